@@ -1,0 +1,68 @@
+"""The model options that several commands share, and JSON output."""
+
+import argparse
+import json
+import math
+from typing import Any
+
+from gaspower.errors import InputError
+
+_FLAGS: dict[str, dict[str, Any]] = {
+    "power": {"help": "dc (default), ac, ac-rect, soc, transport, or your own"},
+    "gas": {"help": "exact (default), two-stage, pwl, pwl-log, misocp, nlp, minlp, transport, or your own"},
+    "scheme": {"help": "joint (default) or decoupled"},
+    "policy": {"help": "optimal (default), sensitivity or serviceability"},
+    "susceptance": {"help": "DC susceptance: matpower (default) or powermodels"},
+    "shunts": {"help": "switched (default) or fixed"},
+    "commitment": {"action": "store_true", "help": "on/off binaries that keep minimum outputs"},
+    "segments": {"type": int, "metavar": "N", "help": "pieces of each Weymouth curve (default 8)"},
+    "solver": {"help": "highs, ipopt, scip, gurobi, or any installed Pyomo solver"},
+    "time_limit": {"type": float, "metavar": "SECONDS", "help": "for each state"},
+    "gap": {"type": float, "help": "relative optimality gap (default 1e-5)"},
+}
+
+
+def add_case(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("case", metavar="CASE", help="a bundled case or a path")
+
+
+def add_model_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("model options")
+    for name, settings in _FLAGS.items():
+        group.add_argument(f"--{name.replace('_', '-')}", default=None, **settings)
+    group.add_argument("--no-priorities", action="store_true", help="weigh every load alike")
+    group.add_argument(
+        "--solver-option", action="append", default=[], metavar="NAME=VALUE", help="passed to --solver"
+    )
+
+
+def model_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The keyword arguments for the flags that were given."""
+    options = {name: getattr(args, name) for name in _FLAGS if getattr(args, name) is not None}
+    if args.no_priorities:
+        options["priorities"] = False
+    for pair in args.solver_option:
+        name, equals, text = pair.partition("=")
+        if not equals:
+            raise InputError(f"--solver-option takes NAME=VALUE, not {pair!r}")
+        try:
+            value = json.loads(text)
+        except ValueError:
+            value = text
+        options.setdefault("solver_options", {})[name] = value
+    return options
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if hasattr(value, "item"):
+        value = value.item()
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def print_json(value: Any) -> None:
+    """One line of strict JSON: NaN and infinity become null."""
+    print(json.dumps(_plain(value)))

@@ -1,0 +1,78 @@
+"""The `gaspower` command. Each subcommand is a module with `add_arguments(parser)` and `run(args)`.
+
+Those modules import the library inside `run`, so that start-up stays quick.
+"""
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Any, NoReturn
+
+from gaspower.errors import InputError, InputWarning, unknown
+from gaspower.version import __version__
+
+COMMANDS = {
+    "solve": "least curtailment or cost, for one outage state or a file of them",
+    "assess": "expected curtailment under a hazard, and the components that matter most",
+    "harden": "the best hardening plan for a budget, or the cheapest for a target",
+    "compare": "formulations, solvers and schemes side by side",
+    "study": "run one of the four published studies",
+    "convert": "join power, gas and link files into one case",
+    "check": "list every problem in a case",
+    "diagnose": "degrees of freedom, scaling, and why a model is infeasible",
+    "list": "bundled cases, hazards, formulations and solvers",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see `{self.prog} --help`)")
+
+
+def _parse(argv: Sequence[str]) -> argparse.Namespace:
+    parser = _Parser(prog="gaspower", description="Coupled gas and power networks under earthquakes.")
+    parser.add_argument("--version", action="version", version=f"gaspower {__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    chosen = next((word for word in argv if not word.startswith("-")), None)
+    if chosen is not None and chosen not in COMMANDS:
+        raise unknown("command", chosen, COMMANDS)
+    parser.add_argument("--json", action="store_true", help=argparse.SUPPRESS)
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if name == chosen:
+            module = import_module(f"gaspower.cli.{name}")
+            module.add_arguments(command)
+            command.add_argument(
+                "--json", action="store_true", default=argparse.SUPPRESS, help="print only JSON"
+            )
+            command.set_defaults(run=module.run)
+    return parser.parse_args(argv)
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Exit 0 is success, 1 a model with no solution, 2 bad input."""
+    # The matrices are small, and parallel work is by process: library threads only compete.
+    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", InputWarning)
+        warnings.showwarning = _show_warning
+        try:
+            args = _parse(sys.argv[1:] if argv is None else argv)
+            return args.run(args)
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 0
+        except (InputError, OSError) as error:
+            print(f"error: {error}", file=sys.stderr)
+            return 2
+        except KeyboardInterrupt:
+            print("interrupted", file=sys.stderr)
+            return 130

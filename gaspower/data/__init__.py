@@ -1,0 +1,1 @@
+"""Networks, their units and outage states; readers, writers and the bundled cases."""

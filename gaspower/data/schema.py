@@ -1,0 +1,192 @@
+"""The tables of a network: every column with its type, default, range and meaning.
+
+Power columns carry their unit in their name. Gas flows and pressures are in the units of the case's `Gas`.
+"""
+
+from dataclasses import dataclass
+from math import inf, nan
+from typing import Any
+
+REQUIRED: Any = object()
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    type: type  # float, bool or str
+    default: Any  # REQUIRED, or what an empty cell means; NaN and "" stand for "not given"
+    doc: str
+    low: float = -inf
+    high: float = inf
+    above: float | None = None  # a strict lower limit
+    refers_to: str = ""  # the kind whose ids this column holds
+    choices: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Table:
+    kind: str  # as in the component id KIND:ID
+    name: str  # the attribute of Network, and the file or sheet
+    columns: tuple[Column, ...]
+    ordered: tuple[tuple[str, str], ...] = ()  # pairs of columns (low, high)
+
+
+def _number(name: str, default: Any, doc: str, **limits: Any) -> Column:
+    return Column(name, float, default, doc, **limits)
+
+
+def _text(name: str, doc: str) -> Column:
+    return Column(name, str, "", doc)
+
+
+def _link(name: str, kind: str, doc: str, default: Any = REQUIRED) -> Column:
+    return Column(name, str, default, doc, refers_to=kind)
+
+
+_COMPONENT = (
+    _text("name", "a label for people"),
+    Column("in_service", bool, True, "false leaves the component, and any load on it, out of every model"),
+    _number("unavailability", 0.0, "failure probability under the `random` hazard", low=0, high=1),
+    _text("fragility", "name of the fragility class; empty takes the hazard's default"),
+    _number("spares", 0.0, "spare copies: the component is lost only when all of them fail too", low=0),
+    _number("harden_cost", nan, "cost of one more spare; empty takes the hazard's unit costs", low=0),
+)
+_SITE = (
+    _number("x", nan, "km east, or longitude"),
+    _number("y", nan, "km north, or latitude"),
+    _number("vs30_m_s", nan, "shear-wave velocity of the top 30 m", above=0),
+)
+_ROUTE = (
+    _number("length_km", nan, "empty takes the length of the route", low=0),
+    _text("route", "points between the two ends, as `x y; x y`; empty is a straight line"),
+)
+_PRIORITY = _number("priority", 1.0, "weight of this load's shed in the objective", above=0)
+_ARC = (
+    _link("from_junction", "junction", "where positive flow starts"),
+    _link("to_junction", "junction", "where positive flow ends"),
+    _number("flow_min", -inf, "0 makes the flow one-way; a negative value limits reverse flow", high=0),
+    _number("flow_max", inf, "limit on forward flow", low=0),
+)
+_WEYMOUTH = _number("k", REQUIRED, "K of f·abs(f) = K·(p_from² − p_to²)", above=0)
+_STATION = (
+    _number("inlet_p_min", 0.0, "least inlet pressure while active", low=0),
+    _number("outlet_p_max", inf, "greatest outlet pressure while active", above=0),
+    _number("ratio_set", nan, "simulation only: outlet over inlet pressure", above=0),
+    _number("outlet_p_set", nan, "simulation only: outlet pressure, in place of `ratio_set`", above=0),
+)
+
+_BUS = (
+    _number("demand_mw", 0.0, "active load; negative is an injection"),
+    _number("demand_mvar", 0.0, "reactive load"),
+    _number("shunt_mw", 0.0, "shunt consumption at 1 pu"),
+    _number("shunt_mvar", 0.0, "shunt injection at 1 pu"),
+    _number("base_kv", nan, "nominal voltage", low=0),
+    _number("v_min_pu", 0.9, "least voltage", low=0),
+    _number("v_max_pu", 1.1, "greatest voltage", above=0),
+    Column("reference", bool, False, "the angle reference, and the mark of the main grid"),
+    _PRIORITY,
+)
+_BRANCH = (
+    _link("from_bus", "bus", "the tap side"),
+    _link("to_bus", "bus", "the other end"),
+    _number("r_pu", 0.0, "series resistance"),
+    _number("x_pu", REQUIRED, "series reactance"),
+    _number("b_pu", 0.0, "total charging susceptance"),
+    _number("g_pu", 0.0, "total shunt conductance, such as iron losses"),
+    _number("rating_mva", 0.0, "flow limit; 0 means none", low=0),
+    _number("tap", 1.0, "off-nominal turns ratio", above=0),
+    _number("shift_deg", 0.0, "phase shift"),
+    _number("angle_min_deg", -inf, "least angle difference, under the cost objective"),
+    _number("angle_max_deg", inf, "greatest angle difference, under the cost objective"),
+    Column("transformer", bool, False, "a transformer at `from_bus`, not a line"),
+)
+_GEN = (
+    _link("bus", "bus", "where it injects"),
+    _number("p_min_mw", 0.0, "least output, under the cost objective or with commitment"),
+    _number("p_max_mw", REQUIRED, "capacity"),
+    _number("q_min_mvar", -inf, "least reactive output"),
+    _number("q_max_mvar", inf, "greatest reactive output"),
+    _number("p_set_mw", nan, "scheduled output, for the `sensitivity` policy"),
+    _number("cost_0", 0.0, "cost per hour while on"),
+    _number("cost_1", 0.0, "cost per hour, times MW"),
+    _number("cost_2", 0.0, "cost per hour, times MW²"),
+    _number("cost_3", 0.0, "cost per hour, times MW³"),
+    _text("cost_points", "a convex piecewise cost, as `MW cost; MW cost`, added to the polynomial"),
+)
+_JUNCTION = (
+    _number("p_min", 0.0, "least pressure", low=0),
+    _number("p_max", REQUIRED, "greatest pressure", above=0),
+    _number("p_set", nan, "simulation only: a supply here holds this pressure", above=0),
+    _number("elevation_m", 0.0, "height"),
+)
+_PIPE = (
+    _WEYMOUTH,
+    _number("diameter_m", nan, "inner diameter, for leaks and fragility", above=0),
+    _text("material", "for repair rates and leak types; empty takes the hazard's default"),
+)
+_COMPRESSOR = (
+    _number("ratio_min", 1.0, "least outlet over inlet pressure while running", low=1),
+    _number("ratio_max", REQUIRED, "greatest outlet over inlet pressure", low=1),
+    Column("two_way", bool, False, "can compress in reverse too; otherwise reverse flow takes the bypass"),
+    _number("efficiency", 0.8, "adiabatic efficiency, which turns work into shaft power", above=0, high=1),
+    _number("power_max_mw", inf, "limit on shaft power", low=0),
+    _number("fuel_0", 0.0, "gas burnt while running", low=0),
+    _number("fuel_1", 0.0, "gas burnt, times work W = flow·(ratio^((κ−1)/κ) − 1)", low=0),
+    _number("fuel_2", 0.0, "gas burnt, times W²", low=0),
+    _link("bus", "bus", "an electric drive draws its shaft power at this bus", ""),
+)
+_REGULATOR = (
+    _number("ratio_min", 0.0, "least outlet over inlet pressure while active", low=0, high=1),
+    _number("ratio_max", 1.0, "greatest outlet over inlet pressure while active", low=0, high=1),
+    Column("bypass", bool, False, "reverse flow may pass at equal pressure; otherwise it is one-way"),
+)
+_SUPPLY = (
+    _link("junction", "junction", "where it injects"),
+    _number("flow_min", 0.0, "least injection, under the cost objective or with commitment", low=0),
+    _number("flow_max", REQUIRED, "capacity", low=0),
+    _number("flow_set", nan, "simulation only: a fixed injection, where the junction has no `p_set`", low=0),
+    _number("cost", 0.0, "cost per hour, times flow"),
+)
+_DEMAND = (
+    _link("junction", "junction", "where it withdraws"),
+    _number("flow", REQUIRED, "gas load; negative is an injection"),
+    _PRIORITY,
+)
+_PLANT = (
+    _link("gen", "gen", "the gas-fired generator"),
+    _link("junction", "junction", "where it draws its fuel"),
+    _number("fuel_0_mw", 0.0, "MW of fuel while running", low=0),
+    _number("fuel_1", REQUIRED, "MW of fuel, times MW of output: one over the electric efficiency", low=0),
+    _number("fuel_2", 0.0, "MW of fuel, times output MW²", low=0),
+    _number("heat_efficiency", 0.0, "CHP: MW of useful heat per MW of fuel", low=0, high=1),
+    _text("offtake", "plants that name the same offtake share one `offtake_max`"),
+    _number("offtake_max", inf, "limit on fuel flow, for this plant or its whole offtake", low=0),
+    _text("name", "a label for people"),
+)
+
+_FLOWS = ("flow_min", "flow_max")
+_RATIOS = ("ratio_min", "ratio_max")
+
+#: By kind. Every table also has the text index `id`.
+TABLES = {
+    table.kind: table
+    for table in (
+        Table("bus", "buses", _BUS + _SITE + _COMPONENT, (("v_min_pu", "v_max_pu"),)),
+        Table("branch", "branches", _BRANCH + _ROUTE + _COMPONENT, (("angle_min_deg", "angle_max_deg"),)),
+        Table("gen", "gens", _GEN + _COMPONENT, (("p_min_mw", "p_max_mw"), ("q_min_mvar", "q_max_mvar"))),
+        Table("junction", "junctions", _JUNCTION + _SITE + _COMPONENT, (("p_min", "p_max"),)),
+        Table("pipe", "pipes", _ARC + _PIPE + _ROUTE + _COMPONENT),
+        Table("resistor", "resistors", (*_ARC, _WEYMOUTH, *_COMPONENT)),
+        Table("short_pipe", "short_pipes", _ARC + _COMPONENT),
+        Table("valve", "valves", _ARC + _COMPONENT),
+        Table("regulator", "regulators", _ARC + _REGULATOR + _STATION + _COMPONENT, (_RATIOS,)),
+        Table("compressor", "compressors", _ARC + _COMPRESSOR + _STATION + _COMPONENT, (_RATIOS,)),
+        Table("supply", "supplies", _SUPPLY + _COMPONENT, (_FLOWS,)),
+        Table("demand", "demands", _DEMAND + _COMPONENT),
+        Table("plant", "plants", _PLANT),
+    )
+}
+#: Kinds that join two junctions.
+ARC_KINDS = ("pipe", "resistor", "short_pipe", "valve", "regulator", "compressor")
+#: Kinds that can fail. A plant fails through its generator.
+COMPONENT_KINDS = tuple(kind for kind in TABLES if kind != "plant")

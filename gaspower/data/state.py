@@ -1,0 +1,81 @@
+"""Outage states: which components are failed, derated or leaking."""
+
+import math
+from collections.abc import Collection, Iterable
+from typing import NamedTuple
+
+from gaspower.errors import InputError, unknown
+
+#: Kinds that can keep part of their capacity.
+DERATABLE_KINDS = ("bus", "branch", "gen", "compressor", "supply")
+
+
+class Outage(NamedTuple):
+    """Damage to one component.
+
+    As text: `pipe:9` has failed, `gen:3=0.5` keeps half its capacity, and `pipe:9~0.05` is in service
+    but leaks through an orifice of 0.05 m.
+    """
+
+    component: str
+    capacity: float = 0.0
+    leak_m: float = 0.0
+
+    def __str__(self) -> str:
+        if self.leak_m:
+            return f"{self.component}~{float(self.leak_m)!r}"
+        return f"{self.component}={float(self.capacity)!r}" if self.capacity else self.component
+
+
+#: Sorted, with at most one outage a component, so that equal states are equal tuples.
+State = tuple[Outage, ...]
+#: What callers may pass for a state. One string holds ids separated by commas or spaces.
+StateLike = str | Iterable[str | Outage]
+
+
+def parse_state(out: StateLike, components: Collection[str]) -> State:
+    """Check `out` against the ids in `components` (best a set or dict), and put it in standard form."""
+    if isinstance(out, str):
+        out = [out] if out in components else out.replace(",", " ").split()
+    elif isinstance(out, Outage):
+        out = [out]
+    found: dict[str, Outage] = {}
+    for item in out:
+        if isinstance(item, Outage):
+            outage = _checked(item, components)
+        elif item in components:
+            outage = Outage(item)
+        else:
+            outage = _checked(_from_text(str(item).strip()), components)
+        if found.setdefault(outage.component, outage) != outage:
+            raise InputError(f"{outage.component} is given twice: as {found[outage.component]} and {outage}")
+    return tuple(sorted(outage for outage in found.values() if outage.capacity < 1 or outage.leak_m))
+
+
+def _from_text(text: str) -> Outage:
+    for mark in "=~":
+        component, marked, number = text.rpartition(mark)
+        if marked:
+            try:
+                value = float(number)
+            except ValueError:
+                raise InputError(f"{text!r}: {number!r} after '{mark}' is not a number") from None
+            return Outage(component, value) if mark == "=" else Outage(component, 1.0, value)
+    return Outage(text)
+
+
+def _checked(outage: Outage, components: Collection[str]) -> Outage:
+    if outage.component not in components:
+        raise unknown("component", outage.component, components)
+    kind = outage.component.partition(":")[0]
+    if not 0 <= outage.capacity <= 1:
+        raise InputError(f"{outage.component}: capacity {outage.capacity} is not between 0 and 1")
+    if outage.leak_m:
+        if kind != "pipe" or not 0 < outage.leak_m < math.inf:
+            raise InputError(f"{outage}: a leak needs a pipe and an orifice diameter above 0")
+        return outage._replace(capacity=1.0)
+    if 0 < outage.capacity < 1 and kind not in DERATABLE_KINDS:
+        raise InputError(
+            f"{outage}: only these can keep part of their capacity: {', '.join(DERATABLE_KINDS)}"
+        )
+    return outage

@@ -1,0 +1,172 @@
+"""Give tables the schema's types and defaults, and find every cell that breaks its rules."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gaspower.data.schema import ARC_KINDS, REQUIRED, TABLES, Column, Table
+
+_TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+#: The only numbers that may be infinite though their default is not.
+_UNLIMITED = {"rating_mva"}
+
+
+class Problem(NamedTuple):
+    """One fault in a network. `row` is the id in `table`, or empty when it concerns the whole table."""
+
+    table: str
+    row: str
+    cause: str
+    severity: str = "error"
+
+    def __str__(self) -> str:
+        return f"{self.table}{f', id {self.row}' if self.row else ''}: {self.cause}"
+
+
+def points(text: str) -> list[tuple[float, float]]:
+    """Read the `a b; a b` of a `route` or `cost_points` cell. Raises ValueError."""
+    pairs = [tuple(map(float, part.split())) for part in text.split(";") if part.strip()]
+    if any(len(pair) != 2 or not all(map(math.isfinite, pair)) for pair in pairs):
+        raise ValueError(text)
+    return [(a, b) for a, b in pairs]
+
+
+def _empty(value: Any) -> bool:
+    return not value.strip() if isinstance(value, str) else bool(pd.isna(value))
+
+
+def _as_text(value: Any) -> str:
+    if _empty(value):
+        return ""
+    whole = isinstance(value, float) and value.is_integer()
+    return str(int(value)) if whole else str(value).strip()
+
+
+def _convert(column: Column, raw: pd.Series) -> tuple[np.ndarray, list[tuple[int, str]]]:
+    """The column's values in its type, and the faults by row position."""
+    faults = []
+    if column.type is str:
+        values = np.array([_as_text(value) for value in raw], dtype=object)
+        missing = values == ""
+    elif column.type is bool:
+        words = [_as_text(value).lower() for value in raw]
+        faults = [
+            (i, f"{w!r} is neither true nor false") for i, w in enumerate(words) if w and w not in _TRUTH
+        ]
+        return np.array([_TRUTH.get(word, column.default) for word in words], dtype=bool), faults
+    elif pd.api.types.is_numeric_dtype(raw):
+        values = raw.to_numpy(dtype=float, na_value=np.nan, copy=True)
+        missing = np.isnan(values)
+    else:
+        values = np.full(len(raw), np.nan)
+        missing = np.array([_empty(value) for value in raw], dtype=bool)
+        for i, value in enumerate(raw):
+            try:
+                if not missing[i]:
+                    values[i] = float(value)
+                    if math.isnan(values[i]) or "_" in str(value):
+                        raise ValueError(value)
+            except (TypeError, ValueError):
+                faults.append((i, f"{value!r} is not a number"))
+    if column.default is REQUIRED:
+        faults += [(int(i), "is empty, but required") for i in np.flatnonzero(missing)]
+    else:
+        values[missing] = column.default
+    if column.type is float:
+        may_be_infinite = column.name in _UNLIMITED or column.default in (math.inf, -math.inf)
+        rules = [
+            (np.isinf(values) & (not may_be_infinite), "must be finite"),
+            (values < column.low, f"must be at least {column.low:g}"),
+            (values > column.high, f"must be at most {column.high:g}"),
+        ]
+        if column.above is not None:
+            rules.append((values <= column.above, f"must be above {column.above:g}"))
+        faults += [(int(i), f"{values[i]:g} {rule}") for bad, rule in rules for i in np.flatnonzero(bad)]
+    return values, faults
+
+
+def conform(table: Table, frame: Any) -> tuple[pd.DataFrame, list[Problem]]:
+    """A typed copy of `frame` with every column of the schema. Other columns are kept, as text.
+
+    Ids come from a column `id`, else from the index; a default index numbers the rows from 1.
+    """
+    frame = pd.DataFrame(frame)
+    if "id" in frame.columns:
+        frame = frame.set_index("id")
+    elif frame.index.name != "id" and frame.index.equals(pd.RangeIndex(len(frame))):
+        frame = frame.set_axis(range(1, len(frame) + 1))
+    ids = pd.Index([_as_text(value) for value in frame.index], dtype=object, name="id")
+    problems = [Problem(table.name, row, "the id is used twice") for row in ids[ids.duplicated()] if row]
+    problems += [Problem(table.name, "", f"row {i + 1} has no id") for i in np.flatnonzero(ids == "")]
+    known = {column.name for column in table.columns}
+    extra = [Column(name, str, "", "") for name in frame.columns if name not in known]
+    data = {}
+    for column in (*table.columns, *extra):
+        if column.name in frame.columns and len(frame):
+            values, faults = _convert(column, frame[column.name])
+            problems += [Problem(table.name, ids[i], f"{column.name} {fault}") for i, fault in faults]
+        else:
+            default = column.default
+            if default is REQUIRED:
+                default = "" if column.type is str else np.nan
+                if len(frame):
+                    problems.append(Problem(table.name, "", f"the column {column.name} is missing"))
+            values = np.full(len(frame), default, dtype=object if column.type is str else column.type)
+        data[str(column.name)] = pd.Series(values, index=ids, dtype=values.dtype)
+    return pd.DataFrame(data, index=ids), problems
+
+
+def cross_check(frames: Mapping[str, pd.DataFrame]) -> Iterator[Problem]:
+    """Faults that involve more than one cell. `frames` holds every conformed table by kind."""
+    for kind, table in TABLES.items():
+        frame = frames[kind]
+        if not len(frame):
+            continue
+        for column in table.columns:
+            if column.refers_to:
+                target = TABLES[column.refers_to].name
+                values = frame[column.name]
+                for row, value in values[~values.isin([*frames[column.refers_to].index, ""])].items():
+                    yield Problem(table.name, row, f"{column.name} {value} is not in {target}")
+        for low, high in table.ordered:
+            for row, a, b in frame.loc[frame[low] > frame[high], [low, high]].itertuples():
+                yield Problem(table.name, row, f"{low} {a:g} is above {high} {b:g}")
+        if kind == "branch" or kind in ARC_KINDS:
+            start, end = frame.iloc[:, 0], frame.iloc[:, 1]
+            for row in frame.index[(start == end) & (start != "")]:
+                yield Problem(table.name, row, "both ends are the same")
+        for name in {"route", "cost_points"} & {column.name for column in table.columns}:
+            for row, text in frame.loc[frame[name] != "", name].items():
+                if cause := _points_fault(name, text):
+                    yield Problem(table.name, row, f"{name} {cause}")
+        if "spares" in frame.columns and kind != "plant":
+            for row in frame.index[frame["spares"] % 1 > 0]:
+                yield Problem(table.name, row, "spares must be a whole number")
+    branches, plants = frames["branch"], frames["plant"]
+    for row in branches.index[(branches.r_pu == 0) & (branches.x_pu == 0) & branches.in_service]:
+        yield Problem("branches", row, "r_pu and x_pu are both 0: merge its buses, or give it a small x_pu")
+    for row, gen in plants.gen[plants.gen.duplicated()].items():
+        yield Problem("plants", row, f"gen {gen} already belongs to another plant")
+    for row in plants.index[(plants.fuel_1 == 0) & (plants.fuel_2 == 0)]:
+        yield Problem("plants", row, "fuel_1 and fuel_2 are both 0: a generator without fuel needs no plant")
+    for name, group in plants[plants.offtake != ""].groupby("offtake"):
+        if group.offtake_max.nunique() > 1:
+            yield Problem("plants", group.index[-1], f"offtake {name} has more than one offtake_max")
+
+
+def _points_fault(name: str, text: str) -> str:
+    try:
+        pairs = np.array(points(text)).reshape(-1, 2)
+    except ValueError:
+        return f"{text[:40]!r} is not a list of pairs such as `1 2; 3 4`"
+    if name == "cost_points":
+        steps = np.diff(pairs, axis=0)
+        if len(pairs) < 2 or (steps[:, 0] <= 0).any():
+            return "needs two or more points in rising order of MW"
+        slopes = steps[:, 1] / steps[:, 0]
+        if (np.diff(slopes) < -1e-4 * np.abs(slopes).max()).any():
+            return "is not convex: its slope falls"
+    return ""

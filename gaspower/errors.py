@@ -1,0 +1,41 @@
+"""The one error and the one warning that bad input raises, and helpers that word them."""
+
+import difflib
+import importlib
+from collections.abc import Iterable
+from types import ModuleType
+
+
+class InputError(ValueError):
+    """Bad input. The message names the place and the cause; the command line exits with 2."""
+
+
+class InputWarning(UserWarning):
+    """Input that was accepted, but holds something that may change the answer."""
+
+
+def unknown(what: str, name: str, valid: Iterable[str]) -> InputError:
+    """The error for a name that is not among `valid`, with the nearest valid names."""
+    names = list(valid)
+    by_lower = {n.lower(): n for n in names}
+    nearest = [by_lower[n] for n in difflib.get_close_matches(str(name).lower(), by_lower, 3, 0.5)]
+    message = f"unknown {what} {name!r}."
+    if nearest:
+        message += f" Nearest: {', '.join(nearest)}."
+    if not names:
+        message += " There are none."
+    elif len(names) <= 12:
+        message += f" Valid: {', '.join(names)}."
+    elif not nearest:
+        message += f" Valid: {', '.join(names[:8])}, and {len(names) - 8} more."
+    return InputError(message)
+
+
+def require(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import an optional dependency, or say which extra provides it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise InputError(
+            f"{purpose} needs the '{extra}' extra: in the gaspower folder, run pip install \".[{extra}]\""
+        ) from error

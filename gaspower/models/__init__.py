@@ -1,0 +1,1 @@
+"""Problems assembled from blocks, their outage indicators and their results."""

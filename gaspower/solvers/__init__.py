@@ -1,0 +1,1 @@
+"""Solver back ends, compile-once re-solving, solution procedures and flow simulation."""
