@@ -1,0 +1,59 @@
+"""What a reader makes of one file, before it is joined with others and validated."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from gaspower.data.network import InvalidNetwork, Network
+from gaspower.data.text import warn
+from gaspower.data.validation import Problem
+
+
+@dataclass
+class Draft:
+    """Keyword arguments of `Network`, with the place that each row came from.
+
+    Each table has a text column `id`, and its index holds places such as "case.m, line 12".
+    """
+
+    source: str
+    settings: dict[str, Any] = field(default_factory=dict)
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    #: Facts that only a link file needs, such as the gas file's base flow.
+    link_units: dict[str, float] = field(default_factory=dict)
+
+    def add_rows(self, name: str, rows: Iterable[tuple[str, Mapping[str, Any]]]) -> None:
+        """Set a table from pairs of a place and a row."""
+        if pairs := list(rows):
+            self.tables[name] = pd.DataFrame([row for _, row in pairs], index=[place for place, _ in pairs])
+
+    def place(self, problem: Problem) -> str:
+        """The file and line of a problem's row. Of two rows with one id, it is the later."""
+        table = self.tables.get(problem.table)
+        if table is None or not len(table):
+            return self.source
+        places = table.index[table["id"] == problem.row]
+        return places[-1] if len(places) else table.index[0].rpartition(", line ")[0] or self.source
+
+    def network(self) -> Network:
+        try:
+            return Network(**self.settings, **self.tables)
+        except InvalidNetwork as error:
+            first, *others = error.problems
+            more = f" (and {len(others)} more; `gaspower check` lists them)" if others else ""
+            raise InvalidNetwork(f"{self.place(first)}: {first}{more}", error.problems) from None
+
+
+def some(names: Iterable[Any]) -> str:
+    """The first few of `names`, for a message."""
+    names = [str(name) for name in names]
+    return ", ".join(names[:5]) + (f" and {len(names) - 5} more" if names[5:] else "")
+
+
+def not_modelled(source: str, what: str, ids: Iterable[Any] | None = None) -> None:
+    """Warn of something in a file that would change the answer. With `ids`, only if there are any."""
+    listed = "" if ids is None else some(ids)
+    if ids is None or listed:
+        warn(f"{source}: not modelled: {what}" + (f" ({listed})" if listed else ""))

@@ -1,0 +1,272 @@
+"""MATPOWER cases: `.m` and `.mat` files, and PYPOWER dicts."""
+
+import io
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gaspower.data.formats import matlab
+from gaspower.data.formats.draft import Draft, not_modelled, some
+from gaspower.data.output import cell_text
+from gaspower.data.text import read_bytes, warn
+from gaspower.errors import InputError
+
+_COLUMNS = {
+    "bus": "id type pd qd gs bs area vm va base_kv zone vmax vmin",
+    "gen": "bus pg qg qmax qmin vg mbase status pmax pmin pc1 pc2",
+    "branch": "fbus tbus r x b rate_a rate_b rate_c tap shift status angmin angmax",
+    "gencost": "model startup shutdown n",
+}
+_LEAST_WIDTH = {"bus": 13, "gen": 10, "branch": 11, "gencost": 4}
+#: Fields that hold labels, results or data that no steady-state optimum depends on.
+_HARMLESS = {
+    *("version", "baseMVA", "areas", "name", "source_type", "source_version", "per_unit", "time_elapsed"),
+    *("bus_name", "gen_name", "branch_name", "gentype", "genfuel", "dclinecost"),
+    *("f", "et", "success", "order", "iterations", "x", "mu", "var", "lin", "nle", "nli", "qdc", "raw", "om"),
+}
+_MEANINGS = {
+    "dcline": "DC lines",
+    "storage": "storage units",
+    "switch": "switches",
+    "ne_branch": "candidate branches",
+    "reserves": "reserve requirements",
+    "if": "interface limits",
+    "A": "user constraints",
+    "N": "user costs",
+}
+
+
+def read_m(fields: Mapping[str, matlab.Field], path: Path) -> Draft:
+    case: dict[str, Any] = {}
+    lines = {name: value.lines for name, value in fields.items()}
+    named = {}
+    for name, value in fields.items():
+        if name in _COLUMNS:
+            case[name] = _matrix(value, name, path)
+        elif name == "baseMVA" and value.rows:
+            case[name] = matlab.number(value.rows[0][0], f"{path}, line {value.line}")
+        elif name == "version" and value.rows:
+            case[name] = matlab.unquote(value.rows[0][0])
+        elif name.startswith("bus_") and value.comment.startswith("%column_names%"):
+            named[name] = value
+        else:
+            case[name] = [matlab.unquote(row[0]) for row in value.rows]
+    draft = read_dict(case, str(path), lines)
+    draft.settings["name"] = path.stem
+    for name, value in named.items():
+        _add_bus_columns(draft, name, value, path)
+    return draft
+
+
+def _matrix(value: matlab.Field, name: str, path: Path) -> np.ndarray:
+    rows = value.rows
+    widths = [len(row) for row in rows]
+    if len(set(widths)) > 1:
+        if name != "gencost":
+            usual = int(np.bincount(widths).argmax())
+            line, width = next(pair for pair in zip(value.lines, widths, strict=True) if pair[1] != usual)
+            raise InputError(f"{path}, line {line}: this {name} row has {width} values, others have {usual}")
+        rows = [row + ["nan"] * (max(widths) - len(row)) for row in rows]
+    try:
+        return np.array(rows, dtype=float)
+    except ValueError:
+        pairs = zip(value.lines, rows, strict=True)
+        return np.array([[matlab.number(cell, f"{path}, line {n}") for cell in row] for n, row in pairs])
+
+
+def _add_bus_columns(draft: Draft, name: str, value: matlab.Field, path: Path) -> None:
+    """PowerModels' way to extend a table: one row a bus, under a `%column_names%` comment."""
+    buses = draft.tables["buses"]
+    columns = value.comment.lower().split()[1:]
+    if len(value.rows) != len(buses) or any(len(row) != len(columns) for row in value.rows):
+        raise InputError(f"{path}, line {value.line}: {name} needs one row a bus, each with {some(columns)}")
+    axes = {"lon": "x", "longitude": "x", "lat": "y", "latitude": "y"}
+    for i, column in enumerate(columns):
+        cells = [(row[i], f"{path}, line {n}") for n, row in zip(value.lines, value.rows, strict=True)]
+        if column in axes:
+            buses[axes[column]] = [matlab.number(*cell) for cell in cells]
+            draft.settings["coordinates"] = "lonlat"
+        elif column == "name":
+            buses["name"] = [matlab.unquote(token) for token, _ in cells]
+        else:
+            not_modelled(str(path), f"the column {column} of {name}")
+
+
+def read_mat(path: Path) -> Draft:
+    from scipy.io import loadmat
+
+    data = read_bytes(path)
+    try:
+        content = loadmat(io.BytesIO(data), simplify_cells=True)
+    except NotImplementedError:
+        raise InputError(f"{path}: MAT version 7.3 cannot be read; save it with the option -v7") from None
+    except Exception as error:  # SciPy raises many kinds for a damaged file
+        raise InputError(f"{path}: not a valid MAT file ({error})") from None
+    content = {name: value for name, value in content.items() if not name.startswith("__")}
+    cases = [value for value in (content, *content.values()) if isinstance(value, dict) and "bus" in value]
+    if len(cases) != 1:
+        raise InputError(f"{path}: expected one MATPOWER case, but found {len(cases)}")
+    draft = read_dict(cases[0], str(path))
+    draft.settings["name"] = path.stem
+    return draft
+
+
+def _table(case: Mapping[str, Any], name: str, source: str, lines: Mapping[str, list[int]]) -> pd.DataFrame:
+    """One matrix with named columns, indexed by place."""
+    names = _COLUMNS[name].split()
+    try:
+        matrix = np.atleast_2d(np.asarray(case.get(name, []), dtype=float))
+    except (TypeError, ValueError):
+        raise InputError(f"{source}: {name} is not a matrix of numbers") from None
+    if not matrix.size:
+        matrix = np.empty((0, len(names)))
+    places = [f"{source}, line {line}" for line in lines.get(name, ())]
+    places = places or [f"{source}, {name} row {row + 1}" for row in range(len(matrix))]
+    least = _LEAST_WIDTH[name]
+    if matrix.ndim != 2 or matrix.shape[1] < least:
+        raise InputError(f"{places[0]}: a {name} row needs {least} values, not {matrix.shape[1]}")
+    for row, column in np.argwhere(np.isnan(matrix[:, :least])):
+        if names[column] not in ("area", "vm", "va", "base_kv", "zone", "pg", "qg", "vg", "mbase"):
+            raise InputError(f"{places[row]}: {name} {names[column]} is NaN")
+    frame = pd.DataFrame(matrix, index=places).rename(columns=dict(enumerate(names)))
+    return frame.assign(**dict.fromkeys(names[matrix.shape[1] :], 0.0))
+
+
+def read_dict(case: Mapping[str, Any], source: str, lines: Mapping[str, list[int]] | None = None) -> Draft:
+    """A case as PYPOWER holds it. `lines` gives the file line of each row, by matrix."""
+    for name in ("baseMVA", "bus", "gen", "branch"):
+        if name not in case:
+            raise InputError(f"{source}: not a MATPOWER case: it has no {name}")
+    if str(case.get("version", "2")) not in ("1", "2", "1.0", "2.0"):
+        raise InputError(f"{source}: MATPOWER case format {case['version']} is not known; 1 and 2 are")
+    try:
+        base_mva = float(np.asarray(case["baseMVA"]).item())
+    except (TypeError, ValueError):
+        raise InputError(f"{source}: baseMVA is not a number") from None
+    bus, gen, branch, cost = (_table(case, name, source, lines or {}) for name in _COLUMNS)
+    if str(case.get("version")) == "1":  # those columns held results then
+        gen[["pc1", "pc2"]] = branch[["angmin", "angmax"]] = 0.0
+    for place, kind in bus.type[~bus.type.isin([1, 2, 3, 4])].items():
+        raise InputError(f"{place}: bus type {kind:g} is not 1, 2, 3 or 4")
+    tables = {"buses": _buses(bus), "gens": _gens(gen, bus, source), "branches": _branches(branch, bus)}
+    if len(cost):
+        tables["gens"] = tables["gens"].assign(**_costs(cost, len(gen), source))
+    for kind, name in (("bus", "buses"), ("gen", "gens"), ("branch", "branches")):
+        labels = np.ravel(case.get(f"{kind}_name", []))
+        if len(labels) == len(tables[name]):
+            tables[name]["name"] = [str(label) for label in labels]
+    others = [str(name).partition(".")[0] for name, value in case.items() if _holds_data(value)]
+    for name in dict.fromkeys(others):
+        if name not in _HARMLESS and name not in _COLUMNS:
+            not_modelled(source, f"{_MEANINGS[name]} ({name})" if name in _MEANINGS else f"the field {name}")
+    return Draft(source, {"base_mva": base_mva}, tables)
+
+
+def _holds_data(value: Any) -> bool:
+    return bool(len(value) if isinstance(value, dict | list) else getattr(value, "size", 1))
+
+
+def _ids(numbers: pd.Series) -> list[str]:
+    return [cell_text(number) for number in numbers.tolist()]
+
+
+def _buses(bus: pd.DataFrame) -> pd.DataFrame:
+    same = {"pd": "demand_mw", "qd": "demand_mvar", "gs": "shunt_mw", "bs": "shunt_mvar"}
+    same |= {"vmin": "v_min_pu", "vmax": "v_max_pu"}
+    return (
+        bus[list(same)]
+        .rename(columns=same)
+        .assign(id=_ids(bus.id), base_kv=bus.base_kv.where(bus.base_kv != 0))
+        .assign(reference=bus.type == 3, in_service=bus.type != 4)
+    )
+
+
+def _gens(gen: pd.DataFrame, bus: pd.DataFrame, source: str) -> pd.DataFrame:
+    ids = np.arange(1, len(gen) + 1).astype(str)
+    on = (gen.status > 0) & ~gen.bus.isin(bus.id[bus.type == 4])
+    not_modelled(source, "the PQ capability curves of gens", ids[on & (gen.pc1 != gen.pc2)])
+    not_modelled(
+        source,
+        "dispatchable loads as loads; they stay gens with a negative minimum, and are never counted as shed",
+        ids[on & (gen.pmin < 0) & (gen.pmax == 0)],
+    )
+    same = {"pmin": "p_min_mw", "pmax": "p_max_mw", "qmin": "q_min_mvar", "qmax": "q_max_mvar"}
+    same["pg"] = "p_set_mw"
+    return gen[list(same)].rename(columns=same).assign(id=ids, bus=_ids(gen.bus), in_service=on)
+
+
+def _branches(branch: pd.DataFrame, bus: pd.DataFrame) -> pd.DataFrame:
+    isolated = bus.id[bus.type == 4]
+    kv = dict(zip(bus.id, bus.base_kv, strict=True))
+    from_kv, to_kv = branch.fbus.map(kv), branch.tbus.map(kv)
+    unlimited = (branch.angmin == 0) & (branch.angmax == 0)
+    same = {"r": "r_pu", "x": "x_pu", "b": "b_pu", "rate_a": "rating_mva", "shift": "shift_deg"}
+    return (
+        branch[list(same)]
+        .rename(columns=same)
+        .assign(
+            id=np.arange(1, len(branch) + 1).astype(str),
+            from_bus=_ids(branch.fbus),
+            to_bus=_ids(branch.tbus),
+            tap=branch.tap.where(branch.tap != 0, 1.0),
+            angle_min_deg=branch.angmin.mask(unlimited | (branch.angmin <= -360), -np.inf),
+            angle_max_deg=branch.angmax.mask(unlimited | (branch.angmax >= 360), np.inf),
+            # Some writers give every line a tap of 1, so that alone marks no transformer.
+            transformer=~branch.tap.isin([0, 1] if branch.tap.all() else [0])
+            | (branch["shift"] != 0)
+            | ((from_kv != to_kv) & (from_kv * to_kv > 0)),
+            in_service=(branch.status > 0) & ~branch.fbus.isin(isolated) & ~branch.tbus.isin(isolated),
+        )
+    )
+
+
+def _costs(cost: pd.DataFrame, count: int, source: str) -> dict[str, Any]:
+    if len(cost) not in (count, 2 * count):
+        raise InputError(f"{cost.index[0]}: gencost has {len(cost)} rows, but there are {count} gens")
+    matrix = cost.to_numpy()
+    if np.nan_to_num(matrix[count:, 4:]).any():
+        not_modelled(source, "reactive power costs")
+    polynomial, curves = np.zeros((count, 4)), [""] * count
+    steep, bent = [], []
+    for row, (place, values) in enumerate(zip(cost.index[:count], matrix, strict=False)):
+        model, size = values[0], values[3] * (2 if values[0] == 1 else 1)
+        if model not in (1, 2):
+            raise InputError(f"{place}: cost model {model:g} is neither 1 (piecewise) nor 2 (polynomial)")
+        if not 0 <= size <= np.isfinite(values[4:]).sum() or values[3] % 1:
+            raise InputError(f"{place}: this gencost row does not hold the {size:g} values that it announces")
+        terms = values[4 : 4 + int(size)]
+        if model == 2:
+            polynomial[row, : len(terms)] = terms[::-1][:4]
+            steep += [row + 1] * bool(terms[:-4].any())
+        else:
+            curves[row], changed = convex_curve(terms.reshape(-1, 2).tolist())
+            bent += [row + 1] * changed
+    not_modelled(source, "cost terms above the third power, of gens", steep)
+    if bent:
+        warn(
+            f"{source}: the piecewise costs of gens {some(bent)} are not convex: their convex hulls are used"
+        )
+    return {f"cost_{power}": polynomial[:, power] for power in range(4)} | {"cost_points": curves}
+
+
+def convex_curve(points: list[list[float]]) -> tuple[str, bool]:
+    """A `cost_points` cell for the lower convex hull of (MW, cost) points, and whether that cuts any off."""
+    hull: list[list[float]] = []
+    changed = False
+    for x, y in points:
+        if hull and hull[-1] == [x, y]:
+            continue
+        while len(hull) > 1 and hull[-2][0] < hull[-1][0] < x:
+            (x0, y0), (x1, y1) = hull[-2:]
+            excess = y1 - y0 - (y - y0) * (x1 - x0) / (x - x0)
+            if excess <= 0:
+                break
+            changed |= excess > 1e-6 * abs(y1)
+            hull.pop()
+        hull.append([x, y])
+    if len(hull) == 1:  # a unit with one fixed output
+        hull.append([hull[0][0] + 1, hull[0][1]])
+    return "; ".join(f"{cell_text(x)} {cell_text(y)}" for x, y in hull), changed

@@ -1,0 +1,240 @@
+"""Our own format: a folder of CSV tables and case.toml. The Excel format shares its tables and settings."""
+
+import difflib
+import re
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import asdict, fields
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import tomli_w
+
+from gaspower.data.cells import column_name, to_numbers
+from gaspower.data.formats.draft import Draft
+from gaspower.data.network import Network
+from gaspower.data.output import cell_text, csv_text, write_files
+from gaspower.data.schema import REQUIRED, TABLES, Table
+from gaspower.data.text import read_bytes, read_cells, read_toml, warn
+from gaspower.data.units import Gas
+from gaspower.errors import InputError, unknown
+
+FORMAT_VERSION = 1
+BY_NAME = {table.name: table for table in TABLES.values()}
+
+_SETTINGS: dict[str, Any] = {
+    "format_version": int,
+    "name": str,
+    "description": str,
+    "base_mva": int | float,
+    "coordinates": str,
+    "gas": dict,
+    "hazards": dict,
+    "extra_columns": dict,
+}
+_DEGREES = {"lon": "x", "longitude": "x", "lat": "y", "latitude": "y"}
+
+
+def read_settings(given: Mapping[str, Any], place: str, folder: Path) -> tuple[Draft, dict[str, list[str]]]:
+    """A draft with the settings of case.toml, and the extra columns that it declares, by table."""
+    settings = {column_name(key): value for key, value in given.items()}
+    try:
+        version = settings.get("format_version")
+        if type(version) is not int or version < 1:
+            raise InputError(f"format_version must be given, as in format_version = {FORMAT_VERSION}")
+        if version > FORMAT_VERSION:
+            raise InputError(
+                f"format version {version} is newer than this gaspower reads ({FORMAT_VERSION}): upgrade it"
+            )
+        for key, value in settings.items():
+            if key not in _SETTINGS:
+                raise unknown("setting", key, _SETTINGS)
+            if not isinstance(value, _SETTINGS[key]):
+                kind = {str: "text", dict: "a table"}.get(_SETTINGS[key], "a number")
+                raise InputError(f"{key} must be {kind}, not {value!r}")
+        del settings["format_version"]
+        extras = settings.pop("extra_columns", {})
+        if not all(
+            isinstance(names, list) and all(type(n) is str for n in names) for names in extras.values()
+        ):
+            raise InputError('extra_columns holds lists of names, as in buses = ["owner"]')
+        if "gas" in settings:
+            settings["gas"] = _gas({column_name(key): value for key, value in settings["gas"].items()})
+        settings["hazards"] = {
+            name: str(folder / str(to)) for name, to in settings.get("hazards", {}).items()
+        }
+        Network(**settings)
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+    return Draft(place, settings), extras
+
+
+def _gas(given: dict[str, Any]) -> Gas:
+    names = [field.name for field in fields(Gas)]
+    for key in given.keys() - names:
+        raise unknown("gas setting", key, names)
+    for key in names[:2]:
+        if key not in given:
+            raise InputError(f"the gas settings need {key}")
+    return Gas(**given)
+
+
+def table_named(name: str, place: str) -> Table | None:
+    """The table that a file or sheet holds. A near miss is an error; any other name gets a warning."""
+    name = column_name(name)
+    if name in BY_NAME:
+        return BY_NAME[name]
+    if near := difflib.get_close_matches(name, BY_NAME, 1, 0.75):
+        raise InputError(f"{place}: unknown table {name!r}. Rename it to {near[0]}, or move it away")
+    warn(f"{place} was not read: its name is not one of {', '.join(BY_NAME)}")
+    return None
+
+
+def add_table(
+    draft: Draft,
+    table: Table,
+    place: str,
+    read: Callable[[Collection[str]], pd.DataFrame],
+    extras: Collection[str] = (),
+) -> None:
+    """Add one table to `draft`. `read` gives its text cells, from the names that its header may hold."""
+    if table.name in draft.tables:
+        raise InputError(f"{place}: the table {table.name} is given twice")
+    known = ["id", *(column.name for column in table.columns)]
+    frame = read(known)
+    declared = {column_name(name): name for name in extras}
+    if "x" in known and not {"x", "y"} & set(frame.columns):
+        degrees = {name: _DEGREES[name] for name in frame.columns if name in _DEGREES.keys() - declared}
+        if len(degrees) == len(set(degrees.values())) == 2:
+            frame = frame.rename(columns=degrees)
+            draft.settings["coordinates"] = "lonlat"
+    for name in frame.columns.difference([*known, *declared]):
+        absent = [other for other in known if other not in frame.columns]
+        near = difflib.get_close_matches(name, absent, 1, 0.75)
+        near = near or [
+            other for other in absent if other.startswith(f"{name}_") or name.startswith(f"{other}_")
+        ]
+        if near:
+            raise InputError(
+                f"{place}: unknown column {name!r}. Rename it to {near[0]}, or list it under extra_columns"
+            )
+        warn(f"{place}: the column {name!r} is not one of {table.name}: it is kept as text, and not used")
+    if "id" not in frame.columns:
+        frame.insert(0, "id", [str(row + 1) for row in range(len(frame))])
+    if len(frame) and re.fullmatch(r"(?i)(grand )?totals?:?|sum:?", frame["id"].iloc[-1]):
+        warn(f"{place}, line {frame.index[-1]}: this row looks like a total, but was read as a {table.kind}")
+    frame = to_numbers(frame, [column.name for column in table.columns if column.type is float], place)
+    places = [f"{place}, line {line}" for line in frame.index]
+    draft.tables[table.name] = frame.rename(columns=declared).set_axis(places)
+
+
+def read_csv(path: Path) -> Draft:
+    """One table, named by its file."""
+    if column_name(path.stem) not in BY_NAME:
+        raise InputError(
+            f"{path}: a CSV file is named after its table: {unknown('table', path.stem, BY_NAME)}"
+        )
+    draft = Draft(str(path))
+    add_table(draft, BY_NAME[column_name(path.stem)], str(path), partial(read_cells, path))
+    return draft
+
+
+def read_folder(folder: Path) -> Draft:
+    files = sorted(path for path in folder.iterdir() if not path.name.startswith((".", "~$")))
+    toml = next((path for path in files if path.name.lower() == "case.toml"), None)
+    if toml is None:
+        raise InputError(f"{folder}: a case folder needs a case.toml, with format_version = {FORMAT_VERSION}")
+    draft, extras = read_settings(read_toml(toml), str(toml), folder.resolve())
+    draft.settings.setdefault("name", folder.resolve().name)
+    found = {path.stem: str(path) for path in sorted(folder.resolve().glob("hazards/[!.]*.toml"))}
+    draft.settings["hazards"] = found | draft.settings["hazards"]
+    for path in files:
+        if path.suffix.lower() == ".csv":
+            if table := table_named(path.stem, str(path)):
+                add_table(draft, table, str(path), partial(read_cells, path), extras.get(table.name, ()))
+        elif path.is_file() and column_name(path.name.partition(".")[0]) in BY_NAME:
+            warn(f"{path} was not read: the tables of a case folder are named TABLE.csv")
+    return draft
+
+
+def stored_tables(net: Network) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Each table that has rows, without the columns that hold only their default."""
+    for table in TABLES.values():
+        frame = net.table(table.kind).copy()
+        for column in table.columns:
+            if column.default is not REQUIRED:
+                if set(map(cell_text, frame[column.name].tolist())) == {cell_text(column.default)}:
+                    del frame[column.name]
+                elif column.default in (np.inf, -np.inf):
+                    frame[column.name] = frame[column.name].where(frame[column.name] != column.default)
+        if len(frame):
+            yield table.name, frame.reset_index()
+
+
+def stored_settings(net: Network, hazards: Mapping[str, str]) -> dict[str, Any]:
+    settings: dict[str, Any] = {"format_version": FORMAT_VERSION, "name": net.name}
+    if net.description:
+        settings["description"] = net.description
+    settings |= {"base_mva": net.base_mva, "coordinates": net.coordinates}
+    if net.has_gas or net.gas != Gas():
+        settings["gas"] = asdict(net.gas)
+    if hazards:
+        settings["hazards"] = dict(hazards)
+    for table in TABLES.values():
+        columns = list(net.table(table.kind).columns)
+        if len({"", "id", *map(column_name, columns)}) < len(columns) + 2:
+            raise InputError(f"{table.name}: column names must differ in more than case and spacing")
+        if extra := columns[len(table.columns) :]:
+            settings.setdefault("extra_columns", {})[table.name] = extra
+    return settings
+
+
+def _strings(value: Any) -> Iterator[str]:
+    if isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _strings(item)
+    elif isinstance(value, str):
+        yield value
+
+
+def hazard_files(net: Network, folder: Path) -> tuple[dict[str, Path], dict[Path, str | bytes]]:
+    """Where in `folder` each hazard goes, and the files to write: these and the ones that they name."""
+    targets: dict[str, Path] = {}
+    files: dict[Path, str | bytes] = {}
+    for name, source in zip(net.hazards, map(Path, net.hazards.values()), strict=True):
+        if not re.fullmatch(r"\w[\w.+ -]*", name):
+            raise InputError(f"the hazard name {name!r} cannot be the name of a file")
+        targets[name] = folder / f"{name}{source.suffix}"
+        copies = {targets[name]: source}
+        for text in _strings(read_toml(source)) if source.suffix == ".toml" else ():
+            if len(text) < 250 and not Path(text).is_absolute() and (source.parent / text).is_file():
+                if ".." in Path(text).parts:
+                    warn(f"{source} names {text}, which is outside its folder and was not copied")
+                else:
+                    copies[folder / text] = source.parent / text
+        for target, origin in copies.items():
+            content = read_bytes(origin)
+            if files.setdefault(target, content) != content:
+                raise InputError(f"two hazards need different files named {target.name}: rename one")
+    return targets, files
+
+
+def write_folder(net: Network, folder: Path) -> None:
+    if (
+        folder.exists()
+        and not (folder / "case.toml").is_file()
+        and (folder.is_file() or any(folder.iterdir()))
+    ):
+        raise InputError(f"{folder} exists and is not a case: choose a new or empty folder")
+    targets, files = hazard_files(net, folder / "hazards")
+    listed = {name: f"hazards/{path.name}" for name, path in targets.items() if path.suffix != ".toml"}
+    files |= {folder / f"{name}.csv": csv_text(frame) for name, frame in stored_tables(net)}
+    multiline = "\r" not in net.description
+    files[folder / "case.toml"] = tomli_w.dumps(stored_settings(net, listed), multiline_strings=multiline)
+    write_files(files)
+    for path in folder.iterdir():  # tables of the case that this one replaces
+        stale = path.suffix.lower() == ".csv" and column_name(path.stem) in BY_NAME
+        if stale and not any(path.samefile(written) for written in files):
+            path.unlink()
