@@ -1,0 +1,48 @@
+"""Three declarations that every block uses."""
+
+from collections.abc import Callable
+from typing import Any
+
+import pyomo.core as pyo
+from pyomo.core.expr import is_potentially_variable
+
+
+def indicator(index: Any, default: float = 1.0) -> pyo.Param:
+    """A value that the outage state fixes. It can change without rebuilding the model."""
+    return pyo.Param(index, initialize=default, mutable=True, within=pyo.NonNegativeReals)
+
+
+def between(b: pyo.Block, name: str, index: Any, rule: Callable[[Any], tuple[Any, Any, Any]]) -> None:
+    """Require low ≤ body ≤ high for each `(low, body, high) = rule(i)`. Either limit may be None.
+
+    Unlike a ranged Pyomo constraint, the limits may hold variables. They become the constraints
+    `name_low` and `name_high`, or plain bounds where that says the same.
+    """
+    lows, highs = {}, {}
+    for i in index:
+        low, body, high = rule(i)
+        variable = getattr(body, "is_variable_type", lambda: False)()
+        if low is not None:
+            if variable and body.lower is None and not is_potentially_variable(low):
+                body.setlb(low)
+            else:
+                lows[i] = body >= low
+        if high is not None:
+            if variable and body.upper is None and not is_potentially_variable(high):
+                body.setub(high)
+            else:
+                highs[i] = body <= high
+    for side, rows in (("low", lows), ("high", highs)):
+        if rows:
+            b.add_component(f"{name}_{side}", pyo.Constraint(list(rows), rule=rows))
+
+
+def binaries_as_complementarity(b: pyo.Block) -> None:
+    """Restate each binary z of the block as 0 ≤ z ≤ 1 with z·(1 − z) ≤ 0, which an NLP solver accepts.
+
+    The compiled path knows the constraint `integrality` by name, and rounds these variables itself.
+    """
+    switches = [z for z in b.component_data_objects(pyo.Var) if z.is_binary()]
+    for z in switches:
+        z.domain = pyo.UnitInterval
+    b.integrality = pyo.Constraint(range(len(switches)), rule=[z * (1 - z) <= 0 for z in switches])

@@ -1,0 +1,1 @@
+"""Gas formulations. `common` writes what they share; each formulation adds its pipe law."""

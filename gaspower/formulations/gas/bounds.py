@@ -1,0 +1,133 @@
+"""Finite flow bounds and small big-M values. Each holds in every outage state, so a model needs them once."""
+
+import math
+from collections import defaultdict
+
+from gaspower.formulations.gas.data import GasSystem
+
+_PASSES = 50
+
+
+def set_flow_bounds(gas: GasSystem, tighten: bool, leaks: bool) -> None:
+    """Fill in `flow_min` and `flow_max` of each arc.
+
+    A pipe carries no more than its pressure limits drive. No arc carries more than all the supply, plus
+    what circulates, and circulating gas that matters passes through a pipe. `tighten` goes on from there.
+    """
+    for arc in gas.arcs.values():
+        arc.flow_min, arc.flow_max = arc.rated
+        if arc.k < math.inf:
+            arc.flow_min = max(arc.flow_min, -math.sqrt(-arc.k * arc.drop_min))
+            arc.flow_max = min(arc.flow_max, math.sqrt(arc.k * arc.drop_max))
+    sources, sinks = _terminals(gas, leaks)
+    supply = sum(sources.values())
+    groups = _blocks(gas) if tighten else [(list(gas.arcs), set())]
+    for group, _ in groups:
+        arcs = [gas.arcs[a] for a in group]
+        circulation = 0.0
+        if any(arc.kind == "compressor" for arc in arcs):
+            circulation = sum(max(arc.flow_max, -arc.flow_min) for arc in arcs if arc.k < math.inf)
+        for arc in arcs:
+            arc.flow_min = max(arc.flow_min, -supply - circulation)
+            arc.flow_max = min(arc.flow_max, supply + circulation)
+    if tighten:
+        for _ in range(2):  # the first round bounds compressor fuel, and the second uses that
+            sources, sinks = _terminals(gas, leaks)
+            _cut_bridges(gas, groups, sources, sinks)
+            _propagate(gas, sources, sinks)
+    for bundle in gas.bundles():
+        reach = max(max(gas.arcs[a].flow_max, -gas.arcs[a].flow_min) / abs(c) for a, c in bundle.items())
+        for a, conductance in bundle.items():
+            gas.arcs[a].span = reach * abs(conductance)
+
+
+def _terminals(gas: GasSystem, leaks: bool) -> tuple[dict[str, float], dict[str, float]]:
+    """The most that each junction can inject and withdraw."""
+    sources, sinks = {}, {}
+    for j, junction in gas.junctions.items():
+        loads = [gas.demands[d].flow for d in junction.demands]
+        sources[j] = sum(gas.supplies[s].flow_max for s in junction.supplies) - sum(min(f, 0) for f in loads)
+        sinks[j] = sum(max(f, 0) for f in loads) + sum(gas.plants[u].fuel_max for u in junction.plants)
+        for s in junction.stages:
+            work = gas.work_ceiling(s)
+            sinks[j] += sum(c * work**n for n, c in enumerate(gas.stages[s].fuel) if c)
+        if leaks or math.isnan(sinks[j]):
+            sinks[j] = math.inf
+    return sources, sinks
+
+
+def _blocks(gas: GasSystem) -> list[tuple[list[str], set[str]]]:
+    """Groups of arcs that share loops, each with the junctions beyond it if it is a bridge.
+
+    Parallel arcs count as one link. Each link outside a spanning forest closes a loop with the forest's
+    path between its ends, and loops that share a link are merged.
+    """
+    links: dict[frozenset[str], list[str]] = defaultdict(list)
+    neighbours: dict[str, list[str]] = defaultdict(list)
+    for a, arc in gas.arcs.items():
+        links[frozenset((arc.from_junction, arc.to_junction))].append(a)
+        neighbours[arc.from_junction].append(arc.to_junction)
+        neighbours[arc.to_junction].append(arc.from_junction)
+    path: dict[str, list[str]] = {}  # from the root of its tree
+    for root in gas.junctions:
+        queue = [] if root in path else [root]
+        path.setdefault(root, [root])
+        for i in queue:
+            for j in neighbours[i]:
+                if j not in path:
+                    path[j] = [*path[i], j]
+                    queue.append(j)
+    tree = {j: frozenset(steps[-2:]) for j, steps in path.items() if len(steps) > 1}
+    group = {link: [link] for link in links}
+    in_tree = set(tree.values())
+    for link in [link for link in links if link not in in_tree]:
+        i, j = link
+        for step in sorted(set(path[i]) ^ set(path[j])):
+            if group[tree[step]] is not group[link]:
+                for member in group[tree[step]]:
+                    group[link].append(member)
+                    group[member] = group[link]
+    beyond: dict[frozenset[str], set[str]] = defaultdict(set)
+    for j, steps in path.items():
+        for step in steps[1:]:
+            if len(group[tree[step]]) == 1:
+                beyond[tree[step]].add(j)
+    distinct = {id(members): members for members in group.values()}.values()
+    return [([a for link in members for a in links[link]], beyond[members[0]]) for members in distinct]
+
+
+def _cut_bridges(
+    gas: GasSystem,
+    groups: list[tuple[list[str], set[str]]],
+    sources: dict[str, float],
+    sinks: dict[str, float],
+) -> None:
+    """A bridge carries no more than one side can give, nor than the other side can take."""
+    for group, far in groups:
+        arcs = [gas.arcs[a] for a in group]
+        if not far or (len(arcs) > 1 and any(arc.kind == "compressor" for arc in arcs)):
+            continue
+        near = [j for j in gas.junctions if j not in far]
+        outward = min(math.fsum(sources[j] for j in near), math.fsum(sinks[j] for j in far))
+        inward = min(math.fsum(sources[j] for j in far), math.fsum(sinks[j] for j in near))
+        for arc in arcs:
+            forward, backward = (outward, inward) if arc.to_junction in far else (inward, outward)
+            arc.flow_min, arc.flow_max = max(arc.flow_min, -backward), min(arc.flow_max, forward)
+
+
+def _propagate(gas: GasSystem, sources: dict[str, float], sinks: dict[str, float]) -> None:
+    """What leaves a junction by one arc must reach it by the others, or be injected there."""
+    for _ in range(_PASSES):
+        changed = False
+        for j, junction in gas.junctions.items():
+            ends = [(gas.arcs[a], True) for a in junction.leaving]
+            ends += [(gas.arcs[a], False) for a in junction.entering]
+            for arc, leaves in ends:
+                others = [(other, out) for other, out in ends if other is not arc]
+                give = sources[j] + sum(-other.flow_min if out else other.flow_max for other, out in others)
+                take = sinks[j] + sum(other.flow_max if out else -other.flow_min for other, out in others)
+                low, high = (-take, give) if leaves else (-give, take)
+                changed |= low > arc.flow_min + 1e-9 or high < arc.flow_max - 1e-9
+                arc.flow_min, arc.flow_max = max(arc.flow_min, low), min(arc.flow_max, high)
+        if not changed:
+            return

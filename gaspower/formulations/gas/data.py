@@ -1,0 +1,204 @@
+"""The in-service gas network, scaled to about 1: what a gas formulation reads.
+
+Pressure enters squared, as π = (p / pressure_base)². Flows are in units of `flow_base`.
+"""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+from gaspower.data.network import Network
+from gaspower.data.schema import ARC_KINDS
+from gaspower.formulations.options import Options
+
+
+@dataclass(slots=True)
+class Junction:
+    pi_min: float
+    pi_max: float
+    supplies: list[str] = field(default_factory=list)
+    demands: list[str] = field(default_factory=list)
+    plants: list[str] = field(default_factory=list)
+    stages: list[str] = field(default_factory=list)  # that draw their fuel here
+    leaving: list[str] = field(default_factory=list)
+    entering: list[str] = field(default_factory=list)
+
+
+@dataclass(slots=True)
+class Arc:
+    """Anything that joins two junctions. A pipe obeys f·|f| = k·(π_from − tilt·π_to)."""
+
+    kind: str
+    from_junction: str
+    to_junction: str
+    rated: tuple[float, float]  # the case's own flow limits, perhaps infinite
+    k: float = math.inf
+    tilt: float = 1.0  # above 1 uphill
+    flow_min: float = -math.inf  # finite bounds that hold in every outage state
+    flow_max: float = math.inf
+    span: float = math.inf  # the largest |f| on a pipe's curve; parallel pipes end at the same drop
+    drop_min: float = 0.0  # the range of π_from − tilt·π_to; it includes 0
+    drop_max: float = 0.0
+
+
+@dataclass(slots=True)
+class Stage:
+    """A compressor or regulator at work in one direction."""
+
+    arc: str
+    sign: int  # +1 from `from_junction` to `to_junction`
+    inlet: str
+    outlet: str
+    ratio_min: float
+    ratio_max: float
+    inlet_pi_min: float
+    outlet_pi_max: float
+    fuel: tuple[float, float, float] = (0.0, 0.0, 0.0)  # coefficients of running, work and work²
+    mw_per_work: float = 0.0
+    work_max: float = math.inf  # from the power limit
+    electric: bool = False
+
+
+@dataclass(slots=True)
+class Supply:
+    junction: str
+    flow_min: float  # 0 unless minimums apply
+    flow_max: float
+    cost: float
+
+
+@dataclass(slots=True)
+class Demand:
+    junction: str
+    flow: float
+    priority: float
+
+
+@dataclass(slots=True)
+class Plant:
+    gen: str
+    junction: str
+    heat_rate: tuple[float, float, float]  # MW of fuel: coefficients of running, MW and MW²
+    fuel_max: float
+
+    def fuel_mw(self, output_mw: Any, running: Any = 1) -> Any:
+        idle, linear, quadratic = self.heat_rate
+        return idle * running + linear * output_mw + (quadratic * output_mw**2 if quadratic else 0)
+
+
+class GasSystem:
+    """Dicts of records by id. Arcs and stages go by component id, such as "pipe:9"."""
+
+    def __init__(self, net: Network, options: Options) -> None:
+        self.properties = net.gas
+        junctions = net.junctions[net.junctions.in_service]
+        supplies, demands = (
+            table[table.in_service & table.junction.isin(junctions.index)]
+            for table in (net.supplies, net.demands)
+        )
+        buses = net.buses.index[net.buses.in_service]
+        capacity = net.gens.p_max_mw[net.gens.in_service & net.gens.bus.isin(buses)].clip(lower=0)
+        plants = net.plants[net.plants.gen.isin(capacity.index) & net.plants.junction.isin(junctions.index)]
+        full_mw = plants.gen.map(capacity).astype(float)
+        fuel = (plants.fuel_0_mw + plants.fuel_1 * full_mw + plants.fuel_2 * full_mw**2) / net.gas.mw_per_flow
+
+        self.pressure_base = float(max(junctions.p_max, default=1.0))
+        self.flow_base = base = float(max([*demands.flow.abs(), *fuel], default=0.0)) or 1.0
+        self.mw_per_flow = net.gas.mw_per_flow * base
+        self.exponent = net.gas.compression_exponent
+
+        minimums = options.objective == "cost" or options.commitment
+        self.junctions = {
+            r.Index: Junction(self._pi(r.p_min), self._pi(r.p_max)) for r in junctions.itertuples()
+        }
+        self.supplies = {
+            r.Index: Supply(r.junction, r.flow_min / base * minimums, r.flow_max / base, r.cost * base)
+            for r in supplies.itertuples()
+        }
+        self.demands = {
+            r.Index: Demand(r.junction, r.flow / base, r.priority if options.priorities else 1.0)
+            for r in demands.itertuples()
+        }
+        self.plants = {
+            r.Index: Plant(r.gen, r.junction, (r.fuel_0_mw, r.fuel_1, r.fuel_2), fuel[r.Index] / base)
+            for r in plants.itertuples()
+        }
+        #: Fuel limits that plants share: the limit, and the plants.
+        self.offtakes: dict[str, tuple[float, list[str]]] = {}
+        for r in plants[plants.offtake_max < math.inf].itertuples():
+            name = r.offtake or f"plant:{r.Index}"
+            self.offtakes.setdefault(name, (r.offtake_max / base, []))[1].append(r.Index)
+
+        self.arcs: dict[str, Arc] = {}
+        self.stages: dict[str, Stage] = {}
+        self._elevation = junctions.elevation_m.to_dict()
+        for kind in ARC_KINDS:
+            for row in net.table(kind).itertuples():
+                if (
+                    row.in_service
+                    and row.from_junction in self.junctions
+                    and row.to_junction in self.junctions
+                ):
+                    self._add_arc(
+                        kind, row, unpowered=kind == "compressor" and row.bus and row.bus not in buses
+                    )
+        #: The arcs with a pressure drop: pipes and resistors.
+        self.pipes = {a: arc for a, arc in self.arcs.items() if arc.k < math.inf}
+        for name in ("supplies", "demands", "plants"):
+            for key, item in getattr(self, name).items():
+                getattr(self.junctions[item.junction], name).append(key)
+
+    def _pi(self, pressure: float) -> float:
+        return (pressure / self.pressure_base) ** 2
+
+    def _add_arc(self, kind: str, row: Any, unpowered: bool) -> None:
+        a, i, j = f"{kind}:{row.Index}", row.from_junction, row.to_junction
+        one_way = kind == "regulator" and not row.bypass
+        rated = (0.0 if one_way else row.flow_min / self.flow_base, row.flow_max / self.flow_base)
+        self.arcs[a] = arc = Arc(kind, i, j, rated)
+        if kind in ("pipe", "resistor"):
+            rise = self._elevation[j] - self._elevation[i] if kind == "pipe" else 0.0
+            factor, arc.tilt = self.properties.elevation_factors(rise)
+            arc.k = factor * row.k * (self.pressure_base / self.flow_base) ** 2
+        start, end = self.junctions[i], self.junctions[j]
+        arc.drop_min = min(start.pi_min - arc.tilt * end.pi_max, 0.0)
+        arc.drop_max = max(start.pi_max - arc.tilt * end.pi_min, 0.0)
+        start.leaving.append(a)
+        end.entering.append(a)
+        if kind in ("compressor", "regulator"):
+            ways = [(a, 1, i, j), (f"{a}:reverse", -1, j, i)]
+            for s, sign, inlet, outlet in ways[: 2 if kind == "compressor" and row.two_way else 1]:
+                limits = (row.ratio_min, row.ratio_max, self._pi(row.inlet_p_min), self._pi(row.outlet_p_max))
+                self.stages[s] = stage = Stage(a, sign, inlet, outlet, *limits)
+                if kind == "compressor":
+                    stage.fuel = (row.fuel_0 / self.flow_base, row.fuel_1, row.fuel_2 * self.flow_base)
+                    stage.mw_per_work = self.properties.shaft_mw_per_work(row.efficiency) * self.flow_base
+                    stage.work_max = 0.0 if unpowered else row.power_max_mw / stage.mw_per_work
+                    stage.electric = bool(row.bus) and not unpowered
+                    self.junctions[inlet].stages.append(s)
+
+    def bundles(self) -> list[dict[str, float]]:
+        """Parallel pipes, each with the signed flow that it carries at a drop of 1 across the bundle."""
+        bundles: dict[Any, dict[str, float]] = {}
+        for a, pipe in self.pipes.items():
+            i, j = pipe.from_junction, pipe.to_junction
+            conductance = math.sqrt(pipe.k) if i < j else -math.sqrt(pipe.k * pipe.tilt)
+            bundles.setdefault((min(i, j), max(i, j), pipe.tilt == 1), {})[a] = conductance
+        return list(bundles.values())
+
+    def throughput_max(self, s: str) -> float:
+        arc = self.arcs[self.stages[s].arc]
+        return arc.flow_max if self.stages[s].sign > 0 else -arc.flow_min
+
+    def work_per_flow(self, ratio: Any) -> Any:
+        return ratio**self.exponent - 1
+
+    def work_ceiling(self, s: str) -> float:
+        """The most work that a stage can do: at its power limit, or at full flow and ratio."""
+        stage = self.stages[s]
+        return min(stage.work_max, self.throughput_max(s) * max(self.work_per_flow(stage.ratio_max), 0.0))
+
+    def work_matters(self, s: str) -> bool:
+        """Whether a stage's work burns fuel, draws power, or can reach its limit."""
+        stage = self.stages[s]
+        return any(stage.fuel) or stage.electric or self.work_ceiling(s) == stage.work_max

@@ -1,0 +1,132 @@
+"""What every power formulation shares: indicators, generators, loads and the balance at each bus.
+
+A formulation adds `p_from` and `p_to`, the power that enters each branch at either end. If it also adds
+`q_from`, `q_to` and `v_squared`, reactive power is balanced too.
+"""
+
+import math
+from typing import Any
+
+import pyomo.core as pyo
+
+from gaspower.formulations.declare import between, indicator
+from gaspower.formulations.options import Options
+from gaspower.formulations.power.data import Grid
+from gaspower.formulations.registry import Formulation
+
+#: Stands in for an unlimited reactive range, in per unit, so that an indicator can switch it off.
+UNLIMITED = 1e4
+
+
+def power_block(grid: Grid, formulation: Formulation, options: Options) -> pyo.Block:
+    b = pyo.Block(concrete=True)
+    _add_indicators(b, grid)
+    _add_generators(b, grid, options)
+    _add_loads(b, grid, options)
+    formulation.build(b, grid, options)
+    _add_shunts(b, grid, options)
+    _add_active_balance(b, grid)
+    if hasattr(b, "q_from"):
+        _add_reactive_balance(b, grid)
+    return b
+
+
+def _add_indicators(b: pyo.Block, grid: Grid) -> None:
+    b.BUSES = pyo.Set(initialize=list(grid.buses))
+    b.BRANCHES = pyo.Set(initialize=list(grid.branches))
+    b.GENS = pyo.Set(initialize=list(grid.gens))
+    b.bus_on = indicator(b.BUSES)  # 0 if it has failed or its island is dead
+    b.branch_on = indicator(b.BRANCHES)
+    b.gen_on = indicator(b.GENS)
+    b.bus_capacity = indicator(b.BUSES)  # the share that a damaged component keeps
+    b.branch_capacity = indicator(b.BRANCHES)
+    b.gen_capacity = indicator(b.GENS)
+    b.is_reference = indicator(b.BUSES, 0)  # 1 at one bus of each island
+
+
+def _add_generators(b: pyo.Block, grid: Grid, options: Options) -> None:
+    if options.commitment:
+        b.running = pyo.Var(b.GENS, within=pyo.Binary, bounds=lambda b, g: (0, b.gen_on[g]), initialize=1)
+    b.p_gen = pyo.Var(b.GENS, initialize=lambda b, g: (grid.gens[g].p_min + grid.gens[g].p_max) / 2)
+
+    def output(g: str) -> tuple[Any, Any, Any]:
+        share = b.gen_capacity[g] * running(b, g)
+        return grid.gens[g].p_min * share, b.p_gen[g], grid.gens[g].p_max * share
+
+    between(b, "p_gen", b.GENS, output)
+
+
+def running(b: pyo.Block, g: str) -> Any:
+    """1 while generator g is on: a decision under commitment, and otherwise its indicator."""
+    return b.running[g] if hasattr(b, "running") else b.gen_on[g]
+
+
+def _add_loads(b: pyo.Block, grid: Grid, options: Options) -> None:
+    b.LOADS = pyo.Set(initialize=[i for i, bus in grid.buses.items() if bus.p_demand or bus.q_demand])
+
+    def shed_range(b: pyo.Block, i: str) -> tuple[Any, Any]:
+        cut_off = 1 - b.bus_on[i] * b.bus_capacity[i]
+        return cut_off, (cut_off if options.objective == "cost" else 1)
+
+    b.shed = pyo.Var(b.LOADS, bounds=shed_range, initialize=0)  # a share of the load, active and reactive
+    b.DRIVES = pyo.Set(initialize=list(grid.drives))
+    b.drive = pyo.Var(b.DRIVES, within=pyo.NonNegativeReals, initialize=0)  # electric compressors' load
+
+
+def _add_shunts(b: pyo.Block, grid: Grid, options: Options) -> None:
+    """`shunt` is the switched-in share of a bus's shunt, times its squared voltage."""
+    ac = hasattr(b, "v_squared")
+    b.SHUNTS = pyo.Set(initialize=[i for i, bus in grid.buses.items() if bus.g_shunt or (ac and bus.b_shunt)])
+
+    def whole(b: pyo.Block, i: str) -> Any:
+        return b.bus_on[i] * (b.v_squared[i] if ac else 1)
+
+    if options.objective == "cost" or options.shunts == "fixed":
+        b.shunt = pyo.Expression(b.SHUNTS, rule=whole)
+    else:
+        b.shunt = pyo.Var(b.SHUNTS, initialize=0.5)
+        between(b, "shunt", b.SHUNTS, lambda i: (0, b.shunt[i], whole(b, i)))
+
+
+def _balance(surplus: Any) -> Any:
+    return pyo.Constraint.Skip if isinstance(surplus, int | float) else surplus == 0
+
+
+def _add_active_balance(b: pyo.Block, grid: Grid) -> None:
+    @b.Constraint(b.BUSES)
+    def p_balance(b: pyo.Block, i: str) -> Any:
+        bus = grid.buses[i]
+        return _balance(
+            sum(b.p_gen[g] for g in bus.gens)
+            - (bus.p_demand * (1 - b.shed[i]) if bus.p_demand else 0)
+            - (bus.g_shunt * b.shunt[i] if bus.g_shunt else 0)
+            - sum(b.drive[c] for c in bus.drives)
+            - sum(b.p_from[k] for k in bus.leaving)
+            - sum(b.p_to[k] for k in bus.entering)
+        )
+
+
+def _add_reactive_balance(b: pyo.Block, grid: Grid) -> None:
+    b.q_gen = pyo.Var(b.GENS, initialize=0)
+
+    def output(g: str) -> tuple[Any, Any, Any]:
+        gen, on = grid.gens[g], running(b, g)
+        return max(gen.q_min, -UNLIMITED) * on, b.q_gen[g], min(gen.q_max, UNLIMITED) * on
+
+    between(b, "q_gen", b.GENS, output)
+
+    @b.Constraint(b.BUSES)
+    def q_balance(b: pyo.Block, i: str) -> Any:
+        bus = grid.buses[i]
+        return _balance(
+            sum(b.q_gen[g] for g in bus.gens)
+            - (bus.q_demand * (1 - b.shed[i]) if bus.q_demand else 0)
+            + (bus.b_shunt * b.shunt[i] if bus.b_shunt else 0)
+            - sum(b.q_from[k] for k in bus.leaving)
+            - sum(b.q_to[k] for k in bus.entering)
+        )
+
+    @b.Constraint([k for k, branch in grid.branches.items() if branch.rating < math.inf], ["from", "to"])
+    def thermal_limit(b: pyo.Block, k: str, end: str) -> Any:
+        p, q = (b.p_from[k], b.q_from[k]) if end == "from" else (b.p_to[k], b.q_to[k])
+        return p**2 + q**2 <= (grid.branches[k].rating * b.branch_capacity[k]) ** 2

@@ -1,0 +1,33 @@
+"""The DC power flow:  p = B·(θ_from − θ_to − shift)  on every branch that is on."""
+
+from typing import Any
+
+import pyomo.core as pyo
+
+from gaspower.formulations.options import Options
+from gaspower.formulations.power.angles import add_angles
+from gaspower.formulations.power.data import Grid
+from gaspower.formulations.power.transport import flow_limits, transport
+from gaspower.formulations.registry import register_formulation
+
+
+@register_formulation("power", "dc", kind="approximation")
+def dc(b: pyo.Block, grid: Grid, options: Options) -> None:
+    """Lossless flows in proportion to angle differences."""
+    transport(b, grid, options)
+
+    # No path is longer than all the branches in a row, each at its limit.
+    limits = flow_limits(grid)
+    widest = sum(
+        limits[k] / abs(branch.susceptance) + abs(branch.dc_shift)
+        for k, branch in grid.branches.items()
+        if branch.susceptance
+    )
+    add_angles(b, grid, widest)
+
+    @b.Constraint(b.BRANCHES)
+    def ohms_law(b: pyo.Block, k: str) -> Any:
+        branch = grid.branches[k]
+        difference = b.angle[branch.from_bus] - b.angle[branch.to_bus] - branch.dc_shift
+        slack = 3 * widest * abs(branch.susceptance) * (1 - b.branch_on[k])  # a failed branch ties nothing
+        return -slack, b.p_from[k] - branch.susceptance * difference, slack

@@ -1,0 +1,50 @@
+"""The π model of a branch, which is linear in three products of its end voltages:
+
+w = |V|²  at each end,  and  wr + j·wi = V_from · conj(V_to).
+
+`ac`, `ac-rect` and `soc` differ only in how they write those products.
+"""
+
+import cmath
+import math
+from typing import Any
+
+import pyomo.core as pyo
+
+from gaspower.formulations.power.data import Branch, Grid
+
+
+def add_pi_model(b: pyo.Block, grid: Grid) -> None:
+    """From `v_squared` by bus and `wr`, `wi` by branch, write the four flows of each branch."""
+    for name in ("p_from", "q_from", "p_to", "q_to"):
+        b.add_component(name, pyo.Expression(b.BRANCHES))
+    for k, branch in grid.branches.items():
+        on, wr, wi = b.branch_on[k], b.wr[k], b.wi[k]
+        y = 1 / branch.impedance
+        turns = cmath.rect(branch.tap, branch.shift)
+
+        # S_from = conj(y + y_c)/tap² · w_from − conj(y)/turns · (wr + j·wi)
+        own, mutual = (y + branch.charging).conjugate() / branch.tap**2, y.conjugate() / turns
+        w = b.v_squared[branch.from_bus]
+        b.p_from[k] = on * (own.real * w - mutual.real * wr + mutual.imag * wi)
+        b.q_from[k] = on * (own.imag * w - mutual.imag * wr - mutual.real * wi)
+
+        # S_to = conj(y + y_c) · w_to − conj(y/turns) · (wr − j·wi)
+        own, mutual = (y + branch.charging).conjugate(), (y / turns).conjugate()
+        w = b.v_squared[branch.to_bus]
+        b.p_to[k] = on * (own.real * w - mutual.real * wr - mutual.imag * wi)
+        b.q_to[k] = on * (own.imag * w - mutual.imag * wr + mutual.real * wi)
+
+
+def has_narrow_angle(branch: Branch) -> bool:
+    """Whether the angle limits span less than 180°. Only then can wr and wi express them."""
+    return branch.angle_max - branch.angle_min < math.pi
+
+
+def add_angle_sectors(b: pyo.Block, grid: Grid) -> None:
+    """Angle limits without angles: wr + j·wi lies between two rays."""
+
+    @b.Constraint([k for k, branch in grid.branches.items() if has_narrow_angle(branch)], ["min", "max"])
+    def angle_limit(b: pyo.Block, k: str, side: str) -> Any:
+        sign, angle = (1, grid.branches[k].angle_min) if side == "min" else (-1, grid.branches[k].angle_max)
+        return sign * b.branch_on[k] * (math.cos(angle) * b.wi[k] - math.sin(angle) * b.wr[k]) >= 0

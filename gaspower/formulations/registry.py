@@ -1,0 +1,97 @@
+"""Formulations by name: the built-in ones, those registered by decorator, and entry points."""
+
+import runpy
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from importlib import import_module
+from importlib.metadata import entry_points
+from pathlib import Path
+from typing import Any, TypeVar
+
+from gaspower.errors import InputError, unknown
+
+Builder = TypeVar("Builder", bound=Callable[[Any, Any, Any], None])
+
+ENTRY_POINT_GROUP = "gaspower.formulations"
+KINDS = ("exact", "relaxation", "approximation")
+#: Names that the option `gas` takes beside formulations. Each runs several formulations in turn.
+GAS_PROCEDURES = {
+    "exact": "a bound from relaxations and a point of the true equations, until the two meet",
+    "two-stage": "`pwl`, then `nlp` with its binaries fixed",
+    "two-stage-soc": "`misocp`, then `nlp` with its binaries fixed",
+}
+_BUILT_IN = {
+    "power": ("transport", "dc", "soc", "ac", "ac-rect"),
+    "gas": ("transport", "misocp", "pwl", "pwl-log", "nlp", "minlp"),
+}
+
+
+@dataclass(frozen=True)
+class Formulation:
+    carrier: str
+    name: str
+    kind: str
+    convex: bool
+    build: Callable[[Any, Any, Any], None]
+
+    @property
+    def summary(self) -> str:
+        """The first line of the builder's docstring."""
+        return (self.build.__doc__ or "").strip().partition("\n")[0]
+
+
+_registry: dict[str, dict[str, Formulation]] = {"power": {}, "gas": {}}
+
+
+def register_formulation(
+    carrier: str, name: str, *, kind: str, convex: bool = False
+) -> Callable[[Builder], Builder]:
+    """Decorate `build(block, data, options)` to offer it as `power=name` or `gas=name`.
+
+    `kind` is "exact", "relaxation" or "approximation". `convex` promises that the nonlinear constraints
+    are convex once integrality is dropped, so that a local optimum is proved; linear ones need no promise.
+    """
+    if carrier not in _registry:
+        raise unknown("carrier", carrier, _registry)
+    if kind not in KINDS:
+        raise unknown("kind of formulation", kind, KINDS)
+
+    def register(build: Builder) -> Builder:
+        reserved = name in _BUILT_IN[carrier] or (carrier == "gas" and name in GAS_PROCEDURES)
+        if reserved and not build.__module__.startswith("gaspower."):
+            raise InputError(f"the {carrier} formulation {name!r} is built in: choose another name")
+        _registry[carrier][name] = Formulation(carrier, name, kind, convex, build)
+        return build
+
+    return register
+
+
+def load_plugin(path: str | Path) -> None:
+    """Run the Python file that the user named as code, so that its formulations register."""
+    if Path(path).suffix != ".py" or not Path(path).is_file():
+        raise InputError(f"{path}: a plugin is an existing Python file, ending in .py")
+    runpy.run_path(str(path), run_name="gaspower_plugin")
+
+
+@cache
+def _load_entry_points() -> None:
+    for entry in entry_points(group=ENTRY_POINT_GROUP):
+        entry.load()
+
+
+def lookup(carrier: str, name: str) -> Formulation:
+    if name in _BUILT_IN[carrier]:
+        import_module(f"gaspower.formulations.{carrier}.{name.replace('-', '_')}")
+    elif name not in _registry[carrier] and name not in registered(carrier):
+        valid = [*(GAS_PROCEDURES if carrier == "gas" else ()), *registered(carrier)]
+        raise unknown(f"{carrier} formulation", name, valid)
+    return _registry[carrier][name]
+
+
+def registered(carrier: str) -> dict[str, Formulation]:
+    """Every formulation of "power" or "gas" by name, the built-in ones first."""
+    if carrier not in _registry:
+        raise unknown("carrier", carrier, _registry)
+    _load_entry_points()
+    return {name: lookup(carrier, name) for name in _BUILT_IN[carrier]} | _registry[carrier]

@@ -1,0 +1,76 @@
+"""The two objectives: least curtailment in MW, and least cost per hour."""
+
+from itertools import pairwise
+from typing import Any
+
+import pyomo.core as pyo
+
+from gaspower.formulations.power.common import running
+from gaspower.models.case import Case
+
+#: In the decoupled scheme under the cost objective, what one network fails to give the other costs this
+#: many times the dearest MWh. It steers the iteration, and is never part of a reported cost.
+SHORTFALL_PRICE = 1e3
+
+
+def add_objective(model: pyo.ConcreteModel, case: Case) -> None:
+    short_mw = getattr(model.coupling, "short_mw", 0)
+    if case.options.objective == "curtailment":
+        model.total = pyo.Expression(expr=_curtailment(model, case))
+    else:
+        model.total = pyo.Expression(expr=_cost(model, case))
+        prices = [abs(gen.cost[1]) for gen in case.grid.gens.values()]
+        prices += [abs(supply.cost) / case.gas.mw_per_flow for supply in case.gas.supplies.values()]
+        short_mw *= SHORTFALL_PRICE * max([1.0, *prices])
+    model.objective = pyo.Objective(expr=model.total + short_mw)
+
+
+def _curtailment(model: pyo.ConcreteModel, case: Case) -> Any:
+    """Negative loads are curtailed for free."""
+    total = 0
+    if hasattr(model, "power"):
+        buses, mw = case.grid.buses, case.grid.base_mva
+        total += sum(
+            bus.priority * bus.p_demand * mw * model.power.shed[i]
+            for i, bus in buses.items()
+            if bus.p_demand > 0
+        )
+    if hasattr(model, "gas"):
+        demands, mw = case.gas.demands, case.gas.mw_per_flow
+        total += sum(
+            load.priority * load.flow * mw * model.gas.shed[d] for d, load in demands.items() if load.flow > 0
+        )
+    return total
+
+
+def _cost(model: pyo.ConcreteModel, case: Case) -> Any:
+    total = 0
+    if hasattr(model, "power"):
+        total += _generation_cost(model.power, case)
+    if hasattr(model, "gas"):
+        total += sum(supply.cost * model.gas.supply[s] for s, supply in case.gas.supplies.items())
+    return total
+
+
+def _generation_cost(b: pyo.Block, case: Case) -> Any:
+    gens = case.grid.gens
+    mw = {g: case.grid.base_mva * b.p_gen[g] for g in gens}
+    polynomial = sum(
+        c * (running(b, g) if n == 0 else mw[g] if n == 1 else mw[g] ** n)
+        for g, gen in gens.items()
+        for n, c in enumerate(gen.cost)
+        if c
+    )
+
+    # A convex piecewise cost is the highest of its lines. It is held in units of the dearest point.
+    pieces = {(g, m): ends for g, gen in gens.items() for m, ends in enumerate(pairwise(gen.cost_points))}
+    unit = max((abs(cost) for gen in gens.values() for _, cost in gen.cost_points), default=0) or 1.0
+    b.piecewise_cost = pyo.Var([g for g, gen in gens.items() if gen.cost_points], initialize=1)
+
+    @b.Constraint(list(pieces))
+    def cost_line(b: pyo.Block, g: str, m: int) -> Any:
+        (x0, y0), (x1, y1) = pieces[g, m]
+        slope = (y1 - y0) / (x1 - x0)
+        return b.piecewise_cost[g] >= ((y0 - slope * x0) * running(b, g) + slope * mw[g]) / unit
+
+    return polynomial + unit * sum(b.piecewise_cost.values())

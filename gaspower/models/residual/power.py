@@ -1,0 +1,125 @@
+"""Violations of the power flow equations, in per unit, or as a share of any flow above 1 pu.
+
+A formulation with reactive power is held to the AC equations, and any other to the DC ones.
+"""
+
+import numpy as np
+
+from gaspower.models.arrays import column, positions, potentials
+from gaspower.models.case import Case
+from gaspower.models.point import Point
+
+
+class PowerCheck:
+    def __init__(self, case: Case) -> None:
+        grid = case.grid
+        buses, branches, gens = grid.buses, grid.branches, grid.gens
+        self.n = len(buses)
+        self.start = positions(column(branches, "from_bus", object), buses)
+        self.end = positions(column(branches, "to_bus", object), buses)
+        self.gen_bus = positions(column(gens, "bus", object), buses)
+        self.drive_bus = positions(grid.drives.values(), buses)
+        self.demand = column(buses, "p_demand") + 1j * column(buses, "q_demand")
+        self.loads = np.flatnonzero(self.demand)
+        self.shunt = column(buses, "g_shunt") - 1j * column(buses, "b_shunt")
+        self.ac_shunts, self.dc_shunts = np.flatnonzero(self.shunt), np.flatnonzero(self.shunt.real)
+        self.v_min, self.v_max = column(buses, "v_min"), column(buses, "v_max")
+        self.impedance, self.charging = (
+            column(branches, name, complex) for name in ("impedance", "charging")
+        )
+        self.turns = column(branches, "tap") * np.exp(1j * column(branches, "shift"))
+        self.susceptance, self.dc_shift = column(branches, "susceptance"), column(branches, "dc_shift")
+        self.rating = column(branches, "rating")
+        self.angle_min, self.angle_max = column(branches, "angle_min"), column(branches, "angle_max")
+        self.has_angle_limits = bool(np.isfinite(self.angle_min).any() or np.isfinite(self.angle_max).any())
+        self.p_min, self.p_max = column(gens, "p_min"), column(gens, "p_max")
+        self.q_min, self.q_max = column(gens, "q_min"), column(gens, "q_max")
+
+    def violations(self, point: Point) -> dict[str, np.ndarray]:
+        on = point["power.branch_on"]
+        running = point["power.running" if "power.running" in point else "power.gen_on"]
+        p_gen, share = point["power.p_gen"], running * point["power.gen_capacity"]
+        surplus = self._at(self.gen_bus, p_gen)
+        if len(self.drive_bus):
+            surplus -= self._at(self.drive_bus, point["power.drive"])
+        found = {"generator limits": np.maximum(self.p_min * share - p_gen, p_gen - self.p_max * share)}
+        check = self._ac if "power.q_from" in point else self._dc
+        flow, difference = check(point, on, running, surplus, found)
+        found["branch ratings"] = flow / (self.rating * point["power.branch_capacity"]) - 1
+        if self.has_angle_limits:
+            found["angle limits"] = np.maximum(self.angle_min - difference, difference - self.angle_max)[
+                on > 0
+            ]
+        return found
+
+    def _at(self, bus: np.ndarray, values: np.ndarray) -> np.ndarray:
+        return np.bincount(bus, values, self.n).astype(float, copy=False)
+
+    def _fit_angles(self, on: np.ndarray, difference: np.ndarray, weight: np.ndarray) -> np.ndarray:
+        live = (on > 0) & (weight > 0)
+        return potentials(self.n, self.start[live], self.end[live], difference[live], weight[live])[0]
+
+    def _dc(
+        self,
+        point: Point,
+        on: np.ndarray,
+        running: np.ndarray,
+        surplus: np.ndarray,
+        found: dict[str, np.ndarray],
+    ) -> tuple[np.ndarray, np.ndarray]:
+        claimed = point["power.p_from"]
+        if "power.angle" in point:
+            angle = point["power.angle"]
+        else:
+            needed = claimed / np.where(self.susceptance == 0, 1, self.susceptance) + self.dc_shift
+            angle = self._fit_angles(on, needed, np.abs(self.susceptance))
+        difference = angle[self.start] - angle[self.end]
+        flow = on * self.susceptance * (difference - self.dc_shift)
+        size = np.abs(flow)
+        found["branch flows"] = np.abs(flow - claimed) / np.maximum(size, 1)
+        surplus[self.loads] -= self.demand.real[self.loads] * (1 - point["power.shed"])
+        if len(self.dc_shunts):
+            surplus[self.dc_shunts] -= self.shunt.real[self.dc_shunts] * point["power.shunt"]
+        found["power balance"] = np.abs(surplus - self._at(self.start, claimed) + self._at(self.end, claimed))
+        return size, difference
+
+    def _ac(
+        self,
+        point: Point,
+        on: np.ndarray,
+        running: np.ndarray,
+        surplus: np.ndarray,
+        found: dict[str, np.ndarray],
+    ) -> tuple[np.ndarray, np.ndarray]:
+        claimed_from = point["power.p_from"] + 1j * point["power.q_from"]
+        claimed_to = point["power.p_to"] + 1j * point["power.q_to"]
+        magnitude = np.sqrt(point["power.v_squared"])
+        if "power.angle" in point:
+            angle = point["power.angle"]
+        else:  # the angle across each branch that its claimed flow implies
+            inner = magnitude[self.start] / self.turns
+            far = inner - self.impedance * (np.conj(claimed_from / inner) - self.charging * inner)
+            angle = self._fit_angles(on, -np.angle(far), 1 / np.abs(self.impedance))
+        voltage = magnitude * np.exp(1j * angle)
+        inner, far = voltage[self.start] / self.turns, voltage[self.end]
+        current = (inner - far) / self.impedance
+        flow_from = on * inner * np.conj(current + self.charging * inner)
+        flow_to = on * far * np.conj(self.charging * far - current)
+        size = np.maximum(np.abs(flow_from), np.abs(flow_to))
+        error = np.maximum(np.abs(flow_from - claimed_from), np.abs(flow_to - claimed_to))
+        found["branch flows"] = error / np.maximum(size, 1)
+
+        q_gen = point["power.q_gen"]
+        net = surplus + 1j * self._at(self.gen_bus, q_gen)
+        net[self.loads] -= self.demand[self.loads] * (1 - point["power.shed"])
+        net[self.ac_shunts] -= self.shunt[self.ac_shunts] * point["power.shunt"]
+        np.subtract.at(net, self.start, claimed_from)
+        np.subtract.at(net, self.end, claimed_to)
+        found["power balance"] = np.abs(net)
+        found["shunt limits"] = point["power.shunt"] - magnitude[self.ac_shunts] ** 2
+        found["voltage limits"] = (
+            np.maximum(self.v_min - magnitude, magnitude - self.v_max) * point["power.bus_on"]
+        )
+        beyond = np.maximum(self.q_min - q_gen, q_gen - self.q_max)
+        found["reactive limits"] = np.where(running > 0.5, beyond, np.abs(q_gen))
+        return size, angle[self.start] - angle[self.end]

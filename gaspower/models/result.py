@@ -1,0 +1,112 @@
+"""The answer for one outage state."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gaspower.data.network import Network
+from gaspower.data.state import State
+
+_SUMMARY = ("status", "objective", "shed_mw", "power_shed_mw", "gas_shed_mw", "bound", "residual", "seconds")
+
+
+def _table(name: str) -> Any:
+    return property(lambda self: self.table(name), doc=f"The solved {name}, by id, in the case's own units.")
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class Result:
+    """`status` is "optimal" only when proved for the chosen formulation, "feasible" for a local optimum
+    or a limit reached, or else "infeasible" or "failed"; then every number is NaN.
+
+    `objective` is the priority-weighted shed in MW or the cost per hour, and `bound` a proved lower limit
+    on it. `load_shed_mw` follows the rows of `net.loads`.
+    """
+
+    net: Network
+    state: State
+    status: str
+    objective: float = math.nan
+    bound: float = math.nan
+    power_shed_mw: float = math.nan
+    gas_shed_mw: float = math.nan
+    load_shed_mw: np.ndarray = field(default_factory=lambda: np.empty(0))
+    seconds: float = 0.0
+    message: str = ""
+    # A sweep reads none of the following, so they are worked out on first use.
+    _residual: Callable[[], float] = lambda: math.nan
+    _tables: Callable[[], dict[str, pd.DataFrame]] = dict
+    _history: list[dict[str, Any]] = field(default_factory=list)
+
+    @property
+    def ok(self) -> bool:
+        """Whether there is a solution."""
+        return self.status in ("optimal", "feasible")
+
+    @property
+    def shed_mw(self) -> float:
+        return self.power_shed_mw + self.gas_shed_mw
+
+    @cached_property
+    def residual(self) -> float:
+        """The worst relative violation of the exact equations, computed apart from the solver."""
+        return self._residual()
+
+    @property
+    def history(self) -> pd.DataFrame:
+        """The decoupled scheme's iterations, or the steps of a gas procedure."""
+        return pd.DataFrame(self._history)
+
+    @cached_property
+    def _made(self) -> dict[str, pd.DataFrame]:
+        loads = self.net.loads.assign(shed_mw=self.load_shed_mw)
+        return {"loads": loads} | self._tables()
+
+    def table(self, name: str) -> pd.DataFrame:
+        """A table by name, such as "buses". It is empty where the network has no such components."""
+        if not self.ok:
+            raise ValueError(f"there is no solution to tabulate: the status is {self.status}. {self.message}")
+        return self._made.get(name, pd.DataFrame())
+
+    buses = _table("buses")
+    branches = _table("branches")
+    gens = _table("gens")
+    junctions = _table("junctions")
+    pipes = _table("pipes")
+    resistors = _table("resistors")
+    short_pipes = _table("short_pipes")
+    valves = _table("valves")
+    regulators = _table("regulators")
+    compressors = _table("compressors")
+    supplies = _table("supplies")
+    demands = _table("demands")
+    plants = _table("plants")
+    loads = _table("loads")
+
+    def to_dict(self) -> dict[str, Any]:
+        """The summary that `gaspower solve --json` prints."""
+        return {name: getattr(self, name) for name in _SUMMARY} | {"message": self.message}
+
+    def __repr__(self) -> str:
+        if not self.ok:
+            return f"<Result {self.status}: {self.message}>"
+        return (
+            f"<Result {self.status}: objective {self.objective:.6g}, shed {self.shed_mw:.3f} MW "
+            f"(power {self.power_shed_mw:.3f}, gas {self.gas_shed_mw:.3f}), residual {self.residual:.1e}>"
+        )
+
+    def _repr_html_(self) -> str:
+        summary = {"out": " ".join(map(str, self.state))} | self.to_dict()
+        shown = {
+            name: f"{value:.6g}" if isinstance(value, float) else value for name, value in summary.items()
+        }
+        return (
+            pd.Series({name: value for name, value in shown.items() if value})
+            .to_frame()
+            .to_html(header=False)
+        )

@@ -1,0 +1,167 @@
+"""A solved point as pandas tables, in the case's own units."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gaspower.data.schema import ARC_KINDS, TABLES
+from gaspower.models.arrays import column, positions
+from gaspower.models.case import Case
+from gaspower.models.point import Point
+
+
+def make_tables(case: Case, point: Point) -> dict[str, pd.DataFrame]:
+    """Out-of-service components have no rows. Dead buses and junctions have no voltage or pressure."""
+    tables = _power_tables(case, point) if case.grid.buses else {}
+    return tables | (_gas_tables(case, point) if case.gas.junctions else {})
+
+
+def _frame(ids: Iterable[str], columns: dict[str, Any]) -> pd.DataFrame:
+    frame = pd.DataFrame(columns, index=pd.Index(list(ids), dtype=object, name="id"))
+    numbers = frame.select_dtypes(float).columns
+    frame[numbers] += 0.0  # turns −0.0 into 0.0
+    return frame
+
+
+def _power_tables(case: Case, point: Point) -> dict[str, pd.DataFrame]:
+    grid, mva = case.grid, case.grid.base_mva
+    live = point["power.bus_on"] > 0
+    blank = np.where(live, 1, np.nan)
+    demand, shed = column(grid.buses, "p_demand") * mva, np.zeros(len(live))
+    shed[(demand != 0) | (column(grid.buses, "q_demand") != 0)] = point["power.shed"]
+    gen_bus = column(grid.gens, "bus", object)
+    running = point["power.running" if "power.running" in point else "power.gen_on"]
+    gens = {"bus": gen_bus, "on": running > 0.5, "p_mw": point["power.p_gen"] * mva}
+    buses = {
+        "live": live,
+        "demand_mw": demand,
+        "shed_mw": np.maximum(demand, 0) * shed,
+        "served_mw": demand * (1 - shed),
+        "generation_mw": np.bincount(positions(gen_bus, grid.buses), gens["p_mw"], len(live)),
+    }
+    branches = {name: column(grid.branches, name, object) for name in ("from_bus", "to_bus")}
+    branches["on"] = point["power.branch_on"] > 0
+    branches |= {f"p_{end}_mw": point[f"power.p_{end}"] * mva for end in ("from", "to")}
+    size = np.abs(branches["p_from_mw"])
+    if "power.q_from" in point:
+        gens["q_mvar"] = point["power.q_gen"] * mva
+        buses["voltage_pu"] = np.sqrt(point["power.v_squared"]) * blank
+        branches |= {f"q_{end}_mvar": point[f"power.q_{end}"] * mva for end in ("from", "to")}
+        size = np.maximum(
+            *(np.hypot(branches[f"p_{end}_mw"], branches[f"q_{end}_mvar"]) for end in ("from", "to"))
+        )
+    branches["loading"] = size / (column(grid.branches, "rating") * point["power.branch_capacity"] * mva)
+    if "power.angle" in point:
+        buses["angle_deg"] = np.degrees(point["power.angle"]) * blank
+    if "power.price" in point:
+        buses["price_per_mwh"] = point["power.price"] / mva * blank
+    return {
+        "buses": _frame(grid.buses, buses),
+        "branches": _frame(grid.branches, branches),
+        "gens": _frame(grid.gens, gens),
+    }
+
+
+def _gas_tables(case: Case, point: Point) -> dict[str, pd.DataFrame]:
+    gas, base = case.gas, case.gas.flow_base
+    live = point["gas.live" if "gas.live" in point else "gas.junction_on"] > 0.5
+    blank = np.where(live, 1, np.nan)
+    demand = column(gas.demands, "flow") * base
+    shed = np.maximum(demand, 0) * point["gas.shed"]
+    supplies = {"junction": column(gas.supplies, "junction", object), "flow": point["gas.supply"] * base}
+    demands = {
+        "junction": column(gas.demands, "junction", object),
+        "demand": demand,
+        "served": demand * (1 - point["gas.shed"]),
+        "shed": shed,
+        "shed_mw": shed * gas.properties.mw_per_flow,
+    }
+
+    def total(table: dict[str, Any], name: str) -> np.ndarray:
+        return np.bincount(positions(table["junction"], gas.junctions), table[name], len(live)).astype(float)
+
+    pressure = np.sqrt(np.maximum(point["gas.pi"], 0)) if "gas.pi" in point else np.nan
+    junctions = {
+        "live": live,
+        "pressure": pressure * gas.pressure_base * blank,
+        "supply": total(supplies, "flow"),
+    }
+    junctions |= {name: total(demands, name) for name in ("demand", "shed", "shed_mw")}
+    if "gas.price" in point:
+        junctions["price"] = point["gas.price"] / base * blank
+        junctions["price_per_mwh"] = point["gas.price"] / gas.mw_per_flow * blank
+    tables = {
+        "junctions": _frame(gas.junctions, junctions),
+        "supplies": _frame(gas.supplies, supplies),
+        "demands": _frame(gas.demands, demands),
+    }
+    if gas.plants:
+        tables["plants"] = _plants(case, point)
+    return tables | _arc_tables(case, point, tables["junctions"].pressure)
+
+
+def _plants(case: Case, point: Point) -> pd.DataFrame:
+    gas, gen = case.gas, column(case.gas.plants, "gen", object)
+    fuel_mw = point["gas.fuel"] * gas.mw_per_flow
+    columns = {
+        "gen": gen,
+        "junction": column(gas.plants, "junction", object),
+        "power_mw": point["power.p_gen"][positions(gen, case.grid.gens)] * case.grid.base_mva,
+        "fuel": point["gas.fuel"] * gas.flow_base,
+        "fuel_mw": fuel_mw,
+        "heat_mw": fuel_mw * case.net.plants.heat_efficiency[list(gas.plants)].to_numpy(),
+    }
+    return _frame(gas.plants, columns)
+
+
+def _arc_tables(case: Case, point: Point, pressure: pd.Series) -> dict[str, pd.DataFrame]:
+    gas = case.gas
+    columns = {name: column(gas.arcs, name, object) for name in ("kind", "from_junction", "to_junction")}
+    columns["on"] = point["gas.open" if "gas.open" in point else "gas.arc_on"] > 0.5
+    columns["flow"] = point["gas.flow"] * gas.flow_base
+    arcs = _frame(gas.arcs, columns)
+    extra = {"leak": dict.fromkeys(gas.pipes, 0.0)}
+    if "gas.leak" in point:
+        extra["leak"] = dict(
+            zip(gas.pipes, point["gas.leak"].reshape(-1, 2).sum(axis=1) * gas.flow_base, strict=True)
+        )
+    extra |= _devices(case, point, arcs, pressure)
+    shown = {
+        "pipe": ["leak"],
+        "valve": ["mode"],
+        "regulator": ["mode", "ratio"],
+        "compressor": ["mode", "ratio", "power_mw", "fuel"],
+    }
+    tables = {}
+    for kind in ARC_KINDS:
+        table = arcs[arcs.kind == kind].drop(columns="kind")
+        table = table.assign(**{name: [extra[name][a] for a in table.index] for name in shown.get(kind, [])})
+        ids = pd.Index([a.partition(":")[2] for a in table.index], dtype=object, name="id")
+        tables[TABLES[kind].name] = table.set_axis(ids)
+    return tables
+
+
+def _devices(case: Case, point: Point, arcs: pd.DataFrame, pressure: pd.Series) -> dict[str, dict[str, Any]]:
+    """Mode, ratio, shaft power and fuel by arc. Power and fuel are those that the flow and ratio imply."""
+    gas, known = case.gas, "gas.active" in point
+    choosing = [a for a, arc in gas.arcs.items() if arc.kind in ("valve", "regulator")]
+    passing = dict(zip(choosing, point["gas.passing"], strict=True)) if known else {}
+    mode: dict[str, Any] = {}
+    for a, arc in gas.arcs.items():
+        free = "open" if arc.kind == "valve" else "bypass"
+        mode[a] = (
+            "off" if not arcs.on[a] else "" if not known else free if passing.get(a, 1) > 0.5 else "closed"
+        )
+    ratio = {a: 1.0 if mode[a] == "bypass" else np.nan for a in gas.arcs}
+    power, fuel = (dict.fromkeys(gas.arcs, 0.0 if known else np.nan) for _ in range(2))
+    for stage, active in zip(gas.stages.values(), point["gas.active"] if known else (), strict=known):
+        if active > 0.5:
+            a = stage.arc
+            mode[a] = "active" if stage.sign > 0 else "reversed"
+            ratio[a] = pressure[stage.outlet] / max(pressure[stage.inlet], 1e-12)
+            work = abs(arcs.flow[a]) / gas.flow_base * gas.work_per_flow(ratio[a])
+            power[a] = work * stage.mw_per_work
+            fuel[a] = sum(c * work**n for n, c in enumerate(stage.fuel)) * gas.flow_base
+    return {"mode": mode, "ratio": ratio, "power_mw": power, "fuel": fuel}
