@@ -25,6 +25,8 @@ class Damage(ABC):
     #: True where the hazard is a finite list of scenarios, with failures independent given the scenario.
     #: Only then does `scenarios` work, and only then may states be enumerated.
     enumerable: bool = False
+    #: False where `probabilities` is itself an estimate, from a fixed sample of fields.
+    exact: bool = True
 
     @cached_property
     def components(self) -> list[str]:

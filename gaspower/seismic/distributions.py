@@ -1,0 +1,147 @@
+"""The damage under a list of scenarios, and under a field with scatter."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from gaspower.data.state import Outage
+from gaspower.errors import InputError
+from gaspower.seismic.curves import IntensityTable
+from gaspower.seismic.damage import Damage
+from gaspower.seismic.ellipses import Elliptical, Legs
+from gaspower.seismic.exposure import Exposure
+from gaspower.seismic.scatter import Scatter
+from gaspower.seismic.shaking import BLOCK, Shaking
+
+#: The most numbers that a list of scenarios may hold: 1 GB.
+MAX_CELLS = 125_000_000
+
+
+class ScenarioDamage(Damage):
+    """Scenarios that each have a weight and a row of probabilities. Many may share one row."""
+
+    enumerable = True
+
+    def __init__(
+        self, modes: Sequence[Outage], weights: np.ndarray, rows: np.ndarray, row_of: np.ndarray | None = None
+    ) -> None:
+        super().__init__(modes)
+        self.scenario_count = len(weights)
+        self._row_of = np.arange(len(weights)) if row_of is None else row_of
+        # Draws pick among the scenarios as given, so that they do not depend on which of them share a row.
+        self._cumulative = np.cumsum(weights)
+        self._weights = np.bincount(self._row_of, weights, len(rows))
+        self._rows = rows
+        self._rows.flags.writeable = self._weights.flags.writeable = False
+
+    def scenarios(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        size = max(1, BLOCK // max(len(self.modes), 1))
+        for start in range(0, len(self._rows), size):
+            yield self._weights[start : start + size], self._rows[start : start + size]
+
+    def fields(self, rng: np.random.Generator, n: int) -> np.ndarray:
+        if self.scenario_count == 1:
+            return np.broadcast_to(self._rows, (n, len(self.modes)))
+        picked = np.searchsorted(self._cumulative, rng.random(n) * self._cumulative[-1])
+        return self._rows[self._row_of[picked]]
+
+    def probabilities(self) -> np.ndarray:
+        return np.minimum(self._weights @ self._rows, 1)
+
+
+class ScatterDamage(Damage):
+    exact = False
+    _FIELDS = 2000
+
+    def __init__(self, exposure: Exposure, scatter: Scatter) -> None:
+        super().__init__(exposure.modes)
+        self._exposure = exposure
+        self._scatter = scatter
+
+    def fields(self, rng: np.random.Generator, n: int) -> np.ndarray:
+        result = np.empty((n, len(self.modes)))
+        size = max(1, BLOCK // len(self._scatter.anchor_of))
+        for start in range(0, n, size):
+            ground = self._scatter.draw(rng, min(size, n - start))
+            result[start : start + size] = self._exposure.probabilities(ground)
+        return result
+
+    def probabilities(self) -> np.ndarray:
+        return self._mean.copy()
+
+    @cached_property
+    def _mean(self) -> np.ndarray:
+        rng = np.random.default_rng(0)
+        return np.mean([self.fields(rng, 100).mean(axis=0) for _ in range(self._FIELDS // 100)], axis=0)
+
+
+def damage_under(shaking: Shaking | None, exposure: Exposure) -> Damage:
+    if shaking is None or not exposure.groups:
+        return ScenarioDamage(exposure.modes, np.ones(1), exposure.combine([]))
+    if isinstance(shaking, Elliptical):
+        return _under_ellipses(shaking, exposure)
+    sites = exposure.sites
+    if scatter := shaking.scatter(sites):
+        return ScatterDamage(exposure, scatter)
+    return _collect(exposure, ((w, exposure.probabilities(g), None) for w, g in shaking.scenarios(sites)))
+
+
+def _collect(
+    exposure: Exposure, blocks: Iterable[tuple[np.ndarray, np.ndarray, np.ndarray | None]]
+) -> Damage:
+    """Join blocks of (weights, rows, the row of each scenario or None for one each)."""
+    weights, row_of = [], []
+    rows = np.empty((0, len(exposure.modes)))
+    for block_weights, block_rows, block_row_of in blocks:
+        start = len(rows)
+        if rows.size + block_rows.size > MAX_CELLS:
+            raise InputError(
+                f"the scenarios times the {len(exposure.modes)} modes of damage come to over {MAX_CELLS:,} "
+                "probabilities. Use fewer scenarios, such as by a coarser grid_km."
+            )
+        rows.resize((start + len(block_rows), rows.shape[1]), refcheck=False)  # in place, to hold one copy
+        rows[start:] = block_rows
+        weights.append(block_weights)
+        row_of.append(start + (np.arange(len(block_rows)) if block_row_of is None else block_row_of))
+    return ScenarioDamage(exposure.modes, np.concatenate(weights), rows, np.concatenate(row_of))
+
+
+def _under_ellipses(shaking: Elliptical, exposure: Exposure) -> Damage:
+    """Links under an intensity table are counted ellipse by ellipse. Other curves are read point by point."""
+    groups = exposure.groups
+    tables = {i: g.fragility for i, g in enumerate(groups) if isinstance(g.fragility, IntensityTable)}
+    width = sum(len(g.assets) if i in tables else 4 * len(g.zone) for i, g in enumerate(groups))
+
+    def blocks() -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray | None]]:
+        legs: dict[int, Legs] = {}
+        for block in shaking.blocks(exposure.lonlat, max(1, BLOCK // width)):
+            legs = legs or {i: Legs.of(groups[i].assets, groups[i].pieces, block.plane) for i in tables}
+            streams = [
+                block.counts(legs[i], tables[i].intensity) if i in tables else block.fields(g.pieces.sites)
+                for i, g in enumerate(groups)
+            ]
+            size = len(block.epicentres.km)
+            for weight, *parts in zip(block.epicentres.weights.values(), *streams, strict=True):
+                row_of = None
+                if len(tables) == len(groups):
+                    first, row_of = _distinct(parts)
+                    parts = [counts[:, :, first] for counts in parts]
+                exceedances = [
+                    tables[i].from_counts(part, g)
+                    if i in tables
+                    else g.fragility.exceedance(exposure.liquefied(part, g), g)
+                    for i, (g, part) in enumerate(zip(groups, parts, strict=True))
+                ]
+                yield np.full(size, weight), exposure.combine(exceedances), row_of
+
+    return _collect(exposure, blocks())
+
+
+def _distinct(counts: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """Merge the harmless epicentres: those that stand for the rest, and the position of each among them."""
+    harmful = np.any([part[0].any(axis=0) for part in counts], axis=0)
+    kept = harmful.copy()
+    kept[np.argmin(harmful)] = True
+    position = np.cumsum(kept) - 1
+    return np.flatnonzero(kept), np.where(harmful, position, position[np.argmin(harmful)])

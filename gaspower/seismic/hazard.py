@@ -1,0 +1,229 @@
+"""A hazard: the shaking, the ground and the fragility of what stands on it."""
+
+import copy
+import dataclasses
+import hashlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gaspower.data.io import as_network
+from gaspower.data.network import Network
+from gaspower.errors import InputError
+from gaspower.seismic import keys
+from gaspower.seismic.counts import CountedDamage
+from gaspower.seismic.damage import Damage
+from gaspower.seismic.distributions import damage_under
+from gaspower.seismic.exposure import Exposure, warn
+from gaspower.seismic.ground import GROUND_FAILURE, MEASURES
+from gaspower.seismic.hardening import Hardening
+from gaspower.seismic.keys import Place
+from gaspower.seismic.layout import Sites, listed
+from gaspower.seismic.model import Model
+from gaspower.seismic.shaking import Shaking
+
+#: With fewer damaged components than this to expect, the hazard has probably missed the network.
+_HARMLESS = 1e-6
+
+
+class Hazard:
+    """What can damage a network. It takes the keys of a hazard file, with dicts for its tables.
+
+    >>> Hazard("strong", shaking={"model": "uniform", "pga_g": 0.3, "pgv_cm_s": 40})
+    <Hazard strong>
+    >>> Hazard("two units", probabilities={"gen:1": 0.1, "gen:2=0.5": 0.2})
+    <Hazard two units>
+    """
+
+    def __init__(self, name: str = "hazard", **tables: Any) -> None:
+        self._read(name, tables, Place(f"hazard {name}", Path.cwd()))
+
+    def _read(self, name: str, tables: dict[str, Any], place: Place) -> None:
+        self.name = keys.text(name, place / "name")
+        self._place = place
+        self._model = keys.build(Model, tables, place)
+        self._tables = copy.deepcopy(tables)
+        self.description = self._model.description
+        self.hardening = self._model.hardening or Hardening()
+        self.hardening.routes = self._model.routes
+
+    @classmethod
+    def _from(cls, name: str, tables: dict[str, Any], place: Place) -> "Hazard":
+        hazard = cls.__new__(cls)
+        hazard._read(name, tables, place)
+        return hazard
+
+    def copy(self, name: str | None = None, **tables: Any) -> "Hazard":
+        """A copy with whole top-level keys replaced. None removes a key."""
+        name = name or self.name
+        return self._from(name, self._tables | tables, self._place._replace(source=f"hazard {name}"))
+
+    def damage(self, net: Network | str | Path) -> Damage:
+        """The probability distribution of the damage to `net`."""
+        net = as_network(net).copy()
+        model = self._model
+        with self._named():
+            exposure = self._expose(net)
+            if not exposure.modes:
+                raise InputError(f"nothing in {net.name} has a fragility class or a probability")
+            damage = damage_under(model.shaking, exposure)
+            if model.counts and model.shaking:
+                if getattr(damage, "scenario_count", 0) != 1:
+                    raise InputError("[counts] needs shaking that is one field, without scatter")
+                damage = CountedDamage(model.counts, exposure, model.shaking.typical(exposure.sites))
+        chances = (
+            damage.probabilities() if damage.exact else damage.fields(np.random.default_rng(0), 20).mean(0)
+        )
+        if not chances.any() or (model.shaking and chances.sum() < _HARMLESS):
+            advice = " Check its place and its units against the network's coordinates." * bool(model.shaking)
+            warn(f"the hazard {self.name} does no damage to {net.name}, or next to none.{advice}")
+        return damage
+
+    def sites(self, net: Network | str | Path) -> pd.DataFrame:
+        """By id, each exposed component's class, and the ground there in the field that `shaking` draws.
+
+        A line or a pipe has the greatest value along it, and `x` and `y` of its strongest shaking.
+        """
+        shaking, rows = self._model.shaking, {}
+        with self._named():
+            exposure = self._expose(as_network(net).copy())
+            parts = exposure.split(shaking.typical(exposure.sites)) if shaking and exposure.groups else []
+        measures = [*MEASURES, *(GROUND_FAILURE if self._model.liquefaction else ())]
+        for group, ground in zip(exposure.groups, parts, strict=True):
+            values = np.array([ground[measure][0] for measure in measures])
+            pieces = np.split(np.arange(values.shape[1]), group.pieces.starts[1:])
+            for asset, own in zip(group.assets, pieces, strict=True):
+                worst = own[values[1 if asset.role == "pipe" else 0, own].argmax()]
+                rows[asset.id] = [*group.pieces.sites.points[worst], group.name, *values[:, own].max(axis=1)]
+        ids = pd.Index([asset.id for asset in exposure.assets if asset.id in rows], name="id", dtype=object)
+        return pd.DataFrame([rows[i] for i in ids], index=ids, columns=["x", "y", "fragility", *measures])
+
+    def shaking(self, net: Network | str | Path, x: Any, y: Any) -> tuple[np.ndarray, str] | None:
+        """A field to draw, at points in the network's coordinates, and its label. NaN is off the map.
+
+        None where the hazard has no shaking.
+        """
+        shaking = self._model.shaking
+        if shaking is None:
+            return None
+        net = as_network(net)
+        x, y = np.broadcast_arrays(np.asarray(x, dtype=float), np.asarray(y, dtype=float))
+        sites = Sites(
+            np.column_stack([x.ravel(), y.ravel()]), np.full(x.size, np.nan), net.coordinates == "lonlat"
+        )
+        with self._named():
+            self._check_coordinates(net)
+            ground = shaking.typical(sites)
+        measure = next(name for name in MEASURES if name in ground)
+        label = MEASURES[measure]
+        if shaking.typical_is:
+            label = f"{shaking.typical_is} {label.replace('Intensity', 'intensity')}"
+        return np.where(shaking.covers(sites), ground[measure][0], np.nan).reshape(x.shape), label
+
+    def assumptions(self) -> list[str]:
+        """What the results rest on, in plain sentences."""
+        model = self._model
+        found = []
+        if model.unavailability:
+            found.append("Each component is out with its own unavailability, independently of the others.")
+        if model.probabilities:
+            found.append(
+                f"A table gives {len(model.probabilities)} probabilities; its components fail independently."
+            )
+        if model.shaking:
+            found += model.shaking.assumptions()
+            found += model.liquefaction.assumptions() if model.liquefaction else ["The ground does not fail."]
+            used = {role: one for role, one in model.fragility.items() if one.curves}
+            found += [
+                f"Each {role} follows {c.curves[0][1].describe()} ({c.name})." for role, c in used.items()
+            ]
+            found.append(
+                "Nothing else fails, but a class in a component's fragility column takes precedence."
+            )
+            if model.liquefaction or any(
+                getattr(c.curves[0][1], "intensity", None) is None for c in used.values()
+            ):
+                author, year = model.shaking.conversion.title().split("-")
+                found.append(
+                    f"A measure that the shaking does not give is converted through intensity, after {author} "
+                    f"et al. ({year})."
+                )
+            if counts := model.counts:
+                for count, what in (
+                    (counts.branches, "branches fail"),
+                    (counts.leaks, "leaks open, and no pipe breaks"),
+                ):
+                    if count is not None:
+                        number = "the expected number of" if count == "expected" else count
+                        found.append(f"In every sample, exactly {number} {what}; the places are random.")
+            else:
+                found.append("Given the shaking, components fail independently.")
+        return [*found, *model.notes]
+
+    def fingerprint(self) -> str:
+        """A hash of all that decides the damage, with the contents of the files that the hazard names."""
+        model = dataclasses.replace(self._model, description="", notes=(), hardening=None, fragility={})
+        model.fragility = self._model.fragility
+        return hashlib.sha256(repr(_plain(model)).encode()).hexdigest()
+
+    def __repr__(self) -> str:
+        return f"<Hazard {self.name}>"
+
+    @contextmanager
+    def _named(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            raise self._place.error(error) from None
+
+    def _check_coordinates(self, net: Network) -> None:
+        model = self._model
+        wanted = model.coordinates or getattr(model.shaking, "coordinates", None)
+        placed = model.liquefaction or model.routes or (model.shaking and model.shaking.needs_places)
+        if placed and wanted and wanted != net.coordinates:
+            raise InputError(f"its coordinates are {wanted}, but those of {net.name} are {net.coordinates}")
+
+    def _expose(self, net: Network) -> Exposure:
+        self._check_coordinates(net)
+        exposure = Exposure(self._model, net)
+        if self._model.shaking and exposure.groups:
+            self._check_cover(self._model.shaking, exposure)
+        return exposure
+
+    def _check_cover(self, shaking: Shaking, exposure: Exposure) -> None:
+        outside: list[str] = []
+        reached = False
+        for group in exposure.groups:
+            covered = shaking.covers(group.pieces.sites)
+            reached |= covered.any()
+            whole = np.logical_and.reduceat(covered, group.pieces.starts)
+            outside += [asset.id for asset, inside in zip(group.assets, whole, strict=True) if not inside]
+        if not reached:
+            (west, south), (east, north) = np.percentile(exposure.sites.points, [0, 100], axis=0)
+            raise InputError(
+                f"the shaking misses the network, which lies from ({west:g}, {south:g}) to ({east:g}, {north:g})"
+            )
+        if outside:
+            warn(
+                f"{self.name} gives no shaking for all or part of these, and zero is used there: {listed(outside)}"
+            )
+        if exposure.liquefaction and all((group.zone < 0).all() for group in exposure.groups):
+            warn(f"{self.name}: no component lies in a liquefaction zone")
+
+
+def _plain(value: Any) -> Any:
+    """Nested lists that are equal where two parts of a hazard are."""
+    if dataclasses.is_dataclass(value):
+        fields = [f.name for f in dataclasses.fields(value) if f.init]
+        return [type(value).__name__, [(name, _plain(getattr(value, name))) for name in fields]]
+    if isinstance(value, dict):
+        return [(name, _plain(value[name])) for name in sorted(value)]
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, Path):
+        return hashlib.sha256(value.read_bytes()).hexdigest()
+    return value.tolist() if isinstance(value, np.ndarray) else value

@@ -1,0 +1,120 @@
+"""The top-level keys of a hazard."""
+
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from gaspower.errors import InputError, unknown
+from gaspower.seismic import classes, keys, zones
+from gaspower.seismic.classes import FragilityClass
+from gaspower.seismic.hardening import Hardening
+from gaspower.seismic.keys import Place, key
+from gaspower.seismic.layout import ROLES
+from gaspower.seismic.liquefaction import Liquefaction
+from gaspower.seismic.pipes import MATERIALS, Material, RepairRate
+from gaspower.seismic.shaking import Shaking
+from gaspower.seismic.table import probabilities as read_probabilities
+
+#: The module and class of each shaking model.
+SHAKING = {
+    "uniform": ("shaking", "Uniform"),
+    "zones": ("shaking", "Zoned"),
+    "ellipse": ("ellipses", "Ellipse"),
+    "source-zones": ("sources", "SourceZones"),
+    "gmm": ("gmm", "GroundMotionModel"),
+    "shakemap": ("shakemap", "ShakeMap"),
+    "openquake": ("openquake", "OpenQuake"),
+}
+
+
+def _shaking(value: Any, place: Place) -> Shaking:
+    given = keys.as_table(value, place)
+    if "model" not in given:
+        raise place.error(f"the key model is missing. It is one of {', '.join(SHAKING)}.")
+    module, name = SHAKING[keys.choice("shaking model", SHAKING)(given.pop("model"), place / "model")]
+    return keys.build(getattr(import_module(f"gaspower.seismic.{module}"), name), given, place)
+
+
+def _classes(value: Any, place: Place) -> dict[str, FragilityClass]:
+    return {name: classes.define(name, t, place / name) for name, t in keys.as_table(value, place).items()}
+
+
+def _class_or_name(value: Any, place: Place) -> FragilityClass | str:
+    return value if isinstance(value, str) else classes.define("", value, place)
+
+
+def _materials(value: Any, place: Place) -> dict[str, Material]:
+    """Keys given for a built-in material change only those of its properties."""
+    found = {}
+    for name, given in keys.as_table(value, place).items():
+        own = keys.as_table(given, place / name)
+        base = vars(MATERIALS.get(keys.slug(name), Material())) | ({"k1_large": None} if "k1" in own else {})
+        found[keys.slug(name)] = keys.build(Material, base | own, place / name)
+    return found
+
+
+_count = keys.choice("count", ["expected"], keys.whole(0))
+
+
+@dataclass(kw_only=True)
+class Counts:
+    branches: int | str | None = key(_count, None)
+    leaks: int | str | None = key(_count, None)
+
+    def __post_init__(self) -> None:
+        if self.branches is None and self.leaks is None:
+            raise InputError("give branches, leaks or both")
+
+
+@dataclass(kw_only=True)
+class Model:
+    description: str = key(keys.text, "")
+    notes: tuple[str, ...] = key(keys.items(keys.text, 0), ())
+    coordinates: str | None = key(keys.choice("kind of coordinates", ["km", "lonlat"]), None)
+    unavailability: bool = key(keys.flag, False)
+    probabilities: dict[str, float] = key(read_probabilities, {})
+    shaking: Shaking | None = key(_shaking, None)
+    liquefaction: Liquefaction | None = key(keys.nested(Liquefaction), None)
+    routes: dict[str, np.ndarray] = key(zones.routes, {})
+    fragility: dict[str, Any] = key(keys.table(_class_or_name, (*ROLES, "branch", "others")), {})
+    classes: dict[str, FragilityClass] = key(_classes, {})
+    materials: dict[str, Material] = key(_materials, {})
+    counts: Counts | None = key(keys.nested(Counts), None)
+    hardening: Hardening | None = key(keys.nested(Hardening), None)
+
+    def __post_init__(self) -> None:
+        if self.shaking is None:
+            for name in ("liquefaction", "fragility", "counts"):
+                if getattr(self, name):
+                    raise InputError(f"[{name}] has no effect without [shaking]")
+            if not self.probabilities and not self.unavailability:
+                raise InputError("a hazard needs [shaking], [probabilities] or unavailability = true")
+        elif self.unavailability:
+            raise InputError("unavailability = true cannot be combined with [shaking]")
+        self.materials = MATERIALS | self.materials
+        self.fragility = self._class_of_each_role()
+        for found in [*self.fragility.values(), *self.classes.values()]:
+            for _, curves in found.curves:
+                if isinstance(curves, RepairRate) and keys.slug(curves.material) not in self.materials:
+                    raise InputError(
+                        f"class {found.name}: {unknown('material', curves.material, self.materials)}"
+                    )
+        for upgrade in self.hardening.upgrades if self.hardening else ():
+            classes.find(upgrade.fragility, self.classes)
+
+    def _class_of_each_role(self) -> dict[str, FragilityClass]:
+        given = dict(self.fragility)
+        others = given.pop("others", "hazus")
+        if others not in ("hazus", "none"):
+            raise InputError('fragility.others must be "hazus" or "none"')
+        if "branch" in given:
+            given = dict.fromkeys(("line", "transformer"), given.pop("branch")) | given
+        found = {}
+        for role, value in ((classes.DEFAULTS if others == "hazus" else {}) | given).items():
+            try:
+                found[role] = classes.find(value, self.classes) if isinstance(value, str) else value
+            except InputError as error:
+                raise InputError(f"fragility.{role}: {error}") from None
+        return found
