@@ -1,0 +1,101 @@
+"""`gaspower assess`."""
+
+import argparse
+import sys
+import warnings
+from typing import Any
+
+from gaspower.cli.common import add_case, add_model_options, model_options, print_json
+
+_SHOWN = 10
+_SWEEP: dict[str, dict[str, Any]] = {
+    "samples": {"type": int, "metavar": "N", "help": "fix the sample size (sampling: 10,000 by default)"},
+    "rel_error": {
+        "type": float,
+        "metavar": "SHARE",
+        "help": "stop when half the 95 %% interval is this share of the estimate (hybrid: 0.01 by default)",
+    },
+    "max_solves": {
+        "type": int,
+        "metavar": "N",
+        "help": "stop at about so many states (default: by the model)",
+    },
+    "seed": {"type": int, "metavar": "S", "help": "of the random draws (default 0)"},
+    "workers": {"type": int, "metavar": "N", "help": "the most solver processes (default: all cores)"},
+    "scheduler": {"metavar": "ADDRESS", "help": "solve on this Dask cluster"},
+    "output": {"metavar": "DIR", "help": "write the results here, and keep solved states for later runs"},
+}
+
+
+def add_hazard(parser: argparse.ArgumentParser) -> None:
+    add_case(parser)
+    parser.add_argument(
+        "--hazard", required=True, metavar="NAME|FILE", help="random, one of the case's, or a file"
+    )
+
+
+def add_sweep_options(parser: argparse.ArgumentParser) -> None:
+    for name, settings in _SWEEP.items():
+        parser.add_argument(f"--{name.replace('_', '-')}", **settings)
+    add_model_options(parser)
+
+
+def sweep_options(args: argparse.Namespace) -> dict[str, Any]:
+    given = {name: getattr(args, name) for name in _SWEEP if getattr(args, name) is not None}
+    return given | model_options(args) | {"progress": True}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_hazard(parser)
+    parser.add_argument(
+        "--estimator", default="hybrid", help="hybrid (default), sampling, enumeration or iise"
+    )
+    parser.add_argument("--order", type=int, metavar="K", help="enumerate states with up to K outages")
+    add_sweep_options(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from gaspower.resilience.assess import assess
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", r"\d+ of \d+ states", RuntimeWarning)  # The notes say so.
+        result = assess(
+            args.case, args.hazard, estimator=args.estimator, order=args.order, **sweep_options(args)
+        )
+    if args.json:
+        print_json(result.to_dict())
+        for note in result.notes:
+            print(f"note: {note}", file=sys.stderr)
+    else:
+        _print(result)
+        if args.output is not None:
+            print(f"\nWritten to {args.output}")
+    return 1 if result.states.shed_mw.isna().all() else 0
+
+
+def _print(result: Any) -> None:
+    options, net = result.options, result.net
+    model = [f"power {options.power}"] * net.has_power + [f"gas {options.gas}"] * net.has_gas
+    model += [options.scheme] * (net.has_power and net.has_gas)
+    print(f"{net.name} under {result.hazard.name} ({', '.join(model)}; {result.estimator} estimator)\n")
+    interval = "   95 % interval {:.4g} to {:.4g}".format(*result.ci95) if result.ci95 else ""
+    reused = f", {result.states_reused:,} of them reused" if result.states_reused else ""
+    lines = {
+        "Expected shed (EDNS)": f"{result.expected_shed_mw:.4g} MW{interval}",
+        "  power, gas": f"{result.expected_power_shed_mw:.4g} MW, {result.expected_gas_shed_mw:.4g} MW",
+        "Probability of shed (PLC)": f"{result.shed_probability:.4g}",
+        "Served fraction": f"{result.served_fraction:.6f}",
+        "CVaR at 95 %, 99 %": f"{result.cvar(0.95):.4g} MW, {result.cvar(0.99):.4g} MW",
+        "States": f"{result.states_solved:,} solved{reused}; {result.states_failed:,} failed",
+    }
+    for label, text in lines.items():
+        print(f"{label:27}{text}")
+    top = result.components[result.components.importance_mw > 0].head(_SHOWN)
+    if len(top):
+        print("\nComponents that matter most (importance: the drop in expected shed if it never failed)")
+        print(top.reset_index().to_string(index=False, float_format="{:.4g}".format))
+    if result.states_failed:
+        print("\nFailed states")
+        print(result.failures.head(_SHOWN).to_string(index=False, max_colwidth=60))
+    for note in result.notes:
+        print(f"\n{note}")

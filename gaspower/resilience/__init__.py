@@ -1,0 +1,1 @@
+"""Estimators of shed under a hazard, the sweeps that feed them, and hardening."""

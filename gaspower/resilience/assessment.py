@@ -1,0 +1,169 @@
+"""What `assess` returns: the indices, as numbers and tables."""
+
+import os
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from gaspower.data.network import Network
+from gaspower.errors import InputError, unknown
+from gaspower.formulations.options import Options
+
+if TYPE_CHECKING:
+    from gaspower.seismic import Hazard
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class Assessment:
+    """The risk to one network from one hazard.
+
+    Every index is a weighted sum over `states`. Shed is in MW, gas at its heating value.
+    """
+
+    net: Network
+    hazard: "Hazard"
+    options: Options
+    estimator: str
+    #: The 95 % interval of `expected_shed_mw`, or None for `enumeration` and `iise`.
+    ci95: tuple[float, float] | None
+    #: Whether the requested relative error was met, or None if none was requested.
+    converged: bool | None
+    #: Distinct states that this assessment needed, and how many of them came from the output folder.
+    states_solved: int
+    states_reused: int
+    #: By id, most important first: probability, importance_mw, shed_given_failure_mw.
+    components: pd.DataFrame
+    #: One row a state: out, order, weight, shed_mw, power_shed_mw, gas_shed_mw, status.
+    states: pd.DataFrame
+    #: One row a failed solve: out, status, message.
+    failures: pd.DataFrame
+    #: The estimate as it improved: states_solved, samples, expected_shed_mw, low_mw, high_mw.
+    history: pd.DataFrame
+    #: What a reader must know to judge the result, as sentences.
+    notes: list[str]
+    #: Versions, arguments and seed: all that is needed to repeat the run.
+    record: dict[str, Any]
+    _outages: sparse.csc_array = field()  # states × components, in the order of `components`
+    _load_shed: sparse.csc_array = field()  # states × loads
+    _tolerance_mw: float = field()
+
+    def _mean(self, values: Any) -> float:
+        return float(self.states.weight.to_numpy() @ np.asarray(values, dtype=float))
+
+    @property
+    def expected_shed_mw(self) -> float:
+        """Also known as EDNS, the expected demand not supplied."""
+        return self._mean(self.states.shed_mw)
+
+    @property
+    def expected_power_shed_mw(self) -> float:
+        return self._mean(self.states.power_shed_mw)
+
+    @property
+    def expected_gas_shed_mw(self) -> float:
+        return self._mean(self.states.gas_shed_mw)
+
+    @property
+    def shed_probability(self) -> float:
+        """Also known as PLC, the probability of load curtailment."""
+        shed = self.states.shed_mw
+        return float(np.clip(self._mean((shed > self._tolerance_mw).where(shed.notna())), 0, 1))
+
+    @property
+    def served_fraction(self) -> float:
+        return 1 - self.expected_shed_mw / float(self.loads.demand_mw.sum())
+
+    @property
+    def states_failed(self) -> int:
+        return len(self.failures)
+
+    @cached_property
+    def loads(self) -> pd.DataFrame:
+        """By id: carrier, demand_mw, expected_shed_mw, shed_probability, served_fraction."""
+        loads, weights = self.net.loads[["carrier", "demand_mw"]].copy(), self.states.weight.to_numpy()
+        loads["expected_shed_mw"] = weights @ self._load_shed
+        sheds = self._load_shed > self._tolerance_mw / len(loads)
+        loads["shed_probability"] = np.clip(weights @ sheds, 0, 1)
+        loads["served_fraction"] = 1 - loads.expected_shed_mw / loads.demand_mw
+        return loads
+
+    def distribution(self, of: str = "total", given: str | None = None) -> pd.DataFrame:
+        """Each level of `shed_mw` with its `probability`, in ascending order.
+
+        `of` is "total", "power", "gas" or the id of a load. With `given`, the id of a component, the
+        distribution is that on condition of its damage; it is empty if no such state was met.
+        Under `iise` some probabilities may be negative.
+        """
+        columns = {"total": "shed_mw", "power": "power_shed_mw", "gas": "gas_shed_mw"}
+        if of in columns:
+            shed = self.states[columns[of]].to_numpy()
+        elif of in self.loads.index:
+            shed = self._load_shed[:, [self.loads.index.get_loc(of)]].toarray().ravel()
+        else:
+            raise unknown("load", of, [*columns, *self.loads.index])
+        weights = self.states.weight.to_numpy()
+        if given is not None:
+            if given not in self.components.index:
+                raise unknown("component at risk", given, self.components.index)
+            rows = self._outages[:, [self.components.index.get_loc(given)]].nonzero()[0]
+            rows = rows if weights[rows].sum() > 0 else rows[:0]
+            shed, weights = shed[rows], weights[rows] / weights[rows].sum()
+        noise = self._tolerance_mw / (1 if of in columns else len(self.loads))
+        levels = np.where(shed <= noise, 0, shed.round(3 - int(np.floor(np.log10(noise)))))
+        table = pd.DataFrame({"shed_mw": levels, "probability": weights})
+        return table.groupby("shed_mw", as_index=False).sum()
+
+    @cached_property
+    def exceedance(self) -> pd.DataFrame:
+        """The `probability` that total shed is above `shed_mw`: a step curve that starts at 0 MW."""
+        mass = self.distribution().set_index("shed_mw").probability
+        mass = mass.reindex(mass.index.union([0.0]), fill_value=0.0)
+        above = mass[::-1].cumsum().shift(fill_value=0.0)[::-1]
+        return above.clip(0, 1).cummin().rename_axis("shed_mw").reset_index()
+
+    def cvar(self, level: float = 0.95) -> float:
+        """The mean shed over the worst `1 − level` of outcomes."""
+        if not 0 <= level < 1:
+            raise InputError(f"the level of CVaR must be at least 0 and below 1, not {level!r}")
+        if np.isnan(self.expected_shed_mw):
+            return float("nan")
+        shed, above = self.exceedance.to_numpy().T
+        return float(np.diff(shed) @ np.minimum(above[:-1] / (1 - level), 1))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The indices, as `gaspower assess --json` prints them."""
+        indices = ("expected_power_shed_mw", "expected_gas_shed_mw", "shed_probability", "served_fraction")
+        work = ("converged", "states_solved", "states_reused", "states_failed")
+        return {
+            "case": self.net.name,
+            "hazard": self.hazard.name,
+            "estimator": self.estimator,
+            "expected_shed_mw": self.expected_shed_mw,
+            "ci95": self.ci95 and list(self.ci95),
+            **{name: getattr(self, name) for name in indices},
+            "cvar95_mw": self.cvar(0.95),
+            "cvar99_mw": self.cvar(0.99),
+            **{name: getattr(self, name) for name in work},
+            "components": self.components.reset_index().to_dict("records"),
+            "failures": self.failures.to_dict("records"),
+            "notes": self.notes,
+        }
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write the tables as CSV, the network as GeoJSON, and the indices and run record as JSON."""
+        from gaspower.resilience.files import write_assessment
+
+        write_assessment(self, Path(folder))
+
+    def __repr__(self) -> str:
+        interval = " (95 % interval {:.4g} to {:.4g})".format(*self.ci95) if self.ci95 else ""
+        failed = f", {self.states_failed} states failed" if self.states_failed else ""
+        return (
+            f"<Assessment of {self.net.name} under {self.hazard.name}: "
+            f"expected shed {self.expected_shed_mw:.4g} MW{interval}{failed}>"
+        )

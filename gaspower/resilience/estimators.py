@@ -1,0 +1,134 @@
+"""The four estimators. Each ends in weighted, solved states, from which every index follows."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+from numbers import Integral, Real
+
+import numpy as np
+
+from gaspower.errors import InputError, unknown
+from gaspower.resilience.enumeration import count_states, enumerate_states, increment_weights
+from gaspower.resilience.hybrid import hybrid_rounds
+from gaspower.resilience.interval import Estimate, estimate, failure_range
+from gaspower.resilience.sampling import Tally, sample
+from gaspower.resilience.states import Shed, Weighted, stand_ins
+from gaspower.seismic.damage import Damage
+
+ESTIMATORS = ("hybrid", "sampling", "enumeration", "iise")
+MOST_STATES = 2_000_000  # that an order may list, unless `max_solves` says otherwise
+_SAMPLES = 10_000
+_ORDER = 2
+_REL_ERROR = 0.01
+_WORK_SECONDS = 30
+
+Steps = Iterator[tuple[Weighted, Estimate]]
+
+
+def whole_number(name: str, value: object, least: int) -> None:
+    if value is not None and (
+        isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least
+    ):
+        raise InputError(f"{name} must be a whole number of {least} or more, not {value!r}")
+
+
+@dataclass
+class Settings:
+    """An estimator and how far it goes. What was not given takes its default, or None if it has no use."""
+
+    estimator: str = "hybrid"
+    samples: int | None = None
+    order: int | None = None
+    rel_error: float | None = None
+    max_solves: int | None = None
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        if self.estimator not in ESTIMATORS:
+            raise unknown("estimator", self.estimator, ESTIMATORS)
+        for name, least in (("samples", 1), ("order", 0), ("max_solves", 10), ("seed", 0)):
+            whole_number(name, getattr(self, name), least)
+            if getattr(self, name) is not None:
+                setattr(self, name, int(getattr(self, name)))
+        if self.seed is None:
+            raise InputError("seed must be a whole number of 0 or more, so that the run can be repeated")
+        if self.rel_error is not None:
+            if not isinstance(self.rel_error, Real) or not 0 < self.rel_error < 1:
+                raise InputError(
+                    f"rel_error must be above 0 and below 1 (0.01 is 1 %), not {self.rel_error!r}"
+                )
+            if self.samples is not None:
+                raise InputError("give samples or rel_error, not both: each says when to stop")
+
+    def unused(self) -> list[str]:
+        """The arguments that were given, but mean nothing to this estimator."""
+        idle = {"hybrid": [], "sampling": ["order"]}.get(self.estimator, ["samples", "rel_error"])
+        return [name for name in idle if getattr(self, name) is not None]
+
+    def completed(self, seconds_per_state: float) -> "Settings":
+        done = Settings(**vars(self) | dict.fromkeys(self.unused()))
+        if done.estimator in ("enumeration", "iise"):
+            done.order = _ORDER if done.order is None else done.order
+        elif done.samples is None and done.rel_error is None:
+            if done.estimator == "hybrid":
+                done.rel_error = _REL_ERROR
+            else:
+                done.samples = _SAMPLES
+        if done.rel_error and done.max_solves is None:
+            done.max_solves = int(np.clip(round(_WORK_SECONDS / seconds_per_state, -2), 300, 50_000))
+        return done
+
+    def check(self, damage: Damage) -> None:
+        if self.order is None:
+            return
+        if not damage.enumerable:
+            raise InputError(
+                "states cannot be enumerated under this hazard, since its failures are not independent given "
+                "one of a finite list of scenarios: use hybrid or sampling, without an order"
+            )
+        *_, count = islice(count_states(damage), self.order + 1)
+        limit = MOST_STATES if self.estimator == "hybrid" else self.max_solves or MOST_STATES
+        if count > limit:
+            raise InputError(
+                f"order {self.order} has {count:,} states, over the limit of {limit:,}: "
+                "use a lower order, or the hybrid estimator without one"
+            )
+
+
+def steps(shed: Shed, settings: Settings, rng: np.random.Generator) -> Steps:
+    """Better and better estimates. The last is the answer."""
+    if settings.estimator == "sampling":
+        return _sampling(shed, settings, rng)
+    if settings.estimator != "hybrid":
+        return _by_order(shed, settings)
+    solves = settings.max_solves or MOST_STATES
+    if settings.samples:
+        # The effort of so many plain samples: as many solves as they have distinct states.
+        distinct = len(sample(shed.damage, settings.samples, rng).states)
+        solves = min(solves, max(distinct, min(settings.samples, 100)))
+    return hybrid_rounds(shed, rng, rel_error=settings.rel_error, solves=solves, order=settings.order)
+
+
+def _sampling(shed: Shed, settings: Settings, rng: np.random.Generator) -> Steps:
+    tally, most = Tally(), settings.samples or 10**8
+    while tally.draws < most:
+        n = min(max(tally.draws // (4 if settings.rel_error else 1), 100), most - tally.draws)
+        rows = sample(shed.damage, n, rng, tally)
+        result = estimate(shed, rows)
+        yield rows, result
+        if settings.rel_error and not result.margin > settings.rel_error * result.mean:
+            return
+        if settings.max_solves and len(shed.known) >= settings.max_solves:
+            return
+
+
+def _by_order(shed: Shed, settings: Settings) -> Steps:
+    """Estimates at each order. For plain enumeration `low` and `high` are strict bounds."""
+    weigh = increment_weights if settings.estimator == "iise" else enumerate_states
+    for order, _ in enumerate(islice(count_states(shed.damage), (settings.order or 0) + 1)):
+        rows = weigh(shed.damage, order)
+        values = shed(rows.states)
+        low, high = failure_range(rows.weights, values, shed.demand_mw)
+        if settings.estimator == "enumeration":
+            high += max(1 - float(rows.weights.sum()), 0.0) * shed.demand_mw
+        yield rows, Estimate(float(rows.weights @ stand_ins(rows.states, values)), low, high, 0.0, 0.0, 0.0)

@@ -1,0 +1,104 @@
+"""The hybrid estimator. Drawing a state is cheap and solving it is dear, so each round works in two steps.
+
+1. List weighted states: the low orders with their exact probabilities, and many draws of the rest.
+2. Count every state that is already solved at its full weight, and solve a stratified sample of the others.
+
+Each round is unbiased, whatever the earlier ones found. They supply its forecast and its size.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gaspower.resilience.enumeration import count_states, enumerate_states, highest_order
+from gaspower.resilience.interval import Estimate, estimate
+from gaspower.resilience.sampling import Tail, sample_damaged
+from gaspower.resilience.selection import forecast, pick_variance, select
+from gaspower.resilience.states import Shed, Weighted, stand_ins
+from gaspower.seismic.damage import Damage
+
+_FIRST_ROUND = 64
+_LISTED = 20_000  # states with exact probabilities
+_LISTED_CELLS = 1e9  # those states, times scenarios
+_DRAWN_CELLS = 2e8  # draws, times modes
+_DRAWN_OUTAGES = 3e6  # over all distinct drawn states
+
+
+class _Population:
+    def __init__(self, damage: Damage, order: int | None) -> None:
+        self.damage = damage
+        self.most_draws = _DRAWN_CELLS / max(len(damage.modes), 20)
+        self.tail = None
+        if damage.enumerable:
+            if order is None:
+                scenarios = sum(len(weights) for weights, _ in damage.scenarios())
+                order = highest_order(damage, min(_LISTED, _LISTED_CELLS / scenarios))
+            head = enumerate_states(damage, order)
+            self.head = head.take(np.flatnonzero(head.weights > 0))
+            self.tail = Tail(damage, order)
+
+    def draw(self, n: int, rng: np.random.Generator) -> Weighted:
+        if self.tail is None:
+            drawn = sample_damaged(self.damage, n, rng)
+        elif self.tail.mass > 0:
+            drawn = self.head + self.tail.sample(n, rng)
+        else:
+            return self.head
+        outages = sum(len(s) + 8 for s, square in zip(drawn.states, drawn.squares, strict=True) if square)
+        self.most_draws = min(self.most_draws, n * _DRAWN_OUTAGES / max(outages, 1))
+        return drawn
+
+
+def _round(
+    shed: Shed, listed: Weighted, n: int, rng: np.random.Generator
+) -> tuple[Weighted, Estimate, float]:
+    """The weighted states that were solved, their estimate, and the share of new solves that stay useful."""
+    solved = np.array([state in shed.known for state in listed.states])
+    old, new = np.flatnonzero(solved), np.flatnonzero(~solved & (listed.weights > 0))
+    guess = forecast(shed, [listed.states[i] for i in new]) if len(new) > n else np.zeros(len(new))
+    strata = [(old, np.ones(len(old)))]
+    strata += [(new[picks], chance) for picks, chance in select(listed.weights[new], guess, n, rng)]
+    rows = listed.take(np.concatenate([picks for picks, _ in strata]))
+    picked = np.concatenate([chance for _, chance in strata])
+    values = stand_ins(rows.states, shed(rows.states))
+    parts = np.split(np.arange(len(picked)), np.cumsum([len(picks) for picks, _ in strata])[:-1])
+    variance = sum(pick_variance(rows.weights[part], picked[part], values[part]) for part in parts)
+    result = estimate(shed, rows, picked, variance)
+    rows.weights = rows.weights / picked
+    return rows, result, float(picked[len(old) :].mean()) if len(new) > n else 1.0
+
+
+def hybrid_rounds(
+    shed: Shed, rng: np.random.Generator, *, rel_error: float | None, solves: int, order: int | None
+) -> Iterator[tuple[Weighted, Estimate]]:
+    """Rounds of growing precision, until `rel_error` is met or `solves` states are solved."""
+    population = _Population(shed.damage, order)
+    shed([()])
+    n = min(_FIRST_ROUND, solves // 5) if rel_error else solves // 5
+    if n < 16 or _few_states(shed.damage, solves if rel_error is None else min(solves, 4 * _FIRST_ROUND)):
+        n = solves
+    draws = 0.0
+    while True:
+        left = solves - len(shed.known)
+        n = max(min(n, left), 2)
+        draws = max(min(max(draws, 20 * n, 4000), population.most_draws), n)
+        rows, result, kept = _round(shed, population.draw(int(draws), rng), n, rng)
+        yield rows, result
+        goal = max(rel_error * result.mean, 1e-9 * shed.demand_mw) if rel_error else 0.0
+        last, left = n >= left, solves - len(shed.known)
+        if last or not result.margin > goal or (kept == 1 and draws >= population.most_draws):
+            return
+
+        # Where solves add to the exact part, the variance falls much faster than 1/n.
+        shortfall = min(result.margin / goal, 1e3) ** 2 if goal else np.inf
+        needed = 1.3 * n * shortfall ** (1 / (1 + 4 * kept))
+        step = int(np.clip(needed, n, (2.5 if kept > 0.2 else 6) * n))
+        # The last round gives the answer, so it must not be a small remainder.
+        step = left if step > left * (0.45 if kept > 0.2 or step >= needed - 1 else 0.2) or not goal else step
+        share = result.draw_variance / result.variance if result.variance else kept
+        draws *= np.clip(5 * share * min(shortfall, (step / n) ** 2), 2 if kept == 1 else 1, 30)
+        n = step
+
+
+def _few_states(damage: Damage, limit: int) -> bool:
+    return all(count <= limit for count in count_states(damage))

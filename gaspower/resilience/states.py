@@ -1,0 +1,113 @@
+"""States as tuples of mode numbers, and the weighted lists of them that estimators work on."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import chain
+
+import numpy as np
+from scipy import sparse
+
+from gaspower.data.state import State
+from gaspower.resilience.sweep import Sweep
+from gaspower.resilience.worker import Outcome
+from gaspower.seismic.damage import Damage
+
+#: Positions in `Damage.modes`, ascending. The intact state is ().
+Modes = tuple[int, ...]
+#: The most numbers that one working array holds.
+CELLS = 1_000_000
+
+
+@dataclass
+class Weighted:
+    """States with weights such that the mean of any quantity is about Σ weight · quantity."""
+
+    states: list[Modes]
+    weights: np.ndarray
+    #: For each state, the sum of the squared weights of the draws that gave it. 0 marks an exact weight.
+    squares: np.ndarray
+    draws: int = 0
+
+    @classmethod
+    def exact(cls, states: list[Modes], weights: np.ndarray) -> "Weighted":
+        return cls(states, weights, np.zeros(len(states)))
+
+    def __add__(self, other: "Weighted") -> "Weighted":
+        return Weighted(
+            self.states + other.states,
+            np.concatenate([self.weights, other.weights]),
+            np.concatenate([self.squares, other.squares]),
+            self.draws + other.draws,
+        )
+
+    def take(self, rows: np.ndarray) -> "Weighted":
+        return Weighted([self.states[i] for i in rows], self.weights[rows], self.squares[rows], self.draws)
+
+
+class Shed:
+    """The shed in each state of one `Damage`, solved on demand."""
+
+    def __init__(self, damage: Damage, sweep: Sweep, demand_mw: float) -> None:
+        self.damage = damage
+        self.sweep = sweep
+        self.demand_mw = demand_mw
+        #: Less than this is the solvers' noise, and does not count as an event.
+        self.tolerance_mw = 1e-6 * demand_mw
+        self.known: dict[Modes, Outcome] = {}
+
+    def state(self, modes: Modes) -> State:
+        return tuple(sorted(self.damage.modes[mode] for mode in modes))
+
+    def __call__(self, states: Sequence[Modes]) -> np.ndarray:
+        """MW shed in each state, and NaN where the solve failed."""
+        new = [modes for modes in dict.fromkeys(states) if modes not in self.known]
+        self.known.update(zip(new, self.sweep.solve([self.state(modes) for modes in new]), strict=True))
+        return np.array([self.known[modes].shed_mw for modes in states], dtype=float)
+
+    @property
+    def intact_mw(self) -> float:
+        """The baseline that damage adds to."""
+        return float(np.nan_to_num(self([()])[0]))
+
+
+def orders(states: Sequence[Modes]) -> np.ndarray:
+    return np.fromiter(map(len, states), np.intp, len(states))
+
+
+def incidence(states: Sequence[Modes], modes: int) -> sparse.csr_array:
+    """One row a state, with 1 in the column of each of its modes."""
+    ends = np.concatenate([[0], np.cumsum(orders(states))])
+    columns = np.fromiter(chain.from_iterable(states), np.intp, ends[-1])
+    return sparse.csr_array((np.ones(len(columns)), columns, ends), shape=(len(states), modes))
+
+
+def repairs(state: Modes) -> list[Modes]:
+    """The state without each of its modes in turn."""
+    return [state[:i] + state[i + 1 :] for i in range(len(state))]
+
+
+def first_modes(damage: Damage) -> np.ndarray:
+    """The position of each component's first mode."""
+    return np.flatnonzero(np.diff(damage.owner, prepend=-1))
+
+
+def by_component(damage: Damage, values: np.ndarray) -> np.ndarray:
+    """Sum the last axis over the modes of each component."""
+    if len(damage.modes) == len(damage.components):
+        return values
+    return np.add.reduceat(values, first_modes(damage), axis=-1)
+
+
+def stand_ins(states: Sequence[Modes], values: np.ndarray) -> np.ndarray:
+    """`values`, with each failed state's NaN replaced by the mean of solved states with as many outages.
+
+    A point estimate has to assume something. Intervals do not use this: they allow any shed at all.
+    """
+    failed = np.isnan(values).reshape(len(values), -1).any(axis=1)
+    if not failed.any() or failed.all():
+        return values
+    order, filled = orders(states), values.copy()
+    for k in np.unique(order[failed]):
+        distance = np.where(failed, np.inf, np.abs(order - k - 0.25))
+        filled[failed & (order == k)] = values[distance == distance.min()].mean(axis=0)
+    return filled

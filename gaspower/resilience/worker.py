@@ -1,0 +1,93 @@
+"""What runs inside a solver process: compile once, then solve batches of states."""
+
+import ctypes
+import os
+import pickle
+import queue
+import signal
+import sys
+import threading
+import traceback
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import Any, BinaryIO, NamedTuple
+
+from gaspower.data.state import State
+from gaspower.errors import InputError
+
+_PR_SET_PDEATHSIG = 1
+
+
+class Outcome(NamedTuple):
+    """What a sweep keeps of one solve."""
+
+    status: str  # the solver's, or "crashed" or "hung"
+    power_mw: float = float("nan")
+    gas_mw: float = float("nan")
+    loads: bytes = b""  # MW shed at each of `net.loads`, as little-endian doubles; empty if all are 0
+    message: str = ""
+
+    @property
+    def shed_mw(self) -> float:
+        """NaN if the solve failed."""
+        return self.power_mw + self.gas_mw
+
+
+def solve_states(solver: Any, states: Sequence[State]) -> Iterator[Outcome]:
+    """Solve a batch from a clean start, so that its answers do not depend on earlier batches."""
+    solver.reset()
+    for state in states:
+        try:
+            result = solver.solve(state)
+        except InputError:
+            raise
+        except Exception as error:  # A user's formulation may raise anything.
+            solver.reset()
+            yield Outcome("failed", message=f"{type(error).__name__}: {error}")
+            continue
+        if result.ok:
+            shed = result.load_shed_mw
+            loads = shed.astype("<f8").tobytes() if shed.any() else b""
+            yield Outcome(result.status, float(result.power_shed_mw), float(result.gas_shed_mw), loads)
+        else:
+            yield Outcome(result.status, message=str(result.message))
+
+
+def serve() -> None:
+    """Answer requests (key, recipe, states) from the parent process until it goes away."""
+    replies = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # Solvers print.
+    if sys.platform == "linux":
+        # Die with the parent even while stuck in a solver that holds the interpreter lock.
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+    requests: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    threading.Thread(target=_listen, args=(os.fdopen(os.dup(0), "rb"), requests), daemon=True).start()
+
+    def send(kind: str, value: Any) -> None:
+        replies.write(pickle.dumps((kind, value)))
+        replies.flush()
+
+    compiled, solver = None, None
+    while True:
+        key, recipe, states = requests.get()
+        try:
+            if key != compiled:
+                compiled = None
+                with warnings.catch_warnings(record=True) as caught:
+                    solver = pickle.loads(recipe)()
+                compiled, notes = key, [str(w.message) for w in caught if issubclass(w.category, UserWarning)]
+            send("ready", notes)
+            for outcome in solve_states(solver, states):
+                send("outcome", outcome)
+        except InputError as error:
+            send("error", InputError(str(error)))
+        except Exception:
+            send("error", RuntimeError(f"in a solver process:\n{traceback.format_exc()}"))
+
+
+def _listen(pipe: BinaryIO, requests: "queue.SimpleQueue[Any]") -> None:
+    try:
+        while True:
+            requests.put(pickle.load(pipe))
+    finally:
+        os._exit(0)
