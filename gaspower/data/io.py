@@ -1,14 +1,20 @@
-"""Load and save networks: pick the reader for each file, and join what the files hold."""
+"""Load and save networks: pick the reader for each file."""
 
-from collections.abc import Mapping
+import os
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from gaspower.data.formats import matlab, matpower, native
+from gaspower.data.formats import native
 from gaspower.data.formats.draft import Draft
+from gaspower.data.formats.join import join
 from gaspower.data.network import Network
-from gaspower.data.text import PathLike, read_text
+from gaspower.data.text import PathLike, read_json, read_text, warn
 from gaspower.errors import InputError, unknown
+
+_GASLIB = (".net", ".scn", ".cs")
+_WORKBOOKS = (".xlsx", ".xlsm")
+_SUFFIXES = (".m", ".mat", ".json", ".csv", ".toml", *_WORKBOOKS, *_GASLIB)
 
 
 def bundled_cases() -> dict[str, Path]:
@@ -18,21 +24,13 @@ def bundled_cases() -> dict[str, Path]:
 
 
 def load(case: Any, *more: Any) -> Network:
-    """Read a bundled case or a file."""
-    return _read(case).network()
+    """Read a network, or join several parts into one: power, gas, links and tables.
 
-
-def _read(case: Any) -> Draft:
-    if isinstance(case, Mapping):
-        return matpower.read_dict(case, "the PYPOWER case")
-    path = bundled_cases().get(case, Path(case))
-    if not path.exists():
-        raise unknown("case", str(case), bundled_cases())
-    if path.is_dir():
-        return native.read_folder(path)
-    if path.suffix == ".m":
-        return matpower.read_m(matlab.parse(read_text(path), str(path)), path)
-    raise InputError(f"{path}: unknown kind of file")
+    Each part is the name of a bundled case, a case folder, a file, a PYPOWER dict, a pandapower net or a
+    `Network`. Files are MATPOWER (.m, .mat), matgas (.m), GasLib (.net, .scn, .cs), GasPowerModels links or
+    pandapower (.json), or our own tables (.csv, .xlsx). What is not modelled gets an `InputWarning`.
+    """
+    return read_draft([case, *more]).network()
 
 
 def as_network(case: Any) -> Network:
@@ -40,6 +38,94 @@ def as_network(case: Any) -> Network:
     return case if isinstance(case, Network) else load(case)
 
 
-def save(net: Network, path: PathLike) -> None:
-    """Write a case folder."""
-    native.write_folder(as_network(net).copy(), Path(path))
+def save(net: Any, path: PathLike) -> None:
+    """Write a case with its hazards: a workbook if `path` ends in .xlsx, else a folder of CSV tables."""
+    net, path = as_network(net).copy(), Path(path).expanduser()
+    if path.suffix.lower() == ".xlsx":
+        from gaspower.data.formats import excel
+
+        excel.write(net, path)
+    elif path.suffix.lower() in (*_SUFFIXES, ".xls", ".xml", ".zip") and not path.is_dir():
+        raise InputError(f"{path}: a case is saved as a folder or an .xlsx workbook, not as {path.suffix}")
+    else:
+        native.write_folder(net, path)
+
+
+def read_draft(parts: Sequence[Any]) -> Draft:
+    """What the parts hold together, before it is validated."""
+    parts = [item for part in parts for item in (part if isinstance(part, list | tuple) else [part])]
+    parts = [_locate(part) if isinstance(part, str | os.PathLike) else part for part in parts]
+    xml = [
+        part for part in parts if isinstance(part, Path) and part.suffix.lower() in _GASLIB and part.is_file()
+    ]
+    drafts = [_read(part) for part in parts if not any(part is path for path in xml)]
+    if xml:
+        from gaspower.data.formats import gaslib
+
+        drafts.append(gaslib.read(xml))
+    if not drafts:
+        raise InputError("no case or file was given")
+    draft = join(drafts)
+    if not draft.tables and not any(isinstance(part, Network) for part in parts):
+        raise InputError(f"{draft.source}: no table of a network was found")
+    return draft
+
+
+def _locate(name: PathLike) -> Path:
+    """A bundled name wins over a folder of that name."""
+    cases, path = bundled_cases(), Path(os.path.expanduser(name))
+    if isinstance(name, str) and name in cases:
+        if (path / "case.toml").is_file() and not path.samefile(cases[name]):
+            warn(f"{name} is the bundled case; for the folder of that name, write ./{name}")
+        return cases[name]
+    if str(name) and os.path.exists(path):
+        return path
+    if len(path.parts) > 1 or path.suffix.lower() in _SUFFIXES:
+        raise InputError(f"{name}: no such file or folder")
+    raise unknown("case", str(name), cases)
+
+
+def _read(part: Any) -> Draft:
+    # Each reader is imported only when it is needed: most runs read a case folder.
+    if isinstance(part, Path):
+        return native.read_folder(part) if part.is_dir() else _read_file(part)
+    if isinstance(part, Network):
+        return Draft.of(part)
+    if type(part).__name__ == "pandapowerNet":
+        from gaspower.data.formats import pandapower
+
+        return pandapower.read_net(part, "the pandapower net")
+    if isinstance(part, Mapping):
+        from gaspower.data.formats import matpower
+
+        return matpower.read_dict(part, "the PYPOWER case")
+    raise InputError(
+        f"a case is a name, a path, a PYPOWER dict or a pandapower net, not {type(part).__name__}"
+    )
+
+
+def _read_file(path: Path) -> Draft:
+    from gaspower.data.formats import excel, links, matgas, matlab, matpower, pandapower
+
+    suffix = path.suffix.lower()
+    if path.name.lower() == "case.toml":
+        return native.read_folder(path.parent)
+    if suffix == ".csv":
+        return native.read_csv(path)
+    if suffix in _WORKBOOKS:
+        return excel.read(path)
+    if suffix == ".mat":
+        return matpower.read_mat(path)
+    if suffix == ".m":
+        fields = matlab.parse(read_text(path), str(path))
+        if "junction" in fields:
+            return matgas.read(fields, path)
+        if "bus" in fields:
+            return matpower.read_m(fields, path)
+        raise InputError(f"{path}: neither MATPOWER, which has mpc.bus, nor matgas, which has mgc.junction")
+    if suffix == ".json":
+        content = read_json(path)
+        is_net = isinstance(content, dict) and content.get("_class") == "pandapowerNet"
+        return pandapower.read_json(content, path) if is_net else links.read(content, path)
+    kinds = ", ".join(suffix for suffix in _SUFFIXES if suffix != ".toml")
+    raise InputError(f"{path}: unknown kind of file. A case is a folder with a case.toml, or one of {kinds}")

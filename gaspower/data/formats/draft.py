@@ -2,13 +2,23 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from gaspower.data.network import InvalidNetwork, Network
+from gaspower.data.schema import TABLES
 from gaspower.data.text import warn
 from gaspower.data.validation import Problem
+
+
+class Link(NamedTuple):
+    """A generator that burns the gas of a delivery."""
+
+    place: str
+    gen: str
+    delivery: str
+    heat_rate: tuple[float, ...]  # W of fuel: times output MW², times output MW, and constant
 
 
 @dataclass
@@ -21,8 +31,21 @@ class Draft:
     source: str
     settings: dict[str, Any] = field(default_factory=dict)
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
-    #: Facts that only a link file needs, such as the gas file's base flow.
-    link_units: dict[str, float] = field(default_factory=dict)
+    links: list[Link] = field(default_factory=list)
+    #: Demands for which the file gives only a range. They get a warning, unless a link makes them fuel.
+    ranged_demands: list[str] = field(default_factory=list)
+    #: Tables without a case around them, which may fill in columns of another file's tables.
+    is_loose: bool = False
+
+    @classmethod
+    def of(cls, net: Network) -> "Draft":
+        names = ("name", "description", "base_mva", "gas", "coordinates", "hazards")
+        draft = cls(net.name, {name: getattr(net, name) for name in names})
+        for kind, table in TABLES.items():
+            frame = pd.DataFrame(net.table(kind))
+            frame = frame if "id" in frame else frame.rename_axis("id").reset_index()
+            draft.tables[table.name] = frame.set_axis([net.name] * len(frame))
+        return draft
 
     def add_rows(self, name: str, rows: Iterable[tuple[str, Mapping[str, Any]]]) -> None:
         """Set a table from pairs of a place and a row."""

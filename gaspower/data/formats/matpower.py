@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from gaspower.data.formats import matlab
-from gaspower.data.formats.draft import Draft, not_modelled, some
+from gaspower.data.formats.draft import Draft, Link, not_modelled, some
 from gaspower.data.output import cell_text
+from gaspower.data.schema import TABLES
 from gaspower.data.text import read_bytes, warn
 from gaspower.errors import InputError
 
@@ -21,6 +22,11 @@ _COLUMNS = {
     "gencost": "model startup shutdown n",
 }
 _LEAST_WIDTH = {"bus": 13, "gen": 10, "branch": 11, "gencost": 4}
+_EXTRA_COLUMNS = {
+    **{("bus", name): "x" for name in ("lon", "longitude")},
+    **{("bus", name): "y" for name in ("lat", "latitude")},
+    ("branch", "length"): "length_km",
+}
 #: Fields that hold labels, results or data that no steady-state optimum depends on.
 _HARMLESS = {
     *("version", "baseMVA", "areas", "name", "source_type", "source_version", "per_unit", "time_elapsed"),
@@ -50,26 +56,24 @@ def read_m(fields: Mapping[str, matlab.Field], path: Path) -> Draft:
             case[name] = matlab.number(value.rows[0][0], f"{path}, line {value.line}")
         elif name == "version" and value.rows:
             case[name] = matlab.unquote(value.rows[0][0])
-        elif name.startswith("bus_") and value.comment.startswith("%column_names%"):
+        elif name.startswith(("bus_", "gen_", "branch_")) and "%column_names%" in value.comment:
             named[name] = value
         else:
             case[name] = [matlab.unquote(row[0]) for row in value.rows]
     draft = read_dict(case, str(path), lines)
     draft.settings["name"] = path.stem
     for name, value in named.items():
-        _add_bus_columns(draft, name, value, path)
+        _add_columns(draft, name, value, path)
     return draft
 
 
 def _matrix(value: matlab.Field, name: str, path: Path) -> np.ndarray:
     rows = value.rows
-    widths = [len(row) for row in rows]
-    if len(set(widths)) > 1:
-        if name != "gencost":
-            usual = int(np.bincount(widths).argmax())
-            line, width = next(pair for pair in zip(value.lines, widths, strict=True) if pair[1] != usual)
-            raise InputError(f"{path}, line {line}: this {name} row has {width} values, others have {usual}")
-        rows = [row + ["nan"] * (max(widths) - len(row)) for row in rows]
+    if name == "gencost":  # people leave out the zeros that pad the shorter curves
+        width = max(map(len, rows), default=0)
+        rows = [row + ["nan"] * (width - len(row)) for row in rows]
+    else:
+        matlab.check_widths(value, path)
     try:
         return np.array(rows, dtype=float)
     except ValueError:
@@ -77,21 +81,31 @@ def _matrix(value: matlab.Field, name: str, path: Path) -> np.ndarray:
         return np.array([[matlab.number(cell, f"{path}, line {n}") for cell in row] for n, row in pairs])
 
 
-def _add_bus_columns(draft: Draft, name: str, value: matlab.Field, path: Path) -> None:
-    """PowerModels' way to extend a table: one row a bus, under a `%column_names%` comment."""
-    buses = draft.tables["buses"]
-    columns = value.comment.lower().split()[1:]
-    if len(value.rows) != len(buses) or any(len(row) != len(columns) for row in value.rows):
-        raise InputError(f"{path}, line {value.line}: {name} needs one row a bus, each with {some(columns)}")
-    axes = {"lon": "x", "longitude": "x", "lat": "y", "latitude": "y"}
-    for i, column in enumerate(columns):
-        cells = [(row[i], f"{path}, line {n}") for n, row in zip(value.lines, value.rows, strict=True)]
-        if column in axes:
-            buses[axes[column]] = [matlab.number(*cell) for cell in cells]
-            draft.settings["coordinates"] = "lonlat"
+def _add_columns(draft: Draft, name: str, value: matlab.Field, path: Path) -> None:
+    """PowerModels' way to extend a table: one row a component, under a `%column_names%` comment."""
+    kind = name.partition("_")[0]
+    table = draft.tables[TABLES[kind].name]
+    rows = matlab.records(value, value.header, path)
+    if len(rows) != len(table):
+        raise InputError(
+            f"{path}, line {value.line}: {name} has {len(rows)} rows, but {kind} has {len(table)}"
+        )
+    if kind == "gen" and "delivery" in value.header:
+        terms = [f"heat_rate_{term}_coeff" for term in ("quad", "linear", "constant")]
+        draft.links = [
+            Link(row.place, gen, row.text("delivery"), tuple(map(row.number, terms)))
+            for gen, row in zip(table["id"], rows, strict=True)
+            if row.number("delivery") >= 0
+        ]
+        return
+    for column in value.header:
+        if target := _EXTRA_COLUMNS.get((kind, column)):
+            table[target] = [row.number(column) for row in rows]
+            if target == "x":
+                draft.settings["coordinates"] = "lonlat"
         elif column == "name":
-            buses["name"] = [matlab.unquote(token) for token, _ in cells]
-        else:
+            table["name"] = [row.text(column) for row in rows]
+        elif column not in ("comment", "fuel_type"):
             not_modelled(str(path), f"the column {column} of {name}")
 
 

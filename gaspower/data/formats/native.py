@@ -136,7 +136,7 @@ def read_csv(path: Path) -> Draft:
         raise InputError(
             f"{path}: a CSV file is named after its table: {unknown('table', path.stem, BY_NAME)}"
         )
-    draft = Draft(str(path))
+    draft = Draft(str(path), is_loose=True)
     add_table(draft, BY_NAME[column_name(path.stem)], str(path), partial(read_cells, path))
     return draft
 
@@ -147,6 +147,7 @@ def read_folder(folder: Path) -> Draft:
     if toml is None:
         raise InputError(f"{folder}: a case folder needs a case.toml, with format_version = {FORMAT_VERSION}")
     draft, extras = read_settings(read_toml(toml), str(toml), folder.resolve())
+    draft.source = str(folder)
     draft.settings.setdefault("name", folder.resolve().name)
     found = {path.stem: str(path) for path in sorted(folder.resolve().glob("hazards/[!.]*.toml"))}
     draft.settings["hazards"] = found | draft.settings["hazards"]

@@ -1,0 +1,31 @@
+"""`gaspower convert`: join power, gas and link files into one case."""
+
+import argparse
+import warnings
+
+from gaspower.cli.common import print_json
+from gaspower.errors import InputWarning
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("files", nargs="+", metavar="FILE", help="power, gas, link and table files, or cases")
+    parser.add_argument("--to", required=True, metavar="PATH", help="a case folder, or an .xlsx workbook")
+
+
+def run(args: argparse.Namespace) -> int:
+    from gaspower.data.io import load, save
+    from gaspower.data.schema import TABLES
+
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", InputWarning)
+        net = load(*args.files)
+    notes = [str(warning.message) for warning in caught if warning.category is InputWarning]
+    for note in notes:
+        warnings.warn(note, InputWarning, stacklevel=1)
+    save(net, args.to)
+    counts = {table.name: len(net.table(kind)) for kind, table in TABLES.items() if len(net.table(kind))}
+    if args.json:
+        print_json({"path": args.to, "tables": counts, "warnings": notes})
+    else:
+        print(f"Wrote {args.to}: {', '.join(f'{count} {name}' for name, count in counts.items())}")
+    return 0

@@ -1,0 +1,73 @@
+"""Our own tables as one Excel workbook: a sheet a table, and the settings in the sheet `case`."""
+
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from gaspower.data.cells import column_name, table_from_rows, to_numbers
+from gaspower.data.formats import native
+from gaspower.data.formats.draft import Draft
+from gaspower.data.network import Network
+from gaspower.data.output import write_files
+from gaspower.data.workbook import Sheet, read_sheets, workbook_bytes
+from gaspower.errors import InputError
+
+
+def _settings(rows: Sheet, place: str) -> dict[str, Any]:
+    """The content of case.toml, from rows such as `gas.flow_unit | kg/s`."""
+    frame = table_from_rows(rows, place, ("setting", "value"))
+    if not {"setting", "value"} <= set(frame.columns):
+        raise InputError(f"{place}: this sheet needs the columns setting and value")
+    settings: dict[str, Any] = {}
+    for line, name, value in frame[["setting", "value"]].itertuples():
+        group, _, key = name.partition(".")
+        group = column_name(group)
+        if group in ("format_version", "base_mva", "gas"):
+            value = to_numbers(frame.loc[[line]], ["value"], place)["value"].tolist()[0]
+            value = int(value) if isinstance(value, float) and value.is_integer() else value
+        target = settings.setdefault(group, {}) if key else settings
+        if not isinstance(target, dict) or (group != "extra_columns" and (key or group) in target):
+            raise InputError(f"{place}, line {line}: {name} is given twice")
+        if group == "extra_columns" and key:
+            target.setdefault(key, []).append(value)
+        else:
+            target[key or group] = value
+    return settings
+
+
+def read(path: Path) -> Draft:
+    draft, extras = Draft(str(path), is_loose=True), dict[str, list[str]]()
+    sheets = read_sheets(path)
+    for name in [name for name in sheets if column_name(name) == "case"]:
+        place = f"{path}, sheet {name}"
+        draft, extras = native.read_settings(_settings(sheets.pop(name), place), place, path.resolve().parent)
+        draft.source = str(path)
+        draft.settings.setdefault("name", path.stem)
+    for name, rows in sheets.items():
+        place = f"{path}, sheet {name}"
+        # A workbook with one sheet may be named after its table, as a CSV file is.
+        by_file = len(sheets) == 1 and column_name(name) not in native.BY_NAME and draft.is_loose
+        if table := native.table_named(path.stem if by_file else name, place):
+            native.add_table(
+                draft, table, place, partial(table_from_rows, rows, place), extras.get(table.name, ())
+            )
+    return draft
+
+
+def _setting_rows(settings: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+    yield "setting", "value"
+    for name, value in settings.items():
+        for key, item in value.items() if isinstance(value, dict) else [("", value)]:
+            for one in item if isinstance(item, list) else [item]:
+                yield f"{name}.{key}" if key else name, one
+
+
+def write(net: Network, path: Path) -> None:
+    """Hazards are files of their own, so they go into a folder beside the workbook."""
+    targets, files = native.hazard_files(net, path.with_name(f"{path.stem}-hazards"))
+    hazards = {name: target.relative_to(path.parent).as_posix() for name, target in targets.items()}
+    sheets: dict[str, Any] = {"case": _setting_rows(native.stored_settings(net, hazards))}
+    for name, frame in native.stored_tables(net):
+        sheets[name] = [frame.columns, *frame.itertuples(index=False, name=None)]
+    write_files(files | {path: workbook_bytes(sheets)})
