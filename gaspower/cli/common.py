@@ -26,10 +26,22 @@ def add_case(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("case", metavar="CASE", help="a bundled case or a path")
 
 
+def add_plugins(parser: Any) -> None:
+    """`main` runs these files before the command."""
+    parser.add_argument(
+        "--plugin",
+        action="append",
+        default=[],
+        metavar="FILE.py",
+        help="run your code, to register formulations",
+    )
+
+
 def add_model_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("model options")
     for name, settings in _FLAGS.items():
         group.add_argument(f"--{name.replace('_', '-')}", default=None, **settings)
+    add_plugins(group)
     group.add_argument("--no-priorities", action="store_true", help="weigh every load alike")
     group.add_argument(
         "--solver-option", action="append", default=[], metavar="NAME=VALUE", help="passed to --solver"

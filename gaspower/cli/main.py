@@ -66,6 +66,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         warnings.showwarning = _show_warning
         try:
             args = _parse(sys.argv[1:] if argv is None else argv)
+            for path in getattr(args, "plugin", ()):
+                import_module("gaspower.formulations.registry").load_plugin(path)
             return args.run(args)
         except BrokenPipeError:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

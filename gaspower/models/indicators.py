@@ -86,10 +86,10 @@ class _PowerIndicators:
         if len(self.injects):
             fed[island[self.injects[bus_on[self.injects] > 0]]] = 1
         bus_on = fed[island]
-        is_reference = (island == self.numbers).astype(float)
+        reference = (island == self.numbers).astype(float)
         if not bus_on.all():
             self._follow_buses(bus_on, branch_on, gen_on)
-            is_reference[bus_on == 0] = 1
+            reference[bus_on == 0] = 1
         return {
             "power.bus_on": bus_on,
             "power.branch_on": branch_on,
@@ -97,7 +97,7 @@ class _PowerIndicators:
             "power.bus_capacity": bus_capacity,
             "power.branch_capacity": branch_capacity,
             "power.gen_capacity": gen_capacity,
-            "power.is_reference": is_reference,
+            "power.reference": reference,
             "power.island": island,
         }
 

@@ -25,7 +25,7 @@ def joint_problem(case: Case, power: str, gas: str) -> pyo.ConcreteModel:
     model.gas = gas_block(case.gas, lookup("gas", gas), case.options, case.closable)
     model.coupling = joint_coupling(model, case.grid, case.gas, exact=lookup("gas", gas).kind == "exact")
     add_objective(model, case)
-    return model
+    return _with_promises(model, power, gas)
 
 
 def power_problem(case: Case, power: str) -> pyo.ConcreteModel:
@@ -34,7 +34,7 @@ def power_problem(case: Case, power: str) -> pyo.ConcreteModel:
     model.power = power_block(case.grid, lookup("power", power), case.options)
     model.coupling = power_side_coupling(model, case.grid)
     add_objective(model, case)
-    return model
+    return _with_promises(model, power, "transport")
 
 
 def gas_problem(case: Case, gas: str) -> pyo.ConcreteModel:
@@ -43,7 +43,27 @@ def gas_problem(case: Case, gas: str) -> pyo.ConcreteModel:
     model.gas = gas_block(case.gas, lookup("gas", gas), case.options, case.closable)
     model.coupling = gas_side_coupling(model, case.grid, case.gas)
     add_objective(model, case)
+    return _with_promises(model, "transport", gas)
+
+
+def _with_promises(model: pyo.ConcreteModel, power: str, gas: str) -> pyo.ConcreteModel:
+    """Record the names of the components that are convex even where they are not linear."""
+    promised = {
+        "power": lookup("power", power).convex,
+        "gas": lookup("gas", gas).convex,
+        "coupling": lookup("gas", gas).kind != "exact",
+    }
+    model.convex = {
+        row.name for row in model.component_objects(pyo.Constraint) if promised[row.name.split(".")[0]]
+    }
+    gens = model.case.grid.gens.values()
+    if all(gen.cost[2] + 3 * gen.cost[3] * mw >= 0 for gen in gens for mw in _output_range(gen, model.case)):
+        model.convex.add("objective")
     return model
+
+
+def _output_range(gen: Any, case: Case) -> tuple[float, float]:
+    return min(gen.p_min, 0) * case.grid.base_mva, gen.p_max * case.grid.base_mva
 
 
 def _empty(case: Case) -> pyo.ConcreteModel:

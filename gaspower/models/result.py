@@ -1,17 +1,23 @@
 """The answer for one outage state."""
 
+import json
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gaspower.data.network import Network
+from gaspower.data.output import csv_text, write_files
 from gaspower.data.state import State
+from gaspower.errors import InputError
+from gaspower.version import __version__
 
+FORMAT_VERSION = 1
 _SUMMARY = ("status", "objective", "shed_mw", "power_shed_mw", "gas_shed_mw", "bound", "residual", "seconds")
 
 
@@ -41,6 +47,7 @@ class Result:
     # A sweep reads none of the following, so they are worked out on first use.
     _residual: Callable[[], float] = lambda: math.nan
     _tables: Callable[[], dict[str, pd.DataFrame]] = dict
+    _options: dict[str, Any] = field(default_factory=dict)
     _history: list[dict[str, Any]] = field(default_factory=list)
 
     @property
@@ -87,6 +94,21 @@ class Result:
     demands = _table("demands")
     plants = _table("plants")
     loads = _table("loads")
+
+    def save(self, folder: str | Path) -> None:
+        """Write each table that has rows as a CSV file, and the summary as result.json."""
+        tables = {name: self.table(name) for name in ["loads", *self._made]} | {"history": self.history}
+        summary = {
+            k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in self.to_dict().items()
+        }
+        record = {"format_version": FORMAT_VERSION, "gaspower": __version__, "case": self.net.name}
+        record |= {"out": [str(outage) for outage in self.state], "options": self._options, **summary}
+        files = {Path(folder, f"{name}.csv"): csv_text(table) for name, table in tables.items() if len(table)}
+        if Path(folder, "case.toml").exists():
+            raise InputError(
+                f"{folder} holds a case, whose tables have the same names: choose another folder"
+            )
+        write_files(files | {Path(folder, "result.json"): json.dumps(record, indent=1) + "\n"})
 
     def to_dict(self) -> dict[str, Any]:
         """The summary that `gaspower solve --json` prints."""

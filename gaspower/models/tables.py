@@ -145,7 +145,7 @@ def _arc_tables(case: Case, point: Point, pressure: pd.Series) -> dict[str, pd.D
 
 def _devices(case: Case, point: Point, arcs: pd.DataFrame, pressure: pd.Series) -> dict[str, dict[str, Any]]:
     """Mode, ratio, shaft power and fuel by arc. Power and fuel are those that the flow and ratio imply."""
-    gas, known = case.gas, "gas.active" in point
+    gas, known = case.gas, "gas.engaged" in point
     choosing = [a for a, arc in gas.arcs.items() if arc.kind in ("valve", "regulator")]
     passing = dict(zip(choosing, point["gas.passing"], strict=True)) if known else {}
     mode: dict[str, Any] = {}
@@ -156,7 +156,7 @@ def _devices(case: Case, point: Point, arcs: pd.DataFrame, pressure: pd.Series) 
         )
     ratio = {a: 1.0 if mode[a] == "bypass" else np.nan for a in gas.arcs}
     power, fuel = (dict.fromkeys(gas.arcs, 0.0 if known else np.nan) for _ in range(2))
-    for stage, active in zip(gas.stages.values(), point["gas.active"] if known else (), strict=known):
+    for stage, active in zip(gas.stages.values(), point["gas.engaged"] if known else (), strict=known):
         if active > 0.5:
             a = stage.arc
             mode[a] = "active" if stage.sign > 0 else "reversed"

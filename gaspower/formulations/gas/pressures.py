@@ -33,11 +33,11 @@ def add_pressures(b: pyo.Block, gas: GasSystem) -> None:
 
 
 def _add_modes(b: pyo.Block, gas: GasSystem) -> None:
-    """An arc is `active` in one of its stages, or passes gas freely, or is closed.
+    """An arc is `engaged` in one of its stages, or passes gas freely, or is closed.
 
     A compressor that is not active is in bypass. Valves and regulators choose, by `passing`.
     """
-    b.active = pyo.Var(b.STAGES, within=pyo.Binary, initialize=1)
+    b.engaged = pyo.Var(b.STAGES, within=pyo.Binary, initialize=1)
     b.throughput = pyo.Var(b.STAGES, within=pyo.NonNegativeReals, initialize=0)
     b.CHOOSING = pyo.Set(initialize=[a for a, arc in gas.arcs.items() if arc.kind in ("valve", "regulator")])
     # A regulator's bypass is for reverse flow only.
@@ -47,7 +47,7 @@ def _add_modes(b: pyo.Block, gas: GasSystem) -> None:
     b.DEVICES = pyo.Set(initialize=[a for a in gas.arcs if stages[a] or a in b.CHOOSING])
 
     def active(a: str) -> Any:
-        return sum(b.active[s] for s in stages[a])
+        return sum(b.engaged[s] for s in stages[a])
 
     def free(a: str) -> Any:
         return b.passing[a] if a in b.CHOOSING else is_open(b, a) - active(a)
@@ -71,9 +71,9 @@ def _add_modes(b: pyo.Block, gas: GasSystem) -> None:
         may_rise = may_fall = 1 - free(a)
         for s in stages[a]:  # an active stage moves the pressure one way only
             if (arc.kind == "compressor") == (gas.stages[s].sign > 0):
-                may_fall = may_fall - b.active[s]
+                may_fall = may_fall - b.engaged[s]
             else:
-                may_rise = may_rise - b.active[s]
+                may_rise = may_rise - b.engaged[s]
         return arc.drop_min * may_rise, b.gap[a], arc.drop_max * may_fall
 
     between(b, "bypass", b.DEVICES, bypass_range)
@@ -85,7 +85,7 @@ def _add_stages(b: pyo.Block, gas: GasSystem) -> None:
     b.stage_limits = pyo.Constraint(pyo.Any)
     for s, stage in gas.stages.items():
         inlet, outlet = gas.junctions[stage.inlet], gas.junctions[stage.outlet]
-        pi_in, pi_out, idle = b.pi[stage.inlet], b.pi[stage.outlet], 1 - b.active[s]
+        pi_in, pi_out, idle = b.pi[stage.inlet], b.pi[stage.outlet], 1 - b.engaged[s]
         # A derated compressor keeps that share of its range of ratios above 1.
         top = 1 + (stage.ratio_max - 1) * b.stage_capacity[s]
         least_top = min(stage.ratio_max, 1)
@@ -105,14 +105,14 @@ def _add_stages(b: pyo.Block, gas: GasSystem) -> None:
         for name, (excess, big_m) in rows.items():
             if big_m > 0:
                 b.stage_limits[s, name] = excess <= big_m * idle
-        b.stage_limits[s, "flow"] = b.throughput[s] <= gas.throughput_max(s) * b.active[s]
+        b.stage_limits[s, "flow"] = b.throughput[s] <= gas.throughput_max(s) * b.engaged[s]
 
     def work_range(s: str) -> tuple[Any, Any, Any]:
         low, high = (gas.work_per_flow(r) for r in (gas.stages[s].ratio_min, gas.stages[s].ratio_max))
         return (low * b.throughput[s] if low else None), b.work[s], high * b.throughput[s]
 
     between(b, "work", b.WORKING, work_range)
-    between(b, "overhead", b.CURVED, lambda s: (gas.stages[s].fuel[0] * b.active[s], b.overhead[s], None))
+    between(b, "overhead", b.CURVED, lambda s: (gas.stages[s].fuel[0] * b.engaged[s], b.overhead[s], None))
 
 
 def add_exact_devices(b: pyo.Block, gas: GasSystem) -> None:
@@ -127,9 +127,9 @@ def add_exact_devices(b: pyo.Block, gas: GasSystem) -> None:
 
     @b.Constraint(b.WORKING)
     def idle_ratio(b: pyo.Block, s: str) -> Any:
-        return b.ratio_squared[s] <= 1 + (stages[s].ratio_max ** 2 - 1) * b.active[s]
+        return b.ratio_squared[s] <= 1 + (stages[s].ratio_max ** 2 - 1) * b.engaged[s]
 
-    between(b, "unlinked", b.WORKING, lambda s: (b.active[s] - 1, b.unlinked[s], 1 - b.active[s]))
+    between(b, "unlinked", b.WORKING, lambda s: (b.engaged[s] - 1, b.unlinked[s], 1 - b.engaged[s]))
 
     @b.Constraint(b.WORKING)
     def compression(b: pyo.Block, s: str) -> Any:
@@ -138,7 +138,7 @@ def add_exact_devices(b: pyo.Block, gas: GasSystem) -> None:
     @b.Constraint(b.CURVED)
     def fuel_curve(b: pyo.Block, s: str) -> Any:
         idle, _, quadratic = stages[s].fuel
-        return b.overhead[s] == idle * b.active[s] + quadratic * b.work[s] ** 2
+        return b.overhead[s] == idle * b.engaged[s] + quadratic * b.work[s] ** 2
 
     if hasattr(b, "leak"):
         b.leak_pressure = pyo.Constraint(b.JUNCTIONS, rule=lambda b, j: b.pressure[j] ** 2 == b.pi[j])

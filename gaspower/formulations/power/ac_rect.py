@@ -16,7 +16,7 @@ def ac_rect(b: pyo.Block, grid: Grid, options: Options) -> None:
 
     def reach(i: str) -> Any:
         """At a reference bus the voltage is real and positive."""
-        return grid.buses[i].v_max * (1 - b.is_reference[i])
+        return grid.buses[i].v_max * (1 - b.reference[i])
 
     b.e = pyo.Var(b.BUSES, bounds=lambda b, i: (-reach(i), grid.buses[i].v_max), initialize=grid.flat_start)
     b.f = pyo.Var(b.BUSES, bounds=lambda b, i: (-reach(i), reach(i)), initialize=0)

@@ -15,7 +15,7 @@ def add_angles(b: pyo.Block, grid: Grid, widest: float) -> None:
     """
 
     def angle_range(b: pyo.Block, i: str) -> tuple[Any, Any]:
-        return -widest * (1 - b.is_reference[i]), widest * (1 - b.is_reference[i])
+        return -widest * (1 - b.reference[i]), widest * (1 - b.reference[i])
 
     b.angle = pyo.Var(b.BUSES, bounds=angle_range, initialize=0)
 

@@ -41,7 +41,7 @@ def _add_indicators(b: pyo.Block, grid: Grid) -> None:
     b.bus_capacity = indicator(b.BUSES)  # the share that a damaged component keeps
     b.branch_capacity = indicator(b.BRANCHES)
     b.gen_capacity = indicator(b.GENS)
-    b.is_reference = indicator(b.BUSES, 0)  # 1 at one bus of each island
+    b.reference = indicator(b.BUSES, 0)  # 1 at one bus of each island
 
 
 def _add_generators(b: pyo.Block, grid: Grid, options: Options) -> None:

@@ -113,7 +113,7 @@ class GasCheck:
         beyond = np.max(pressures, axis=0) / self.scale[self.stage_arc]
         beyond = np.max([beyond, -through, work - stage["work_max"]], axis=0)
         active = (
-            point["gas.active"] > 0.5 if "gas.active" in point else beyond < law[self.stage_arc] - _NO_FLOW
+            point["gas.engaged"] > 0.5 if "gas.engaged" in point else beyond < law[self.stage_arc] - _NO_FLOW
         )
         law[self.stage_arc[active]] = beyond[active]
         if len(self.drive_arc):

@@ -1,0 +1,94 @@
+"""Which solver takes which class of model."""
+
+from importlib.util import find_spec
+
+from gaspower.errors import InputError, unknown
+from gaspower.solvers.backends.base import Backend, Settings
+from gaspower.solvers.compiled.program import Program
+
+BUILT_IN = ("highs", "ipopt", "scip")
+#: Solvers from extras, and the module that each needs.
+EXTRAS = {"gurobi": "gurobipy", "pounce": "pyomo_pounce", "idaes-ipopt": "idaes"}
+
+_LINEAR = ("LP", "MILP")
+_CONTINUOUS = ("LP", "QP", "QCP", "NLP")
+_QUADRATIC = (*_LINEAR, "QP", "MIQP", "QCP", "MIQCP")
+_ALL = (*_QUADRATIC, "NLP", "MINLP")
+#: A solver that is not listed is trusted with anything, and its own refusal is reported.
+_CLASSES = {
+    "highs": (*_LINEAR, "QP"),
+    "ipopt": _CONTINUOUS,
+    "pounce": _CONTINUOUS,
+    "glpk": _LINEAR,
+    "cbc": _LINEAR,
+    "cplex": _QUADRATIC,
+    "mosek": _QUADRATIC,
+    "xpress": _QUADRATIC,
+}
+
+
+def classes(name: str) -> tuple[str, ...]:
+    """The classes of model that a solver takes."""
+    if name not in BUILT_IN:
+        from gaspower.solvers.backends.pyomo import family
+
+        name = family(name)
+    return _CLASSES.get(name, _ALL)
+
+
+def is_local(name: str) -> bool:
+    return classes(name) == _CONTINUOUS
+
+
+def installed_solvers() -> list[str]:
+    """The built-in solvers and those of installed extras. Other Pyomo solvers work too, by name."""
+    return [*BUILT_IN, *(name for name in ("gurobi", "pounce") if find_spec(EXTRAS[name]))]
+
+
+def check_installed(name: str) -> None:
+    if name in BUILT_IN:
+        return
+    import pyomo.environ as pyo
+
+    from gaspower.solvers.backends.pyomo import make_solver
+
+    if make_solver(name) is None:
+        if name == "idaes-ipopt":
+            raise InputError("IDAES has no Ipopt here: run `idaes get-extensions`, or use the built-in ipopt")
+        if name in pyo.SolverFactory:
+            raise InputError(
+                f"the solver {name} is not installed. These are: {', '.join(installed_solvers())}"
+            )
+        raise unknown(
+            "solver", name, [*BUILT_IN, *EXTRAS, "cbc", "cplex", "glpk", "mosek", "xpress", "baron"]
+        )
+
+
+def refusal(name: str, kind: str) -> InputError:
+    able = [other for other in installed_solvers() if kind in classes(other)]
+    return InputError(
+        f"the solver {name} cannot take this model, whose class is {kind}. These can: {', '.join(able)}"
+    )
+
+
+def default_solver(program: Program) -> str:
+    # HiGHS has a QP method, but it stalls on the singular Hessians of larger grids.
+    return "highs" if program.kind in _LINEAR else "ipopt" if program.kind in _CONTINUOUS else "scip"
+
+
+def make_backend(name: str, program: Program, settings: Settings) -> Backend:
+    if name == "highs":
+        from gaspower.solvers.backends.highs import Highs
+
+        return Highs(program, settings)
+    if name == "ipopt":
+        from gaspower.solvers.backends.ipopt import Ipopt
+
+        return Ipopt(program, settings)
+    if name == "scip":
+        from gaspower.solvers.backends.scip import Scip
+
+        return Scip(program, settings)
+    from gaspower.solvers.backends.pyomo import PyomoSolver
+
+    return PyomoSolver(program, settings, name)

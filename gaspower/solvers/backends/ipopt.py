@@ -1,0 +1,143 @@
+"""Ipopt, as shipped inside CasADi. Derivatives are generated once; each state only sets parameters."""
+
+import math
+from collections.abc import Iterator
+from time import perf_counter
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from gaspower.errors import InputError
+from gaspower.solvers.backends.base import Backend, Penalty, Settings
+from gaspower.solvers.compiled.instance import Instance, Solution
+from gaspower.solvers.compiled.presolve import presolve
+from gaspower.solvers.compiled.program import Program
+
+_COMMON = {
+    "print_level": 0,
+    "sb": "yes",
+    "tol": 1e-8,
+    "constr_viol_tol": 1e-7,
+    "acceptable_tol": 1e-6,
+    "acceptable_constr_viol_tol": 1e-6,
+    "bound_relax_factor": 1e-10,
+    "honor_original_bounds": "yes",
+    "mumps_pivot_order": 0,
+}
+_PROFILES: dict[str, dict[str, Any]] = {
+    "quick": {
+        "mu_strategy": "adaptive",
+        "mu_oracle": "probing",
+        "max_iter": 80,
+        "fast_step_computation": "yes",
+    },
+    "steady": {"max_iter": 600, "bound_relax_factor": 1e-9, "expect_infeasible_problem": "yes"},
+    "patient": {"mu_strategy": "adaptive", "max_iter": 1500, "bound_relax_factor": 1e-8},
+}
+#: Weights of the tie-breaking penalty. The largest that leaves the objective as it was is used.
+_TIE_WEIGHTS = (1e-2, 1e-4)
+
+
+class Ipopt(Backend):
+    """Integrality is ignored here: see `branching`."""
+
+    def __init__(self, program: Program, settings: Settings) -> None:
+        super().__init__(program, settings)
+        self._solvers: dict[str, ca.Function] = {}
+        self._no_penalty = Penalty(np.zeros(program.n), np.zeros(program.n))
+
+    def _solver(self, profile: str) -> ca.Function:
+        if profile not in self._solvers:
+            program = self.program
+            linear, quadratic = ca.SX.sym("linear", program.n), ca.SX.sym("quadratic", program.n)
+            problem = {
+                "x": program.x,
+                "p": ca.vertcat(program.p, linear, quadratic),
+                "f": program.f + ca.dot(linear + quadratic * program.x, program.x),
+                "g": ca.densify(program.g),
+            }
+            ipopt = _COMMON | _PROFILES[profile] | self.settings.options
+            if self.settings.time_limit is not None:
+                ipopt.setdefault("max_wall_time", self.settings.time_limit)
+            options = {"ipopt": ipopt, "print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
+            options |= {"no_nlp_grad": True, "inputs_check": False}
+            for other in self._solvers.values():  # the derivatives are the same for every profile
+                options["cache"] = {name: other.get_function(name) for name in ("nlp_jac_g", "nlp_hess_l")}
+            try:
+                self._solvers[profile] = ca.nlpsol("ipopt", "ipopt", problem, options)
+            except RuntimeError as error:
+                if not self.settings.options:
+                    raise
+                cause = str(error).strip().splitlines()[-1].rpartition(": ")[2]
+                raise InputError(
+                    f"Ipopt does not accept the options {self.settings.options}: {cause}"
+                ) from None
+        return self._solvers[profile]
+
+    def _attempts(self, start: np.ndarray | None, thorough: bool) -> Iterator[tuple[str, np.ndarray]]:
+        initial = self.program.initial
+        yield "quick", initial if start is None else start
+        yield "steady", initial
+        if thorough:
+            yield "patient", initial + np.random.default_rng(0).uniform(-0.05, 0.05, len(initial))
+
+    def solve(
+        self,
+        instance: Instance,
+        start: np.ndarray | None = None,
+        deadline: float = math.inf,
+        cutoff: float = math.inf,
+        *,
+        penalty: Penalty | None = None,
+        thorough: bool = True,
+    ) -> Solution:
+        """Unless `thorough`, the first verdict of local infeasibility stands."""
+        reduced = presolve(instance, keep_equalities=self.settings.wants_duals)
+        if reduced is None:
+            return Solution(instance, "infeasible", message="the bounds contradict each other")
+        n = self.program.n
+        low, high = reduced.lower[:n], reduced.upper[:n]
+        if (low == high).all():
+            return Solution(instance, "optimal", low, duals=lambda: np.zeros(len(reduced.lower)))
+        p = np.concatenate([instance.p, *(penalty or self._no_penalty)])
+        verdicts = []
+        for profile, x0 in self._attempts(start, thorough):
+            solver = self._solver(profile)
+            found = solver(
+                x0=np.clip(x0, low, high),
+                p=p,
+                lbx=low,
+                ubx=high,
+                lbg=reduced.lower[n:],
+                ubg=reduced.upper[n:],
+            )
+            verdicts.append(solver.stats()["return_status"])
+            if verdicts[-1] in ("Solve_Succeeded", "Solved_To_Acceptable_Level"):
+                return self._solution(instance, found)
+            stuck = verdicts.count("Infeasible_Problem_Detected")
+            if perf_counter() > deadline or stuck >= (2 if thorough else 1):
+                break
+        status = "failed" if not stuck else "infeasible" if self.program.convex else "stuck"
+        return Solution(instance, status, message=f"Ipopt: {', '.join(verdicts).replace('_', ' ').lower()}")
+
+    def _solution(self, instance: Instance, found: dict[str, ca.DM]) -> Solution:
+        x = np.array(found["x"].nonzeros())
+
+        def duals() -> np.ndarray:
+            return -np.array(found["lam_x"].nonzeros() + found["lam_g"].nonzeros())
+
+        if self.program.convex:
+            return Solution(instance, "optimal", x, duals=duals)
+        return Solution(instance, "feasible", x, bound=instance.floor(), duals=duals)
+
+    def break_ties(self, solution: Solution, penalty: Penalty, deadline: float) -> np.ndarray | None:
+        """With the integers as they are."""
+        whole = np.flatnonzero(self.program.integer)
+        instance = solution.instance.fixing(whole, solution.x[whole].round())
+        for weight in _TIE_WEIGHTS:
+            scaled = Penalty(weight * penalty.linear, weight * penalty.quadratic)
+            shared = self.solve(instance, solution.x, deadline, penalty=scaled, thorough=False)
+            if shared.objective <= solution.objective + self.settings.tolerance(solution.objective) / 10:
+                return shared.x
+        return None

@@ -1,0 +1,106 @@
+"""One state's data for a compiled model, and what a solver makes of it."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gaspower.solvers.compiled.program import Program
+
+
+@dataclass(slots=True)
+class Instance:
+    """`lower` and `upper` bound the variables and then the rows. `values` are the indicators by name."""
+
+    program: Program
+    values: Mapping[str, np.ndarray]
+    p: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+
+    @classmethod
+    def of(cls, program: Program, values: Mapping[str, np.ndarray]) -> "Instance":
+        p = program.parameter_vector(values)
+        return cls(program, values, p, *program.bounds(p))
+
+    def copy(self) -> "Instance":
+        return Instance(self.program, self.values, self.p, self.lower.copy(), self.upper.copy())
+
+    def fixing(self, where: Any, to: Any) -> "Instance":
+        """A copy with the variables at positions `where` fixed, as near to `to` as their bounds allow."""
+        fixed = self.copy()
+        fixed.lower[where] = fixed.upper[where] = np.clip(to, self.lower[where], self.upper[where])
+        return fixed
+
+    def free(self) -> np.ndarray:
+        n = self.program.n
+        return self.lower[:n] < self.upper[:n]
+
+    def open_integers(self) -> np.ndarray:
+        return np.flatnonzero(self.program.integer & self.free())
+
+    def cheapest_corner(self) -> tuple[np.ndarray, np.ndarray, float] | None:
+        """The variables that a linear objective prices, their best bounds, and the objective there.
+
+        No point does better, so this is a proved bound. Under curtailment it is the load that is cut off.
+        """
+        program = self.program
+        if program.objective_degree > 1:
+            return None
+        x = np.zeros(program.n)
+        cost = program.gradient(x, self.p)
+        priced = np.flatnonzero(cost)
+        x[priced] = np.where(cost[priced] > 0, self.lower[priced], self.upper[priced])
+        return (priced, x[priced], float(program.objective(x, self.p)[0])) if np.isfinite(x).all() else None
+
+    def floor(self) -> float:
+        corner = self.cheapest_corner()
+        return corner[2] if corner else -math.inf
+
+
+class Solution:
+    """`status` is optimal, feasible, infeasible, failed, or stuck: a local solver found no feasible point.
+
+    It reads as a `Point`. `duals` are the derivatives of the objective by each bound, where known.
+    """
+
+    __slots__ = ("_expressions", "bound", "duals", "instance", "message", "objective", "status", "x")
+
+    def __init__(
+        self,
+        instance: Instance,
+        status: str,
+        x: np.ndarray | None = None,
+        *,
+        bound: float = -math.inf,
+        duals: Any = None,
+        message: str = "",
+    ) -> None:
+        self.instance, self.status, self.message = instance, status, message
+        self.duals = duals  # a function that returns them: they are seldom wanted
+        self.x = np.empty(0) if x is None else x
+        self.objective = math.inf if x is None else float(instance.program.objective(x, instance.p)[0])
+        self.bound = (
+            self.objective if status == "optimal" and bound == -math.inf else min(bound, self.objective)
+        )
+        self._expressions: np.ndarray | None = None
+
+    @property
+    def ok(self) -> bool:
+        return self.status in ("optimal", "feasible")
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        program = self.instance.program
+        if name in program.columns:
+            return self.x[program.columns[name]]
+        if name in program.expressions:
+            if self._expressions is None:
+                self._expressions = program.evaluate_expressions(self.x, self.instance.p)
+            return self._expressions[program.expressions[name]]
+        return self.instance.values[name]
+
+    def __contains__(self, name: str) -> bool:
+        program = self.instance.program
+        return name in program.columns or name in program.expressions or name in self.instance.values

@@ -1,0 +1,1 @@
+"""Ways to reach an answer from one or several compiled models."""

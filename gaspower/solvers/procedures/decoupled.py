@@ -1,0 +1,103 @@
+"""The decoupled scheme: each network is optimised alone, and they exchange only fuel and drive power.
+
+Solve power. Ask the gas network for the plants' fuel. Cap each plant that was left short at the fuel it
+got, and each electric compressor at the power it got. Repeat until nothing is short.
+"""
+
+import math
+
+import numpy as np
+
+from gaspower.models.arrays import column, positions
+from gaspower.models.case import Case
+from gaspower.models.indicators import Values
+from gaspower.solvers.procedures.base import Answer, Overlay, Procedure
+from gaspower.solvers.stage import Ties
+
+MAX_ITERATIONS = 50
+#: A shortfall below this share of the largest plant or drive counts as none.
+TOLERANCE = 1e-6
+#: Where dispatches tie, each network asks least of the other. This weight keeps that second to sharing shed.
+_RESTRAINT = 1e-2
+
+
+class Decoupled:
+    def __init__(self, case: Case, power: Procedure, gas: Procedure) -> None:
+        self.case, self.power, self.gas = case, power, gas
+        self.main = power.main + gas.main
+        plants = case.gas.plants
+        self.gens = positions(column(plants, "gen", object), case.grid.gens)
+        self.full_mw = column(case.grid.gens, "p_max")[self.gens] * case.grid.base_mva
+        self.heat_rate = column(plants, "heat_rate").reshape(-1, 3).T
+
+    def _fuel_mw(self, output_mw: np.ndarray) -> np.ndarray:
+        idle, linear, quadratic = self.heat_rate
+        return idle * (output_mw > TOLERANCE * self.full_mw) + linear * output_mw + quadratic * output_mw**2
+
+    def _output_mw(self, fuel_mw: np.ndarray) -> np.ndarray:
+        idle, linear, quadratic = self.heat_rate
+        spare = np.maximum(fuel_mw - idle, 0)
+        return 2 * spare / np.maximum(linear + np.sqrt(linear**2 + 4 * quadratic * spare), 1e-12)
+
+    def solve(self, values: Values, ties: Ties, deadline: float) -> Answer:
+        """Both halves always break ties, since what one passes on must not depend on the solver."""
+        grid, mw_per_flow, mva = self.case.grid, self.case.gas.mw_per_flow, self.case.grid.base_mva
+        capacity = values["power.gen_capacity"].copy()
+        drive_mw, allowed_mw = np.zeros(len(grid.drives)), np.full(len(grid.drives), np.inf)
+        fuel_at_stake = np.zeros(len(grid.gens))
+        fuel_at_stake[self.gens] = _RESTRAINT * self._fuel_mw(self.full_mw)
+        restraint = {"power.p_gen": (fuel_at_stake, np.maximum(column(grid.gens, "p_max"), 1e-9))}
+        history = []
+        for iteration in range(1, MAX_ITERATIONS + 1):
+            given = {"power.gen_capacity": capacity.copy(), "coupling.request": drive_mw / mva}
+            shared = {"coupling.short": (drive_mw, np.maximum(drive_mw / mva, 1e-9))}
+            power = self.power.solve(values | given, {**ties, **restraint, **shared}, deadline)
+            if not power.ok:
+                return Answer(
+                    power.status, message=f"power, iteration {iteration}: {power.message}", history=history
+                )
+            served_mw = power.point["power.drive"] * mva
+            unpowered = drive_mw - served_mw > TOLERANCE * mva
+            allowed_mw = np.where(unpowered, served_mw, allowed_mw)
+            fuel_mw = self._fuel_mw(np.maximum(power.point["power.p_gen"][self.gens] * mva, 0))
+
+            given = {"coupling.request": fuel_mw / mw_per_flow, "coupling.allowed_mw": allowed_mw}
+            shared = {
+                "coupling.short": (fuel_mw, np.maximum(fuel_mw / mw_per_flow, 1e-9)),
+                "coupling.drive_mw": (np.full(len(drive_mw), _RESTRAINT * mva), mva),
+            }
+            gas = self.gas.solve(values | given, {**ties, **shared}, deadline)
+            if not gas.ok:
+                return Answer(
+                    gas.status, message=f"gas, iteration {iteration}: {gas.message}", history=history
+                )
+            short_mw = gas.point["coupling.short"] * mw_per_flow
+            drive_mw = np.maximum(gas.point["coupling.drive_mw"], 0) if len(drive_mw) else drive_mw
+            point = Overlay(gas.point, power.point)
+            history.append(
+                {
+                    "iteration": iteration,
+                    "power_shed_mw": np.maximum(self.case.power_load_mw, 0) @ point["power.shed"],
+                    "gas_shed_mw": np.maximum(self.case.gas_load_mw, 0) @ point["gas.shed"],
+                    "fuel_asked_mw": fuel_mw.sum(),
+                    "fuel_short_mw": short_mw.sum(),
+                    "drive_mismatch_mw": np.abs(drive_mw - served_mw).sum(),
+                }
+            )
+            starved = short_mw > TOLERANCE * mw_per_flow
+            if not starved.any() and history[-1]["drive_mismatch_mw"] <= 5 * TOLERANCE * mva:
+                return self._answer(values, power, gas, history)
+            capacity[self.gens[starved]] = (
+                self._output_mw(fuel_mw - short_mw)[starved] / self.full_mw[starved]
+            )
+        message = f"the decoupled scheme did not converge in {MAX_ITERATIONS} iterations: see `history`"
+        return Answer("failed", message=message, history=history)
+
+    def _answer(self, values: Values, power: Answer, gas: Answer, history: list[dict]) -> Answer:
+        objective = float(power.point["total"][0] + gas.point["total"][0])
+        # Only the load that is cut off is proved lost: a joint solve may do better on the rest.
+        stages = self.power.main[0], self.gas.main[0]
+        bound = sum(stage.instance(values).floor() for stage in stages)
+        status = "optimal" if math.isfinite(bound) and stages[0].closed(objective, bound) else "feasible"
+        point = Overlay({"power.gen_capacity": values["power.gen_capacity"]}, Overlay(gas.point, power.point))
+        return Answer(status, point, objective, min(bound, objective), history=history)

@@ -1,0 +1,185 @@
+"""Solve outage states: one with `solve`, or many with a `Solver` that compiles once."""
+
+import math
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+import pyomo.core as pyo
+
+from gaspower.data.io import as_network
+from gaspower.data.network import Network
+from gaspower.data.state import State, StateLike, parse_state
+from gaspower.errors import InputError
+from gaspower.formulations.options import Options
+from gaspower.formulations.registry import GAS_PROCEDURES, lookup
+from gaspower.models.case import Case
+from gaspower.models.result import Result
+from gaspower.models.tables import make_tables
+from gaspower.solvers.backends.choice import check_installed
+from gaspower.solvers.engine import Engine
+from gaspower.solvers.procedures.base import Answer
+from gaspower.solvers.procedures.rescue import blackouts, shut_ins, without
+
+_SOLVER_OPTIONS = {"solver", "solver_options", "time_limit", "gap"}
+#: A share of a load below this is solver noise.
+_NO_SHED = 1e-7
+
+
+class Solver:
+    """Compiles a network's model once, and then solves any number of outage states.
+
+    `net` is a network, a bundled name or a path, and `options` are the fields of `Options`. It may also
+    be a model from `build`, with your own additions; then only the solver's options may be given.
+    """
+
+    def __init__(self, net: Network | str | Path | pyo.ConcreteModel, **options: Any) -> None:
+        self._model = net if isinstance(net, pyo.Block) else None
+        if self._model is not None:
+            if not hasattr(self._model, "case") or options.keys() - _SOLVER_OPTIONS:
+                raise InputError(
+                    f"a model must come from `build`, and takes only {', '.join(sorted(_SOLVER_OPTIONS))}"
+                )
+            built = self._model.case
+            self.net, self.options = built.net, replace(built.options, **options)
+        else:
+            self.net, self.options = as_network(net).copy(), Options.of(options)
+        lookup("power", self.options.power)
+        if self.options.gas not in GAS_PROCEDURES:
+            lookup("gas", self.options.gas)
+        if self.options.solver is not None:
+            check_installed(self.options.solver)
+        self._components = dict.fromkeys(self.net.components)
+        self._engines: dict[bool, Engine] = {}
+        if self.options.policy == "optimal":
+            self._engine(closable=False)
+
+    def _engine(self, closable: bool) -> Engine:
+        """Leaks and shut-in junctions need binaries, so they get a model of their own when first met."""
+        closable = closable if self._model is None else self._model.case.closable
+        if closable not in self._engines:
+            self._engines[closable] = Engine(Case(self.net, self.options, closable), self._model)
+        return self._engines[closable]
+
+    @cached_property
+    def _policy(self) -> Any:
+        from gaspower.solvers.policies import make_policy
+
+        return make_policy(self.net, self.options)
+
+    def reset(self) -> None:
+        """Forget hot starts, so that what follows does not depend on what came before."""
+        for engine in self._engines.values():
+            engine.reset()
+
+    def solve(self, out: StateLike = (), share: bool = True) -> Result:
+        """Solve with the components in `out` damaged. A failure is a status, not an exception.
+
+        Where several dispatches shed the same total, `share` spreads it over the loads in proportion to
+        demand. Without it the totals come sooner, and the split is the solver's.
+        """
+        started = perf_counter()
+        state = parse_state(out, self._components)
+        if self.options.policy == "optimal":
+            result = self._optimise(state, share, started + (self.options.time_limit or math.inf))
+        else:
+            result = self._policy.solve(state)
+        result.seconds, result._options = perf_counter() - started, vars(self.options)
+        return result
+
+    def _optimise(self, state: State, share: bool, deadline: float) -> Result:
+        engine = self._engine(closable=any(outage.leak_m for outage in state))
+        share |= self.options.scheme == "decoupled"
+        answer = engine.procedure.solve(
+            engine.indicators.values(state), engine.ties if share else {}, deadline
+        )
+        if not answer.ok and self._model is None and perf_counter() < deadline:
+            if self.options.objective == "curtailment":
+                engine, answer = self._rescue(engine, state, answer, share, deadline)
+            elif answer.status != "infeasible":
+                answer = self._prove_infeasible(engine, state, answer, deadline)
+        return self._result(engine, state, answer)
+
+    def _rescue(
+        self, engine: Engine, state: State, failure: Answer, share: bool, deadline: float
+    ) -> tuple[Engine, Answer]:
+        case, dark, shut = engine.case, [], {}
+        if case.grid.buses:
+            dark = blackouts(engine.stages, engine.power_alone, engine.indicators, state, deadline)
+        if case.gas.junctions:
+            shut = shut_ins(engine.stages, engine.gas_alone, engine.indicators, state, deadline)
+        if not dark and not shut:
+            return engine, failure
+        engine = self._engine(closable=case.closable or bool(shut))
+        values = engine.indicators.values(without(state, dark)) | shut
+        answer = engine.procedure.solve(values, engine.ties if share else {}, deadline)
+        notes = [answer.message] if answer.message else []
+        if shut:
+            notes.append("the pressure limits cannot all be met, so junctions are shut in")
+        if dark:
+            notes.append(f"no power flow was found for the island of {' '.join(dark)}, so it is blacked out")
+            if answer.ok and engine.stages.nonconvex_power:
+                answer.status = "feasible"
+                answer.bound = engine.procedure.main[0].instance(engine.indicators.values(state)).floor()
+        answer.message = "; ".join(notes)
+        return engine, answer
+
+    @staticmethod
+    def _prove_infeasible(engine: Engine, state: State, failure: Answer, deadline: float) -> Answer:
+        """A local solver's failure proves nothing, but an infeasible relaxation does."""
+        stages = engine.stages
+        stages = stages.view(power="soc") if stages.power in ("ac", "ac-rect") else stages
+        for gas in ("transport", "misocp")[
+            : 2 if engine.case.gas.junctions and not engine.stages.nonconvex_power else 1
+        ]:
+            stage = stages.get(gas)
+            if (
+                stage.solve(stage.instance(engine.indicators.values(state)), None, deadline).status
+                == "infeasible"
+            ):
+                return Answer("infeasible", message="even a convex relaxation has no solution")
+        return failure
+
+    def _result(self, engine: Engine, state: State, answer: Answer) -> Result:
+        if not answer.ok:
+            return Result(
+                net=self.net,
+                state=state,
+                status="infeasible" if answer.status == "infeasible" else "failed",
+                load_shed_mw=np.full(len(engine.load_mw), np.nan),
+                message=answer.message,
+                _history=answer.history,
+            )
+        point = answer.point
+        share = np.concatenate([point["power.shed"], point["gas.shed"]])[engine.counted]
+        shed = np.where(share < _NO_SHED, 0, np.minimum(share, 1)) * engine.load_mw
+        power, gas = float(shed[: engine.power_loads].sum()), float(shed[engine.power_loads :].sum())
+        nothing = not power and not gas and self.options.objective == "curtailment" and self._model is None
+        objective = 0.0 if nothing else answer.objective
+        return Result(
+            net=self.net,
+            state=state,
+            status=answer.status,
+            objective=objective,
+            bound=0.0 if nothing else min(answer.bound, objective),
+            power_shed_mw=power,
+            gas_shed_mw=gas,
+            load_shed_mw=shed,
+            message=answer.message,
+            _history=answer.history,
+            _residual=lambda: engine.residual.worst(point),
+            _tables=lambda: make_tables(engine.case, point),
+        )
+
+
+def solve(
+    net: Network | str | Path | pyo.ConcreteModel, out: StateLike | None = None, **options: Any
+) -> Result:
+    """Solve one outage state. A model from `build` keeps its own state unless `out` is given."""
+    started = perf_counter()
+    result = Solver(net, **options).solve(getattr(net, "state", ()) if out is None else out)
+    result.seconds = perf_counter() - started
+    return result
