@@ -3,6 +3,7 @@
 import argparse
 import sys
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 from gaspower.cli.common import add_case, add_model_options, model_options, print_json
@@ -62,15 +63,19 @@ def run(args: argparse.Namespace) -> int:
         result = assess(
             args.case, args.hazard, estimator=args.estimator, order=args.order, **sweep_options(args)
         )
+    print_result(args, result, _print)
+    return 1 if result.states.shed_mw.isna().all() else 0
+
+
+def print_result(args: argparse.Namespace, result: Any, print_text: Callable[[Any], None]) -> None:
     if args.json:
         print_json(result.to_dict())
-        for note in result.notes:
-            print(f"note: {note}", file=sys.stderr)
     else:
-        _print(result)
-        if args.output is not None:
-            print(f"\nWritten to {args.output}")
-    return 1 if result.states.shed_mw.isna().all() else 0
+        print_text(result)
+    for note in result.notes:
+        print(f"note: {note}" if args.json else f"\n{note}", file=sys.stderr if args.json else sys.stdout)
+    if args.output is not None and not args.json:
+        print(f"\nWritten to {args.output}")
 
 
 def _print(result: Any) -> None:
@@ -97,5 +102,3 @@ def _print(result: Any) -> None:
     if result.states_failed:
         print("\nFailed states")
         print(result.failures.head(_SHOWN).to_string(index=False, max_colwidth=60))
-    for note in result.notes:
-        print(f"\n{note}")

@@ -155,7 +155,7 @@ def _components(
     outages = sparse.csr_array((modes.data, damage.owner[modes.indices], modes.indptr), shape=shape).tocsc()
     values = stand_ins(rows.states, shed(rows.states))
     met = rows.weights @ outages
-    extra = max(len(shed.known) // 5, min(len(shed.known), 2 * np.count_nonzero(met)), 20)
+    extra = max(shed.solves // 5, min(shed.solves, 2 * np.count_nonzero(met)), 20)
     table = pd.DataFrame(
         {
             "probability": np.minimum(by_component(damage, damage.probabilities()), 1.0),

@@ -17,6 +17,7 @@ from gaspower.version import __version__
 
 if TYPE_CHECKING:
     from gaspower.resilience.assessment import Assessment
+    from gaspower.resilience.plan import Plan
     from gaspower.seismic import Hazard
 
 FORMAT = 1
@@ -32,7 +33,7 @@ def run_record(
         return os.fspath(value) if isinstance(value, str | os.PathLike) else None
 
     return {
-        "format": FORMAT,
+        "format_version": FORMAT,
         "case": {"name": net.name, "source": given(case), "fingerprint": net.fingerprint()},
         "hazard": {"name": hazard.name, "source": given(source), "fingerprint": hazard.fingerprint()},
         "arguments": arguments,
@@ -62,7 +63,13 @@ def json_text(value: Any, indent: int | None = 2) -> str:
 def write_assessment(assessment: "Assessment", folder: Path) -> None:
     tables = ("components", "loads", "exceedance", "history", "states", "failures")
     files = {f"{name}.csv": csv_text(getattr(assessment, name)) for name in tables}
-    files["summary.json"] = json_text({"format": FORMAT} | assessment.to_dict())
+    files["summary.json"] = json_text({"format_version": FORMAT} | assessment.to_dict())
     files["run.json"] = json_text(assessment.record)
     files["network.geojson"] = json_text(feature_collection(assessment), None)
+    write_files({folder / name: text for name, text in files.items()})
+
+
+def write_plan(plan: "Plan", folder: Path) -> None:
+    files = {f"{name}.csv": csv_text(getattr(plan, name)) for name in ("measures", "schemes", "frontier")}
+    files["plan.json"] = json_text({"format_version": FORMAT} | plan.to_dict() | {"run": plan.before.record})
     write_files({folder / name: text for name, text in files.items()})

@@ -79,13 +79,13 @@ def hybrid_rounds(
         n = solves
     draws = 0.0
     while True:
-        left = solves - len(shed.known)
+        left = solves - shed.solves
         n = max(min(n, left), 2)
         draws = max(min(max(draws, 20 * n, 4000), population.most_draws), n)
         rows, result, kept = _round(shed, population.draw(int(draws), rng), n, rng)
         yield rows, result
         goal = max(rel_error * result.mean, 1e-9 * shed.demand_mw) if rel_error else 0.0
-        last, left = n >= left, solves - len(shed.known)
+        last, left = n >= left, solves - shed.solves
         if last or not result.margin > goal or (kept == 1 and draws >= population.most_draws):
             return
 

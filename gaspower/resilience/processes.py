@@ -93,7 +93,7 @@ class _Process:
         self._wanted = len(states) + 1
         self._done.clear()
         with contextlib.suppress(OSError, ValueError):  # A process that has died is noticed below.
-            self._child.stdin.write(pickle.dumps((job.key, job.recipe, states)))
+            self._child.stdin.write(pickle.dumps((job.recipe, states)))
             self._child.stdin.flush()
         fault, seen, waited, tick = None, 0, 0.0, 0.1
         began = time.monotonic()

@@ -54,6 +54,25 @@ class Shed:
         #: Less than this is the solvers' noise, and does not count as an event.
         self.tolerance_mw = 1e-6 * demand_mw
         self.known: dict[Modes, Outcome] = {}
+        self._inherited = 0
+        self._position = {mode: i for i, mode in enumerate(damage.modes)}
+
+    def inherit(self) -> "Shed":
+        """Take over what the sweep has solved for other distributions of damage."""
+        solves = self.solves
+        for state, outcome in self.sweep.outcomes.items():
+            if all(outage in self._position for outage in state):
+                self.known[self.modes(state)] = outcome
+        self._inherited = len(self.known) - solves
+        return self
+
+    @property
+    def solves(self) -> int:
+        """The number of known states that were not inherited."""
+        return len(self.known) - self._inherited
+
+    def modes(self, state: State) -> Modes:
+        return tuple(sorted(self._position[outage] for outage in state))
 
     def state(self, modes: Modes) -> State:
         return tuple(sorted(self.damage.modes[mode] for mode in modes))

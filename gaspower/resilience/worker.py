@@ -54,7 +54,7 @@ def solve_states(solver: Any, states: Sequence[State]) -> Iterator[Outcome]:
 
 
 def serve() -> None:
-    """Answer requests (key, recipe, states) from the parent process until it goes away."""
+    """Answer requests (recipe, states) from the parent process until it goes away."""
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # Solvers print.
     if sys.platform == "linux":
@@ -69,13 +69,14 @@ def serve() -> None:
 
     compiled, solver = None, None
     while True:
-        key, recipe, states = requests.get()
+        recipe, states = requests.get()
         try:
-            if key != compiled:
+            if recipe != compiled:
                 compiled = None
                 with warnings.catch_warnings(record=True) as caught:
                     solver = pickle.loads(recipe)()
-                compiled, notes = key, [str(w.message) for w in caught if issubclass(w.category, UserWarning)]
+                compiled = recipe
+                notes = [str(w.message) for w in caught if issubclass(w.category, UserWarning)]
             send("ready", notes)
             for outcome in solve_states(solver, states):
                 send("outcome", outcome)

@@ -1,0 +1,47 @@
+"""`gaspower harden`."""
+
+import argparse
+from typing import Any
+
+from gaspower.cli.assess import add_hazard, add_sweep_options, print_result, sweep_options
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_hazard(parser)
+    goal = parser.add_mutually_exclusive_group(required=True)
+    goal.add_argument("--budget", type=float, metavar="COST", help="find the best plan for this much")
+    goal.add_argument(
+        "--target-mw", type=float, metavar="MW", help="find the cheapest plan for this expected shed"
+    )
+    add_sweep_options(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from gaspower.resilience.harden import harden
+
+    plan = harden(args.case, args.hazard, budget=args.budget, target_mw=args.target_mw, **sweep_options(args))
+    print_result(args, plan, _print)
+    return 0 if plan.met else 1
+
+
+def _print(plan: Any) -> None:
+    unit = plan.currency or "the unit of the case's costs"
+    print(f"{plan.before.net.name} under {plan.before.hazard.name} (costs in {unit})\n")
+    print(_text(plan.measures.reset_index()) if plan.harden else "Harden nothing.")
+    print(f"\nCost           {plan.cost:.6g} {plan.currency}")
+    before, after = plan.expected_shed_before_mw, plan.expected_shed_after_mw
+    print(f"Expected shed  {before:.4g} MW before, {after:.4g} MW after")
+    low, high = plan.check.ci95
+    print(f"Check          {plan.check.expected_shed_mw:.4g} MW after, 95 % interval {low:.4g} to {high:.4g}")
+    if len(plan.schemes):
+        print("\nNamed schemes")
+        print(_text(plan.schemes.drop(columns="harden").reset_index()))
+    print("\nBest plans by cost")
+    counts = [len(ids.split()) for ids in plan.frontier.harden]
+    print(_text(plan.frontier.drop(columns="harden").assign(components=counts)))
+
+
+def _text(table: Any) -> str:
+    return table.to_string(
+        index=False, float_format="{:.4g}".format, formatters={"cost": "{:.6g}".format}, na_rep="-"
+    )
