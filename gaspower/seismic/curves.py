@@ -26,6 +26,10 @@ class Fragility(ABC):
     roles: ClassVar[tuple[str, ...]] = ROLES
     needs_length: ClassVar[bool] = False
 
+    @property
+    def feels_ground_failure(self) -> bool:
+        return False
+
     def outages(self, asset: Asset) -> list[Outage | None]:
         """What each damage state does, mildest first. None is no effect, or a state that cannot occur."""
         return [Outage(asset.id)]
@@ -36,7 +40,7 @@ class Fragility(ABC):
 
     @abstractmethod
     def describe(self) -> str:
-        """The rest of a sentence that begins "Pipes follow"."""
+        """The rest of a sentence that begins "Each pipe follows"."""
 
 
 def _check_table(name: str, levels: tuple[float, ...], *columns: tuple[float, ...]) -> None:
@@ -73,19 +77,19 @@ class IntensityTable(Fragility):
 
     def from_counts(self, reached: np.ndarray, group: "Group") -> np.ndarray:
         """The same, from reached[level, asset, field]: the number of links at or above each intensity."""
-        links = -np.diff(reached, axis=0, append=0)
         if self.rate_per_km:
-            expected = np.tensordot(self.rate_per_km, links, 1) * group.pieces.km[group.pieces.starts, None]
-        else:
-            expected = np.tensordot(-np.log(np.maximum(1 - np.array(self.probability), 1e-300)), links, 1)
+            rates, size = np.array(self.rate_per_km), group.pieces.km[group.pieces.starts, None]
+        else:  # the rate at which a Poisson process would spare a link as often
+            rates, size = -np.log1p(-np.minimum(self.probability, 1 - 1e-16)), np.ones(1)
+        expected = size * np.einsum("l,laf->af", np.diff(rates, prepend=0), reached)
         return -np.expm1(-expected).T[:, :, None]
 
     def describe(self) -> str:
-        values = ", ".join(f"{value:g}" for value in self.probability or self.rate_per_km)
         what = "breaks per km" if self.rate_per_km else "failure probability"
         if self.probability and self.spacing_km < np.inf:
-            what += f" of a tower, one every {self.spacing_km:g} km,"
-        return f"a table: {what} {values} from intensity {', '.join(f'{i:g}' for i in self.intensity)}"
+            what += f" for a tower every {self.spacing_km:g} km"
+        rows = zip(self.probability or self.rate_per_km, self.intensity, strict=True)
+        return f"a table of {what}: {', '.join(f'{value:g} from intensity {at:g}' for value, at in rows)}"
 
 
 @dataclass(kw_only=True)
@@ -97,6 +101,10 @@ class DamageStates(Fragility):
     derate: bool = key(keys.flag, True)
     ground_failure: bool = key(keys.flag, False)
     spacing_km: float = key(_spacing, 5.0)
+
+    @property
+    def feels_ground_failure(self) -> bool:
+        return self.ground_failure
 
     def _check_states(self, count: int) -> None:
         if len(self.capacity) != count:

@@ -42,6 +42,10 @@ class Damage(ABC):
         """Blocks of (weights[n], probabilities[n, modes]). Over all blocks the weights sum to 1."""
         raise NotImplementedError("this hazard is not a finite list of independent scenarios")
 
+    def aligned(self, *others: "Damage") -> list["Damage"]:
+        """This and `others`, from one hazard on edited copies of a network, with matching `scenarios`."""
+        return [self, *others]
+
     @abstractmethod
     def fields(self, rng: np.random.Generator, n: int) -> np.ndarray:
         """probabilities[n, modes] of `n` independent draws of the field. May be a read-only view.

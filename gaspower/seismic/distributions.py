@@ -16,6 +16,8 @@ from gaspower.seismic.shaking import BLOCK, Shaking
 
 #: The most numbers that a list of scenarios may hold: 1 GB.
 MAX_CELLS = 125_000_000
+#: The weight of each scenario, rows of probabilities, and the row of each scenario (None for one each).
+Rows = tuple[np.ndarray, np.ndarray, np.ndarray | None]
 
 
 class ScenarioDamage(Damage):
@@ -30,6 +32,7 @@ class ScenarioDamage(Damage):
         self.scenario_count = len(weights)
         self._row_of = np.arange(len(weights)) if row_of is None else row_of
         # Draws pick among the scenarios as given, so that they do not depend on which of them share a row.
+        self._scenario_weights = weights
         self._cumulative = np.cumsum(weights)
         self._weights = np.bincount(self._row_of, weights, len(rows))
         self._rows = rows
@@ -39,6 +42,18 @@ class ScenarioDamage(Damage):
         size = max(1, BLOCK // max(len(self.modes), 1))
         for start in range(0, len(self._rows), size):
             yield self._weights[start : start + size], self._rows[start : start + size]
+
+    def aligned(self, *others: Damage) -> list[Damage]:
+        every = [self, *(other for other in others if isinstance(other, ScenarioDamage))]
+        if len(every) <= len(others) or any(one.scenario_count != self.scenario_count for one in every):
+            raise ValueError("these do not come from the same hazard")
+        if all(np.array_equal(one._row_of, self._row_of) for one in every):
+            return list(every)
+        shared, row_of = np.unique([one._row_of for one in every], axis=1, return_inverse=True)
+        return [
+            ScenarioDamage(one.modes, self._scenario_weights, one._rows[rows], row_of.ravel())
+            for one, rows in zip(every, shared, strict=True)
+        ]
 
     def fields(self, rng: np.random.Generator, n: int) -> np.ndarray:
         if self.scenario_count == 1:
@@ -84,27 +99,25 @@ def damage_under(shaking: Shaking | None, exposure: Exposure) -> Damage:
     sites = exposure.sites
     if scatter := shaking.scatter(sites):
         return ScatterDamage(exposure, scatter)
-    return _collect(exposure, ((w, exposure.probabilities(g), None) for w, g in shaking.scenarios(sites)))
+    blocks = ((w, exposure.probabilities(g), None) for w, g in shaking.scenarios(sites))
+    return ScenarioDamage(exposure.modes, *_collect(blocks, len(exposure.modes)))
 
 
-def _collect(
-    exposure: Exposure, blocks: Iterable[tuple[np.ndarray, np.ndarray, np.ndarray | None]]
-) -> Damage:
-    """Join blocks of (weights, rows, the row of each scenario or None for one each)."""
+def _collect(blocks: Iterable[Rows], modes: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     weights, row_of = [], []
-    rows = np.empty((0, len(exposure.modes)))
+    rows = np.empty((0, modes))
     for block_weights, block_rows, block_row_of in blocks:
         start = len(rows)
         if rows.size + block_rows.size > MAX_CELLS:
             raise InputError(
-                f"the scenarios times the {len(exposure.modes)} modes of damage come to over {MAX_CELLS:,} "
+                f"the scenarios times the {modes} modes of damage come to over {MAX_CELLS:,} "
                 "probabilities. Use fewer scenarios, such as by a coarser grid_km."
             )
-        rows.resize((start + len(block_rows), rows.shape[1]), refcheck=False)  # in place, to hold one copy
+        rows.resize((start + len(block_rows), modes), refcheck=False)  # in place, to hold one copy
         rows[start:] = block_rows
         weights.append(block_weights)
         row_of.append(start + (np.arange(len(block_rows)) if block_row_of is None else block_row_of))
-    return ScenarioDamage(exposure.modes, np.concatenate(weights), rows, np.concatenate(row_of))
+    return np.concatenate(weights), rows, np.concatenate(row_of)
 
 
 def _under_ellipses(shaking: Elliptical, exposure: Exposure) -> Damage:
@@ -112,9 +125,11 @@ def _under_ellipses(shaking: Elliptical, exposure: Exposure) -> Damage:
     groups = exposure.groups
     tables = {i: g.fragility for i, g in enumerate(groups) if isinstance(g.fragility, IntensityTable)}
     width = sum(len(g.assets) if i in tables else 4 * len(g.zone) for i, g in enumerate(groups))
+    epicentre_of = []
 
-    def blocks() -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray | None]]:
+    def blocks() -> Iterator[Rows]:
         legs: dict[int, Legs] = {}
+        done = 0
         for block in shaking.blocks(exposure.lonlat, max(1, BLOCK // width)):
             legs = legs or {i: Legs.of(groups[i].assets, groups[i].pieces, block.plane) for i in tables}
             streams = [
@@ -126,16 +141,21 @@ def _under_ellipses(shaking: Elliptical, exposure: Exposure) -> Damage:
                 row_of = None
                 if len(tables) == len(groups):
                     first, row_of = _distinct(parts)
-                    parts = [counts[:, :, first] for counts in parts]
+                    parts = [counts.take(first, axis=2) for counts in parts]
                 exceedances = [
                     tables[i].from_counts(part, g)
                     if i in tables
                     else g.fragility.exceedance(exposure.liquefied(part, g), g)
                     for i, (g, part) in enumerate(zip(groups, parts, strict=True))
                 ]
+                epicentre_of.append(np.arange(done, done + size))
                 yield np.full(size, weight), exposure.combine(exceedances), row_of
+            done += size
 
-    return _collect(exposure, blocks())
+    weights, rows, row_of = _collect(blocks(), len(exposure.modes))
+    # The size of a block depends on the fragility classes, and the order of the scenarios must not.
+    order = np.argsort(np.concatenate(epicentre_of), kind="stable")
+    return ScenarioDamage(exposure.modes, weights[order], rows, row_of[order])
 
 
 def _distinct(counts: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:

@@ -69,7 +69,7 @@ class Epicentres(NamedTuple):
 
 
 class Block(NamedTuple):
-    """Some epicentres, at each of their magnitudes in turn."""
+    """Some epicentres, in order along their long axis, at each of their magnitudes in turn."""
 
     plane: Plane
     epicentres: Epicentres
@@ -87,7 +87,7 @@ class Block(NamedTuple):
     def counts(self, legs: "Legs", levels: Sequence[float]) -> Iterator[np.ndarray]:
         """For each magnitude, counts[level, asset, epicentre] of the pieces at or above each intensity."""
         turned = self.epicentres.turned
-        centres, firsts, steps = turned(self.epicentres.km).T, turned(legs.first), turned(legs.step)
+        centres, firsts, steps = turned(self.epicentres.km).T.copy(), turned(legs.first), turned(legs.step)
         for magnitude in self.epicentres.weights:
             counts = np.zeros((len(levels), legs.owner[-1] + 1, centres.shape[1]), dtype=np.int32)
             for row, level in zip(counts, levels, strict=True):
@@ -98,11 +98,11 @@ class Block(NamedTuple):
 
 
 class Legs(NamedTuple):
-    """The middles of pieces as straight runs: first + k·step, for k below count."""
+    """The middles of pieces as straight runs: first + k·step, for k below size."""
 
     first: np.ndarray
     step: np.ndarray
-    count: np.ndarray
+    size: np.ndarray
     owner: np.ndarray
 
     @classmethod
@@ -122,23 +122,23 @@ class Legs(NamedTuple):
 def _count_in_circles(
     out: np.ndarray, centres: np.ndarray, firsts: np.ndarray, steps: np.ndarray, legs: Legs
 ) -> None:
-    """Add to out[asset, centre] the number of each leg's points within 1 of each of centres[2, n]."""
-    lasts = firsts + steps * (legs.count[:, None] - 1)
+    """Add to out[asset, centre] each leg's points within 1 of each of centres[2, n], which rise in x."""
+    lasts = firsts + steps * (legs.size[:, None] - 1)
     low, high = np.minimum(firsts, lasts) - 1, np.maximum(firsts, lasts) + 1
     reachable = ((low <= centres.max(axis=1)) & (high >= centres.min(axis=1))).all(axis=1)
     for i in np.flatnonzero(reachable):
-        x, y = centres[0] - firsts[i, 0], centres[1] - firsts[i, 1]
+        near = slice(*np.searchsorted(centres[0], (low[i, 0], high[i, 0])))
+        x, y = centres[0, near] - firsts[i, 0], centres[1, near] - firsts[i, 1]
         pitch = np.hypot(*steps[i])
         if pitch < 1e-12:
-            out[legs.owner[i]] += legs.count[i] * (x * x + y * y <= 1)
+            out[legs.owner[i], near] += legs.size[i] * (x * x + y * y <= 1)
             continue
         dx, dy = steps[i] / pitch
-        beside = x * dy - y * dx
-        near = np.flatnonzero(np.abs(beside) <= 1)
-        middle, half_chord = x[near] * dx + y[near] * dy, np.sqrt(1 - beside[near] ** 2)
+        middle, room = x * dx + y * dy, 1 - (x * dy - y * dx) ** 2
+        half_chord = np.sqrt(np.maximum(room, 0))
         first = np.maximum(np.ceil((middle - half_chord) / pitch), 0)
-        last = np.minimum(np.floor((middle + half_chord) / pitch), legs.count[i] - 1)
-        out[legs.owner[i], near] += np.maximum(last - first + 1, 0).astype(np.int32)
+        last = np.minimum(np.floor((middle + half_chord) / pitch), legs.size[i] - 1)
+        out[legs.owner[i], near] += (np.maximum(last - first + 1, 0) * (room >= 0)).astype(np.int32)
 
 
 @dataclass(kw_only=True)
@@ -152,10 +152,9 @@ class Elliptical(Shaking):
     def blocks(self, lonlat: bool, size: int) -> Iterator[Block]:
         plane, groups = self.earthquakes(lonlat)
         for group in groups:
-            for start in range(0, len(group.km), size):
-                yield Block(
-                    plane, group._replace(km=group.km[start : start + size]), self.region, self.conversion
-                )
+            km = group.km[np.argsort(group.turned(group.km)[:, 0].round(6), kind="stable")]
+            for start in range(0, len(km), size):
+                yield Block(plane, group._replace(km=km[start : start + size]), self.region, self.conversion)
 
     def typical(self, sites: Sites) -> Ground:
         """The greatest intensity that any scenario gives each site."""
@@ -175,8 +174,8 @@ class Elliptical(Shaking):
 
     def assumptions(self) -> list[str]:
         return [
-            f"Intensity falls off in ellipses, by the relation of Yu, Li and Xiao (2013) for the {self.region} "
-            "region, without scatter."
+            f"Intensity falls off in ellipses, by the relation of Yu, Li and Xiao (2013) for the "
+            f"{self.region.title()} region, without scatter."
         ]
 
 

@@ -1,7 +1,6 @@
-"""A network under a hazard's fragility classes: from the ground at its sites to the probability of each mode."""
+"""A network with its fragility classes: from the ground at its sites to the probability of each mode."""
 
 import math
-import warnings
 from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -10,7 +9,8 @@ import numpy as np
 
 from gaspower.data.network import Network
 from gaspower.data.state import Outage
-from gaspower.errors import InputError, InputWarning, unknown
+from gaspower.data.text import warn
+from gaspower.errors import InputError, unknown
 from gaspower.seismic import classes, keys
 from gaspower.seismic.curves import Fragility, IntensityTable
 from gaspower.seismic.ground import Ground
@@ -21,10 +21,6 @@ from gaspower.seismic.table import given_modes
 from gaspower.seismic.zones import borders, zone_of
 
 _TYPICAL_FRICTION = 0.01
-
-
-def warn(message: str) -> None:
-    warnings.warn(message, InputWarning, stacklevel=3)
 
 
 class Group(NamedTuple):

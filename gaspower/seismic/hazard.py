@@ -13,12 +13,13 @@ import pandas as pd
 
 from gaspower.data.io import as_network
 from gaspower.data.network import Network
+from gaspower.data.text import warn
 from gaspower.errors import InputError
 from gaspower.seismic import keys
 from gaspower.seismic.counts import CountedDamage
 from gaspower.seismic.damage import Damage
 from gaspower.seismic.distributions import damage_under
-from gaspower.seismic.exposure import Exposure, warn
+from gaspower.seismic.exposure import Exposure
 from gaspower.seismic.ground import GROUND_FAILURE, MEASURES
 from gaspower.seismic.hardening import Hardening
 from gaspower.seismic.keys import Place
@@ -79,7 +80,7 @@ class Hazard:
             damage.probabilities() if damage.exact else damage.fields(np.random.default_rng(0), 20).mean(0)
         )
         if not chances.any() or (model.shaking and chances.sum() < _HARMLESS):
-            advice = " Check its place and its units against the network's coordinates." * bool(model.shaking)
+            advice = " Check its place and units against the network's." if model.shaking else ""
             warn(f"the hazard {self.name} does no damage to {net.name}, or next to none.{advice}")
         return damage
 
@@ -126,43 +127,7 @@ class Hazard:
 
     def assumptions(self) -> list[str]:
         """What the results rest on, in plain sentences."""
-        model = self._model
-        found = []
-        if model.unavailability:
-            found.append("Each component is out with its own unavailability, independently of the others.")
-        if model.probabilities:
-            found.append(
-                f"A table gives {len(model.probabilities)} probabilities; its components fail independently."
-            )
-        if model.shaking:
-            found += model.shaking.assumptions()
-            found += model.liquefaction.assumptions() if model.liquefaction else ["The ground does not fail."]
-            used = {role: one for role, one in model.fragility.items() if one.curves}
-            found += [
-                f"Each {role} follows {c.curves[0][1].describe()} ({c.name})." for role, c in used.items()
-            ]
-            found.append(
-                "Nothing else fails, but a class in a component's fragility column takes precedence."
-            )
-            if model.liquefaction or any(
-                getattr(c.curves[0][1], "intensity", None) is None for c in used.values()
-            ):
-                author, year = model.shaking.conversion.title().split("-")
-                found.append(
-                    f"A measure that the shaking does not give is converted through intensity, after {author} "
-                    f"et al. ({year})."
-                )
-            if counts := model.counts:
-                for count, what in (
-                    (counts.branches, "branches fail"),
-                    (counts.leaks, "leaks open, and no pipe breaks"),
-                ):
-                    if count is not None:
-                        number = "the expected number of" if count == "expected" else count
-                        found.append(f"In every sample, exactly {number} {what}; the places are random.")
-            else:
-                found.append("Given the shaking, components fail independently.")
-        return [*found, *model.notes]
+        return self._model.assumptions()
 
     def fingerprint(self) -> str:
         """A hash of all that decides the damage, with the contents of the files that the hazard names."""
@@ -185,13 +150,17 @@ class Hazard:
         wanted = model.coordinates or getattr(model.shaking, "coordinates", None)
         placed = model.liquefaction or model.routes or (model.shaking and model.shaking.needs_places)
         if placed and wanted and wanted != net.coordinates:
-            raise InputError(f"its coordinates are {wanted}, but those of {net.name} are {net.coordinates}")
+            raise InputError(
+                f"its coordinates are {wanted}, but those of {net.name} are {net.coordinates}. "
+                f'If the network\'s x and y are in fact {wanted}, set coordinates = "{wanted}" in the case.'
+            )
 
     def _expose(self, net: Network) -> Exposure:
         self._check_coordinates(net)
         exposure = Exposure(self._model, net)
         if self._model.shaking and exposure.groups:
             self._check_cover(self._model.shaking, exposure)
+            self._check_use(exposure)
         return exposure
 
     def _check_cover(self, shaking: Shaking, exposure: Exposure) -> None:
@@ -199,20 +168,33 @@ class Hazard:
         reached = False
         for group in exposure.groups:
             covered = shaking.covers(group.pieces.sites)
-            reached |= covered.any()
+            reached |= bool(covered.any())
             whole = np.logical_and.reduceat(covered, group.pieces.starts)
             outside += [asset.id for asset, inside in zip(group.assets, whole, strict=True) if not inside]
         if not reached:
             (west, south), (east, north) = np.percentile(exposure.sites.points, [0, 100], axis=0)
             raise InputError(
-                f"the shaking misses the network, which lies from ({west:g}, {south:g}) to ({east:g}, {north:g})"
+                "the shaking misses the network, which lies from "
+                f"({west:g}, {south:g}) to ({east:g}, {north:g})"
             )
         if outside:
             warn(
-                f"{self.name} gives no shaking for all or part of these, and zero is used there: {listed(outside)}"
+                f"{self.name} does not cover all of these, and zero shaking is used there: {listed(outside)}"
             )
-        if exposure.liquefaction and all((group.zone < 0).all() for group in exposure.groups):
-            warn(f"{self.name}: no component lies in a liquefaction zone")
+
+    def _check_use(self, exposure: Exposure) -> None:
+        """Warn of parts of the hazard that have no effect on this network."""
+        if exposure.liquefaction:
+            within = [group for group in exposure.groups if (group.zone >= 0).any()]
+            if not within:
+                warn(f"{self.name}: no component lies in a liquefaction zone")
+            elif not any(group.fragility.feels_ground_failure for group in within):
+                warn(f"{self.name}: no class in the liquefaction zones responds to ground failure")
+        names = [found.name for found in self._model.fragility.values()]
+        names += [asset.row["fragility"] for asset in exposure.assets]
+        used = {keys.slug(name) for name in {*names, *(up.fragility for up in self.hardening.upgrades)}}
+        if unused := [name for name in self._model.classes if keys.slug(name) not in used]:
+            warn(f"{self.name}: neither [fragility] nor a fragility column names the class {listed(unused)}")
 
 
 def _plain(value: Any) -> Any:

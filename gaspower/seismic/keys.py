@@ -7,7 +7,6 @@ import dataclasses
 import math
 import os
 from collections.abc import Callable, Iterable, Mapping
-from numbers import Real
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
@@ -16,6 +15,7 @@ import numpy as np
 from gaspower.errors import InputError, unknown
 
 T = TypeVar("T")
+_NUMBERS = (int, float, np.integer, np.floating)
 
 
 class Place(NamedTuple):
@@ -75,7 +75,7 @@ def as_table(value: Any, place: Place) -> dict[str, Any]:
 
 def number(low: float = -math.inf, high: float = math.inf, above: float | None = None) -> Parser:
     def parse(value: Any, place: Place) -> float:
-        if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < 1e300:
+        if isinstance(value, bool) or not isinstance(value, _NUMBERS) or not -1e300 < value < 1e300:
             raise place.error(f"must be a number, not {_shown(value)}")
         value = float(value)
         if above is not None and value <= above:

@@ -147,8 +147,8 @@ def cut(exposed: Sequence[Asset], spacing_km: float, borders: np.ndarray) -> Pie
     counts = [1 if math.isnan(a.length_km) else max(1, round(a.length_km / spacing_km)) for a in exposed]
     if sum(counts) > MAX_POINTS:
         raise InputError(
-            f"a point every {spacing_km:g} km makes {sum(counts):,} points, over the limit of {MAX_POINTS:,}. "
-            "Check that lengths and coordinates are in km, or raise spacing_km."
+            f"a point every {spacing_km:g} km makes {sum(counts):,} points, over the limit of "
+            f"{MAX_POINTS:,}. Check that lengths and coordinates are in km, or raise spacing_km."
         )
     parts = []
     for asset, count in zip(exposed, counts, strict=True):

@@ -60,9 +60,9 @@ def _read(path: Path, name: str) -> Hazard:
     else:
         raise InputError(f"{path}: a hazard file ends in one of {', '.join(_SUFFIXES)}")
     try:
-        return Hazard._from(name, tables, Place(f"hazard {name}", whole.parent))
-    except InputError as error:  # the user wrote no keys, so the file's own message says it all
-        raise InputError(str(error).removeprefix(f"hazard {name}: ").removeprefix("shaking: ")) from None
+        return Hazard._from(name, tables, Place(str(path), whole.parent))
+    except InputError as error:  # the user wrote no keys, so the reader's own message says it all
+        raise InputError(str(error).removeprefix(f"{path}: shaking: ")) from None
 
 
 def _check_format(version: Any, path: Path) -> None:

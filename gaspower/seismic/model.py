@@ -1,7 +1,6 @@
 """The top-level keys of a hazard."""
 
 from dataclasses import dataclass
-from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -9,23 +8,28 @@ import numpy as np
 from gaspower.errors import InputError, unknown
 from gaspower.seismic import classes, keys, zones
 from gaspower.seismic.classes import FragilityClass
+from gaspower.seismic.curves import IntensityTable
+from gaspower.seismic.ellipses import Ellipse, Elliptical
+from gaspower.seismic.gmm import GroundMotionModel
 from gaspower.seismic.hardening import Hardening
 from gaspower.seismic.keys import Place, key
 from gaspower.seismic.layout import ROLES
 from gaspower.seismic.liquefaction import Liquefaction
+from gaspower.seismic.openquake import OpenQuake
 from gaspower.seismic.pipes import MATERIALS, Material, RepairRate
-from gaspower.seismic.shaking import Shaking
+from gaspower.seismic.shakemap import ShakeMap
+from gaspower.seismic.shaking import Shaking, Uniform, Zoned
+from gaspower.seismic.sources import SourceZones
 from gaspower.seismic.table import probabilities as read_probabilities
 
-#: The module and class of each shaking model.
-SHAKING = {
-    "uniform": ("shaking", "Uniform"),
-    "zones": ("shaking", "Zoned"),
-    "ellipse": ("ellipses", "Ellipse"),
-    "source-zones": ("sources", "SourceZones"),
-    "gmm": ("gmm", "GroundMotionModel"),
-    "shakemap": ("shakemap", "ShakeMap"),
-    "openquake": ("openquake", "OpenQuake"),
+SHAKING: dict[str, type[Shaking]] = {
+    "uniform": Uniform,
+    "zones": Zoned,
+    "ellipse": Ellipse,
+    "source-zones": SourceZones,
+    "gmm": GroundMotionModel,
+    "shakemap": ShakeMap,
+    "openquake": OpenQuake,
 }
 
 
@@ -33,8 +37,8 @@ def _shaking(value: Any, place: Place) -> Shaking:
     given = keys.as_table(value, place)
     if "model" not in given:
         raise place.error(f"the key model is missing. It is one of {', '.join(SHAKING)}.")
-    module, name = SHAKING[keys.choice("shaking model", SHAKING)(given.pop("model"), place / "model")]
-    return keys.build(getattr(import_module(f"gaspower.seismic.{module}"), name), given, place)
+    model = SHAKING[keys.choice("shaking model", SHAKING)(given.pop("model"), place / "model")]
+    return keys.build(model, given, place)
 
 
 def _classes(value: Any, place: Place) -> dict[str, FragilityClass]:
@@ -66,6 +70,14 @@ class Counts:
     def __post_init__(self) -> None:
         if self.branches is None and self.leaks is None:
             raise InputError("give branches, leaks or both")
+
+    def assumptions(self) -> list[str]:
+        events = ((self.branches, "Branches fail"), (self.leaks, "No pipe breaks, and leaks open"))
+        return [
+            f"{event} at random places: {'the expected number' if n == 'expected' else n} in every sample."
+            for n, event in events
+            if n is not None
+        ]
 
 
 @dataclass(kw_only=True)
@@ -118,3 +130,26 @@ class Model:
             except InputError as error:
                 raise InputError(f"fragility.{role}: {error}") from None
         return found
+
+    def assumptions(self) -> list[str]:
+        found = []
+        if self.unavailability:
+            found.append("Each component is out with its own unavailability, independently of the others.")
+        if self.probabilities:
+            found.append("The components in the table of probabilities fail independently of each other.")
+        if self.shaking:
+            found += self.shaking.assumptions()
+            found += self.liquefaction.assumptions() if self.liquefaction else ["The ground does not fail."]
+            used = [(role, c.name, c.curves[0][1]) for role, c in self.fragility.items() if c.curves]
+            found += [f"Each {role} ({name}) follows {curves.describe()}." for role, name, curves in used]
+            found.append("Nothing else fails. A class in a component's fragility column takes precedence.")
+            tables_only = all(isinstance(curves, IntensityTable) for _, _, curves in used)
+            if self.liquefaction or not tables_only or not isinstance(self.shaking, Elliptical):
+                author, year = self.shaking.conversion.title().split("-")
+                found.append(
+                    "Any measure that the shaking does not give is converted through intensity, after "
+                    f"{author} et al. ({year})."
+                )
+            independent = ["Given the shaking, components fail independently."]
+            found += self.counts.assumptions() if self.counts else independent
+        return [*found, *self.notes]

@@ -92,6 +92,10 @@ class RepairRate(Fragility):
             raise InputError("give either formula, or your own power laws pgv and pgd")
 
     @property
+    def feels_ground_failure(self) -> bool:
+        return bool(self.formula or self.pgd[0])
+
+    @property
     def needs_diameter(self) -> bool:
         return self.formula == "ala" or (self.leaks and isinstance(self.orifice, str))
 

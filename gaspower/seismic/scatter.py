@@ -26,9 +26,9 @@ class Correlation:
 
     def describe_correlation(self) -> str:
         return (
-            f"Within-event residuals h km apart have correlation exp(-3h/b), with b = {self.pga_range_km:g} km "
-            f"for PGA and {self.pgv_range_km:g} km for PGV. The residuals of PGA and PGV are drawn with "
-            f"correlation {self.pga_pgv_correlation:g}."
+            "Within-event residuals h km apart have correlation exp(-3h/b), with b = "
+            f"{self.pga_range_km:g} km for PGA and {self.pgv_range_km:g} km for PGV. The residuals of PGA "
+            f"and PGV are drawn with correlation {self.pga_pgv_correlation:g}."
         )
 
 

@@ -59,8 +59,8 @@ class SourceZones(Elliptical):
             taken = inside(free, rings)
             if not taken.any():
                 raise InputError(
-                    f"source zone {zone.name or i + 1} holds no point of the {self.grid_km:g} km grid. Use a finer "
-                    "grid_km, or list the zone before any that covers it."
+                    f"source zone {zone.name or i + 1} holds no point of the {self.grid_km:g} km grid. "
+                    "Use a finer grid_km, or list the zone before any that covers it."
                 )
             points.append(free[taken])
             free = free[~taken]
@@ -100,8 +100,8 @@ class SourceZones(Elliptical):
         return [
             f"One earthquake strikes somewhere in {len(self.zones)} source zones, at a point of a "
             f"{self.grid_km:g} km grid. Results are per earthquake, not per year.",
-            f"Magnitudes from {self.min_magnitude:g} to {top:g}, in bins of {self.magnitude_step:g}, follow the "
-            f"Gutenberg-Richter law with b = {self.b_value:g}.",
+            f"Magnitudes from {self.min_magnitude:g} to {top:g}, in bins of {self.magnitude_step:g}, "
+            f"follow the Gutenberg-Richter law with b = {self.b_value:g}.",
             "The long axis follows the zone's fault, or that of the nearest zone that has one.",
             *super().assumptions(),
         ]
