@@ -30,7 +30,7 @@ def load(case: Any, *more: Any) -> Network:
     `Network`. Files are MATPOWER (.m, .mat), matgas (.m), GasLib (.net, .scn, .cs), GasPowerModels links or
     pandapower (.json), or our own tables (.csv, .xlsx). What is not modelled gets an `InputWarning`.
     """
-    return read_draft([case, *more]).network()
+    return read_draft(locate([case, *more])).network()
 
 
 def as_network(case: Any) -> Network:
@@ -51,10 +51,14 @@ def save(net: Any, path: PathLike) -> None:
         native.write_folder(net, path)
 
 
-def read_draft(parts: Sequence[Any]) -> Draft:
-    """What the parts hold together, before it is validated."""
+def locate(parts: Sequence[Any]) -> list[Any]:
+    """The parts, with each name or path as a `Path` that exists. A list stands for its items."""
     parts = [item for part in parts for item in (part if isinstance(part, list | tuple) else [part])]
-    parts = [_locate(part) if isinstance(part, str | os.PathLike) else part for part in parts]
+    return [_locate(part) if isinstance(part, str | os.PathLike) else part for part in parts]
+
+
+def read_draft(parts: Sequence[Any]) -> Draft:
+    """What the located parts hold together, before it is validated."""
     xml = [
         part for part in parts if isinstance(part, Path) and part.suffix.lower() in _GASLIB and part.is_file()
     ]
@@ -66,7 +70,7 @@ def read_draft(parts: Sequence[Any]) -> Draft:
     if not drafts:
         raise InputError("no case or file was given")
     draft = join(drafts)
-    if not draft.tables and not any(isinstance(part, Network) for part in parts):
+    if not draft.tables and not draft.faults and not any(isinstance(part, Network) for part in parts):
         raise InputError(f"{draft.source}: no table of a network was found")
     return draft
 

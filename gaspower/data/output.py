@@ -23,9 +23,14 @@ def write_files(files: Mapping[Path, str | bytes]) -> None:
         for path, content in files.items():
             if path.is_dir():
                 raise InputError(f"{path}: cannot write a file here, since this is a folder")
+            data = content.encode() if isinstance(content, str) else content
+            if path.exists() and not path.is_file():  # a pipe or a device must not be replaced
+                path.write_bytes(data)
+                continue
+            path = Path(os.path.realpath(path))
             path.parent.mkdir(parents=True, exist_ok=True)
             staged[path] = path.with_name(f".{secrets.token_hex(6)}.part")
-            staged[path].write_bytes(content.encode() if isinstance(content, str) else content)
+            staged[path].write_bytes(data)
         for path, part in staged.items():
             os.replace(part, path)
     except OSError as error:

@@ -133,8 +133,9 @@ def read_toml(path: PathLike) -> dict[str, Any]:
 def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     found: dict[str, Any] = {}
     for key, value in pairs:
-        if found.setdefault(key, value) != value:
+        if key in found and found[key] != value:
             raise ValueError(f"the key {key!r} is given twice")
+        found[key] = value
     return found
 
 
@@ -216,6 +217,7 @@ def read_cells(path: PathLike, known: Collection[str] = ()) -> pd.DataFrame:
             raise InputError(f"{path}: expected one sheet with a table, but found {len(sheets)}")
         return table_from_rows(sheets[0], str(path), known)
     text = _decode(read_bytes(path), path).replace("\r\r\n", "\n")
+    csv.field_size_limit(max(csv.field_size_limit(), MAX_BYTES))  # a route may be long
     stated = re.match(r'(?i)"?sep=(.)"?(?=[\r\n])', text)
     text = text[stated.end() :] if stated else text
     delimiter = stated[1] if stated else _delimiter(text[: 2**16], known)

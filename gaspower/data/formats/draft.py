@@ -10,6 +10,7 @@ from gaspower.data.network import InvalidNetwork, Network
 from gaspower.data.schema import TABLES
 from gaspower.data.text import warn
 from gaspower.data.validation import Problem
+from gaspower.errors import InputError
 
 
 class Link(NamedTuple):
@@ -36,6 +37,10 @@ class Draft:
     ranged_demands: list[str] = field(default_factory=list)
     #: Tables without a case around them, which may fill in columns of another file's tables.
     is_loose: bool = False
+    #: (place, problem) for errors that the reader could read past, so that `check` can list them all.
+    faults: list[tuple[str, Problem]] = field(default_factory=list)
+
+    _places: dict[str, dict[str, str]] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
     def of(cls, net: Network) -> "Draft":
@@ -57,10 +62,14 @@ class Draft:
         table = self.tables.get(problem.table)
         if table is None or not len(table):
             return self.source
-        places = table.index[table["id"] == problem.row]
-        return places[-1] if len(places) else table.index[0].rpartition(", line ")[0] or self.source
+        if problem.table not in self._places:
+            self._places[problem.table] = dict(zip(table["id"], table.index, strict=True))
+        file = table.index[0].rpartition(", line ")[0] or self.source
+        return self._places[problem.table].get(problem.row, file)
 
     def network(self) -> Network:
+        for place, problem in self.faults:
+            raise InputError(f"{place}: {problem.cause}")
         try:
             return Network(**self.settings, **self.tables)
         except InvalidNetwork as error:

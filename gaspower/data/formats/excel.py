@@ -21,6 +21,8 @@ def _settings(rows: Sheet, place: str) -> dict[str, Any]:
         raise InputError(f"{place}: this sheet needs the columns setting and value")
     settings: dict[str, Any] = {}
     for line, name, value in frame[["setting", "value"]].itertuples():
+        if not name:
+            raise InputError(f"{place}, line {line}: the value {value[:30]!r} has no setting name")
         group, _, key = name.partition(".")
         group = column_name(group)
         if group in ("format_version", "base_mva", "gas"):
@@ -48,7 +50,7 @@ def read(path: Path) -> Draft:
         place = f"{path}, sheet {name}"
         # A workbook with one sheet may be named after its table, as a CSV file is.
         by_file = len(sheets) == 1 and column_name(name) not in native.BY_NAME and draft.is_loose
-        if table := native.table_named(path.stem if by_file else name, place):
+        if table := native.table_named(path.stem if by_file else name, place, draft):
             native.add_table(
                 draft, table, place, partial(table_from_rows, rows, place), extras.get(table.name, ())
             )
@@ -65,6 +67,10 @@ def _setting_rows(settings: dict[str, Any]) -> Iterator[tuple[str, Any]]:
 
 def write(net: Network, path: Path) -> None:
     """Hazards are files of their own, so they go into a folder beside the workbook."""
+    if path.is_file() and path.stat().st_size:
+        for name in read_sheets(path):
+            if column_name(name) not in ("case", *native.BY_NAME):
+                raise InputError(f"{path} exists, and its sheet {name!r} would be lost: choose another name")
     targets, files = native.hazard_files(net, path.with_name(f"{path.stem}-hazards"))
     hazards = {name: target.relative_to(path.parent).as_posix() for name, target in targets.items()}
     sheets: dict[str, Any] = {"case": _setting_rows(native.stored_settings(net, hazards))}

@@ -90,7 +90,8 @@ class _Reader:
         return scenario.children("node") + scenario.children("innode")
 
     def _by_id(self, items: list[Item], among: list[Item], what: str) -> dict[str, Item]:
-        valid, found = dict.fromkeys(item.id for item in among), {}
+        valid = dict.fromkeys(item.id for item in among)
+        found: dict[str, Item] = {}
         for item in items:
             if item.id not in valid:
                 raise InputError(f"{item.place}: {unknown(f'{what} of {self.path.name}', item.id, valid)}")
@@ -196,7 +197,12 @@ class _Reader:
             raise InputError(f"{arc.place}: flowMin is above flowMax")
         self._leave_out("least flows, which keep only their direction", arc, low > 0 or high < 0)
         start, end = arc.attribute("from"), arc.attribute("to")
-        row = {"id": arc.id, "name": arc.attribute("alias", ""), "from_junction": start, "to_junction": end}
+        row: dict[str, Any] = {
+            "id": arc.id,
+            "name": arc.attribute("alias", ""),
+            "from_junction": start,
+            "to_junction": end,
+        }
         row |= {"flow_min": min(low, 0.0), "flow_max": max(high, 0.0)}
         table, ends = (
             _ARCS[arc.tag],

@@ -30,6 +30,7 @@ def join(drafts: Sequence[Draft]) -> Draft:
             holds_table = len(draft.tables.get(table_name, ())) > 0
             if key in draft.settings and (holds_table or key not in case.settings):
                 case.settings[key] = draft.settings[key]
+        case.faults += draft.faults
         case.settings["hazards"] |= draft.settings.get("hazards", {})
     for key, separator in (("name", "+"), ("description", "\n\n")):
         if parts := [draft.settings[key] for draft in drafts if draft.settings.get(key)]:

@@ -11,7 +11,7 @@ _STRING = r"""'(?:[^'\n]|'')*+'|"(?:[^"\n]|"")*+\""""
 _CODE = re.compile(rf"""(?:[^%#'".]++|(?<![\w\])}}])(?:{_STRING})|\.(?!\.\.)|['"])*+""")
 _TOKEN = re.compile(rf"""{_STRING}|[;\]}}]|[^\s,;\]}}]+""")
 _SPECIAL = re.compile(r"""['"\]}]""")
-_ASSIGNMENT = re.compile(r"(\w+)\.([\w.]+)\s*=\s*")
+_ASSIGNMENT = re.compile(r"(\w+\.|(?=(?:baseMVA|bus|gen|branch|areas|gencost)\s*=))([\w.]+)\s*=\s*")
 _SCALAR = re.compile(rf"({_STRING}|[^\s;,]+)\s*(?:[;,]|$)")
 _HARMLESS = re.compile(
     r"(?:function\b.*|(?:end|endfunction|return|clc|clear(?: all)?|define_constants)\s*(?:;|$)|;)"
@@ -131,7 +131,7 @@ def parse(text: str, source: str) -> dict[str, Field]:
     """The fields of the file's struct, by name. Any statement but a plain assignment is refused."""
     found: dict[str, Field] = {}
     matrix: Field | None = None
-    struct = heading = ""
+    struct, heading = None, ""
     for line, code, comment in _lines(text):
         if not code and comment.strip("%# \t"):
             heading = comment
@@ -147,10 +147,10 @@ def parse(text: str, source: str) -> dict[str, Field]:
                 start = _ASSIGNMENT.match(code)
                 scalar = start and _SCALAR.match(code, start.end())
                 opens = start and code.startswith(("[", "{"), start.end())
-                if not start or not (opens or scalar) or struct not in ("", start[1]):
+                if not start or not (opens or scalar) or struct not in (None, start[1]):
                     raise InputError(
-                        f"{source}, line {line}: `{code[:60]}` is MATLAB code, which may change the data and is "
-                        "never run. Load the case in MATLAB or Octave, and save its values with savecase"
+                        f"{source}, line {line}: `{code[:60]}` is MATLAB code, which may change the data "
+                        "and is never run. Load the case in MATLAB or Octave, and save it with savecase"
                     )
                 struct, name = start.groups()
                 value = Field(line, heading, bool(opens))
@@ -162,4 +162,6 @@ def parse(text: str, source: str) -> dict[str, Field]:
             code = code.lstrip()
     if matrix is not None:
         raise InputError(f"{source}, line {matrix.line}: this table is never closed. Is the file cut short?")
+    if struct == "":  # MATPOWER's first format has plain variables
+        found["version"] = Field(1, "", False, [["1"]], [1])
     return found

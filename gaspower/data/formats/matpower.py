@@ -1,6 +1,8 @@
 """MATPOWER cases: `.m` and `.mat` files, and PYPOWER dicts."""
 
 import io
+import struct
+import zlib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -12,7 +14,7 @@ from gaspower.data.formats import matlab
 from gaspower.data.formats.draft import Draft, Link, not_modelled, some
 from gaspower.data.output import cell_text
 from gaspower.data.schema import TABLES
-from gaspower.data.text import read_bytes, warn
+from gaspower.data.text import MAX_BYTES, read_bytes, warn
 from gaspower.errors import InputError
 
 _COLUMNS = {
@@ -109,16 +111,30 @@ def _add_columns(draft: Draft, name: str, value: matlab.Field, path: Path) -> No
             not_modelled(str(path), f"the column {column} of {name}")
 
 
+def _unpacks_too_large(data: bytes) -> bool:
+    """Whether the compressed variables of a MAT file pass the size limit."""
+    order = "<" if data[126:128] == b"IM" else ">"
+    start, left = 128, MAX_BYTES
+    while start + 8 <= len(data) and left >= 0:
+        kind, size = struct.unpack_from(f"{order}II", data, start)
+        if kind == 15:
+            left -= len(zlib.decompressobj().decompress(data[start + 8 : start + 8 + size], left + 1))
+        start += 8 + size
+    return left < 0
+
+
 def read_mat(path: Path) -> Draft:
     from scipy.io import loadmat
 
     data = read_bytes(path)
     try:
+        if _unpacks_too_large(data):
+            raise ValueError(f"unpacked, it is larger than the limit of {MAX_BYTES // 2**20} MB")
         content = loadmat(io.BytesIO(data), simplify_cells=True)
     except NotImplementedError:
         raise InputError(f"{path}: MAT version 7.3 cannot be read; save it with the option -v7") from None
     except Exception as error:  # SciPy raises many kinds for a damaged file
-        raise InputError(f"{path}: not a valid MAT file ({error})") from None
+        raise InputError(f"{path}: cannot be read as a MAT file: {error}") from None
     content = {name: value for name, value in content.items() if not name.startswith("__")}
     cases = [value for value in (content, *content.values()) if isinstance(value, dict) and "bus" in value]
     if len(cases) != 1:
@@ -207,6 +223,8 @@ def _gens(gen: pd.DataFrame, bus: pd.DataFrame, source: str) -> pd.DataFrame:
         "dispatchable loads as loads; they stay gens with a negative minimum, and are never counted as shed",
         ids[on & (gen.pmin < 0) & (gen.pmax == 0)],
     )
+    # PGLib leaves the minimum of a unit that is off above its reduced capacity.
+    gen = gen.assign(pmin=gen.pmin.where(on | (gen.pmin <= gen.pmax), gen.pmax))
     same = {"pmin": "p_min_mw", "pmax": "p_max_mw", "qmin": "q_min_mvar", "qmax": "q_max_mvar"}
     same["pg"] = "p_set_mw"
     return gen[list(same)].rename(columns=same).assign(id=ids, bus=_ids(gen.bus), in_service=on)

@@ -19,6 +19,7 @@ from gaspower.data.output import cell_text, csv_text, write_files
 from gaspower.data.schema import REQUIRED, TABLES, Table
 from gaspower.data.text import read_bytes, read_cells, read_toml, warn
 from gaspower.data.units import Gas
+from gaspower.data.validation import Problem
 from gaspower.errors import InputError, unknown
 
 FORMAT_VERSION = 1
@@ -43,7 +44,9 @@ def read_settings(given: Mapping[str, Any], place: str, folder: Path) -> tuple[D
     try:
         version = settings.get("format_version")
         if type(version) is not int or version < 1:
-            raise InputError(f"format_version must be given, as in format_version = {FORMAT_VERSION}")
+            raise InputError(
+                f"format_version must be given as a whole number, as in format_version = {FORMAT_VERSION}"
+            )
         if version > FORMAT_VERSION:
             raise InputError(
                 f"format version {version} is newer than this gaspower reads ({FORMAT_VERSION}): upgrade it"
@@ -81,13 +84,15 @@ def _gas(given: dict[str, Any]) -> Gas:
     return Gas(**given)
 
 
-def table_named(name: str, place: str) -> Table | None:
+def table_named(name: str, place: str, draft: Draft) -> Table | None:
     """The table that a file or sheet holds. A near miss is an error; any other name gets a warning."""
     name = column_name(name)
     if name in BY_NAME:
         return BY_NAME[name]
     if near := difflib.get_close_matches(name, BY_NAME, 1, 0.75):
-        raise InputError(f"{place}: unknown table {name!r}. Rename it to {near[0]}, or move it away")
+        cause = f"unknown table {name!r}. Rename it to {near[0]}, or move it away"
+        draft.faults.append((place, Problem(near[0], "", cause)))
+        return None
     warn(f"{place} was not read: its name is not one of {', '.join(BY_NAME)}")
     return None
 
@@ -104,6 +109,10 @@ def add_table(
         raise InputError(f"{place}: the table {table.name} is given twice")
     known = ["id", *(column.name for column in table.columns)]
     frame = read(known)
+    if frame.columns.intersection([*known, *_DEGREES]).empty:
+        raise InputError(f"{place}: no header row was found, with names such as {', '.join(known[:4])}")
+    if not len(frame):
+        warn(f"{place}: the table has a header but no rows")
     declared = {column_name(name): name for name in extras}
     if "x" in known and not {"x", "y"} & set(frame.columns):
         degrees = {name: _DEGREES[name] for name in frame.columns if name in _DEGREES.keys() - declared}
@@ -117,14 +126,21 @@ def add_table(
             other for other in absent if other.startswith(f"{name}_") or name.startswith(f"{other}_")
         ]
         if near:
-            raise InputError(
-                f"{place}: unknown column {name!r}. Rename it to {near[0]}, or list it under extra_columns"
-            )
-        warn(f"{place}: the column {name!r} is not one of {table.name}: it is kept as text, and not used")
+            cause = f"unknown column {name!r}. Rename it to {near[0]}, or list it under extra_columns"
+            draft.faults.append((place, Problem(table.name, "", cause)))
+            frame = frame.rename(columns={name: near[0]})
+        else:
+            warn(f"{place}: the column {name!r} is not one of {table.name}: it is kept as text, and not used")
     if "id" not in frame.columns:
         frame.insert(0, "id", [str(row + 1) for row in range(len(frame))])
-    if len(frame) and re.fullmatch(r"(?i)(grand )?totals?:?|sum:?", frame["id"].iloc[-1]):
-        warn(f"{place}, line {frame.index[-1]}: this row looks like a total, but was read as a {table.kind}")
+    if len(frame) > 1 and re.fullmatch(r"(?i)(grand )?totals?:?|sum:?", frame["id"].iloc[-1]):
+        cause = f"this row looks like a total: remove it, or give the {table.kind} another id"
+        draft.faults.append((f"{place}, line {frame.index[-1]}", Problem(table.name, "", cause)))
+        frame = frame.iloc[:-1].copy()
+    for name in ("id", *(column.name for column in table.columns if column.refers_to)):
+        # A tool that took the ids for numbers has written 7 as 7.0.
+        if name in frame and all(re.fullmatch(r"(\d+[.,]0+)?", cell) for cell in frame[name]):
+            frame[name] = [cell.rstrip("0")[:-1] for cell in frame[name]]
     frame = to_numbers(frame, [column.name for column in table.columns if column.type is float], place)
     places = [f"{place}, line {line}" for line in frame.index]
     draft.tables[table.name] = frame.rename(columns=declared).set_axis(places)
@@ -153,7 +169,7 @@ def read_folder(folder: Path) -> Draft:
     draft.settings["hazards"] = found | draft.settings["hazards"]
     for path in files:
         if path.suffix.lower() == ".csv":
-            if table := table_named(path.stem, str(path)):
+            if table := table_named(path.stem, str(path), draft):
                 add_table(draft, table, str(path), partial(read_cells, path), extras.get(table.name, ()))
         elif path.is_file() and column_name(path.name.partition(".")[0]) in BY_NAME:
             warn(f"{path} was not read: the tables of a case folder are named TABLE.csv")

@@ -30,7 +30,7 @@ _NOT_MODELLED = {
 
 
 def read_json(content: dict[str, Any], path: Path) -> Draft:
-    """Only tables and plain values are read: pandapower's own loader imports the classes that a file names."""
+    """Only tables and plain values are read: pandapower's loader imports the classes that a file names."""
     pandapower = require("pandapower", "pandapower", "A pandapower file")
     net = pandapower.create_empty_network()
     try:
@@ -67,7 +67,7 @@ def read_net(given: Any, source: str) -> Draft:
         sources = {kind: net[kind].copy() for kind in _SOURCES}
         _warn_of_loads(net, source)
         bus, branch, lookups = _per_unit(net)
-        buses, ids = _buses(net, bus, lookups["bus"], source)
+        buses, ids = _buses(net, bus, branch, lookups["bus"], source)
         at = {index: ids[lookups["bus"][index]] for index in net.bus.index}
         draft = Draft(source, {"name": str(net.name or "pandapower"), "base_mva": float(net.sn_mva)})
         unlimited = 10 * float(
@@ -110,17 +110,21 @@ def _warn_of_loads(net: Any, source: str) -> None:
 
 def _per_unit(net: Any) -> tuple[np.ndarray, np.ndarray, dict[str, Any]]:
     """pandapower's own bus and branch matrices, without the generators, and where each element is in them."""
+    from pandapower import create_ext_grid
     from pandapower.converter.pypower import to_ppc
+    from pandapower.pd2ppc import _pd2ppc
 
     for kind in _SOURCES:
         net[kind] = net[kind].iloc[:0]
+    create_ext_grid(net, net.bus.index[net.bus.in_service][0])  # the conversion insists on one
     for kind in ("line", "trafo", "trafo3w"):  # a rating holds even where no OPF limit is set
         net[kind]["max_loading_percent"] = net[kind].get("max_loading_percent", np.nan)
         net[kind]["max_loading_percent"] = net[kind]["max_loading_percent"].astype(float).fillna(100.0)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         to_ppc(net, init="flat", mode="pf", check_connectivity=False, voltage_depend_loads=False)
-    return net._ppc["bus"].real, net._ppc["branch"].real, net._pd2ppc_lookups
+        ppc, _ = _pd2ppc(net)  # to_ppc has set the options, but gives only what is in service
+    return ppc["bus"].real, ppc["branch"].real, net._pd2ppc_lookups
 
 
 def _get(row: Any, name: str, default: Any) -> Any:
@@ -129,7 +133,7 @@ def _get(row: Any, name: str, default: Any) -> Any:
 
 
 def _buses(
-    net: Any, bus: np.ndarray, lookup: np.ndarray, source: str
+    net: Any, bus: np.ndarray, branch: np.ndarray, lookup: np.ndarray, source: str
 ) -> tuple[dict[str, Any], dict[int, str]]:
     """Rows by id, and the id at each position. Buses joined by closed switches take the first one's id."""
     ids: dict[int, str] = {}
@@ -148,7 +152,7 @@ def _buses(
     if merged:
         warn(f"{source}: closed switches merge the buses {some(merged)}")
     # pandapower adds buses for star points and open line ends.
-    ends = set(net._ppc["branch"][:, :2].real.astype(int).ravel().tolist())
+    ends = set(branch[:, :2].astype(int).ravel().tolist())
     for count, position in enumerate(sorted(ends - ids.keys()), 1):
         ids[position] = f"aux-{count}"
         rows[ids[position]] = {"id": ids[position], "v_min_pu": 0.5, "v_max_pu": 1.5}
@@ -198,7 +202,8 @@ def _branches(
             if ends[0] == ends[1]:
                 not_modelled(source, f"{kind} {index}, whose two ends are joined by closed switches")
                 continue
-            row = {"id": str(position + 1), "name": f"{kind} {index}", "from_bus": ends[0], "to_bus": ends[1]}
+            row: dict[str, Any] = {"id": str(position + 1), "name": f"{kind} {index}"}
+            row |= {"from_bus": ends[0], "to_bus": ends[1]}
             row |= {name: values[i] for name, i in same.items()} | {"transformer": kind.startswith("trafo")}
             row["in_service"] = bool(values[column.BR_STATUS]) and all(
                 buses[end]["in_service"] for end in ends
