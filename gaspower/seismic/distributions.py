@@ -103,16 +103,20 @@ def damage_under(shaking: Shaking | None, exposure: Exposure) -> Damage:
     return ScenarioDamage(exposure.modes, *_collect(blocks, len(exposure.modes)))
 
 
+def _check_size(rows: int, modes: int) -> None:
+    if rows * modes > MAX_CELLS:
+        raise InputError(
+            f"the scenarios times the {modes} modes of damage come to over {MAX_CELLS:,} probabilities. "
+            "Use fewer scenarios, such as by a coarser grid_km."
+        )
+
+
 def _collect(blocks: Iterable[Rows], modes: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     weights, row_of = [], []
     rows = np.empty((0, modes))
     for block_weights, block_rows, block_row_of in blocks:
         start = len(rows)
-        if rows.size + block_rows.size > MAX_CELLS:
-            raise InputError(
-                f"the scenarios times the {modes} modes of damage come to over {MAX_CELLS:,} "
-                "probabilities. Use fewer scenarios, such as by a coarser grid_km."
-            )
+        _check_size(start + len(block_rows), modes)
         rows.resize((start + len(block_rows), modes), refcheck=False)  # in place, to hold one copy
         rows[start:] = block_rows
         weights.append(block_weights)
@@ -125,6 +129,9 @@ def _under_ellipses(shaking: Elliptical, exposure: Exposure) -> Damage:
     groups = exposure.groups
     tables = {i: g.fragility for i, g in enumerate(groups) if isinstance(g.fragility, IntensityTable)}
     width = sum(len(g.assets) if i in tables else 4 * len(g.zone) for i, g in enumerate(groups))
+    if len(tables) < len(groups):  # no scenarios will merge, so the size is known before the work
+        quakes = shaking.earthquakes(exposure.lonlat)[1]
+        _check_size(sum(len(some.km) * len(some.weights) for some in quakes), len(exposure.modes))
     epicentre_of = []
 
     def blocks() -> Iterator[Rows]:

@@ -14,7 +14,7 @@ from gaspower.errors import InputError, unknown
 from gaspower.seismic import classes, keys
 from gaspower.seismic.curves import Fragility, IntensityTable
 from gaspower.seismic.ground import Ground
-from gaspower.seismic.layout import Asset, Pieces, Sites, assets, cut, listed, require_places
+from gaspower.seismic.layout import LINEAR_ROLES, Asset, Pieces, Sites, assets, cut, listed, require_places
 from gaspower.seismic.model import Model
 from gaspower.seismic.pipes import RepairRate
 from gaspower.seismic.table import given_modes
@@ -75,9 +75,11 @@ class Exposure:
     @property
     def sites(self) -> Sites:
         """The sites of every group, one group after another."""
-        points = [np.empty((0, 2)), *(group.pieces.sites.points for group in self.groups)]
-        vs30 = [np.empty(0), *(group.pieces.sites.vs30 for group in self.groups)]
-        return Sites(np.concatenate(points), np.concatenate(vs30), self.lonlat)
+        points = [group.pieces.sites.points for group in self.groups]
+        vs30 = [group.pieces.sites.vs30 for group in self.groups]
+        facility = [g.assets[0].role not in LINEAR_ROLES for g in self.groups]
+        sizes = [len(group.zone) for group in self.groups]
+        return Sites(np.concatenate(points), np.concatenate(vs30), self.lonlat, np.repeat(facility, sizes))
 
     def split(self, ground: Ground) -> list[Ground]:
         """The ground at `sites`, by group."""

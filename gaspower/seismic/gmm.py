@@ -128,7 +128,7 @@ class GroundMotionModel(Correlation, Shaking):
         if self.tau == self.phi == 0:
             return [*found, "Every site gets the median shaking."]
         tau, phi = (
-            f"{100 * share:.0f} % of the model's variance" if own is None else f"standard deviation {own:g}"
+            f"{100 * share:.0f} % of the variance" if own is None else f"standard deviation {own:g}"
             for own, share in ((self.tau, self.between_share), (self.phi, 1 - self.between_share))
         )
         scatter = f"The scatter is lognormal: {tau} between events, and {phi} within an event."

@@ -119,6 +119,7 @@ class Sites(NamedTuple):
     points: np.ndarray
     vs30: np.ndarray  # NaN where the network gives none
     lonlat: bool
+    facility: np.ndarray | None = None  # true where a whole component stands, not a piece of a line
 
 
 class Pieces(NamedTuple):

@@ -78,7 +78,8 @@ class OpenQuake(Shaking):
     def _read_sites(self, frame: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
         """The place of each site, and the site of each row."""
         if self.sitemesh is None and {"lon", "lat"} <= set(frame.columns):
-            return np.unique(_places(frame, self.file), axis=0, return_inverse=True)
+            points, site = np.unique(_places(frame, self.file), axis=0, return_inverse=True)
+            return points, site.ravel()
         ids = _first_of(_SITE, frame, self.file)
         self.sitemesh = self.sitemesh or self._sitemesh_beside()
         mesh = read_table(self.sitemesh, required=("lon", "lat"), numeric=("lon", "lat"))

@@ -49,7 +49,7 @@ class Scatter:
         self.sigmas = dict(sigmas)
         self.ranges_km = (correlation.pga_range_km, correlation.pgv_range_km)
         self.cross = correlation.pga_pgv_correlation
-        self.anchors, self.anchor_of = _anchors(in_space(sites.points, sites.lonlat))
+        self.anchors, self.anchor_of = _anchors(in_space(sites.points, sites.lonlat), sites.facility)
 
     @cached_property
     def _factors(self) -> list[np.ndarray]:
@@ -74,12 +74,17 @@ class Scatter:
         return Ground(values, self.median.conversion, self.median.magnitude)
 
 
-def _anchors(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """At most MAX_ANCHORS of the points, one for each cell of the finest grid that allows it."""
-    cell_km = 0.001
+def _anchors(points: np.ndarray, facility: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+    """At most MAX_ANCHORS of the points, one for each cell of the finest grid that allows it.
+
+    Facilities keep their own places, unless they would take most of the anchors.
+    """
+    if facility is None or len(np.unique(points[facility], axis=0)) > 0.7 * MAX_ANCHORS:
+        facility = np.zeros(len(points), dtype=bool)
+    cell_km = 0.0
     while True:
-        cells = np.floor(points / cell_km)
-        _, first, anchor_of = np.unique(cells, axis=0, return_index=True, return_inverse=True)
+        cells = np.where(facility[:, None], points, points // cell_km * cell_km) if cell_km else points
+        _, first, anchor_of = np.unique(cells.round(6), axis=0, return_index=True, return_inverse=True)
         if len(first) <= MAX_ANCHORS:
             return points[first], anchor_of.ravel()
         cell_km = max(0.02, cell_km * max(1.15, np.sqrt(len(first) / MAX_ANCHORS)))

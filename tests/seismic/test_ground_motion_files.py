@@ -181,6 +181,11 @@ def test_a_broken_openquake_file(gmf, old, new, message):
         load_hazard(gmf)
 
 
+def test_openquake_fields_with_their_own_coordinates(tmp_path, bay_area):
+    (tmp_path / "fields.csv").write_text("eid,lon,lat,gmv_PGV\n0,-121.95,37.14,20\n0,-122.0,36.98,30\n")
+    assert load_hazard(tmp_path / "fields.csv").sites(bay_area).pgv_cm_s[:3].tolist() == [20, 20, 30]
+
+
 def test_openquake_needs_its_sitemesh(gmf):
     gmf.with_name("sitemesh_12.csv").unlink()
     with pytest.raises(gp.InputError, match="needs its sitemesh"):

@@ -76,6 +76,18 @@ def test_many_sites_keep_their_variance_and_correlation():
     assert (pga[:, 60:] * pga[:, :-60]).mean() / pga.var() == pytest.approx(math.exp(-9 / 8.5), abs=0.03)
 
 
+def test_facilities_keep_their_own_residuals_among_long_pipes(network_at):
+    net = network_at([(10, 0), (10, 0.5), (10, 6000)])
+    fragility = {
+        "bus": {"model": "lognormal", "median": 0.25, "beta": 1},
+        "pipe": "hazus-pipe",
+        "others": "none",
+    }
+    damage = Hazard(shaking=scenario(tau=0, phi=0.5), fragility=fragility).damage(net)
+    first, second = norm.ppf(damage.fields(np.random.default_rng(0), 400)[:, :2]).T
+    assert np.corrcoef(first, second)[0, 1] == pytest.approx(math.exp(-1.5 / 8.5), abs=0.04)
+
+
 def test_scatter_widens_a_lognormal_curve_and_forbids_enumeration(small):
     fragility = {"bus": {"model": "lognormal", "median": 0.4, "beta": 0.3}, "others": "none"}
     damage = Hazard(shaking=scenario(), fragility=fragility).damage(small)
