@@ -1,0 +1,60 @@
+"""Run the benchmarks, and print Markdown tables. They need the `bench` extra.
+
+python benchmarks/run.py                    every part
+python benchmarks/run.py dc ac --quick      two parts, at a small size
+"""
+
+import argparse
+import os
+import platform
+from importlib import import_module
+from importlib.metadata import version
+
+PARTS = {
+    "dc": "DC shedding beside PYPOWER, pandapower, Egret and a bare highspy loop",
+    "ac": "AC shedding beside PYPOWER and pandapower",
+    "gas": "`exact` gas beside `minlp`",
+    "northeast": "damaged states of the US Northeast system (needs --northeast)",
+    "sweeps": "whole assessments: samples, memory, workers and estimators",
+    "pglib": "the cost objective against PGLib's baseline",
+}
+
+
+def _arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        description=__doc__,
+        epilog="parts:\n" + "\n".join(f"  {name:11}{summary}" for name, summary in PARTS.items()),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("parts", nargs="*", metavar="PART")
+    parser.add_argument("--quick", action="store_true", help="a few small cases, to see that it works")
+    parser.add_argument("--buses", type=int, nargs="+", default=[], choices=[24, 118, 300, 1354])
+    parser.add_argument(
+        "--peers", nargs="+", default=[], choices=["pypower", "pandapower", "egret", "highspy"]
+    )
+    parser.add_argument("--northeast", metavar="CASE", help="NG146, EP36 and their links, as one case")
+    args = parser.parse_args()
+    for part in set(args.parts) - set(PARTS):
+        parser.error(f"unknown part {part!r}: choose from {', '.join(PARTS)}")
+    return args
+
+
+def main() -> None:
+    args = _arguments()
+    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")  # before numpy loads
+    libraries = ", ".join(f"{name} {version(name)}" for name in ("pyomo", "highspy", "casadi", "pyscipopt"))
+    machine = f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores"
+    print(f"{machine}; Python {platform.python_version()}, {libraries}.\n")
+    for part in args.parts or PARTS:
+        if part in ("dc", "ac"):
+            import_module("per_state").main(part, args.quick, args.buses, args.peers)
+        elif part != "northeast":
+            import_module(part).main(quick=args.quick)
+        elif args.northeast:
+            import_module(part).main(args.northeast, quick=args.quick)
+        else:
+            print("The part `northeast` is skipped: give its case with --northeast.\n")
+
+
+if __name__ == "__main__":
+    main()
