@@ -1,0 +1,48 @@
+"""Steady-state gas flow for given loads and set points, without optimisation."""
+
+import os
+
+import numpy as np
+
+from gaspower.data.io import as_network
+from gaspower.data.network import Network
+from gaspower.data.state import StateLike, parse_state
+from gaspower.errors import InputError, unknown
+from gaspower.solvers.simulation.condition import Conditions
+from gaspower.solvers.simulation.layout import GasLayout
+from gaspower.solvers.simulation.plants import Plants
+from gaspower.solvers.simulation.result import Simulation
+from gaspower.solvers.simulation.tables import load_tables
+
+METHODS = ("newton", "lpa")
+
+
+def simulate(net: Network | str | os.PathLike, *, method: str = "newton", out: StateLike = ()) -> Simulation:
+    """Pressures and flows that follow from the `*_set` columns, with the components in `out` damaged.
+
+    `method` is "newton" (Newton-Raphson) or "lpa" (the linear-pressure analog). Loads are fixed: where the
+    network cannot carry them, the status is "infeasible". Limits are reported, not enforced.
+    """
+    if method not in METHODS:
+        raise unknown("simulation method", method, METHODS)
+    net = as_network(net).copy()
+    if not net.has_gas:
+        raise InputError(f"{net.name} has no gas network to simulate")
+    for row in net.junctions.index[net.junctions.p_set.notna()].difference(net.supplies.junction):
+        raise InputError(f"{net.name}: junctions, id {row}: p_set needs a supply at this junction")
+    conditions, layout, plants = Conditions(net), GasLayout(net, limits=False), Plants(net)
+    if not layout.sources(conditions(()))[1].any():
+        raise InputError(f"{net.name}: no supply holds a pressure: give `p_set` to the junction of one")
+    state = parse_state(out, conditions.places)
+    condition = conditions(state)
+
+    live = layout.live(condition)[0]
+    output = (
+        np.clip(np.nan_to_num(plants.scheduled_mw), 0, plants.capacity(condition)) * live[layout.at["plant"]]
+    )
+    fuel = plants.fuel(output)
+    load = layout.loads(condition) + layout.total("plant", fuel)
+    powered = np.append(condition.share["bus"] > 0, True)[net.buses.index.get_indexer(net.compressors.bus)]
+    flow = layout.flow(condition, load, powered, method)
+    served = layout.demand * condition.share["demand"] * live[layout.at["demand"]]
+    return Simulation(layout, method, state, condition, flow, **load_tables(layout, served, output, fuel))
