@@ -1,0 +1,22 @@
+"""Plots, and the HTML report.
+
+Every plot function returns a matplotlib `Figure`, which a notebook displays and `savefig` writes.
+"""
+
+from gaspower.reports.charts import plot_convergence, plot_exceedance, plot_loads, plot_ranking
+from gaspower.reports.frontier import plot_frontier
+from gaspower.reports.maps import plot_network, plot_risk
+from gaspower.reports.report import write_report
+from gaspower.reports.state import plot_state
+
+__all__ = [
+    "plot_convergence",
+    "plot_exceedance",
+    "plot_frontier",
+    "plot_loads",
+    "plot_network",
+    "plot_ranking",
+    "plot_risk",
+    "plot_state",
+    "write_report",
+]

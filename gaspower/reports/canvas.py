@@ -1,0 +1,145 @@
+"""The marks that every map is made of."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from gaspower.reports.geometry import EDGES, NODES, Geometry, ids
+from gaspower.reports.style import DAMAGE, FAINT, LITERAL, MUTED, SMALL, WIDTH, figure_of, label, new_figure
+from gaspower.reports.words import number, short
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MARKERS = {"power": "o", "gas": "s"}
+_MOST_LABELS = 60
+
+
+def map_height(geometry: Geometry, width: float = WIDTH) -> float:
+    """In inches, for a map of the whole network with its key."""
+    low, high = geometry.frame(geometry.paths)
+    across, up = high - low
+    return (width - 0.6) * up * geometry.aspect / across + 1.5
+
+
+class Canvas:
+    """A map on one pair of axes, of one carrier or of both."""
+
+    def __init__(self, geometry: Geometry, ax: "Axes | None", carriers: Iterable[str] = tuple(NODES)) -> None:
+        self.geometry, net = geometry, geometry.net
+        self.ax = ax = ax or new_figure(height=map_height(geometry)).add_subplot()
+        self.figure = figure_of(ax)
+        self.carriers = [carrier for carrier in carriers if len(net.table(NODES[carrier]))]
+        kinds = {kind for carrier in self.carriers for kind in (NODES[carrier], *EDGES[carrier])}
+        self.low, self.high = geometry.frame(k for k in geometry.paths if k.partition(":")[0] in kinds)
+        self.count = sum(len(net.table(NODES[carrier])) for carrier in self.carriers)
+        #: Marks shrink as the map fills.
+        self.scale = float(np.clip((50 / max(self.count, 1)) ** 0.35, 0.25, 1))
+        self._key: dict[str, dict[str, Any]] = {}
+        self._bars = 0
+        ax.set(xlim=(self.low[0], self.high[0]), ylim=(self.low[1], self.high[1]), aspect=geometry.aspect)
+        ax.spines[:].set_color(FAINT)
+        ax.tick_params(color=FAINT, labelcolor=MUTED, labelsize=SMALL - 1)
+        ax.locator_params(nbins=5)
+        if not geometry.placed:
+            ax.set(xticks=[], yticks=[])
+        elif geometry.lonlat:
+            ax.xaxis.set_major_formatter(lambda x, _: _degrees((x + 180) % 360 - 180, "WE"))
+            ax.yaxis.set_major_formatter(lambda y, _: _degrees(y, "SN"))
+        else:
+            for axis in (ax.xaxis, ax.yaxis):
+                axis.set_major_formatter(lambda value, _: f"{number(value, 7)} km")
+        if geometry.guessed:
+            some = f" for {geometry.guessed:,} without coordinates" if geometry.placed else ", not to scale"
+            self.remark(f"Automatic layout{some}")
+
+    def remark(self, text: str, top: bool = False) -> None:
+        place: dict[str, Any] = {"transform": self.ax.transAxes, "va": "top" if top else "bottom"}
+        self.ax.text(0.015, 0.985 if top else 0.01, text, color=MUTED, size=SMALL - 1, **place, **LITERAL)
+
+    def members(self, kinds: Iterable[str], in_service: bool = True) -> list[str]:
+        tables = {kind: self.geometry.net.table(kind) for kind in kinds}
+        return [key for kind, t in tables.items() for key in ids(kind, t.index[t.in_service == in_service])]
+
+    def key(self, name: str, **style: Any) -> None:
+        """Add an entry to the legend."""
+        self._key.setdefault(name, style)
+
+    def lines(self, paths: Iterable[np.ndarray], name: str = "", **style: Any) -> None:
+        """Lines of one style, as a single path: thousands of separate ones are slow to draw."""
+        gap = np.full((1, 2), np.nan)
+        if parts := [part for path in paths for part in (path, gap)]:
+            self.ax.plot(*np.concatenate(parts).T, **style)
+            if name:
+                self.key(name, **style | {"linewidth": max(style["linewidth"], 1.2)})
+
+    def edges(self, components: Iterable[str], name: str = "", **style: Any) -> None:
+        self.lines((self.geometry.paths[key] for key in components), name, **style)
+
+    def marks(self, components: Iterable[str], name: str = "", *, size: float, **style: Any) -> None:
+        points = self.geometry.points(components)
+        style = {"linestyle": "", "markeredgewidth": 0.8 * self.scale, "zorder": 4} | style
+        if len(points):
+            self.ax.plot(*points.T, markersize=size * self.scale, **style)
+            if name:
+                self.key(name, **style | {"markersize": min(size, 7)})
+
+    def out_of_service(self) -> None:
+        for carrier in self.carriers:
+            idle = self.members(EDGES[carrier], False)
+            self.edges(idle, "Out of service", color=FAINT, linewidth=self.scale, linestyle="--")
+            self.marks(self.members([NODES[carrier]], False), size=4, marker=MARKERS[carrier], color=FAINT)
+
+    def shed(self, by_load: pd.Series, name: str, largest: float | None = None) -> None:
+        """A disc at each node, whose area is its shed in MW."""
+        by_node = by_load.groupby(lambda key: self.geometry.hosts.get(key, key)).sum()
+        largest = largest or by_node.max()
+        by_node = by_node[by_node > max(1e-4 * largest, 1e-9)].sort_values(ascending=False)
+        if len(by_node):
+            style: dict[str, Any] = {"color": DAMAGE, "alpha": 0.4}
+            areas = 700 * self.scale * by_node / largest
+            self.ax.scatter(*self.geometry.points(by_node.index).T, areas, linewidths=0.8, zorder=3, **style)
+            self.key(f"{name}, up to {number(by_node.max(), 3)} MW", marker="o", ls="", ms=10, **style)
+
+    def node_labels(self, wanted: bool | None, colours: dict[str, str]) -> None:
+        if wanted or (wanted is None and self.count <= _MOST_LABELS):
+            for carrier in self.carriers:
+                # A bus and a junction often share a place, so their ids go to opposite sides.
+                offset, side = ((3, 4), "left") if carrier == "power" else ((-3, -10), "right")
+                for key in self.members([NODES[carrier]]):
+                    text, point = short(key.partition(":")[2], 14), self.geometry.paths[key][0]
+                    label(self.ax, text, point, offset, color=colours[carrier], ha=side, fontsize=SMALL - 2)
+
+    def colour_bar(self, mappable: Any, title: str, **options: Any) -> None:
+        """Bars stand side by side above the map."""
+        box = (0.54 * self._bars, 1.025, 0.46, 0.025)
+        bar = self.figure.colorbar(mappable, self.ax.inset_axes(box), location="top", **options)
+        bar.set_label(title, size=SMALL, **LITERAL)
+        bar.ax.spines[:].set_visible(False)
+        bar.ax.tick_params(labelsize=SMALL - 1, color=FAINT, length=2, pad=1)
+        bar.ax.xaxis.set_major_formatter(lambda value, _: number(value))
+        self._bars += 1
+
+    def legend(self) -> None:
+        from matplotlib.lines import Line2D
+        from matplotlib.transforms import offset_copy
+
+        if self._key:
+            self.ax.legend(
+                [Line2D([], [], **style) for style in self._key.values()],
+                list(self._key),
+                loc="upper center",
+                bbox_to_anchor=(0.5, 0),
+                bbox_transform=offset_copy(self.ax.transAxes, self.figure, y=-12, units="points"),
+                ncols=3 if max(map(len, self._key)) < 20 else 2,
+                frameon=False,
+                fontsize=SMALL - 0.5,
+                columnspacing=1.2,
+                handlelength=1.6,
+            )
+
+
+def _degrees(value: float, sides: str) -> str:
+    return f"{number(abs(value), 7)}°{sides[int(value > 0)] if value % 180 else ''}"

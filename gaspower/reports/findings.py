@@ -1,0 +1,123 @@
+"""The sections of the report that say what is shed, where and why."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from gaspower.reports.charts import nothing_shed, plot_exceedance, plot_loads, plot_ranking
+from gaspower.reports.geometry import Geometry
+from gaspower.reports.maps import draw_network, draw_risk
+from gaspower.reports.markup import Html, join, picture, table, tag
+from gaspower.reports.words import describe, number, percent, titled
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from gaspower.resilience.assessment import Assessment
+
+_SHOWN, _LISTED = 12, 200
+_CHANCES = (0.5, 0.1, 0.05, 0.01, 0.001)
+
+
+def section(name: str, title: str, lead: str, *pair: str) -> Html:
+    return tag("section", tag("h2", title), tag("p", lead), tag("div.pair", *pair) if pair else "", id=name)
+
+
+def maps(assessment: "Assessment") -> Html:
+    net, hazard = assessment.net, assessment.hazard
+    geometry = Geometry(net, hazard.hardening.routes)
+    names = {"bus": "buses", "branch": "branches", "gen": "generators", "junction": "junctions"}
+    names |= {"pipe": "pipes", "compressor": "compressors", "plant": "gas-fired units"}
+    counts = {kind: len(net.table(kind)) for kind in names}
+    size = ", ".join(
+        f"{n:,} {names[kind] if n > 1 else names[kind].removesuffix('es' if kind[0] == 'b' else 's')}"
+        for kind, n in counts.items()
+        if n
+    )
+    chances = assessment.components.probability
+    lead = f"The network has {size}. The hazard damages {number(chances.sum(), 3)} components on average, "
+    lead += f"of {(chances > 0).sum():,} at risk."
+    figure = draw_network(geometry, hazard)
+    caption = "The network, over the shaking." if figure.axes[0].collections else "The network."
+    pictures = [picture(figure, "Map of the network", caption)]
+    if not nothing_shed(assessment):
+        caption = "Where load is shed (by the area of each disc), and the components that matter most."
+        pictures.append(picture(draw_risk(geometry, assessment), "Map of the risk", caption))
+    return section("map", "Network and hazard", lead, *pictures)
+
+
+def exceedance(assessment: "Assessment") -> Html:
+    title = "How much is shed"
+    if reason := nothing_shed(assessment):
+        return section("exceedance", title, reason)
+    curve = assessment.exceedance
+    rows = [
+        (percent(p), number(curve.shed_mw[curve.probability <= p].iloc[0]), number(assessment.cvar(1 - p)))
+        for p in _CHANCES
+    ]
+    lead = f"Some load is shed with probability {percent(assessment.shed_probability)}. "
+    lead += f"The worst solved state sheds {number(curve.shed_mw.iloc[-1])} MW."
+    caption = "The exceedance curve. " + {
+        "enumeration": "States above the order are left out, so the true curve lies on or above it.",
+        "iise": "It comes from a truncated series, so its tail is unreliable.",
+    }.get(assessment.estimator, "Its far tail rests on few states.")
+    heads = ("Worst share of outcomes", "Least shed in it (MW)", "Mean shed in it, CVaR (MW)")
+    figure = picture(plot_exceedance(assessment), "Exceedance curve", caption)
+    return section("exceedance", title, lead, figure, table(heads, rows))
+
+
+def loads(assessment: "Assessment") -> Html:
+    title = "Shed by load"
+    found = assessment.loads.sort_values("expected_shed_mw", ascending=False, kind="stable")
+    found = found[found.expected_shed_mw > 0]
+    if (reason := nothing_shed(assessment)) or found.empty:
+        return section("loads", title, reason or "No load has an expected shed above 0.")
+    first = found.iloc[0]
+    lead = f"{titled(assessment.net, found.index[0])} loses most: {number(first.expected_shed_mw)} MW on "
+    lead += f"average, or {percent(1 - first.served_fraction)} of its demand."
+    columns = {
+        "Demand (MW)": found.demand_mw.map(number),
+        "Expected shed (MW)": found.expected_shed_mw.map(number),
+        "Probability of shed": found.shed_probability.map(percent),
+    }
+    caption = "The loads with the most expected shed. Gas counts at its heating value."
+    figure = picture(plot_loads(assessment, top=_SHOWN), title, caption)
+    return section("loads", title, lead, figure, _listing(assessment, "Load", found.index, columns))
+
+
+def ranking(assessment: "Assessment") -> Html:
+    title, components = "Components that matter most", assessment.components
+    reason = nothing_shed(assessment)
+    found = components[components.importance_mw.abs() > 0]
+    if reason or not (found.importance_mw > 0).any():
+        lead = reason or "No one component, if it never failed, would lower the expected shed."
+        likely = components[components.probability > 0].sort_values("probability", ascending=False)
+        if likely.empty:
+            return section("ranking", title, lead)
+        columns = {"Probability of damage": likely.probability.map(percent)}
+        listing = _listing(assessment, "Component", likely.index, columns)
+        return section("ranking", title, f"{lead} These are the likeliest to be damaged.", listing)
+    lead = f"If {titled(assessment.net, found.index[0])} never failed, the expected shed would drop by "
+    lead += f"{number(found.importance_mw.iloc[0])} MW."
+    columns = {
+        "Probability of damage": found.probability.map(percent),
+        "Importance (MW)": found.importance_mw.map(number),
+        "Shed when damaged (MW)": found.shed_given_failure_mw.map(number),
+    }
+    caption = "Importance is the drop in expected shed if a component never failed. "
+    caption += "The values are estimates with no interval, and need not add up to the total."
+    figure = picture(plot_ranking(assessment, top=_SHOWN), "Component ranking", caption)
+    return section("ranking", title, lead, figure, _listing(assessment, "Component", found.index, columns))
+
+
+def _listing(
+    assessment: "Assessment", kind: str, keys: Sequence[str], columns: "dict[str, pd.Series]"
+) -> Html:
+    """A table of the first rows, with more of them folded away."""
+    heads = [kind, *columns]
+    rows = [
+        [join([key, " ", tag("small", describe(assessment.net, key))]), *(c[key] for c in columns.values())]
+        for key in keys[:_LISTED]
+    ]
+    more = f"{len(rows) - _SHOWN} more" + (f", of {len(keys):,} in all" if len(keys) > _LISTED else "")
+    folded = tag("details", tag("summary", more), table(heads, rows[_SHOWN:])) if rows[_SHOWN:] else ""
+    return tag("div", table(heads, rows[:_SHOWN]), folded)

@@ -1,0 +1,50 @@
+"""Cost against risk, for hardening."""
+
+from typing import TYPE_CHECKING
+
+from gaspower.reports.style import DAMAGE, LITERAL, MUTED, POWER, SMALL, chart, figure_of, label
+from gaspower.reports.words import short
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from gaspower.resilience.plan import Plan
+
+
+def plot_frontier(plan: "Plan", *, ax: "Axes | None" = None) -> "Figure":
+    """The best plans found at each cost, beside the named schemes and the chosen plan."""
+    ax, frontier, schemes = chart(ax, height=4), plan.frontier, plan.schemes
+    # Steps, since a plan between two others need not exist.
+    ax.step(
+        frontier.cost, frontier.expected_shed_mw, "o-", where="post", color=POWER, ms=4, label="Best plans"
+    )
+    if len(schemes):
+        ax.plot(schemes.cost, schemes.expected_shed_mw, "D", color=MUTED, ms=5, label="Named schemes")
+    if plan.budget is not None:
+        ax.axvline(plan.budget, color=MUTED, linestyle=":", linewidth=1, label="Budget")
+    if plan.target_mw is not None:
+        ax.axhline(plan.target_mw, color=MUTED, linestyle=":", linewidth=1, label="Target")
+    if plan.budget is not None or plan.target_mw is not None:
+        ax.plot(plan.cost, plan.expected_shed_after_mw, "*", color=DAMAGE, ms=13, label="Chosen plan")
+    ax.set_xlabel(f"Cost ({short(plan.currency)})" if plan.currency else "Cost", **LITERAL)
+    ax.set_ylabel("Expected shed (MW)")
+    ax.update_datalim([(0, 0)])
+    ax.autoscale_view()
+    _name_schemes(ax, plan)
+    ax.legend(frameon=False, fontsize=SMALL)
+    return figure_of(ax)
+
+
+def _name_schemes(ax: "Axes", plan: "Plan") -> None:
+    """A name that would cover another moves up a line."""
+    taken: list[tuple[float, float]] = []
+    points = plan.schemes[["cost", "expected_shed_mw"]].dropna().sort_values("expected_shed_mw")
+    for name, *point in points.itertuples():
+        x, y = ax.transLimits.transform(point)
+        lines = 0
+        while any(abs(x - u) < 0.17 and abs(y + 0.045 * lines - v) < 0.04 for u, v in taken):
+            lines += 1
+        taken.append((x, y + 0.045 * lines))
+        across, side = (-5, "right") if x > 0.8 else (5, "left")
+        label(ax, short(str(name), 20), point, (across, 2 + 11 * lines), ha=side)

@@ -1,0 +1,122 @@
+"""Where each component is drawn."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+import pandas as pd
+
+from gaspower.data.network import Network
+from gaspower.data.schema import ARC_KINDS
+from gaspower.reports.layout import complete
+from gaspower.seismic.layout import assets
+
+NODES = {"power": "bus", "gas": "junction"}
+EDGES = {"power": ("branch",), "gas": ARC_KINDS}
+_ATTACHED = {"gen": "bus", "supply": "junction", "demand": "junction"}
+
+
+def ids(kind: str, keys: Iterable[str]) -> list[str]:
+    return [f"{kind}:{key}" for key in keys]
+
+
+class Geometry:
+    """`paths` holds, by component, its one point or the corners of its line.
+
+    Longitudes run on past ±180° where the network crosses that meridian.
+    """
+
+    def __init__(self, net: Network, routes: Mapping[str, np.ndarray] | None = None) -> None:
+        self.net = net
+        #: The bus or junction of each generator, supply and demand.
+        self.hosts = {
+            f"{kind}:{key}": f"{node}:{host}"
+            for kind, node in _ATTACHED.items()
+            for key, host in net.table(kind)[node].items()
+        }
+        self.ends = {
+            f"{kind}:{key}": (f"{node}:{start}", f"{node}:{end}")
+            for carrier, node in NODES.items()
+            for kind in EDGES[carrier]
+            for key, start, end in net.table(kind)[[f"from_{node}", f"to_{node}"]].itertuples()
+        }
+        fuel = zip(ids("junction", net.plants.junction), ids("gen", net.plants.gen), strict=True)
+        drives = net.compressors[net.compressors.bus != ""]
+        #: Pairs of a junction and a bus that a gas-fired plant or an electric compressor joins.
+        self.links = list(
+            dict.fromkeys(
+                [(junction, self.hosts[gen]) for junction, gen in fuel]
+                + list(zip(ids("junction", drives.from_junction), ids("bus", drives.bus), strict=True))
+            )
+        )
+        self.paths = self._nodes()
+        self.paths |= self._lines(routes or {}) | {key: self.paths[host] for key, host in self.hosts.items()}
+
+    def _nodes(self) -> dict[str, np.ndarray]:
+        net = self.net
+        nodes = pd.Index(ids("bus", net.buses.index) + ids("junction", net.junctions.index))
+        x, y = np.vstack([net.buses[["x", "y"]], net.junctions[["x", "y"]]]).astype(float).T
+        known = np.isfinite(x + y)
+        if known.sum() > 1 and not np.ptp(x[known]) and not np.ptp(y[known]):
+            known[:] = False  # One place for all says nothing of the layout.
+        #: How many nodes the automatic layout placed, and whether any has a place of its own.
+        self.guessed, self.placed = int((~known).sum()), bool(known.any())
+        self.lonlat = self.placed and net.coordinates == "lonlat"
+        #: The length of a unit of y, in units of x.
+        self.aspect, self._meridian = 1.0, 0.0
+        if self.lonlat:
+            self.aspect = 1 / max(np.cos(np.radians((y[known].min() + y[known].max()) / 2)), 0.05)
+            self._meridian = np.angle(np.exp(1j * np.radians(x[known])).sum(), deg=True)
+        given = np.where(known, self._unwrapped(x) + 1j * y * self.aspect, np.nan)
+        pairs = [node for pair in [*self.ends.values(), *self.links] for node in pair]
+        places = complete(given, nodes.get_indexer(pairs).reshape(-1, 2))
+        points = np.column_stack([places.real, np.where(known, y, places.imag / self.aspect)])
+        return dict(zip(nodes, points[:, None], strict=True))
+
+    def _unwrapped(self, x: np.ndarray) -> np.ndarray:
+        return x - 360 * np.round((x - self._meridian) / 360) if self.lonlat else x
+
+    def _lines(self, routes: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+        net, bends = self.net, {}
+        if self.placed and (routes or net.branches.route.any() or net.pipes.route.any()):
+            for asset in assets(net, routes):
+                if len(asset.path) > 2:
+                    x, y = asset.path[1:-1].T
+                    bends[asset.id] = np.column_stack([self._unwrapped(x), y])
+        lines, seen = {}, dict.fromkeys(map(frozenset, self.ends.values()), 0)
+        for key, pair in self.ends.items():
+            start, end = (self.paths[node] for node in pair)
+            between = bends.get(key, start[:0])
+            if key not in bends:
+                # Parallel lines bow to alternate sides, so that each can be seen.
+                rank = seen[frozenset(pair)]
+                seen[frozenset(pair)] += 1
+                if rank:
+                    side = 0.06 * ((rank + 1) // 2) * (-1) ** (rank + (pair[0] < pair[1]))
+                    across = (end - start)[:, ::-1] * [-self.aspect, 1 / self.aspect]
+                    between = (start + end) / 2 + side * across
+            lines[key] = np.concatenate([start, between, end])
+        return lines
+
+    def middle(self, component: str) -> tuple[np.ndarray, np.ndarray]:
+        """The point half-way along a component, and its direction there."""
+        path = self.paths[component]
+        legs = np.diff(path, axis=0)
+        run = np.concatenate([[0], np.cumsum(np.hypot(legs[:, 0], legs[:, 1] * self.aspect))])
+        if not run[-1]:
+            return path[0], np.zeros(2)
+        leg = np.searchsorted(run, run[-1] / 2) - 1
+        return path[leg] + legs[leg] * (run[-1] / 2 - run[leg]) / (run[leg + 1] - run[leg]), legs[leg]
+
+    def points(self, components: Iterable[str]) -> np.ndarray:
+        """One point a component, as rows of x and y."""
+        found = [self.middle(key)[0] if key in self.ends else self.paths[key][0] for key in components]
+        return np.reshape(found, (-1, 2))
+
+    def frame(self, components: Iterable[str]) -> tuple[np.ndarray, np.ndarray]:
+        """The corners of a view that holds these components, with a margin, and is no thin strip."""
+        points = np.concatenate([self.paths[key] for key in components] or [np.zeros((1, 2))])
+        low, high = points.min(axis=0), points.max(axis=0)
+        size = (high - low) * [1, self.aspect]
+        size = size + 0.14 * (size.max() or 1)
+        half = np.maximum(size, size[::-1] * [1, 0.55]) / [2, 2 * self.aspect]
+        return (low + high) / 2 - half, (low + high) / 2 + half

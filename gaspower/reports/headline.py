@@ -1,0 +1,64 @@
+"""The top of the report: the answer, and whatever casts doubt on it."""
+
+import math
+from typing import TYPE_CHECKING
+
+from gaspower.reports.markup import Html, bullets, join, tag, terms
+from gaspower.reports.words import number, percent
+
+if TYPE_CHECKING:
+    from gaspower.resilience.assessment import Assessment
+
+
+def headline(assessment: "Assessment", title: str) -> Html:
+    mean = assessment.expected_shed_mw
+    answer = tag(
+        "div",
+        tag("p.quiet", "Expected shed (EDNS)"),
+        tag("p.figure", "Unknown" if math.isnan(mean) else _mw(mean)),
+        tag("p", _interval(assessment)),
+    )
+    return tag(
+        "header",
+        tag("h1", title),
+        tag("p.quiet", assessment.hazard.description),
+        tag("div.headline", answer, terms(_indices(assessment))),
+        _notes(assessment),
+    )
+
+
+def _mw(value: float) -> str:
+    return "–" if math.isnan(value) else f"{number(value)}\N{NO-BREAK SPACE}MW"
+
+
+def _interval(assessment: "Assessment") -> str:
+    if assessment.estimator == "iise":
+        return "No interval: the error of a truncated series is unknown"
+    low, high = assessment.ci95 or assessment.history[["low_mw", "high_mw"]].iloc[-1]
+    if low == high:
+        return "Exact: the interval has no width"
+    digits = next((n for n in range(4, 9) if number(low, n) != number(high, n)), 4)
+    name = "95 % interval" if assessment.ci95 else "Strict bounds"
+    return f"{name}: {number(low, digits)} to {number(high, digits)} MW"
+
+
+def _indices(assessment: "Assessment") -> dict[str, str]:
+    indices = {
+        "Probability of shed (PLC)": percent(assessment.shed_probability),
+        "Demand served": percent(assessment.served_fraction),
+        "Worst 5 % (CVaR)": _mw(assessment.cvar(0.95)),
+    }
+    if assessment.net.has_power and assessment.net.has_gas:
+        indices["Power shed"] = _mw(assessment.expected_power_shed_mw)
+        indices["Gas shed"] = _mw(assessment.expected_gas_shed_mw)
+    return indices | {"Total demand": _mw(assessment.loads.demand_mw.sum())}
+
+
+def _notes(assessment: "Assessment") -> Html:
+    if assessment.states_failed:
+        link = tag("a", "See the failed states.", href="#failures")
+        title = tag("p", tag("strong", "Some solves failed. "), link)
+        return tag("aside.notes.alarm", title, bullets(assessment.notes))
+    if assessment.notes:
+        return tag("aside.notes", tag("p", tag("strong", "Before you use this")), bullets(assessment.notes))
+    return join([])

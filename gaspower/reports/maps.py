@@ -1,0 +1,136 @@
+"""Maps of a network: over the shaking, and with its risk."""
+
+import os
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gaspower.data.io import as_network
+from gaspower.data.network import Network
+from gaspower.reports.canvas import MARKERS, Canvas
+from gaspower.reports.geometry import EDGES, NODES, Geometry, ids
+from gaspower.reports.style import CARRIERS, GAS, INK, MUTED, POWER, SMALL, label
+from gaspower.reports.words import number
+from gaspower.seismic import Hazard, load_hazard
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from gaspower.resilience.assessment import Assessment
+
+_SHAKING = ("#fffdf5", "#fdeebb", "#fbcf8b", "#f5a673", "#e57f6c")  # pale, so that the lines stand out
+_PALE = {"power": "#93b2d8", "gas": "#84c7b4"}
+_EDGE_NAMES = {"power": "Power line", "gas": "Gas pipe"}
+_GRID = 140
+_RANKED = 5
+
+
+def plot_network(
+    net: Network | str | os.PathLike[str],
+    hazard: Hazard | str | os.PathLike[str] | None = None,
+    *,
+    labels: bool | None = None,
+    ax: "Axes | None" = None,
+) -> "Figure":
+    """Both networks and the links between them, over the shaking of `hazard` if one is given.
+
+    `labels` shows the ids of buses and junctions; by default, where there are at most 60.
+    """
+    net = as_network(net).copy()
+    found = None if hazard is None else load_hazard(hazard, net)
+    return draw_network(Geometry(net, found.hardening.routes if found else None), found, labels, ax)
+
+
+def plot_risk(assessment: "Assessment", *, ax: "Axes | None" = None) -> "Figure":
+    """A map of the expected shed, and of the components that matter most, numbered by rank."""
+    return draw_risk(Geometry(assessment.net, assessment.hazard.hardening.routes), assessment, ax)
+
+
+def draw_network(
+    geometry: Geometry, hazard: Hazard | None, labels: bool | None = None, ax: "Axes | None" = None
+) -> "Figure":
+    canvas, net = Canvas(geometry, ax), geometry.net
+    if hazard:
+        _shaking(canvas, hazard)
+    _networks(canvas, CARRIERS, named=True)
+    gens = net.gens[net.gens.in_service & (net.gens.p_max_mw > 0)]
+    canvas.marks(ids("bus", gens.bus.unique()), "Generation", size=6.5, marker="o", color=POWER)
+    canvas.marks(canvas.members(["supply"]), "Gas supply", size=6.5, marker="s", color=GAS)
+    canvas.marks(canvas.members(["compressor"]), "Compressor", size=7, marker="^", color=GAS, mec="white")
+    links = [np.concatenate([geometry.paths[node] for node in pair]) for pair in geometry.links]
+    canvas.lines(links, "Gas–power link", color=MUTED, linewidth=canvas.scale, linestyle=":")
+    canvas.out_of_service()
+    canvas.node_labels(labels, {"power": "#123c6d", "gas": "#075843"})
+    canvas.legend()
+    return canvas.figure
+
+
+def draw_risk(geometry: Geometry, assessment: "Assessment", ax: "Axes | None" = None) -> "Figure":
+    canvas = Canvas(geometry, ax)
+    _networks(canvas, _PALE, named=False)
+    canvas.shed(assessment.loads.expected_shed_mw, "Expected shed")
+    importance = assessment.components.importance_mw
+    importance = importance[importance > max(0.02 * importance.max(), 0)].head(40)
+    for key, value in importance.items():
+        if key in geometry.ends:
+            colour = POWER if key.startswith("branch:") else GAS
+            canvas.edges([key], color=colour, linewidth=1 + 4 * value / importance.max(), zorder=2.5)
+            canvas.key("Wider matters more", color=MUTED, linewidth=3.5)
+    _ranks(canvas, list(importance.index[:_RANKED]))
+    canvas.legend()
+    return canvas.figure
+
+
+def _networks(canvas: Canvas, colours: dict[str, str], named: bool) -> None:
+    for carrier in canvas.carriers:
+        colour, node = colours[carrier], NODES[carrier]
+        edge_name, node_name = (_EDGE_NAMES[carrier], node.capitalize()) if named else ("", "")
+        width = (1.1 if carrier == "power" else 1.8) * canvas.scale
+        canvas.edges(canvas.members(EDGES[carrier]), edge_name, color=colour, linewidth=width)
+        style: dict[str, Any] = {"marker": MARKERS[carrier], "color": colour, "markerfacecolor": "white"}
+        canvas.marks(canvas.members([node]), node_name, size=4.5 if named else 3, **style)
+
+
+def _ranks(canvas: Canvas, components: list[str]) -> None:
+    """Numbered badges, each on the side that is farthest from the others."""
+    points = canvas.geometry.points(components)
+    on_page = 330 * (points - canvas.low) @ [1, 1j * canvas.geometry.aspect] / (canvas.high - canvas.low)[0]
+    sides, taken = 20 * np.exp(1j * np.pi * (0.25 + np.arange(8) / 4)), list(on_page)
+    for rank, (point, spot) in enumerate(zip(points, on_page, strict=True), 1):
+        side = sides[np.abs(spot + sides[:, None] - taken).min(axis=1).round(6).argmax()]
+        taken.append(spot + side)
+        style: dict[str, Any] = {"color": "white", "weight": "bold", "ha": "center", "va": "center"}
+        style["bbox"] = {"boxstyle": "circle,pad=0.25", "facecolor": INK, "edgecolor": "white"}
+        style["arrowprops"] = {"arrowstyle": "-", "color": INK, "shrinkA": 0, "shrinkB": 0, "patchA": None}
+        label(canvas.ax, str(rank), point, (side.real, side.imag), fontsize=SMALL, **style)
+        canvas.key("Rank by importance", marker="o", linestyle="", color=INK, markersize=10)
+
+
+def _shaking(canvas: Canvas, hazard: Hazard) -> None:
+    from matplotlib.colors import LinearSegmentedColormap
+    from matplotlib.ticker import MaxNLocator
+
+    geometry = canvas.geometry
+    if not geometry.placed:
+        return
+    x, y = np.meshgrid(*np.linspace(canvas.low, canvas.high, _GRID).T)
+    where = ((x + 180) % 360 - 180, y.clip(-90, 90)) if geometry.lonlat else (x, y)
+    field = hazard.shaking(geometry.net, *where)
+    if field is None:
+        return
+    values, title = field
+    shown = values[np.isfinite(values)]
+    if not len(shown):
+        return
+    colours = LinearSegmentedColormap.from_list("shaking", _SHAKING)
+    if shown.min() == shown.max():
+        canvas.ax.contourf(x, y, values, [shown[0] - 1, shown[0] + 1], colors=[_SHAKING[1]], zorder=0)
+        canvas.remark(f"{title}: {number(shown[0])} in the shaded area", top=True)
+        return
+    levels = MaxNLocator(9, steps=[1, 2, 5, 10]).tick_values(shown.min(), shown.max())
+    bands = canvas.ax.contourf(x, y, values, levels, cmap=colours, zorder=0)
+    canvas.colour_bar(bands, title, ticks=levels[:: 2 if len(levels) > 6 else 1])
+    if len(shown) < values.size:
+        canvas.ax.set_facecolor("#eceef1")
+        canvas.key("No shaking data", marker="s", linestyle="", color="#dfe2e7", markersize=9)

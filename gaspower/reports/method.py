@@ -1,0 +1,106 @@
+"""The sections of the report that say how the answer was reached."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from gaspower.reports.charts import plot_convergence
+from gaspower.reports.findings import section
+from gaspower.reports.markup import Html, bullets, join, picture, table, tag, terms
+from gaspower.reports.words import number, percent, short
+
+if TYPE_CHECKING:
+    from gaspower.resilience.assessment import Assessment
+
+_ROUNDS, _FAILURES = 10, 25
+_ESTIMATORS = {
+    "hybrid": "The hybrid estimator solves the likeliest states exactly, and samples the rest.",
+    "sampling": "The sampling estimator draws states at random.",
+    "enumeration": "Enumeration solves every state up to an order, and leaves out the rest.",
+    "iise": "Impact-increment enumeration (IISE) sums the effects of sets of outages, up to an order.",
+}
+
+
+def convergence(assessment: "Assessment") -> Html:
+    lead = f"{_ESTIMATORS[assessment.estimator]} Distinct states, with those for the ranking: "
+    lead += f"{assessment.states_solved:,}. Failed solves: {assessment.states_failed:,}."
+    if assessment.converged is not None:
+        target = percent(assessment.record["arguments"]["rel_error"])
+        lead += f" The target of ±{target} was {'met' if assessment.converged else 'not met'}."
+    history = assessment.history.reset_index(drop=True).rename_axis("order").reset_index()
+    heads = {"order": "Order"} if assessment.ci95 is None else {}
+    heads |= {"samples": "Samples"} if assessment.estimator == "sampling" else {}
+    heads |= {"states_solved": "States solved", "expected_shed_mw": "Estimate (MW)"}
+    heads |= {"low_mw": "Low (MW)", "high_mw": "High (MW)"} if history.high_mw.notna().any() else {}
+    rows = history[list(heads)].tail(_ROUNDS).map(number).to_numpy()
+    caption = "The estimate as the work grew. Errors in the hazard or the network data are not part of it."
+    figure = picture(plot_convergence(assessment), "Convergence", caption)
+    return section("convergence", "Convergence", lead, figure, table(list(heads.values()), rows))
+
+
+def failures(assessment: "Assessment") -> Html:
+    if not assessment.states_failed:
+        return join([])
+    rows = [
+        (short(row.out, 300) or "nothing", row.status, short(row.message, 300))
+        for row in assessment.failures.head(_FAILURES).itertuples()
+    ]
+    more = f"These are the first {_FAILURES} of {assessment.states_failed:,}."
+    return tag(
+        "section",
+        tag("h2", "Failed states"),
+        tag("p", more) if assessment.states_failed > _FAILURES else "",
+        table(("Out", "Status", "Message"), rows, "text"),
+        id="failures",
+    )
+
+
+def assumptions(assessment: "Assessment") -> Html:
+    hazard = assessment.hazard.assumptions()
+    paragraphs = [" ".join(part.split()) for part in assessment.net.description.split("\n\n") if part.strip()]
+    left = [tag("h3", "Hazard"), bullets(hazard)] if hazard else []
+    right = [tag("h3", "Network"), *(tag("p", text) for text in paragraphs)] if paragraphs else []
+    model = [tag("h3", "Model"), bullets(_model(assessment))]
+    columns = (left + model, right) if right else (left, model)
+    pair = tag("div.pair", *(tag("div", *column) for column in columns if column))
+    return tag("section", tag("h2", "Assumptions"), pair, id="assumptions")
+
+
+def _model(assessment: "Assessment") -> list[str]:
+    net, options = assessment.net, assessment.options
+    found = ["Each damaged state is one steady state at the case's demand, with no repair and no dynamics."]
+    if options.policy != "optimal":
+        found.append(f"Load is shed by the {options.policy} rule, not by optimisation.")
+    else:
+        weighted = options.priorities and net.loads.priority.nunique() > 1
+        found.append(f"The operator sheds as little as possible{', by priority' if weighted else ''}.")
+        found += [f"The power model is “{options.power}”."] * net.has_power
+        found += [f"The gas model is “{options.gas}”."] * net.has_gas
+        found += [f"The two are solved by the {options.scheme} scheme."] * (net.has_power and net.has_gas)
+        if options.commitment:
+            found.append("Generators and gas supplies are either off or above their minimums.")
+        else:
+            found.append("Every source may fall to zero output, and an island serves itself.")
+        if unproved := int((assessment.states.status == "feasible").sum()):
+            found.append(
+                f"In {unproved:,} of {len(assessment.states):,} states the shed is that of a valid point "
+                "which is not proved the best, so the least shed may be lower."
+            )
+    if net.has_gas:
+        found.append(f"Gas counts at {number(net.gas.heating_value_mj_m3)} MJ/m³. Fuel is not load.")
+    return found
+
+
+def record(assessment: "Assessment") -> Html:
+    run = assessment.record
+    inputs = {
+        f"{part} {key}".removesuffix(" name"): value
+        for part in ("case", "hazard")
+        for key, value in run[part].items()
+    }
+    left = tag("div", *_group("Inputs", inputs), *_group("Estimator", run["arguments"]))
+    right = tag("div", *_group("Model options", run["options"]), *_group("Versions", run["versions"]))
+    return tag("section.record", tag("h2", "To repeat this run"), tag("div.pair", left, right), id="record")
+
+
+def _group(title: str, values: Mapping[str, Any]) -> tuple[Html, Html]:
+    return tag("h3", title), terms({key: str(v) for key, v in values.items() if v not in (None, {})})

@@ -1,0 +1,49 @@
+"""One HTML page about an assessment. It has no scripts and loads nothing."""
+
+import os
+from importlib import resources
+from typing import TYPE_CHECKING
+
+from gaspower.data.output import atomic_write
+from gaspower.errors import InputError
+from gaspower.reports import findings, method
+from gaspower.reports.headline import headline
+from gaspower.reports.markup import Html, tag
+
+if TYPE_CHECKING:
+    from gaspower.resilience.assessment import Assessment
+
+_HEAD = Html(
+    '<meta charset="utf-8">\n'
+    '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
+    '<meta http-equiv="Content-Security-Policy" '
+    "content=\"default-src 'none'; style-src 'unsafe-inline'; img-src data:\">\n"
+    '<link rel="icon" href="data:,">\n'  # Without one, a browser asks the server for favicon.ico.
+)
+_SECTIONS = (
+    findings.maps,
+    findings.exceedance,
+    findings.loads,
+    findings.ranking,
+    method.convergence,
+    method.failures,
+    method.assumptions,
+    method.record,
+)
+
+
+def write_report(assessment: "Assessment", path: str | os.PathLike[str]) -> None:
+    """Write what `assess` returned as one HTML file, which works offline."""
+    from matplotlib import style
+
+    from gaspower.resilience.assessment import Assessment
+
+    if not isinstance(assessment, Assessment):
+        raise InputError(f"a report needs what assess returns, not a {type(assessment).__name__}")
+    title = f"{assessment.net.name} under {assessment.hazard.name}"
+    with style.context("default"):  # The caller's own settings were not chosen for this page.
+        sections = [section(assessment) for section in _SECTIONS]
+    css = Html(resources.files(__package__).joinpath("report.css").read_text("utf-8"))
+    head = tag("head", _HEAD, tag("title", title), tag("style", css))
+    body = tag("body", tag("main", headline(assessment, title), *sections))
+    atomic_write(path, f"<!DOCTYPE html>\n{tag('html', head, body, lang='en')}\n".encode(errors="replace"))
