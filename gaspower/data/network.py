@@ -138,3 +138,12 @@ class Network:
     def __repr__(self) -> str:
         counts = [f"{len(self.table(k))} {t.name}" for k, t in TABLES.items() if len(self.table(k))]
         return f"<Network {self.name}: {', '.join(counts) or 'empty'}>"
+
+    def _repr_html_(self) -> str:
+        rows = {"Network": self.name, "description": self.description.strip().partition("\n\n")[0]}
+        rows |= {t.name: f"{len(self.table(k)):,}" for k, t in TABLES.items() if len(self.table(k))}
+        demand = self.loads.groupby("carrier", sort=False).demand_mw.sum()
+        rows |= {f"{carrier} demand": f"{mw:,.1f} MW" for carrier, mw in demand.items()}
+        rows["gas units"] = f"{self.gas.flow_unit}, {self.gas.pressure_unit}" if self.has_gas else ""
+        rows["hazards"] = ", ".join(self.hazards)
+        return pd.Series({name: text for name, text in rows.items() if text}).to_frame().to_html(header=False)
