@@ -4,6 +4,7 @@ import argparse
 import sys
 import warnings
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from gaspower.cli.common import add_case, add_model_options, model_options, print_json
@@ -63,8 +64,13 @@ def run(args: argparse.Namespace) -> int:
         result = assess(
             args.case, args.hazard, estimator=args.estimator, order=args.order, **sweep_options(args)
         )
+    solved = result.states.shed_mw.notna().any()
+    if args.output is not None and solved:
+        from gaspower.reports import write_report
+
+        write_report(result, Path(args.output, "report.html"))
     print_result(args, result, _print)
-    return 1 if result.states.shed_mw.isna().all() else 0
+    return 0 if solved else 1
 
 
 def print_result(args: argparse.Namespace, result: Any, print_text: Callable[[Any], None]) -> None:

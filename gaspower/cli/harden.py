@@ -1,6 +1,8 @@
 """`gaspower harden`."""
 
 import argparse
+import io
+from pathlib import Path
 from typing import Any
 
 from gaspower.cli.assess import add_hazard, add_sweep_options, print_result, sweep_options
@@ -20,6 +22,13 @@ def run(args: argparse.Namespace) -> int:
     from gaspower.resilience.harden import harden
 
     plan = harden(args.case, args.hazard, budget=args.budget, target_mw=args.target_mw, **sweep_options(args))
+    if args.output is not None:
+        from gaspower.data.output import atomic_write
+        from gaspower.reports import plot_frontier
+
+        picture = io.BytesIO()
+        plot_frontier(plan).savefig(picture, format="png", dpi=150)
+        atomic_write(Path(args.output, "frontier.png"), picture.getvalue())
     print_result(args, plan, _print)
     return 0 if plan.met else 1
 

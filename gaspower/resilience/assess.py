@@ -12,7 +12,7 @@ from scipy import sparse
 
 from gaspower.data.io import as_network
 from gaspower.data.network import Network
-from gaspower.errors import InputError, InputWarning
+from gaspower.errors import InputError, InputWarning, unknown
 from gaspower.formulations.options import Options
 from gaspower.resilience.assessment import Assessment
 from gaspower.resilience.estimators import Settings, steps, whole_number
@@ -72,6 +72,9 @@ def assess(
 
 def prepare(case: Any, options: dict[str, Any], settings: Settings) -> tuple[Network, Options, Settings]:
     """Check the arguments, and fill in defaults."""
+    valid = [*vars(settings), "workers", "scheduler", "output", "progress", *vars(Options())]
+    for name in options.keys() - valid:
+        raise unknown("argument", name, valid)
     model = Options.of(options)
     if model.objective != "curtailment":
         raise InputError("risk is measured as shed, so the objective must be curtailment")
@@ -155,11 +158,10 @@ def _components(
     outages = sparse.csr_array((modes.data, damage.owner[modes.indices], modes.indptr), shape=shape).tocsc()
     values = stand_ins(rows.states, shed(rows.states))
     met = rows.weights @ outages
-    extra = max(shed.solves // 5, min(shed.solves, 2 * np.count_nonzero(met)), 20)
     table = pd.DataFrame(
         {
             "probability": np.minimum(by_component(damage, damage.probabilities()), 1.0),
-            "importance_mw": importance(shed, rows, int(extra), rng),
+            "importance_mw": importance(shed, rows, rng),
             "shed_given_failure_mw": (rows.weights * values) @ outages / np.where(met > 0, met, np.nan),
         },
         index=pd.Index(damage.components, dtype=object, name="id"),

@@ -89,14 +89,19 @@ def hybrid_rounds(
         if last or not result.margin > goal or (kept == 1 and draws >= population.most_draws):
             return
 
-        # Where solves add to the exact part, the variance falls much faster than 1/n.
         shortfall = min(result.margin / goal, 1e3) ** 2 if goal else np.inf
-        needed = 1.3 * n * shortfall ** (1 / (1 + 4 * kept))
-        step = int(np.clip(needed, n, (2.5 if kept > 0.2 else 6) * n))
-        # The last round gives the answer, so it must not be a small remainder.
-        step = left if step > left * (0.45 if kept > 0.2 or step >= needed - 1 else 0.2) or not goal else step
-        share = result.draw_variance / result.variance if result.variance else kept
-        draws *= np.clip(5 * share * min(shortfall, (step / n) ** 2), 2 if kept == 1 else 1, 30)
+        if kept > 0.2:
+            # Solves add to the exact part, so the variance falls about as their number to the power -4.
+            step = int(shed.solves * np.clip((1.2 * shortfall) ** 0.25 - 1, 0.3, 1.2))
+            last = step > 0.6 * left
+        else:
+            # Earlier rounds add little, so there should be few, and the last must not be a small remainder.
+            needed = 1.3 * n * shortfall ** (1 / (1 + 4 * kept))
+            step = int(np.clip(needed, n, 6 * n))
+            last = step > left * (0.45 if needed <= 6 * n else 0.2)
+        step = left if last or not goal else max(step, _FIRST_ROUND)
+        share = 1.0 if kept == 1 else result.draw_variance / max(result.variance, 1e-300)
+        draws *= np.clip(5 * share * min(shortfall, 10), 2 if kept == 1 else 1, 30)
         n = step
 
 

@@ -6,11 +6,11 @@ from gaspower.resilience.selection import inclusion, systematic
 from gaspower.resilience.states import Shed, Weighted, incidence, orders, repairs, stand_ins
 
 
-def importance(shed: Shed, rows: Weighted, extra: int, rng: np.random.Generator) -> np.ndarray:
+def importance(shed: Shed, rows: Weighted, rng: np.random.Generator) -> np.ndarray:
     """For each component, Σ weight · (shed in a state − shed in that state with the component repaired).
 
     Differences within a state leave a component that never matters at exactly 0. Most repaired states are
-    already solved. Of the others at most `extra` are, picked by what they could add and reweighted.
+    already solved. Of the others a sample is solved, picked by what they could add, and reweighted.
     """
     damage = shed.damage
     values = stand_ins(rows.states, shed(rows.states))
@@ -20,11 +20,13 @@ def importance(shed: Shed, rows: Weighted, extra: int, rng: np.random.Generator)
     solved = np.fromiter((r in known for s in rows.states for r in repairs(s)), bool, len(row))
 
     # Shed is not monotone in outages, so even a state that sheds nothing keeps some chance.
+    weight, excess = np.abs(rows.weights)[row], np.nan_to_num(np.abs(values - shed.intact_mw))[row]
+    size = weight * (excess + 0.1 * (weight @ excess / weight.sum() if weight.any() else 0))
     open_ = np.flatnonzero(~solved)
     open_ = open_[np.argsort(component[open_], kind="stable")]
-    weight = np.abs(rows.weights)[row[open_]]
-    excess = np.nan_to_num(np.abs(values - shed.intact_mw))[row[open_]]
-    size = weight * (excess + 0.1 * (weight @ excess / weight.sum() if weight.any() else 0))
+    share = size[open_].sum() / size.sum() if size.any() else 0.0
+    most = max(shed.solves / 5, min(shed.solves, 2 * len(set(component[open_]))))
+    extra, size = int(max(most * min(3 * share, 1), 30)), size[open_]
     # Half of the picks are spread evenly, so that rarely damaged components are measured too.
     even = np.divide(
         size, np.bincount(component[open_], size)[component[open_]], out=size * 0, where=size > 0
@@ -40,4 +42,5 @@ def importance(shed: Shed, rows: Weighted, extra: int, rng: np.random.Generator)
     drop = values[row[pairs]] - stand_ins(both, shed(both))[len(values) :]
     drop[np.abs(drop) <= 1e-3 * shed.tolerance_mw] = 0
     terms = rows.weights[row[pairs]] * drop / chance[pairs]
-    return np.bincount(component[pairs], terms, len(damage.components)).astype(float)
+    totals = np.bincount(component[pairs], terms, len(damage.components)).astype(float)
+    return totals * np.nan if np.isnan(values).all() else totals
