@@ -24,6 +24,7 @@ from gaspower.seismic import load_hazard
 from gaspower.seismic.distributions import ScenarioDamage
 
 CASE = "rts79-gas14"
+COVERED = {"hybrid, ±1 %": {}, "sampling, 10,000 samples": {"estimator": "sampling"}}
 
 
 def solves_saved(quick: bool) -> None:
@@ -51,11 +52,6 @@ def coverage(quick: bool) -> None:
     ids = [f"branch:{k}" for k in (2, 4, 5, 6, 7, 8, 10, 11, 12)] + [f"gen:{g}" for g in (12, 23, 24, 33)]
     modes = [gp.Outage(name) for name in ids[: 9 if quick else None]]
     cases = {"rare": {0.003: 1.0}, "many": {0.3: 1.0}, "correlated": {0.001: 0.999, 0.3: 0.001}}
-    runs = {
-        "hybrid, 1 %": {},
-        "hybrid, 5 %, order 1": {"rel_error": 0.05, "order": 1},
-        "sampling, 10,000": {"estimator": "sampling"},
-    }
     with open_sweep(net, gp.Options(), 0, None, None, False) as sweep:
         for name, scenarios in cases.items():
             damage = ScenarioDamage(
@@ -63,7 +59,7 @@ def coverage(quick: bool) -> None:
             )
             every, demand = enumerate_states(damage, len(modes)), net.loads.demand_mw.sum()
             exact = every.weights @ Shed(damage, sweep, demand)(every.states)
-            for label, settings in runs.items():
+            for label, settings in COVERED.items():
                 found = []
                 for seed in range(seeds):
                     shed, rng = Shed(damage, sweep, demand), np.random.default_rng(seed)

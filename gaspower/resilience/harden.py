@@ -78,7 +78,7 @@ def harden(
         if plan.any():
             fresh = replace(settings, seed=settings.seed + 1)
             check, _ = run(planner.shed_after(plan), hardened, hazard, model, fresh, record)
-        after, notes = _judge(planner, plan, check)
+        after, notes = _judge(planner, plan, before, check)
         met = target_mw is None or min(after, math.inf if planner.exact else _low(check)) <= target_mw * (
             1 + 1e-9
         )
@@ -131,7 +131,9 @@ def _low(check: Assessment) -> float:
     return check.ci95[0] if check.ci95 else check.expected_shed_mw
 
 
-def _judge(planner: Planner, plan: np.ndarray, check: Assessment) -> tuple[float, list[str]]:
+def _judge(
+    planner: Planner, plan: np.ndarray, before: Assessment, check: Assessment
+) -> tuple[float, list[str]]:
     """The expected shed to report. The model's is free of sampling noise, but must pass the check."""
     if not planner.exact:
         return check.expected_shed_mw, [
@@ -140,8 +142,9 @@ def _judge(planner: Planner, plan: np.ndarray, check: Assessment) -> tuple[float
             "and the frontier are rough."
         ]
     predicted = planner.value(plan)
+    # The model is scaled to the first estimate, and so shares its relative error.
+    slack = predicted * (1e-9 + np.ptp(before.ci95 or 0) / 2 / max(before.expected_shed_mw, 1e-300))
     low, high = check.ci95 or (predicted, predicted)
-    slack = 1e-9 * high
     return (predicted if low - slack <= predicted <= high + slack else check.expected_shed_mw), []
 
 

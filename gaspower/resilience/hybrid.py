@@ -12,7 +12,7 @@ import numpy as np
 
 from gaspower.resilience.enumeration import count_states, enumerate_states, highest_order
 from gaspower.resilience.interval import Estimate, estimate
-from gaspower.resilience.sampling import Tail, sample_damaged
+from gaspower.resilience.sampling import Tail, Tally, sample_damaged
 from gaspower.resilience.selection import forecast, pick_variance, select
 from gaspower.resilience.states import Shed, Weighted, stand_ins
 from gaspower.seismic.damage import Damage
@@ -20,32 +20,49 @@ from gaspower.seismic.damage import Damage
 _FIRST_ROUND = 64
 _LISTED = 20_000  # states with exact probabilities
 _LISTED_CELLS = 1e9  # those states, times scenarios
+_MANY_DRAWS = 100_000  # beyond which a longer exact list is the cheaper way to precision
 _DRAWN_CELLS = 2e8  # draws, times modes
-_DRAWN_OUTAGES = 3e6  # over all distinct drawn states
+_DRAWN_OUTAGES = 4e6  # over all distinct drawn states
 
 
 class _Population:
+    """Weighted states that stand for the whole distribution. Draws add up from round to round."""
+
     def __init__(self, damage: Damage, order: int | None) -> None:
         self.damage = damage
         self.most_draws = _DRAWN_CELLS / max(len(damage.modes), 20)
-        self.tail = None
+        self.tail: Tail | None = None
+        self._tally = Tally()
+        self._deeper = 0
         if damage.enumerable:
             if order is None:
                 scenarios = sum(len(weights) for weights, _ in damage.scenarios())
                 order = highest_order(damage, min(_LISTED, _LISTED_CELLS / scenarios))
-            head = enumerate_states(damage, order)
-            self.head = head.take(np.flatnonzero(head.weights > 0))
-            self.tail = Tail(damage, order)
+                self._deeper = highest_order(damage, min(5 * _LISTED, 5 * _LISTED_CELLS / scenarios))
+            self._list(order)
+
+    def _list(self, order: int) -> None:
+        head = enumerate_states(self.damage, order)
+        self._head = head.take(np.flatnonzero(head.weights > 0))
+        self.tail, self._tally = Tail(self.damage, order), Tally()
 
     def draw(self, n: int, rng: np.random.Generator) -> Weighted:
+        """The states after about `n` draws in all."""
+        if self.tail and n > _MANY_DRAWS and self._deeper > self.tail.order:
+            mass = self.tail.mass
+            self._list(self._deeper)
+            n = max(int(n * self.tail.mass / mass), _MANY_DRAWS // 2)
+        more = max(n - self._tally.draws, 0)
         if self.tail is None:
-            drawn = sample_damaged(self.damage, n, rng)
+            drawn = sample_damaged(self.damage, more, rng, self._tally)
         elif self.tail.mass > 0:
-            drawn = self.head + self.tail.sample(n, rng)
+            drawn = self._head + self.tail.sample(more, rng, self._tally)
         else:
-            return self.head
+            return self._head
         outages = sum(len(s) + 8 for s, square in zip(drawn.states, drawn.squares, strict=True) if square)
-        self.most_draws = min(self.most_draws, n * _DRAWN_OUTAGES / max(outages, 1))
+        self.most_draws = min(
+            _DRAWN_CELLS / max(len(self.damage.modes), 20), n * _DRAWN_OUTAGES / (outages + 1)
+        )
         return drawn
 
 
@@ -86,23 +103,28 @@ def hybrid_rounds(
         yield rows, result
         goal = max(rel_error * result.mean, 1e-9 * shed.demand_mw) if rel_error else 0.0
         last, left = n >= left, solves - shed.solves
-        if last or not result.margin > goal or (kept == 1 and draws >= population.most_draws):
+        # The share of the error that only more draws can remove.
+        share = 1.0 if kept == 1 else result.draw_variance / max(result.variance, 1e-300)
+        spent = share > 0.8 and 2 * result.draw_variance**0.5 > goal or kept == 1
+        if (
+            last
+            or not result.margin > goal
+            or (spent and (not rows.draws or draws >= 0.8 * population.most_draws))
+        ):
             return
 
         shortfall = min(result.margin / goal, 1e3) ** 2 if goal else np.inf
         if kept > 0.2:
-            # Solves add to the exact part, so the variance falls about as their number to the power -4.
-            step = int(shed.solves * np.clip((1.2 * shortfall) ** 0.25 - 1, 0.3, 1.2))
+            # Solves add to the exact part, so the variance falls about as their number to the power -6.
+            step = int(shed.solves * np.clip(shortfall ** (1 / 6) - 1, 0.2, 1.2))
             last = step > 0.6 * left
         else:
             # Earlier rounds add little, so there should be few, and the last must not be a small remainder.
             needed = 1.3 * n * shortfall ** (1 / (1 + 4 * kept))
             step = int(np.clip(needed, n, 6 * n))
             last = step > left * (0.45 if needed <= 6 * n else 0.2)
-        step = left if last or not goal else max(step, _FIRST_ROUND)
-        share = 1.0 if kept == 1 else result.draw_variance / max(result.variance, 1e-300)
-        draws *= np.clip(5 * share * min(shortfall, 10), 2 if kept == 1 else 1, 30)
-        n = step
+        n = left if last or not goal else max(step, _FIRST_ROUND)
+        draws = rows.draws * np.clip(5 * share * min(shortfall, 10), 2 if kept == 1 else 1, 30)
 
 
 def _few_states(damage: Damage, limit: int) -> bool:

@@ -107,9 +107,9 @@ class Tail:
             self._masses.append(weights * beyond)
         self.mass = float(sum(masses.sum() for masses in self._masses))
 
-    def sample(self, n: int, rng: np.random.Generator) -> Weighted:
-        """`n` draws that share the tail's exact probability."""
-        tally = Tally()
+    def sample(self, n: int, rng: np.random.Generator, tally: Tally | None = None) -> Weighted:
+        """`n` draws, which share the tail's exact probability with those in `tally`."""
+        tally = tally or Tally()
         shares = rng.multinomial(n, [masses.sum() / self.mass for masses in self._masses])
         for (_, p), masses, share in zip(self.damage.scenarios(), self._masses, shares, strict=True):
             for size in _blocks(share, len(self.damage.modes)):
@@ -120,12 +120,12 @@ class Tail:
         return tally.weighted()
 
 
-def sample_damaged(damage: Damage, n: int, rng: np.random.Generator) -> Weighted:
+def sample_damaged(damage: Damage, n: int, rng: np.random.Generator, tally: Tally | None = None) -> Weighted:
     """`n` fields, each with one damaged state that is weighted by the field's chance of any damage.
 
     The intact state takes the rest of the weight. Failures may be correlated in any way.
     """
-    tally = Tally()
+    tally = tally or Tally()
     for size in _blocks(n, len(damage.modes)):
         tally.add(*_draw_beyond(damage, damage.fields(rng, size), np.arange(size), 0, rng))
     drawn = tally.weighted()

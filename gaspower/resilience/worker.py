@@ -55,13 +55,15 @@ def solve_states(solver: Any, states: Sequence[State]) -> Iterator[Outcome]:
 
 def serve() -> None:
     """Answer requests (recipe, states) from the parent process until it goes away."""
-    replies = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # Solvers print.
+    # The pipes move to private descriptors, since solvers print, and programs that they start may read.
+    pipe, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
     if sys.platform == "linux":
         # Die with the parent even while stuck in a solver that holds the interpreter lock.
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
     requests: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    threading.Thread(target=_listen, args=(os.fdopen(os.dup(0), "rb"), requests), daemon=True).start()
+    threading.Thread(target=_listen, args=(pipe, requests), daemon=True).start()
 
     def send(kind: str, value: Any) -> None:
         replies.write(pickle.dumps((kind, value)))

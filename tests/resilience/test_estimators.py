@@ -8,6 +8,9 @@ from hypothesis import strategies as st
 import gaspower as gp
 from gaspower.data.state import Outage
 from gaspower.resilience import enumeration, hybrid, sampling, selection
+from gaspower.resilience.assess import open_sweep
+from gaspower.resilience.estimators import Settings, steps
+from gaspower.resilience.states import Shed
 from gaspower.seismic import Damage, Hazard
 from gaspower.seismic.distributions import ScenarioDamage
 
@@ -97,22 +100,30 @@ def test_truncation_on_the_generators_of_rts79(units):
 
 @pytest.mark.parametrize("chance", [0.002, 0.3], ids=["rare", "many"])
 @pytest.mark.parametrize(
-    "arguments", [{"rel_error": 0.05, "order": 1}, {"estimator": "sampling", "samples": 400}]
+    "arguments", [{"samples": 300, "order": 1}, {"estimator": "sampling", "samples": 400}]
 )
-def test_intervals_cover_the_exact_value(units, chance, arguments):
+def test_estimates_are_unbiased_and_intervals_cover(units, chance, arguments):
     system = units(range(10, 58, 4), 300, [chance] * 12)
-    results = [system.assess(seed=seed, **arguments) for seed in range(12)]
-    assert sum(r.ci95[0] <= system.expected() <= r.ci95[1] for r in results) >= 10
-    assert all(r.states.weight.sum() == pytest.approx(1) for r in results)
+    damage, exact, found = system.hazard.damage(system.net), system.expected(), []
+    with open_sweep(system.net, gp.Options(), 0, None, None, False) as sweep:
+        for seed in range(40):
+            *_, (rows, last) = steps(
+                Shed(damage, sweep, 300), Settings(**arguments), np.random.default_rng(seed)
+            )
+            assert rows.weights.sum() == pytest.approx(1)
+            found.append((last.mean, last.low <= exact <= last.high))
+    means, covered = np.transpose(found)
+    assert covered.mean() >= 0.9
+    assert abs(means.mean() - exact) < 3 * means.std() / 40**0.5
 
 
 def test_hybrid_meets_its_target_with_fewer_solves_than_sampling(units):
-    system = units(range(10, 106, 4), 1150, [0.02] * 24)
-    quick, plain = system.assess(rel_error=0.05), system.assess(estimator="sampling", rel_error=0.05)
+    system = units(range(10, 106, 4), 1230, [0.04] * 24)
+    quick, plain = system.assess(rel_error=0.03), system.assess(estimator="sampling", rel_error=0.03)
     for result in (quick, plain):
         assert result.converged
-        assert result.ci95[1] - result.ci95[0] <= 0.1 * result.expected_shed_mw
-        assert result.expected_shed_mw == pytest.approx(system.expected(), rel=0.08)
+        assert result.ci95[1] - result.ci95[0] <= 0.06 * result.expected_shed_mw
+        assert result.expected_shed_mw == pytest.approx(system.expected(), rel=0.05)
     assert quick.states_solved < plain.states_solved / 2
 
 

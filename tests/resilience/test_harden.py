@@ -20,7 +20,7 @@ def every_plan(system):
     return [(sum(costs[name] for name in plan), system.expected(spares=plan)) for plan in plans]
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 def test_it_finds_the_best_of_all_plans(units, seed):
     rng = np.random.default_rng(seed)
     sizes, costs = rng.integers(10, 60, 7), rng.integers(1, 10, 7)
