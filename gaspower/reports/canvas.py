@@ -7,7 +7,18 @@ import numpy as np
 import pandas as pd
 
 from gaspower.reports.geometry import EDGES, NODES, Geometry, ids
-from gaspower.reports.style import DAMAGE, FAINT, LITERAL, MUTED, SMALL, WIDTH, figure_of, label, new_figure
+from gaspower.reports.style import (
+    DAMAGE,
+    FAINT,
+    LITERAL,
+    MUTED,
+    SMALL,
+    WIDTH,
+    axes_within,
+    figure_of,
+    label,
+    new_figure,
+)
 from gaspower.reports.words import number, short
 
 if TYPE_CHECKING:
@@ -17,11 +28,17 @@ MARKERS = {"power": "o", "gas": "s"}
 _MOST_LABELS = 60
 
 
-def map_height(geometry: Geometry, width: float = WIDTH) -> float:
+def map_height(geometry: Geometry) -> float:
     """In inches, for a map of the whole network with its key."""
     low, high = geometry.frame(geometry.paths)
     across, up = high - low
-    return (width - 0.6) * up * geometry.aspect / across + 1.5
+    return (WIDTH - 0.85) * up * geometry.aspect / across + 1.5
+
+
+def fixed_axes(geometry: Geometry) -> "Axes":
+    """Axes with set margins, so that maps side by side line up."""
+    height = map_height(geometry) + 0.1
+    return axes_within(height, left=0.65, bottom=0.95, right=0.2, top=0.65)
 
 
 class Canvas:
@@ -38,7 +55,6 @@ class Canvas:
         #: Marks shrink as the map fills.
         self.scale = float(np.clip((50 / max(self.count, 1)) ** 0.35, 0.25, 1))
         self._key: dict[str, dict[str, Any]] = {}
-        self._bars = 0
         ax.set(xlim=(self.low[0], self.high[0]), ylim=(self.low[1], self.high[1]), aspect=geometry.aspect)
         ax.spines[:].set_color(FAINT)
         ax.tick_params(color=FAINT, labelcolor=MUTED, labelsize=SMALL - 1)
@@ -54,6 +70,19 @@ class Canvas:
         if geometry.guessed:
             some = f" for {geometry.guessed:,} without coordinates" if geometry.placed else ", not to scale"
             self.remark(f"Automatic layout{some}")
+
+    def close_in(self, components: list[str]) -> None:
+        """On a crowded map, show only the surroundings of these components, if that is much less."""
+        if not components or self.count <= _MOST_LABELS:
+            return
+        low, high = self.geometry.frame(components)
+        whole = self.high - self.low
+        share = max(1.2 * ((high - low) / whole).max(), 0.1)
+        if share < 0.6 and len({tuple(point) for point in self.geometry.points(components)}) > 1:
+            self.low, self.high = (low + high - share * whole) / 2, (low + high + share * whole) / 2
+            self.ax.set(xlim=(self.low[0], self.high[0]), ylim=(self.low[1], self.high[1]))
+            self.scale = min(self.scale / share**0.5, 1)
+            self.remark("Part of the network", top=True)
 
     def remark(self, text: str, top: bool = False) -> None:
         place: dict[str, Any] = {"transform": self.ax.transAxes, "va": "top" if top else "bottom"}
@@ -107,20 +136,21 @@ class Canvas:
         if wanted or (wanted is None and self.count <= _MOST_LABELS):
             for carrier in self.carriers:
                 # A bus and a junction often share a place, so their ids go to opposite sides.
-                offset, side = ((3, 4), "left") if carrier == "power" else ((-3, -10), "right")
+                offset, side = ((3, 4), "left") if carrier == "power" else ((-4, -11), "right")
+                by_place: dict[tuple[float, ...], list[str]] = {}
                 for key in self.members([NODES[carrier]]):
-                    text, point = short(key.partition(":")[2], 14), self.geometry.paths[key][0]
+                    by_place.setdefault(tuple(self.geometry.paths[key][0]), []).append(key.partition(":")[2])
+                for point, names in by_place.items():
+                    text = short(", ".join(names), 20)
                     label(self.ax, text, point, offset, color=colours[carrier], ha=side, fontsize=SMALL - 2)
 
     def colour_bar(self, mappable: Any, title: str, **options: Any) -> None:
-        """Bars stand side by side above the map."""
-        box = (0.54 * self._bars, 1.025, 0.46, 0.025)
+        box = (0.02, 1.025, 0.48, 0.025)
         bar = self.figure.colorbar(mappable, self.ax.inset_axes(box), location="top", **options)
         bar.set_label(title, size=SMALL, **LITERAL)
         bar.ax.spines[:].set_visible(False)
         bar.ax.tick_params(labelsize=SMALL - 1, color=FAINT, length=2, pad=1)
         bar.ax.xaxis.set_major_formatter(lambda value, _: number(value))
-        self._bars += 1
 
     def legend(self) -> None:
         from matplotlib.lines import Line2D

@@ -21,7 +21,7 @@ from gaspower.reports.style import (
     label,
     log_ticks,
 )
-from gaspower.reports.words import number, short, titled
+from gaspower.reports.words import number, percent, short, titled
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -52,8 +52,11 @@ def plot_exceedance(assessment: "Assessment", *, ax: "Axes | None" = None) -> "F
     ax.step(shed[:shown], np.maximum(above[:shown], low / 2), where="post", color=POWER, linewidth=1.8)
     ax.set(yscale="log", ylim=(low, high), xlim=(0, 1.04 * shed[:shown].max()))
     log_ticks(ax.yaxis, low, high)
+    ax.yaxis.set_major_formatter(lambda value, _: percent(value))
     mean = assessment.expected_shed_mw
-    ax.axvline(mean, color=DAMAGE, linestyle="--", linewidth=1, label=f"Expected shed, {number(mean)} MW")
+    ax.axvline(
+        mean, color=DAMAGE, linestyle="--", linewidth=1, zorder=3, label=f"Expected shed, {number(mean)} MW"
+    )
     ax.legend(loc="lower right", bbox_to_anchor=(1, 0.98), frameon=False, fontsize=SMALL)
     return figure_of(ax)
 
@@ -118,6 +121,6 @@ def plot_convergence(assessment: "Assessment", *, ax: "Axes | None" = None) -> "
         reach = max(4 * (high[-1] - low[-1]), 1.5 * np.nanmax(np.abs(mean - mean[-1])))
         if reach > 1e-6 * high[-1]:
             bottom, top = ax.get_ylim()
-            ax.set_ylim(max(bottom, mean[-1] - reach), min(top, mean[-1] + reach))
+            ax.set_ylim(max(bottom, mean[-1] - reach, 0), min(top, mean[-1] + reach))
     ax.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=2, frameon=False, fontsize=SMALL)
     return figure_of(ax)

@@ -3,10 +3,15 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+import numpy as np
+
+from gaspower.data.schema import TABLES
+from gaspower.reports.canvas import fixed_axes
 from gaspower.reports.charts import nothing_shed, plot_exceedance, plot_loads, plot_ranking
 from gaspower.reports.geometry import Geometry
 from gaspower.reports.maps import draw_network, draw_risk
 from gaspower.reports.markup import Html, join, picture, table, tag
+from gaspower.reports.style import axes_within
 from gaspower.reports.words import describe, number, percent, titled
 
 if TYPE_CHECKING:
@@ -15,7 +20,7 @@ if TYPE_CHECKING:
     from gaspower.resilience.assessment import Assessment
 
 _SHOWN, _LISTED = 12, 200
-_CHANCES = (0.5, 0.1, 0.05, 0.01, 0.001)
+_COUNTED = ("bus", "branch", "junction", "pipe", "compressor")
 
 
 def section(name: str, title: str, lead: str, *pair: str) -> Html:
@@ -25,43 +30,40 @@ def section(name: str, title: str, lead: str, *pair: str) -> Html:
 def maps(assessment: "Assessment") -> Html:
     net, hazard = assessment.net, assessment.hazard
     geometry = Geometry(net, hazard.hardening.routes)
-    names = {"bus": "buses", "branch": "branches", "gen": "generators", "junction": "junctions"}
-    names |= {"pipe": "pipes", "compressor": "compressors", "plant": "gas-fired units"}
-    counts = {kind: len(net.table(kind)) for kind in names}
-    size = ", ".join(
-        f"{n:,} {names[kind] if n > 1 else names[kind].removesuffix('es' if kind[0] == 'b' else 's')}"
-        for kind, n in counts.items()
-        if n
-    )
+    counts = {kind: len(net.table(kind)) for kind in _COUNTED}
+    size = ", ".join(f"{n:,} {TABLES[kind].name if n > 1 else kind}" for kind, n in counts.items() if n)
     chances = assessment.components.probability
     lead = f"The network has {size}. The hazard damages {number(chances.sum(), 3)} components on average, "
     lead += f"of {(chances > 0).sum():,} at risk."
-    figure = draw_network(geometry, hazard)
+    figure = draw_network(geometry, hazard, ax=fixed_axes(geometry))
     caption = "The network, over the shaking." if figure.axes[0].collections else "The network."
     pictures = [picture(figure, "Map of the network", caption)]
     if not nothing_shed(assessment):
         caption = "Where load is shed (by the area of each disc), and the components that matter most."
-        pictures.append(picture(draw_risk(geometry, assessment), "Map of the risk", caption))
+        figure = draw_risk(geometry, assessment, fixed_axes(geometry))
+        pictures.append(picture(figure, "Map of the risk", caption))
     return section("map", "Network and hazard", lead, *pictures)
 
 
 def exceedance(assessment: "Assessment") -> Html:
+    from matplotlib.ticker import MaxNLocator
+
     title = "How much is shed"
     if reason := nothing_shed(assessment):
         return section("exceedance", title, reason)
-    curve = assessment.exceedance
-    rows = [
-        (percent(p), number(curve.shed_mw[curve.probability <= p].iloc[0]), number(assessment.cvar(1 - p)))
-        for p in _CHANCES
-    ]
+    shed, above = assessment.exceedance[["shed_mw", "probability"]].to_numpy().T
+    levels = MaxNLocator(9, steps=[1, 2, 5, 10]).tick_values(shed[1], shed[-1])
+    levels = np.union1d(0, levels[(levels > 0) & (levels < shed[-1])] if len(shed) > 2 else [])
+    chances = above[np.searchsorted(shed, levels, "right") - 1]
+    rows = [(f"{number(level, 7)} MW", percent(p)) for level, p in zip(levels, chances, strict=True)]
     lead = f"Some load is shed with probability {percent(assessment.shed_probability)}. "
-    lead += f"The worst solved state sheds {number(curve.shed_mw.iloc[-1])} MW."
+    lead += f"The worst solved state sheds {number(shed[-1])} MW."
     caption = "The exceedance curve. " + {
         "enumeration": "States above the order are left out, so the true curve lies on or above it.",
         "iise": "It comes from a truncated series, so its tail is unreliable.",
     }.get(assessment.estimator, "Its far tail rests on few states.")
-    heads = ("Worst share of outcomes", "Least shed in it (MW)", "Mean shed in it, CVaR (MW)")
-    figure = picture(plot_exceedance(assessment), "Exceedance curve", caption)
+    heads = ("Total shed above", "Probability")
+    figure = picture(plot_exceedance(assessment, ax=axes_within()), "Exceedance curve", caption)
     return section("exceedance", title, lead, figure, table(heads, rows))
 
 
@@ -79,7 +81,8 @@ def loads(assessment: "Assessment") -> Html:
         "Expected shed (MW)": found.expected_shed_mw.map(number),
         "Probability of shed": found.shed_probability.map(percent),
     }
-    caption = "The loads with the most expected shed. Gas counts at its heating value."
+    caption = "The loads with the most expected shed."
+    caption += " Gas counts at its heating value." * assessment.net.has_gas
     figure = picture(plot_loads(assessment, top=_SHOWN), title, caption)
     return section("loads", title, lead, figure, _listing(assessment, "Load", found.index, columns))
 

@@ -29,6 +29,7 @@ def plot_frontier(plan: "Plan", *, ax: "Axes | None" = None) -> "Figure":
         ax.plot(plan.cost, plan.expected_shed_after_mw, "*", color=DAMAGE, ms=13, label="Chosen plan")
     ax.set_xlabel(f"Cost ({short(plan.currency)})" if plan.currency else "Cost", **LITERAL)
     ax.set_ylabel("Expected shed (MW)")
+    ax.margins(0.06)
     ax.update_datalim([(0, 0)])
     ax.autoscale_view()
     _name_schemes(ax, plan)
@@ -47,4 +48,7 @@ def _name_schemes(ax: "Axes", plan: "Plan") -> None:
             lines += 1
         taken.append((x, y + 0.045 * lines))
         across, side = (-5, "right") if x > 0.8 else (5, "left")
-        label(ax, short(str(name), 20), point, (across, 2 + 11 * lines), ha=side)
+        leader = (
+            {"arrowstyle": "-", "color": MUTED, "linewidth": 0.5, "relpos": (x > 0.8, 0)} if lines else None
+        )
+        label(ax, short(str(name), 20), point, (across, 3 + 11 * lines), ha=side, arrowprops=leader)

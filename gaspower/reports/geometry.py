@@ -91,7 +91,7 @@ class Geometry:
                 rank = seen[frozenset(pair)]
                 seen[frozenset(pair)] += 1
                 if rank:
-                    side = 0.06 * ((rank + 1) // 2) * (-1) ** (rank + (pair[0] < pair[1]))
+                    side = 0.08 * ((rank + 1) // 2) * (-1) ** (rank + (pair[0] < pair[1]))
                     across = (end - start)[:, ::-1] * [-self.aspect, 1 / self.aspect]
                     between = (start + end) / 2 + side * across
             lines[key] = np.concatenate([start, between, end])

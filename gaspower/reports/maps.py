@@ -43,7 +43,10 @@ def plot_network(
 
 
 def plot_risk(assessment: "Assessment", *, ax: "Axes | None" = None) -> "Figure":
-    """A map of the expected shed, and of the components that matter most, numbered by rank."""
+    """A map of the expected shed, and of the components that matter most, numbered by rank.
+
+    Where these lie in a small part of a large network, the map shows that part.
+    """
     return draw_risk(Geometry(assessment.net, assessment.hazard.hardening.routes), assessment, ax)
 
 
@@ -68,10 +71,11 @@ def draw_network(
 
 def draw_risk(geometry: Geometry, assessment: "Assessment", ax: "Axes | None" = None) -> "Figure":
     canvas = Canvas(geometry, ax)
-    _networks(canvas, _PALE, named=False)
-    canvas.shed(assessment.loads.expected_shed_mw, "Expected shed")
-    importance = assessment.components.importance_mw
+    shed, importance = assessment.loads.expected_shed_mw, assessment.components.importance_mw
     importance = importance[importance > max(0.02 * importance.max(), 0)].head(40)
+    canvas.close_in([*shed.index[shed > 0.01 * shed.max()], *importance.index])
+    _networks(canvas, _PALE, named=False)
+    canvas.shed(shed, "Expected shed")
     for key, value in importance.items():
         if key in geometry.ends:
             colour = POWER if key.startswith("branch:") else GAS
@@ -128,9 +132,15 @@ def _shaking(canvas: Canvas, hazard: Hazard) -> None:
         canvas.ax.contourf(x, y, values, [shown[0] - 1, shown[0] + 1], colors=[_SHAKING[1]], zorder=0)
         canvas.remark(f"{title}: {number(shown[0])} in the shaded area", top=True)
         return
-    levels = MaxNLocator(9, steps=[1, 2, 5, 10]).tick_values(shown.min(), shown.max())
-    bands = canvas.ax.contourf(x, y, values, levels, cmap=colours, zorder=0)
-    canvas.colour_bar(bands, title, ticks=levels[:: 2 if len(levels) > 6 else 1])
+    if 0 < np.median(shown) < shown.max() / 10:
+        # Even steps would show only the peak of a field that fades with distance.
+        levels = np.outer(10.0 ** np.arange(-2, 2), [1, 2, 5]).ravel() * 10 ** np.floor(np.log10(shown.max()))
+        levels = np.append(0, levels[: np.searchsorted(levels, shown.max()) + 1][-7:])
+    else:
+        levels = MaxNLocator(9, steps=[1, 2, 5, 10]).tick_values(shown.min(), shown.max())
+    shades = colours(np.linspace(0, 1, len(levels) - 1))
+    bands = canvas.ax.contourf(x, y, values, levels, colors=shades, zorder=0)
+    canvas.colour_bar(bands, title, ticks=levels[:: -2 if len(levels) > 6 else 1])
     if len(shown) < values.size:
         canvas.ax.set_facecolor("#eceef1")
         canvas.key("No shaking data", marker="s", linestyle="", color="#dfe2e7", markersize=9)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from gaspower.reports.charts import plot_convergence
 from gaspower.reports.findings import section
 from gaspower.reports.markup import Html, bullets, join, picture, table, tag, terms
+from gaspower.reports.style import axes_within
 from gaspower.reports.words import number, percent, short
 
 if TYPE_CHECKING:
@@ -33,7 +34,7 @@ def convergence(assessment: "Assessment") -> Html:
     heads |= {"low_mw": "Low (MW)", "high_mw": "High (MW)"} if history.high_mw.notna().any() else {}
     rows = history[list(heads)].tail(_ROUNDS).map(number).to_numpy()
     caption = "The estimate as the work grew. Errors in the hazard or the network data are not part of it."
-    figure = picture(plot_convergence(assessment), "Convergence", caption)
+    figure = picture(plot_convergence(assessment, ax=axes_within()), "Convergence", caption)
     return section("convergence", "Convergence", lead, figure, table(list(heads.values()), rows))
 
 

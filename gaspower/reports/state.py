@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from gaspower.models.result import Result
 
 _MOST_ARROWS = 300
+_RAISED_TRIANGLE = [(-0.3, 0.5), (0.3, 0.5), (0, 1), (-0.3, 0.5)]  # clear of the junction below it
 _LOADING = ("#9dbbe0", POWER, "#5b3a9b", "#f08c00")
 
 
@@ -30,7 +31,7 @@ def plot_state(result: "Result", *, labels: bool | None = None) -> "Figure":
         raise InputError(f"there is no solution to plot: the status is {result.status}. {result.message}")
     net, geometry = result.net, Geometry(result.net)
     carriers = [carrier for carrier, node in NODES.items() if len(net.table(node))]
-    figure = new_figure(WIDTH * len(carriers), map_height(geometry) + 0.5)
+    figure = new_figure(WIDTH * len(carriers), map_height(geometry) + 0.2)
     shed = result.loads.shed_mw.where(result.loads.shed_mw > 1e-5 * result.loads.demand_mw, 0)
     for ax, carrier in zip(figure.subplots(1, len(carriers), squeeze=False)[0], carriers, strict=True):
         canvas = Canvas(geometry, ax, [carrier])
@@ -79,21 +80,28 @@ def _gas(canvas: Canvas, result: "Result") -> None:
         x, y = canvas.geometry.points(pressure.index).T
         style: dict[str, Any] = {"marker": "s", "edgecolors": INK, "linewidths": 0.4, "zorder": 4}
         colours = colormaps["viridis"].resampled(12)
-        marks = canvas.ax.scatter(x, y, 50 * canvas.scale**2, pressure, cmap=colours, **style)
+        # Junctions at one place, such as the two sides of a compressor, are nested.
+        under = pressure.groupby([x, y]).cumcount(ascending=False).clip(upper=3)
+        marks = canvas.ax.scatter(
+            x, y, (canvas.scale * (7 + 4 * under)) ** 2, pressure, cmap=colours, **style
+        )
         canvas.colour_bar(marks, f"Pressure ({gas.pressure_unit})")
     else:
         canvas.marks(ids("junction", junctions.index[junctions.live]), size=5, marker="s", color=GAS)
     supplying = ids("junction", junctions.index[junctions.supply > 1e-6 * junctions.supply.max()])
-    canvas.marks(supplying, "Supplying", size=12, marker="s", color=GAS, markerfacecolor="none")
+    canvas.marks(supplying, "Supplying", size=15, marker="s", color=GAS, markerfacecolor="none")
     ratio = _column(result, ("compressor",), "ratio")
-    canvas.marks(ratio.index[ratio > 1 + 1e-6], "Compressing", size=9, marker="^", color=GAS, zorder=6)
+    running = ratio.index[ratio > 1 + 1e-6]
+    canvas.marks(running, size=24, marker=_RAISED_TRIANGLE, color=GAS, zorder=6)
+    if len(running):
+        canvas.key("Compressing", marker="^", linestyle="", color=GAS)
 
 
 def _live_flows(canvas: Canvas, result: "Result", carrier: str, column: str) -> pd.Series:
     """The flows of the edges that are on. Those that are off, and dead nodes, are drawn here."""
     on, live = _column(result, EDGES[carrier], "on") > 0, _column(result, (NODES[carrier],), "live") > 0
     failed = [outage.component for outage in result.state if not outage.capacity]
-    canvas.edges(on.index[~on].difference(failed), color=FAINT, linewidth=canvas.scale)
+    canvas.edges(on.index[~on].difference(failed), "Off", color=FAINT, linewidth=canvas.scale)
     canvas.marks(live.index[~live], "Cut off", size=6, marker=MARKERS[carrier], color=MUTED, mfc=FAINT)
     return _column(result, EDGES[carrier], column)[on]
 
