@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from gaspower.data.text import read_table
+from gaspower.data.text import read_table, warn
 from gaspower.errors import InputError
 from gaspower.seismic import keys
 from gaspower.seismic.geometry import check_lonlat, in_space
@@ -74,6 +74,8 @@ class OpenQuake(Shaking):
                 self.used.append(name)
         if not self.values:
             raise InputError(f"{self.file}: it needs a column gmv_PGA, gmv_PGV, gmv_SA(1.0) or gmv_MMI")
+        if "pga_g" not in self.values:
+            warn(f"{self.file} has no column gmv_PGA, so PGA is converted from {self.used[-1]}")
 
     def _read_sites(self, frame: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
         """The place of each site, and the site of each row."""

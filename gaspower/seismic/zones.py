@@ -60,7 +60,11 @@ def zones_of_type(part: type[Zone]) -> keys.Parser:
         for where, properties, polygons in _features(keys.file(value, place), "Polygon"):
             given = {name: item for name, item in properties.items() if name in names}
             _refuse_misspelt(properties.keys() - names, names - given.keys() - {"name", "polygon"}, where)
-            rings = [ring for polygon in polygons for ring in keys.items(_positions)(polygon, where)]
+            rings = [
+                ring
+                for polygon in polygons
+                for ring in keys.items(_positions)(polygon, where / "coordinates")
+            ]
             zones.append(
                 keys.build(part, given | {"polygon": rings, "name": str(given.get("name", ""))}, where)
             )
@@ -87,7 +91,7 @@ def routes(value: Any, place: Place) -> dict[str, np.ndarray]:
             raise where.error('needs an id such as "pipe:3" or "branch:12"')
         if component in found:
             raise where.error(f"{component} has a second route")
-        parts = [_positions(line, where) for line in lines]
+        parts = [_positions(line, where / "coordinates") for line in lines]
         if any(
             not np.allclose(a[-1], b[0], rtol=0, atol=1e-4) for a, b in zip(parts, parts[1:], strict=False)
         ):

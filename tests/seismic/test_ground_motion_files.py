@@ -183,7 +183,9 @@ def test_a_broken_openquake_file(gmf, old, new, message):
 
 def test_openquake_fields_with_their_own_coordinates(tmp_path, bay_area):
     (tmp_path / "fields.csv").write_text("eid,lon,lat,gmv_PGV\n0,-121.95,37.14,20\n0,-122.0,36.98,30\n")
-    assert load_hazard(tmp_path / "fields.csv").sites(bay_area).pgv_cm_s[:3].tolist() == [20, 20, 30]
+    with pytest.warns(gp.InputWarning, match="no column gmv_PGA, so PGA is converted from gmv_pgv"):
+        hazard = load_hazard(tmp_path / "fields.csv")
+    assert hazard.sites(bay_area).pgv_cm_s[:3].tolist() == [20, 20, 30]
 
 
 def test_openquake_needs_its_sitemesh(gmf):
