@@ -5,6 +5,7 @@ import re
 import warnings
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
+from functools import lru_cache
 
 import pandas as pd
 
@@ -25,6 +26,7 @@ _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " "})
 
 
+@lru_cache(maxsize=4096)
 def column_name(cell: str) -> str:
     """`From Bus` and `from-bus` are both `from_bus`."""
     return re.sub(r"(?<=\w)[\s-]+(?=\w)", "_", _clean(cell).lower())
@@ -130,7 +132,5 @@ def to_numbers(frame: pd.DataFrame, columns: Iterable[str], place: str) -> pd.Da
                     f"{place}, line {line}: {name} {cell!r} is ambiguous: is that a decimal mark or a "
                     f"thousands separator? Write {whole}{fraction} or {whole}.{fraction}0"
                 ) from None
-    frame = frame.copy()
-    for name, cells in texts.items():
-        frame[name] = pd.Series([values[cell] for cell in cells], frame.index, None if cells else float)
-    return frame
+    numbers = {name: [values[cell] for cell in cells] for name, cells in texts.items()}
+    return pd.DataFrame({name: numbers.get(name, frame[name]) for name in frame.columns}, frame.index)

@@ -69,6 +69,8 @@ def read_draft(parts: Sequence[Any]) -> Draft:
         drafts.append(gaslib.read(xml))
     if not drafts:
         raise InputError("no case or file was given")
+    if len(parts) == 1 and drafts[0].is_loose and parts[0].with_name("case.toml").is_file():
+        raise InputError(f"{parts[0]} is one table of a case: name its folder, {parts[0].parent}")
     draft = join(drafts)
     if not draft.tables and not draft.faults and not any(isinstance(part, Network) for part in parts):
         raise InputError(f"{draft.source}: no table of a network was found")

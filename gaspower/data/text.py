@@ -204,7 +204,7 @@ def _delimiter(text: str, known: Collection[str]) -> str:
             return max(names), 0, 0
         return 0, *max(((widths.count(width), width) for width in widths), default=(0, 0))
 
-    return max(_DELIMITERS, key=score)
+    return max((mark for mark in _DELIMITERS if mark == "," or mark in text), key=score)
 
 
 def read_cells(path: PathLike, known: Collection[str] = ()) -> pd.DataFrame:

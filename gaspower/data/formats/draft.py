@@ -76,6 +76,8 @@ class Draft:
             first, *others = error.problems
             more = f" (and {len(others)} more; `gaspower check` lists them)" if others else ""
             raise InvalidNetwork(f"{self.place(first)}: {first}{more}", error.problems) from None
+        except InputError as error:
+            raise InputError(f"{self.source}: {error}") from None
 
 
 def some(names: Iterable[Any]) -> str:

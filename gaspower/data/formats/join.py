@@ -21,11 +21,20 @@ def join(drafts: Sequence[Draft]) -> Draft:
             if name not in case.tables:
                 case.tables[name] = table
             elif draft.is_loose:
-                case.tables[name] = _overlay(case.tables[name], table)
+                base = case.tables[name]
+                if (
+                    "x" in table
+                    and coordinates.get(name) == "km"
+                    and draft.settings.get("coordinates") == "lonlat"
+                ):
+                    base = base.drop(columns=["x", "y"])  # degrees replace every position in km
+                case.tables[name] = _overlay(base, table)
             else:
-                raise InputError(f"{draft.source}: an earlier file already holds {name}; a case has one set")
+                raise InputError(
+                    f"{draft.source}: {name} are given twice; a case has one power and one gas network"
+                )
             if name in ("buses", "junctions") and "x" in table and table["x"].notna().any():
-                coordinates[name] = draft.settings.get("coordinates", "km")
+                coordinates[name] = draft.settings.get("coordinates", coordinates.get(name, "km"))
         for key, table_name in (("base_mva", "buses"), ("gas", "junctions")):
             holds_table = len(draft.tables.get(table_name, ())) > 0
             if key in draft.settings and (holds_table or key not in case.settings):

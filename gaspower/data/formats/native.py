@@ -68,7 +68,6 @@ def read_settings(given: Mapping[str, Any], place: str, folder: Path) -> tuple[D
         settings["hazards"] = {
             name: str(folder / str(to)) for name, to in settings.get("hazards", {}).items()
         }
-        Network(**settings)
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
     return Draft(place, settings), extras
