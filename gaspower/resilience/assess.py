@@ -215,6 +215,8 @@ def _notes(
         )
     elif converged is False and not np.isnan(result.mean):
         notes.append(f"Too little shed was seen for a relative error: the expected shed is {span}.")
+    if settings.estimator == "sampling" and rows.draws < (settings.samples or 0):
+        notes.append(f"The limit on solves ended the run after {rows.draws:,} samples.")
     if settings.estimator == "enumeration":
         missing = max(1 - rows.weights.sum(), 0)
         notes.append(

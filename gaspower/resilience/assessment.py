@@ -3,6 +3,7 @@
 import os
 from dataclasses import dataclass, field
 from functools import cached_property
+from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -167,3 +168,11 @@ class Assessment:
             f"<Assessment of {self.net.name} under {self.hazard.name}: "
             f"expected shed {self.expected_shed_mw:.4g} MW{interval}{failed}>"
         )
+
+    def _repr_html_(self) -> str:
+        return notebook_html(self, self.notes, self.components.head(10))
+
+
+def notebook_html(result: object, notes: list[str], table: pd.DataFrame) -> str:
+    paragraphs = [f"<b>{escape(repr(result)[1:-1])}</b>", *map(escape, notes)]
+    return "".join(f"<p>{text}</p>" for text in paragraphs) + table.to_html(float_format="{:.4g}".format)

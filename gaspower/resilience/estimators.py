@@ -9,7 +9,7 @@ import numpy as np
 
 from gaspower.errors import InputError, unknown
 from gaspower.resilience.enumeration import count_states, enumerate_states, increment_weights
-from gaspower.resilience.hybrid import hybrid_rounds
+from gaspower.resilience.hybrid import hybrid_of_size, hybrid_rounds
 from gaspower.resilience.interval import Estimate, estimate, failure_range
 from gaspower.resilience.sampling import Tally, sample
 from gaspower.resilience.states import Shed, Weighted, stand_ins
@@ -101,12 +101,10 @@ def steps(shed: Shed, settings: Settings, rng: np.random.Generator) -> Steps:
         return _sampling(shed, settings, rng)
     if settings.estimator != "hybrid":
         return _by_order(shed, settings)
-    solves = settings.max_solves or MOST_STATES
+    solves, order = settings.max_solves or MOST_STATES, settings.order
     if settings.samples:
-        # The effort of so many plain samples: as many solves as they have distinct states.
-        distinct = len(sample(shed.damage, settings.samples, rng).states)
-        solves = min(solves, max(distinct, min(settings.samples, 100)))
-    return hybrid_rounds(shed, rng, rel_error=settings.rel_error, solves=solves, order=settings.order)
+        return hybrid_of_size(shed, rng, samples=settings.samples, solves=solves, order=order)
+    return hybrid_rounds(shed, rng, rel_error=settings.rel_error or _REL_ERROR, solves=solves, order=order)
 
 
 def _sampling(shed: Shed, settings: Settings, rng: np.random.Generator) -> Steps:

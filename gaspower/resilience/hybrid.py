@@ -12,7 +12,7 @@ import numpy as np
 
 from gaspower.resilience.enumeration import count_states, enumerate_states, highest_order
 from gaspower.resilience.interval import Estimate, estimate
-from gaspower.resilience.sampling import Tail, Tally, sample_damaged
+from gaspower.resilience.sampling import Tail, Tally, sample, sample_damaged
 from gaspower.resilience.selection import forecast, pick_variance, select
 from gaspower.resilience.states import Shed, Weighted, stand_ins
 from gaspower.seismic.damage import Damage
@@ -86,46 +86,56 @@ def _round(
 
 
 def hybrid_rounds(
-    shed: Shed, rng: np.random.Generator, *, rel_error: float | None, solves: int, order: int | None
+    shed: Shed, rng: np.random.Generator, *, rel_error: float, solves: int, order: int | None
 ) -> Iterator[tuple[Weighted, Estimate]]:
     """Rounds of growing precision, until `rel_error` is met or `solves` states are solved."""
     population = _Population(shed.damage, order)
     shed([()])
-    n = min(_FIRST_ROUND, solves // 5) if rel_error else solves // 5
-    if n < 16 or _few_states(shed.damage, solves if rel_error is None else min(solves, 4 * _FIRST_ROUND)):
-        n = solves
+    n = _FIRST_ROUND if solves >= 4 * _FIRST_ROUND else solves
+    if all(count <= 4 * _FIRST_ROUND for count in count_states(shed.damage)):
+        n = min(solves, 4 * _FIRST_ROUND)  # Enough to solve every state.
     draws = 0.0
     while True:
-        left = solves - shed.solves
-        n = max(min(n, left), 2)
+        last = n >= solves - shed.solves
+        n = max(min(n, solves - shed.solves), 2)
         draws = max(min(max(draws, 20 * n, 4000), population.most_draws), n)
         rows, result, kept = _round(shed, population.draw(int(draws), rng), n, rng)
         yield rows, result
-        goal = max(rel_error * result.mean, 1e-9 * shed.demand_mw) if rel_error else 0.0
-        last, left = n >= left, solves - shed.solves
-        # The share of the error that only more draws can remove.
+
+        goal = max(rel_error * result.mean, 1e-9 * shed.demand_mw)
+        # The share of the variance that only more draws can remove.
         share = 1.0 if kept == 1 else result.draw_variance / max(result.variance, 1e-300)
-        spent = share > 0.8 and 2 * result.draw_variance**0.5 > goal or kept == 1
-        if (
-            last
-            or not result.margin > goal
-            or (spent and (not rows.draws or draws >= 0.8 * population.most_draws))
-        ):
+        needs_draws = kept == 1 or (share > 0.8 and 2 * result.draw_variance**0.5 > goal)
+        can_draw = rows.draws and draws < 0.8 * population.most_draws
+        if last or not result.margin > goal or (needs_draws and not can_draw):
             return
-
-        shortfall = min(result.margin / goal, 1e3) ** 2 if goal else np.inf
-        if kept > 0.2:
-            # Solves add to the exact part, so the variance falls about as their number to the power -6.
-            step = int(shed.solves * np.clip(shortfall ** (1 / 6) - 1, 0.2, 1.2))
-            last = step > 0.6 * left
-        else:
-            # Earlier rounds add little, so there should be few, and the last must not be a small remainder.
-            needed = 1.3 * n * shortfall ** (1 / (1 + 4 * kept))
-            step = int(np.clip(needed, n, 6 * n))
-            last = step > left * (0.45 if needed <= 6 * n else 0.2)
-        n = left if last or not goal else max(step, _FIRST_ROUND)
+        shortfall = min(result.margin / goal, 1e3) ** 2
         draws = rows.draws * np.clip(5 * share * min(shortfall, 10), 2 if kept == 1 else 1, 30)
+        n = n if kept == 1 else _next_size(n, shed.solves, solves - shed.solves, shortfall, kept)
 
 
-def _few_states(damage: Damage, limit: int) -> bool:
-    return all(count <= limit for count in count_states(damage))
+def _next_size(n: int, solved: int, left: int, shortfall: float, kept: float) -> int:
+    """The size of the round after one of `n` solves whose variance was `shortfall` times too large."""
+    if kept > 0.2:
+        # Solves add to the exact part, so the variance falls about as their number to the power -6.
+        step = max(int(solved * np.clip(shortfall ** (1 / 6) - 1, 0.2, 1.2)), _FIRST_ROUND)
+        return left if step > 0.6 * left else step
+    # Earlier rounds add little, so there should be few, and the last must not be a small remainder.
+    needed = 1.3 * n * shortfall ** (1 / (1 + 4 * kept))
+    step = int(min(needed, 6 * n))
+    return left if step > left * (0.45 if needed <= 6 * n else 0.2) else step
+
+
+def hybrid_of_size(
+    shed: Shed, rng: np.random.Generator, *, samples: int, solves: int, order: int | None
+) -> Iterator[tuple[Weighted, Estimate]]:
+    """A pilot and one main round, with as many solves as `samples` plain draws have distinct states."""
+    distinct = len(sample(shed.damage, samples, rng).states)
+    solves = min(solves, max(distinct, min(samples, 100)))
+    population = _Population(shed.damage, order)
+    shed([()])
+    for share in (0.2, 1.0) if solves >= 80 else (1.0,):
+        n = max(int(share * solves) - shed.solves, 2)
+        plain = share * samples * (population.tail.mass if population.tail else 1)
+        draws = max(min(max(plain, 20 * n, 4000), population.most_draws), n)
+        yield _round(shed, population.draw(int(draws), rng), n, rng)[:2]

@@ -1,5 +1,6 @@
 """The ways to harden each component, and what each does to its failure probabilities."""
 
+import copy
 import warnings
 from collections.abc import Iterable
 
@@ -59,7 +60,7 @@ class Measures:
         return pd.DataFrame(rows, columns=["id", "measure", "cost"]).set_index("id")
 
     def hardened(self, plan: np.ndarray) -> Network:
-        net = self.net.copy()
+        net = copy.deepcopy(self.net)
         for i in np.flatnonzero(plan):
             kind, _, row = self.components[i].partition(":")
             if plan[i] == SPARE:

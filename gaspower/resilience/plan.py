@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from gaspower.data.network import Network
-from gaspower.resilience.assessment import Assessment
+from gaspower.resilience.assessment import Assessment, notebook_html
 from gaspower.resilience.files import write_plan
 
 
@@ -71,3 +71,6 @@ class Plan:
             f"<Plan: harden {len(self.measures)} components for {cost}; expected shed "
             f"{self.expected_shed_before_mw:.4g} to {self.expected_shed_after_mw:.4g} MW>"
         )
+
+    def _repr_html_(self) -> str:
+        return notebook_html(self, self.notes, self.measures)

@@ -14,7 +14,7 @@ import threading
 import time
 from collections.abc import Sequence
 from concurrent.futures import CancelledError
-from typing import Any, NamedTuple
+from typing import Any, BinaryIO, NamedTuple, cast
 
 from gaspower.data.state import State
 from gaspower.errors import InputError
@@ -41,6 +41,7 @@ class _Process:
         self._compile_seconds = 0.0
         self._done = threading.Event()
         self._error: OSError | None = None
+        self._child: Any = None
         threading.Thread(target=self._attend, daemon=True).start()
         self._done.wait()
         if self._error:
@@ -49,7 +50,7 @@ class _Process:
     def _attend(self) -> None:
         # Linux ends the child when the thread that started it ends, so that thread must be this one.
         try:
-            self._child: Any = subprocess.Popen(
+            self._child = subprocess.Popen(
                 [sys.executable, "-P", "-c", "from gaspower.resilience.worker import serve; serve()"],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
@@ -65,7 +66,7 @@ class _Process:
             with contextlib.suppress(EOFError, OSError, pickle.UnpicklingError), self._child:
                 try:
                     while True:
-                        reply = pickle.load(self._child.stdout)
+                        reply = pickle.load(cast(BinaryIO, self._child.stdout))
                         self._replies.append(reply)
                         if len(self._replies) == self._wanted or reply[0] == "error":
                             self._done.set()

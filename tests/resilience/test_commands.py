@@ -78,15 +78,15 @@ def test_harden(cli, small, case, tmp_path):
     assert "No plan was found that meets 0.001 MW" in text
 
 
-def test_a_plugin_runs_in_the_workers_and_an_edit_is_noticed(cli, small, case, tmp_path, monkeypatch):
+def test_a_plugin_runs_in_the_workers_and_an_edit_is_noticed(small, case, tmp_path, monkeypatch):
     monkeypatch.setitem(registry._registry, "power", registry.registered("power"))
     plugin, reused = tmp_path / "mine.py", []
     for edition in (1, 1, 2):
         plugin.write_text(PLUGIN.format(edition))
-        words = ["--plugin", plugin, "--power", "mine", "--output", tmp_path, "--json"]
-        printed = json.loads(cli("assess", case, "--hazard", "random", *words)[1])
-        assert printed["expected_shed_mw"] == pytest.approx(small.expected())
-        reused.append(printed["states_reused"])
+        registry.load_plugin(plugin)
+        result = gp.assess(case, "random", power="mine", output=tmp_path)
+        assert result.expected_shed_mw == pytest.approx(small.expected())
+        reused.append(result.states_reused)
     assert reused == [0, 32, 0]
 
 

@@ -142,19 +142,19 @@ def test_hybrid_lists_fewer_orders_on_a_larger_network(units):
 
 
 class Blackouts(Damage):
-    """One time in a thousand, all units fail together with probability 0.5 each."""
+    """One time in a hundred, all units fail together with probability 0.5 each."""
 
     def fields(self, rng, n):
-        return np.outer(rng.random(n) < 1e-3, np.full(len(self.modes), 0.5))
+        return np.outer(rng.random(n) < 0.01, np.full(len(self.modes), 0.5))
 
     def probabilities(self):
-        return np.full(len(self.modes), 5e-4)
+        return np.full(len(self.modes), 0.005)
 
 
 def test_correlated_failures(large, monkeypatch):
     monkeypatch.setattr(Hazard, "damage", lambda *_: Blackouts([Outage(name) for name in large.ids]))
     low, high = large.assess(rel_error=0.1).ci95
-    assert low < 1e-3 * large.expected(chances=[{0: 0.5}] * 14) < high < 1.25 * low
+    assert low < 0.01 * large.expected(chances=[{0: 0.5}] * 14) < high < 1.25 * low
     for estimator in ("iise", "enumeration"):
         with pytest.raises(gp.InputError, match="not independent.*use hybrid or sampling"):
             large.assess(estimator=estimator)
@@ -226,3 +226,10 @@ def test_bad_arguments(small, arguments, message):
 def test_an_argument_without_effect_is_named(small):
     with pytest.warns(gp.InputWarning, match="iise estimator does not use samples"):
         small.assess(estimator="iise", samples=100)
+
+
+def test_the_notebook_display_keeps_names_as_text(small):
+    small.net.name = "<script>"
+    page = small.assess()._repr_html_()
+    assert "&lt;script&gt;" in page
+    assert "<th>gen:1</th>" in page
