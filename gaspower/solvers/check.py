@@ -70,5 +70,5 @@ def _shed(net: Network) -> Iterator[Problem]:
     for (name, demand), shed in zip(loads.demand_mw.items(), result.load_shed_mw, strict=True):
         if shed > 1e-3 + 1e-5 * demand:
             kind, _, row = name.partition(":")
-            cause = f"sheds {shed:.4g} of {demand:.4g} MW with nothing failed{proof}"
+            cause = f"sheds {shed:.4g} of {demand:g} MW with nothing failed{proof}"
             yield Problem(TABLES[kind].name, row, cause, "warning")

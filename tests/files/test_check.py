@@ -37,7 +37,7 @@ def test_every_problem_at_once(sample, cli):
 def test_shed_with_nothing_failed_is_a_warning(sample, cli):
     code, out, _ = cli("check", sample("case-v1/branches.csv", ("2000", "1000")).parent)
     assert code == 0
-    assert "buses.csv, line 3: buses, id 2: sheds 234.5 of 1234 MW with nothing failed" in out
+    assert "buses.csv, line 3: buses, id 2: sheds 234.5 of 1234.5 MW with nothing failed" in out
 
 
 def test_a_network_edited_in_place():

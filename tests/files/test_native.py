@@ -165,7 +165,7 @@ def test_a_loose_table_never_mixes_degrees_and_km(sample):
 
 def test_one_table_is_not_taken_for_its_case(sample):
     with pytest.raises(gp.InputError, match="name its folder"):
-        gp.load(sample("case-v1/buses.csv"))
+        gp.load(sample("case-v1/gens.csv"))
 
 
 def test_a_workbook_holds_no_formula(sample, tmp_path):
