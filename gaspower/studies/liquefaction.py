@@ -69,7 +69,7 @@ def run(study: Study) -> None:
     study.notes += [
         "The network and the zones' outlines are synthetic, since the paper's are not published. So only the "
         "order of the reliabilities can be compared, not their size.",
-        "Aged ductile iron has the repair rates of new cast iron, 2 x 0.5 against 1 x 1. So the two tie here, "
+        "Aged ductile iron has the repair rates of new cast iron (2 x 0.5 = 1 x 1). So the two tie here, "
         "and the paper's equations give no reason for its gap between them.",
         "Demand that is connected but short of pressure lowers reliability by at most "
         f"{(table.connection_only - table.computed).max():.2g} on this network.",
