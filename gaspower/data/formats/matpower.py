@@ -100,6 +100,7 @@ def _add_columns(draft: Draft, name: str, value: matlab.Field, path: Path) -> No
             if row.number("delivery") >= 0
         ]
         return
+    others = []
     for column in value.header:
         if target := _EXTRA_COLUMNS.get((kind, column)):
             table[target] = [row.number(column) for row in rows]
@@ -108,7 +109,8 @@ def _add_columns(draft: Draft, name: str, value: matlab.Field, path: Path) -> No
         elif column == "name":
             table["name"] = [row.text(column) for row in rows]
         elif column not in ("comment", "fuel_type"):
-            not_modelled(str(path), f"the column {column} of {name}")
+            others.append(column)
+    not_modelled(str(path), f"columns of {name}", others)
 
 
 def _unpacks_too_large(data: bytes) -> bool:
