@@ -1,0 +1,92 @@
+"""Write a model as an LP, MPS or NL file, with the names of its components."""
+
+import logging
+import math
+import os
+import re
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.common.log import LoggingIntercept
+from pyomo.opt import WriterFactory
+
+from gaspower.data.output import write_files
+from gaspower.errors import InputError
+
+#: LP files allow names of 255 characters, and some readers only 100. Pyomo adds a prefix to a row's name.
+_LONGEST_NAME = 90
+
+
+def export(model: pyo.ConcreteModel, path: str | os.PathLike[str]) -> None:
+    """Write a Pyomo model, such as one from `build`, in the format that the suffix of `path` names.
+
+    .lp and .mps hold linear and quadratic models. .nl holds any, and keeps its names in a .row and a .col
+    file beside it. Indicators are written at their present values.
+    """
+    if not isinstance(model, pyo.Block):
+        raise InputError(f"export takes a Pyomo model, such as one from `build`, not {type(model).__name__}")
+    path = Path(path).expanduser()
+    form = path.suffix.lower().removeprefix(".")
+    if form not in ("lp", "mps", "nl"):
+        raise InputError(f"{path}: a model is exported as .lp, .mps or .nl")
+    options: dict[str, Any] = {"symbolic_solver_labels": True}
+    if form != "nl":
+        _check_quadratic(model, path)
+        options = {"labeler": _Labeler()}
+    if form == "mps":
+        options["skip_objective_sense"] = all(o.is_minimizing() for o in _active(model, pyo.Objective))
+    with TemporaryDirectory() as folder, LoggingIntercept(module="pyomo", level=logging.CRITICAL):
+        draft = Path(folder, f"model.{form}")
+        try:
+            WriterFactory(form)(model, str(draft), lambda _: True, options)
+        except Exception as error:  # each writer has errors of its own
+            raise InputError(f"{path}: the model cannot be written: {error}") from error
+        files = {path.with_suffix(name.suffix): name.read_bytes() for name in Path(folder).iterdir()}
+    content = files.pop(path.with_suffix(draft.suffix))
+    if form == "lp":
+        content = content.replace(b" ^ 2", b"^2")  # SCIP cannot read the spaces
+    write_files(files | {path: content})
+
+
+def _active(model: pyo.ConcreteModel, kind: type) -> list[Any]:
+    return list(model.component_data_objects(kind, active=True))
+
+
+def _check_quadratic(model: pyo.ConcreteModel, path: Path) -> None:
+    parts = [(row, row.body) for row in _active(model, pyo.Constraint)]
+    parts += [(objective, objective.expr) for objective in _active(model, pyo.Objective)]
+    beyond = [part.parent_component().name for part, expression in parts if _degree(expression) > 2]
+    if beyond:
+        raise InputError(
+            f"{path}: this format holds only linear and quadratic terms, and there are others in "
+            f"{', '.join(dict.fromkeys(beyond))}. Export to .nl, or choose other formulations, "
+            "such as dc or soc for power and pwl or misocp for gas"
+        )
+
+
+def _degree(expression: Any) -> float:
+    degree = pyo.polynomial_degree(expression)
+    return math.inf if degree is None else degree
+
+
+class _Labeler:
+    """gas.flow[pipe:9] becomes gas.flow(pipe_9). Names that would clash get a number."""
+
+    def __init__(self) -> None:
+        self._taken: set[str] = set()
+
+    def __call__(self, component: Any) -> str:
+        name, index = component.parent_component().name, component.index()
+        if index is not None:
+            words = index if isinstance(index, tuple) else (index,)
+            signs = {"+": "plus", "-": "minus"}
+            name += f"({','.join(signs.get(word, str(word)) for word in words)})"
+        label = base = re.sub(r"[^A-Za-z0-9_.,()]", "_", name)[:_LONGEST_NAME]
+        copies = 1
+        while label in self._taken:
+            copies += 1
+            label = f"{base}_{copies}"
+        self._taken.add(label)
+        return label
