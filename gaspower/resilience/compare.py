@@ -18,8 +18,7 @@ from gaspower.data.state import State, StateLike, parse_state
 from gaspower.data.states_file import read_states
 from gaspower.errors import InputError
 from gaspower.formulations.options import Options
-from gaspower.formulations.registry import lookup, registered
-from gaspower.formulations.registry import GAS_PROCEDURES
+from gaspower.formulations.registry import GAS_PROCEDURES, lookup, registered
 from gaspower.resilience.comparison import CHOICES, Comparison
 from gaspower.resilience.estimators import whole_number
 from gaspower.solvers.backends.choice import check_installed
@@ -27,8 +26,8 @@ from gaspower.solvers.solver import Solver
 
 Names = str | Sequence[str] | None
 
-#: Seconds for each state, unless the caller gives a time limit.
-TIME_LIMIT = 3.0
+#: Unless the caller gives a time limit, the solves share this many seconds, with at least one each.
+_SECONDS = 120
 _SUMMARY = ("status", "objective", "shed_mw", "bound", "residual", "seconds", "message")
 
 
@@ -49,14 +48,14 @@ def compare(
     Each of those is a name or a list of names; the solver "auto" is the default for each model. With
     neither `power` nor `gas`, every formulation is tried once, beside the default of the other carrier.
     `states` is a list of states, a CSV file with the column `out`, or a number of states to draw.
-    `options` are the other fields of `Options`; `time_limit` is 3 seconds unless given.
+    `options` are the other fields of `Options`; by default the solves share a time limit of two minutes.
     """
     net = as_network(net).copy()
-    options = {"time_limit": TIME_LIMIT} | options
     combinations = _combinations(net, *map(_names, (power, gas, solver, scheme)))
     for combination in combinations:
         Options.of(options | _arguments(combination))
     chosen = _states(net, states, seed)
+    options.setdefault("time_limit", max(round(_SECONDS / len(combinations) / len(chosen), 1), 1.0))
     _load_solvers()
     runs, models, skipped = [], [], []
     bar = tqdm(combinations, unit="combination", leave=False, disable=None if progress else True)
@@ -190,8 +189,9 @@ def _describe(solver: Solver) -> dict[str, Any]:
     stages = _stages(solver)
     if not stages:  # a policy
         return {"equations": "dc" if solver.net.has_power else ""}
-    program = max((stage.program for stage in stages), key=lambda program: program.n)
-    reactive = any("power.q_gen" in stage.program.columns for stage in stages)
+    programs = [stage.program for stage in stages]
+    reactive = [program for program in programs if "power.q_gen" in program.columns]
+    program = max(reactive or programs, key=lambda program: program.n)
     return {
         "equations": "ac" if reactive and solver.net.has_power else "dc" if solver.net.has_power else "",
         "used": "+".join(dict.fromkeys(stage.solver for stage in stages)),

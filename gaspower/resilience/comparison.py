@@ -1,6 +1,5 @@
 """The outcome of `compare`: each run scored against the best valid answer, and a performance profile."""
 
-import json
 import os
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,6 +10,7 @@ import pandas as pd
 
 from gaspower.data.network import Network
 from gaspower.data.output import csv_text, write_files
+from gaspower.resilience.files import json_text
 from gaspower.version import __version__
 
 FORMAT_VERSION = 1
@@ -95,8 +95,7 @@ class Comparison:
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write the four tables as CSV files, and the options and states as comparison.json."""
         files = {Path(folder, f"{name}.csv"): csv_text(table) for name, table in self._tables().items()}
-        record = json.dumps(self._record(), indent=1, default=str) + "\n"
-        write_files(files | {Path(folder, "comparison.json"): record})
+        write_files(files | {Path(folder, "comparison.json"): json_text(self._record())})
 
     def __repr__(self) -> str:
         counts = f"{len(self.table)} combinations on {self.runs.out.nunique()} states"
