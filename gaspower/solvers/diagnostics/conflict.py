@@ -1,0 +1,154 @@
+"""Why a model has no solution, by the elastic and deletion filters that IDAES offers."""
+
+import io
+import re
+from dataclasses import replace
+from time import perf_counter
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
+from pyomo.opt import SolverResults, SolverStatus, TerminationCondition
+
+from gaspower.models.case import Case
+from gaspower.solvers.backends.base import Settings
+from gaspower.solvers.backends.choice import make_backend
+from gaspower.solvers.backends.pyomo import set_values
+from gaspower.solvers.compiled.instance import Instance, Solution
+from gaspower.solvers.compiled.program import Program
+from gaspower.solvers.diagnostics import names
+from gaspower.solvers.diagnostics.flat import flatten
+
+#: In the model's units, which are about 1.
+_NO_SLACK = 1e-6
+_ENTRY = re.compile(r"^\t(lb|ub|constraint)\b.*\[(\d+)\](?: by (\S+))?$", re.MULTILINE)
+
+
+class Explanation(NamedTuple):
+    remedy: pd.DataFrame
+    conflict: pd.DataFrame
+    notes: list[str]
+
+
+class _Resolver:
+    """The solver that IDAES calls, hundreds of times, on its own elastic copy of the model.
+
+    Between calls it only fixes slacks and switches constraints off, so the copy is compiled once. IDAES
+    frees every bound and integer; those in `hard` and `integer` are put back.
+    """
+
+    def __init__(self, hard: np.ndarray, integer: np.ndarray, settings: Settings, deadline: float) -> None:
+        self.hard, self.integer, self.settings, self.deadline = hard, integer, settings, deadline
+        self.program: Program | None = None
+        self.late = False
+
+    def available(self) -> bool:
+        return True
+
+    def _compile(self, model: pyo.ConcreteModel) -> Program:
+        for variable, ends, whole in zip(model.x.values(), self.hard.tolist(), self.integer, strict=True):
+            variable.bounds, variable.domain = ends, pyo.Integers if whole else pyo.Reals
+        fixed = [variable for variable in model.component_data_objects(pyo.Var) if variable.fixed]
+        for variable in fixed:
+            variable.unfix()
+        program = Program(model)
+        for variable in fixed:
+            variable.fix()
+        self.backend: Any = make_backend("highs" if program.convex else "ipopt", program, self.settings)
+        return program
+
+    def solve(self, model: pyo.ConcreteModel, tee: bool = False) -> SolverResults:
+        results = SolverResults()
+        results.solver.termination_condition = TerminationCondition.infeasible
+        self.late = perf_counter() > self.deadline
+        if self.late or (self.program is not None and model is not self.program.model):
+            return results
+        program = self.program = self.program or self._compile(model)
+        fixed = np.flatnonzero([variable.fixed for variable in program.variables])
+        instance = Instance.of(program, {}).fixing(fixed, 0)
+        off = program.n + np.flatnonzero([not row.active for row in program.constraints])
+        instance.lower[off], instance.upper[off] = -np.inf, np.inf
+        solution = (
+            self.backend.solve(instance, None, self.deadline) if program.convex else self._local(instance)
+        )
+        if solution.ok:
+            set_values(program, solution.x)
+            results.solver.status = SolverStatus.ok
+            results.solver.termination_condition = TerminationCondition.optimal
+        return results
+
+    def _local(self, instance: Instance) -> Solution:
+        """Ipopt ignores integers, so they are rounded in a few ways."""
+        relaxed = self.backend.solve(instance, None, self.deadline, thorough=False)
+        whole = instance.open_integers()
+        if not relaxed.ok or not len(whole):
+            return relaxed
+        guesses = [np.floor(relaxed.x[whole] + shift) for shift in (0.5, 0.999, 0.001)]
+        for guess in dict.fromkeys(map(tuple, [*guesses, instance.program.initial[whole]])):
+            found = self.backend.solve(
+                instance.fixing(whole, guess), relaxed.x, self.deadline, thorough=False
+            )
+            if found.ok:
+                break
+        return found
+
+
+def explain(case: Case, instance: Instance, settings: Settings, seconds: float) -> Explanation:
+    """Only bounds that are the user's own limits may give way. Constraints do when that is not enough."""
+    from idaes.core.util.diagnostics_tools.diagnostics_toolbox import DiagnosticsToolbox
+
+    program, n = instance.program, instance.program.n
+    limits = [names.limit(case, variable) for variable in program.variables]
+    bounds = np.column_stack([instance.lower[:n], instance.upper[:n]])
+    soft = np.array([(bool(limit.low), bool(limit.high)) if limit else (False, False) for limit in limits])
+    # What has failed stays failed. Its bounds are both 0, as are those of a load that must be served.
+    soft[
+        [not ends.any() and bool(limit and limit.low) for ends, limit in zip(bounds, limits, strict=True)]
+    ] = False
+    flat = flatten(instance, np.clip(program.initial, *bounds.T), fix=False)
+    for variable, ends in zip(
+        flat.x.values(), np.where(soft, bounds, [-np.inf, np.inf]).tolist(), strict=True
+    ):
+        variable.bounds = ends
+    settings = replace(settings, options={}, wants_duals=False, absolute_gap=_NO_SLACK)
+    hard = np.where(soft, [-np.inf, np.inf], bounds)
+    solver = _Resolver(hard, program.integer, settings, perf_counter() + seconds)
+    log, notes = io.StringIO(), []
+    try:
+        toolbox = DiagnosticsToolbox(flat, absolute_feasibility_tolerance=_NO_SLACK)
+        toolbox.compute_infeasibility_explanation(log, solver)
+    except Exception as error:  # Pyomo reports this finding with the bare class
+        if "to be feasible" not in str(error):
+            raise
+        notes.append("The search for a conflict found a feasible point: try another solver, or more time.")
+
+    def entries(text: str) -> list[tuple[str, str, float, str]]:
+        found = []
+        for side, position, slack in sorted(_ENTRY.findall(text), key=lambda entry: int(entry[1])):
+            i, change = int(position), float(slack or 0)
+            if side == "constraint":
+                found.append((*names.describe(case, program.constraints[i]), change, "model units"))
+            elif limit := limits[i]:
+                label, old, sign = (
+                    (limit.low, bounds[i, 0], -1) if side == "lb" else (limit.high, bounds[i, 1], 1)
+                )
+                change = limit.amount(old + sign * change) - limit.amount(old)
+                component, what = names.describe(case, program.variables[i])
+                found.append((component, label if component else f"{label} of {what}", change, limit.unit))
+        return found
+
+    searched, _, minimal = log.getvalue().partition("Constraints / bounds in MIS:")
+    remedy = entries(searched.partition("Another feasible solution")[0])
+    conflict = [] if solver.late else list(dict.fromkeys(entry[:2] for entry in entries(minimal)))
+    if solver.late:
+        notes.append(f"The search for a conflict was stopped after {seconds:g} s; a time limit sets that.")
+    elif not conflict and not notes:
+        notes.append("No small set of conflicting limits was found.")
+    elif not program.convex:
+        notes.append("The conflict rests on a local solver's verdicts, so it is not proved.")
+    return Explanation(
+        pd.DataFrame(remedy, columns=["component", "limit", "change", "unit"]),
+        pd.DataFrame(conflict, columns=["component", "constraint"]),
+        notes,
+    )
