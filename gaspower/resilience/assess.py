@@ -211,7 +211,7 @@ def _notes(
         )
         notes.append(
             f"The target of ±{100 * (settings.rel_error or 0):g} % was not met: the interval is "
-            f"±{100 * reached:.2g} % after {len(shed.known):,} states.{advice}"
+            f"±{100 * reached:.1f} % after {len(shed.known):,} states.{advice}"
         )
     elif converged is False and not np.isnan(result.mean):
         notes.append(f"Too little shed was seen for a relative error: the expected shed is {span}.")

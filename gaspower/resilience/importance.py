@@ -26,7 +26,7 @@ def importance(shed: Shed, rows: Weighted, rng: np.random.Generator) -> np.ndarr
     open_ = open_[np.argsort(component[open_], kind="stable")]
     share = size[open_].sum() / size.sum() if size.any() else 0.0
     most = max(shed.solves / 5, min(shed.solves, 2 * len(set(component[open_]))))
-    extra, size = int(max(most * min(3 * share, 1), 30)), size[open_]
+    extra, size = int(max(most * min(3 * share, 1), min(len(known), 30))), size[open_]
     # Half of the picks are spread evenly, so that rarely damaged components are measured too.
     even = np.divide(
         size, np.bincount(component[open_], size)[component[open_]], out=size * 0, where=size > 0

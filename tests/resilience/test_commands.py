@@ -94,3 +94,12 @@ def test_an_error_in_a_worker_is_one_message(cli, case):
     code, text, error = cli("assess", case, "--hazard", "random", "--power", "ac", "--solver", "highs")
     assert (code, text, error.count("\n")) == (2, "", 1)
     assert "ipopt" in error
+
+
+def test_no_published_scheme_beats_the_best_plan_at_its_cost():
+    plan = gp.harden(
+        "rts79-gas14", "m7.25", budget=12, gas="transport", max_solves=750, rel_error=0.5, workers=0
+    )
+    assert list(plan.schemes.cost) == pytest.approx([1606, 1149, 3055, 12, 1430], abs=0.5)
+    for cost, mw in plan.schemes[["cost", "expected_shed_mw"]].to_numpy():
+        assert plan.frontier.expected_shed_mw[plan.frontier.cost <= cost].min() <= mw * (1 + 1e-12)
