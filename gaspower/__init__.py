@@ -27,6 +27,7 @@ _HOMES = {
     "Result": "models.result",
     "Solver": "solvers.solver",
     "solve": "solvers.solver",
+    "Ipopt": "solvers.pyomo_ipopt",
     "simulate": "solvers.simulation",
     "diagnose": "solvers.diagnose",
     "compare": "resilience.compare",

@@ -1,9 +1,14 @@
 """The model options that several commands share, and JSON output."""
 
 import argparse
+import ctypes
 import json
 import math
-from typing import Any
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
+from typing import Any, TextIO
 
 from gaspower.errors import InputError
 
@@ -75,6 +80,29 @@ def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
+_json_stream: TextIO | None = None
+
+
+@contextmanager
+def only_json() -> Iterator[None]:
+    """Keep standard output for `print_json`. All else, a solver's own log too, goes to standard error."""
+    global _json_stream
+    sys.stdout.flush()
+    saved = os.dup(1)
+    with open(saved, "w", closefd=False) as duplicate:
+        _json_stream = duplicate if sys.stdout is sys.__stdout__ else sys.stdout
+        os.dup2(2, 1)
+        try:
+            with redirect_stdout(sys.stderr):
+                yield
+        finally:
+            if os.name == "posix":
+                ctypes.CDLL(None).fflush(None)
+            os.dup2(saved, 1)
+            _json_stream = None
+    os.close(saved)
+
+
 def print_json(value: Any) -> None:
     """One line of strict JSON: NaN and infinity become null."""
-    print(json.dumps(_plain(value)))
+    print(json.dumps(_plain(value)), file=_json_stream or sys.stdout, flush=True)

@@ -8,9 +8,11 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import nullcontext
 from importlib import import_module
 from typing import Any, NoReturn
 
+from gaspower.cli.common import only_json
 from gaspower.errors import InputError, InputWarning, unknown
 from gaspower.version import __version__
 
@@ -66,9 +68,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         warnings.showwarning = _show_warning
         try:
             args = _parse(sys.argv[1:] if argv is None else argv)
-            for path in getattr(args, "plugin", ()):
-                import_module("gaspower.formulations.registry").load_plugin(path)
-            return args.run(args)
+            with only_json() if args.json or (args.command == "solve" and args.states) else nullcontext():
+                for path in getattr(args, "plugin", ()):
+                    import_module("gaspower.formulations.registry").load_plugin(path)
+                return args.run(args)
         except BrokenPipeError:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             return 0

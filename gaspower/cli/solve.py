@@ -51,7 +51,9 @@ def _solve_states(net: Any, path: str, options: dict[str, Any]) -> int:
     states = read_states(path, net)
     solver = Solver(net, **options)
     solved: dict[Any, dict[str, Any]] = {}
-    for state in tqdm(states, unit="state", delay=2, disable=True if sys.stdout.isatty() else None):
+    for state in tqdm(
+        states, unit="state", delay=2, disable=True if sys.__stdout__ and sys.__stdout__.isatty() else None
+    ):
         if state not in solved:
             solved[state] = solver.solve(state, share=False).to_dict()
         print_json(solved[state])

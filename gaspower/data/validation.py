@@ -12,6 +12,8 @@ from gaspower.data.schema import ARC_KINDS, REQUIRED, TABLES, Column, Table
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 #: The only numbers that may be infinite though their default is not.
 _UNLIMITED = {"rating_mva"}
+#: Most networks leave most tables empty, and copying one is far quicker than making it.
+_EMPTY: dict[str, pd.DataFrame] = {}
 
 
 class Problem(NamedTuple):
@@ -94,6 +96,8 @@ def conform(table: Table, frame: Any) -> tuple[pd.DataFrame, list[Problem]]:
     Ids come from a column `id`, else from the index; a default index numbers the rows from 1.
     """
     frame = pd.DataFrame(frame)
+    if not len(frame) and table.kind in _EMPTY:
+        return _EMPTY[table.kind].copy(), []
     if "id" in frame.columns:
         frame = frame.set_index("id")
     elif frame.index.name != "id" and frame.index.equals(pd.RangeIndex(len(frame))):
@@ -116,7 +120,10 @@ def conform(table: Table, frame: Any) -> tuple[pd.DataFrame, list[Problem]]:
                     problems.append(Problem(table.name, "", f"the column {column.name} is missing"))
             values = np.full(len(frame), default, dtype=object if column.type is str else column.type)
         data[str(column.name)] = pd.Series(values, index=ids, dtype=values.dtype)
-    return pd.DataFrame(data, index=ids), problems
+    conformed = pd.DataFrame(data, index=ids)
+    if not len(frame):
+        _EMPTY[table.kind] = conformed = conformed.drop(columns=[str(column.name) for column in extra])
+    return conformed.copy(), problems
 
 
 def cross_check(frames: Mapping[str, pd.DataFrame]) -> Iterator[Problem]:

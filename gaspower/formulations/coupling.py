@@ -15,8 +15,8 @@ def shaft_mw(block: pyo.Block, gas: GasSystem, c: str) -> Any:
     return sum(gas.stages[s].mw_per_work * block.work[s] for s in (c, f"{c}:reverse") if s in gas.stages)
 
 
-def joint_coupling(model: pyo.Block, grid: Grid, gas: GasSystem, exact: bool) -> pyo.Block:
-    """Unless `exact`, a quadratic heat rate is relaxed to its convex side."""
+def joint_coupling(model: pyo.Block, grid: Grid, gas: GasSystem, relaxed: bool) -> pyo.Block:
+    """If `relaxed`, a quadratic heat rate keeps only its convex side."""
     b = pyo.Block(concrete=True)
     power = model.power
 
@@ -36,9 +36,7 @@ def joint_coupling(model: pyo.Block, grid: Grid, gas: GasSystem, exact: bool) ->
         plant = gas.plants[u]
         on = b.burning[u] if u in b.burning else running(power, plant.gen)
         needed = plant.fuel_mw(grid.base_mva * power.p_gen[plant.gen], on) / gas.mw_per_flow
-        return (
-            model.gas.fuel[u] >= needed if plant.heat_rate[2] and not exact else model.gas.fuel[u] == needed
-        )
+        return model.gas.fuel[u] >= needed if plant.heat_rate[2] and relaxed else model.gas.fuel[u] == needed
 
     @b.Constraint(list(grid.drives))
     def electric_drive(b: pyo.Block, c: str) -> Any:

@@ -1,28 +1,70 @@
-"""Plausible modes for valves, regulators and compressors, read from a point that ignores integrality."""
+"""Modes for valves, regulators and compressors, as values of `gas.engaged` and `gas.passing`."""
 
 import numpy as np
 
-from gaspower.formulations.gas.data import GasSystem
+from gaspower.formulations.gas.data import GasSystem, Stage
 from gaspower.models.point import Point
 
 _NO_FLOW = 1e-6
 
 
 def guess_modes(gas: GasSystem, point: Point) -> dict[str, np.ndarray]:
-    """Values for `gas.engaged` and `gas.passing` that follow the flows and pressure ratios of `point`."""
+    """Modes that follow the flows of a relaxed point, and its pressure ratios if it has pressures."""
+    flow = dict(zip(gas.arcs, point["gas.flow"].tolist(), strict=True))
+    pi = dict(zip(gas.junctions, point["gas.pi"].tolist(), strict=True)) if "gas.pi" in point else {}
+    engaged = {}
+    for s, stage in gas.stages.items():
+        engaged[s] = stage.sign * flow[stage.arc] > _NO_FLOW
+        if stage.ratio_min > 1 and pi:  # between bypass and the least ratio, take the nearer
+            engaged[s] &= pi[stage.outlet] > ((1 + stage.ratio_min) / 2) ** 2 * pi[stage.inlet]
+    return _as_values(engaged, {a: abs(flow[a]) > _NO_FLOW and not engaged.get(a) for a in gas.choosing})
+
+
+def closed_modes(gas: GasSystem) -> dict[str, np.ndarray]:
+    """Valves and regulators closed, and compressors in bypass: the modes that ask least of the pressures."""
+    return _as_values(dict.fromkeys(gas.stages, False), dict.fromkeys(gas.choosing, False))
+
+
+def neighbouring_modes(gas: GasSystem, point: Point, turn: int) -> dict[str, np.ndarray]:
+    """Other modes in which `point` is just as feasible, so that solving again can only improve on it.
+
+    A device can change its mode where it sits on the edge of one: without flow, or at equal pressures.
+    Where it has two neighbours, `turn` alternates between them.
+    """
     flow = dict(zip(gas.arcs, point["gas.flow"].tolist(), strict=True))
     pi = dict(zip(gas.junctions, point["gas.pi"].tolist(), strict=True))
-    active = {}
-    for s, stage in gas.stages.items():
-        active[s] = stage.sign * flow[stage.arc] > _NO_FLOW
-        if stage.ratio_min > 1:  # between bypass and the least ratio, take the nearer
-            active[s] &= pi[stage.outlet] > ((1 + stage.ratio_min) / 2) ** 2 * pi[stage.inlet]
-    passing = [
-        abs(flow[a]) > _NO_FLOW and not active.get(a)
-        for a, arc in gas.arcs.items()
-        if arc.kind in ("valve", "regulator")
-    ]
+    engaged = dict(zip(gas.stages, (point["gas.engaged"] > 0.5).tolist(), strict=True))
+    passing = dict(zip(gas.choosing, (point["gas.passing"] > 0.5).tolist(), strict=True))
+    for a, arc in gas.arcs.items():
+        stages = [s for s in (a, f"{a}:reverse") if s in gas.stages]
+        if not stages and a not in passing:
+            continue
+        idle = abs(flow[a]) <= _NO_FLOW
+        level = abs(pi[arc.from_junction] - pi[arc.to_junction]) <= _NO_FLOW
+        modes = [s for s in stages if _may_engage(gas.stages[s], flow[a], pi)]
+        if level and (arc.kind != "regulator" or (arc.flow_min < 0 and flow[a] <= _NO_FLOW)):
+            modes.append("free")
+        if idle and a in passing:
+            modes.append("closed")
+        now = next((s for s in stages if engaged[s]), "free" if passing.get(a, True) else "closed")
+        others = [mode for mode in modes if mode != now]
+        # With gas flowing, an engaged stage can do all that the bypass can.
+        if others and (idle or now == "free"):
+            chosen = others[turn % len(others)]
+            engaged |= {s: s == chosen for s in stages}
+            if a in passing:
+                passing[a] = chosen == "free"
+    return _as_values(engaged, passing)
+
+
+def _may_engage(stage: Stage, flow: float, pi: dict[str, float]) -> bool:
+    inlet, outlet = pi[stage.inlet], pi[stage.outlet]
+    low, high = stage.ratio_min**2 * inlet, min(stage.ratio_max**2 * inlet, stage.outlet_pi_max)
+    return min(stage.sign * flow, outlet - low, high - outlet, inlet - stage.inlet_pi_min) >= -_NO_FLOW
+
+
+def _as_values(engaged: dict[str, bool], passing: dict[str, bool]) -> dict[str, np.ndarray]:
     return {
-        "gas.engaged": np.array(list(active.values()), dtype=float),
-        "gas.passing": np.array(passing, dtype=float),
+        "gas.engaged": np.array(list(engaged.values()), dtype=float),
+        "gas.passing": np.array(list(passing.values()), dtype=float),
     }

@@ -11,3 +11,16 @@ class Point(Protocol):
     def __getitem__(self, name: str) -> np.ndarray: ...
 
     def __contains__(self, name: str) -> bool: ...
+
+
+class Overlay:
+    """A point that reads from `top` where it can, and otherwise from `bottom`."""
+
+    def __init__(self, top: Point, bottom: Point) -> None:
+        self.top, self.bottom = top, bottom
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        return self.top[name] if name in self.top else self.bottom[name]
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.top or name in self.bottom

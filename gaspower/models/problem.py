@@ -23,7 +23,9 @@ def joint_problem(case: Case, power: str, gas: str) -> pyo.ConcreteModel:
     model = _empty(case)
     model.power = power_block(case.grid, lookup("power", power), case.options)
     model.gas = gas_block(case.gas, lookup("gas", gas), case.options, case.closable)
-    model.coupling = joint_coupling(model, case.grid, case.gas, exact=lookup("gas", gas).kind == "exact")
+    model.coupling = joint_coupling(
+        model, case.grid, case.gas, relaxed=lookup("gas", gas).kind == "relaxation"
+    )
     add_objective(model, case)
     return _with_promises(model, power, gas)
 
@@ -51,7 +53,7 @@ def _with_promises(model: pyo.ConcreteModel, power: str, gas: str) -> pyo.Concre
     promised = {
         "power": lookup("power", power).convex,
         "gas": lookup("gas", gas).convex,
-        "coupling": lookup("gas", gas).kind != "exact",
+        "coupling": lookup("gas", gas).kind == "relaxation",
     }
     model.convex = {
         row.name for row in model.component_objects(pyo.Constraint) if promised[row.name.split(".")[0]]

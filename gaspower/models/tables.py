@@ -89,6 +89,9 @@ def _gas_tables(case: Case, point: Point) -> dict[str, pd.DataFrame]:
         "supply": total(supplies, "flow"),
     }
     junctions |= {name: total(demands, name) for name in ("demand", "shed", "shed_mw")}
+    if "gas.leak" in point:
+        ends = [j for pipe in gas.pipes.values() for j in (pipe.from_junction, pipe.to_junction)]
+        junctions["leak"] = total({"junction": ends, "leak": point["gas.leak"] * base}, "leak")
     if "gas.price" in point:
         junctions["price"] = point["gas.price"] / base * blank
         junctions["price_per_mwh"] = point["gas.price"] / gas.mw_per_flow * blank
@@ -146,8 +149,7 @@ def _arc_tables(case: Case, point: Point, pressure: pd.Series) -> dict[str, pd.D
 def _devices(case: Case, point: Point, arcs: pd.DataFrame, pressure: pd.Series) -> dict[str, dict[str, Any]]:
     """Mode, ratio, shaft power and fuel by arc. Power and fuel are those that the flow and ratio imply."""
     gas, known = case.gas, "gas.engaged" in point
-    choosing = [a for a, arc in gas.arcs.items() if arc.kind in ("valve", "regulator")]
-    passing = dict(zip(choosing, point["gas.passing"], strict=True)) if known else {}
+    passing = dict(zip(gas.choosing, point["gas.passing"], strict=True)) if known else {}
     mode: dict[str, Any] = {}
     for a, arc in gas.arcs.items():
         free = "open" if arc.kind == "valve" else "bypass"

@@ -22,7 +22,7 @@ from gaspower.models.tables import make_tables
 from gaspower.solvers.backends.choice import check_installed
 from gaspower.solvers.engine import Engine
 from gaspower.solvers.procedures.base import Answer
-from gaspower.solvers.procedures.rescue import blackouts, shut_ins, without
+from gaspower.solvers.procedures.rescue import Rescue, without
 
 _SOLVER_OPTIONS = {"solver", "solver_options", "time_limit", "gap"}
 #: A share of a load below this is solver noise.
@@ -106,24 +106,27 @@ class Solver:
     def _rescue(
         self, engine: Engine, state: State, failure: Answer, share: bool, deadline: float
     ) -> tuple[Engine, Answer]:
-        case, dark, shut = engine.case, [], {}
+        case, tripped, shut = engine.case, [], {}
         if case.grid.buses:
-            dark = blackouts(engine.stages, engine.power_alone, engine.indicators, state, deadline)
+            tripped = Rescue(case, engine.indicators, engine.power_alone, deadline).trips(state)
         if case.gas.junctions:
-            shut = shut_ins(engine.stages, engine.gas_alone, engine.indicators, state, deadline)
-        if not dark and not shut:
+            shut = Rescue(case, engine.indicators, engine.gas_alone, deadline).shut_ins(state)
+        if not tripped and not shut:
             return engine, failure
         engine = self._engine(closable=case.closable or bool(shut))
-        values = engine.indicators.values(without(state, dark)) | shut
+        values = engine.indicators.values(without(state, tripped)) | shut
         answer = engine.procedure.solve(values, engine.ties if share else {}, deadline)
         notes = [answer.message] if answer.message else []
         if shut:
             notes.append("the pressure limits cannot all be met, so junctions are shut in")
-        if dark:
-            notes.append(f"no power flow was found for the island of {' '.join(dark)}, so it is blacked out")
-            if answer.ok and engine.stages.nonconvex_power:
-                answer.status = "feasible"
+        if tripped:
+            notes.append(
+                f"no power flow was found within the limits until {' '.join(tripped)} was switched off"
+            )
+            if answer.ok:  # other switching may do better
                 answer.bound = engine.procedure.main[0].instance(engine.indicators.values(state)).floor()
+                closed = engine.procedure.main[0].closed(answer.objective, answer.bound)
+                answer.status = "optimal" if closed else "feasible"
         answer.message = "; ".join(notes)
         return engine, answer
 
@@ -154,10 +157,15 @@ class Solver:
                 _history=answer.history,
             )
         point = answer.point
+        if self._model is not None:
+            engine.procedure.main[0].load_into_model(point)
+            self._model.state = state
         share = np.concatenate([point["power.shed"], point["gas.shed"]])[engine.counted]
         shed = np.where(share < _NO_SHED, 0, np.minimum(share, 1)) * engine.load_mw
         power, gas = float(shed[: engine.power_loads].sum()), float(shed[engine.power_loads :].sum())
         nothing = not power and not gas and self.options.objective == "curtailment" and self._model is None
+        if self.options.objective == "cost" and (power or gas):
+            answer.message = answer.message or "load that is cut off is shed, and has no part in the cost"
         objective = 0.0 if nothing else answer.objective
         return Result(
             net=self.net,

@@ -1,6 +1,7 @@
 """One compiled model with its solver: the step from which every procedure is made."""
 
 import math
+from collections import deque
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -11,15 +12,14 @@ import pyomo.core as pyo
 
 from gaspower.models.case import Case
 from gaspower.models.indicators import Indicators, Values
-from gaspower.models.modes import guess_modes
-from gaspower.models.point import Point
+from gaspower.models.point import Overlay, Point
 from gaspower.solvers.backends.base import Backend, Penalty, Settings
-from gaspower.solvers.backends.branching import branch
 from gaspower.solvers.backends.choice import classes, default_solver, is_local, make_backend
 from gaspower.solvers.backends.ipopt import Ipopt
 from gaspower.solvers.compiled.instance import Instance, Solution
 from gaspower.solvers.compiled.presolve import presolve
 from gaspower.solvers.compiled.program import Program
+from gaspower.solvers.local_search import LocalSearch
 
 #: By variable name: the MW at stake, and the value at which all of it is lost.
 Ties = Mapping[str, tuple[np.ndarray, Any]]
@@ -38,6 +38,9 @@ class Stage:
         self._own_settings = replace(settings, options={})
         self.backend = make_backend(self.solver, program, settings if self.named else self._own_settings)
         self._helpers: dict[str, Backend] = {self.solver: self.backend}
+        self._allowed: tuple[Any, Any] = (None, None)  # the last instance, and what presolving made of it
+        # The binaries of a MILP solution that lost nothing avoidable often do as well in the next state.
+        self._recent: deque[Solution] = deque(maxlen=8)
 
     def helper(self, name: str) -> Any:
         """A built-in solver on the same model, for the work that the chosen one cannot do."""
@@ -46,6 +49,7 @@ class Stage:
         return self._helpers[name]
 
     def reset(self) -> None:
+        self._recent.clear()
         for backend in self._helpers.values():
             backend.reset()
 
@@ -60,10 +64,23 @@ class Stage:
                 x[where] = point[name]
         return x
 
+    def load_into_model(self, point: Point) -> None:
+        """Leave the Pyomo model's indicators and variables at `point`, as a Pyomo solver would."""
+        program = self.program
+        given = {name: point[name] for name in program.slots if name in point}
+        for parameter, value in zip(
+            program.parameters, program.parameter_vector(given).tolist(), strict=True
+        ):
+            parameter.value = value
+        for variable, value in zip(program.variables, self.vector(point).tolist(), strict=True):
+            variable.set_value(value, skip_validation=True)
+
     def with_integers(self, instance: Instance, point: Point) -> Instance:
         """Fix the integers that `point` has, as far as this state allows them."""
         x = self.vector(point, np.full(self.program.n, np.nan))
-        allowed = presolve(instance, keep_equalities=True) or instance
+        if self._allowed[0] is not instance:
+            self._allowed = (instance, presolve(instance, keep_equalities=True) or instance)
+        allowed = self._allowed[1]
         given = np.flatnonzero(self.program.integer & ~np.isnan(x))
         return instance.fixing(given, np.clip(x[given].round(), allowed.lower[given], allowed.upper[given]))
 
@@ -77,7 +94,9 @@ class Stage:
         if not isinstance(self.backend, Ipopt):
             solution = self._solve_other(instance, start, deadline, cutoff)
         elif len(instance.open_integers()):
-            solution = branch(self.backend, instance, start, deadline, self._guess)
+            search = LocalSearch(self, instance, deadline, instance.floor())
+            root = search.from_relaxation(start)
+            solution = search.result(root.bound) if root.ok else root
         else:
             solution = self.backend.solve(instance, start, deadline)
         if solution.status == "feasible" and self.closed(solution.objective, solution.bound):
@@ -87,18 +106,23 @@ class Stage:
     def _solve_other(
         self, instance: Instance, start: np.ndarray | None, deadline: float, cutoff: float
     ) -> Solution:
+        reuses = self.program.kind == "MILP" and not self.named
+        for earlier in self._recent if reuses else ():
+            whole = np.flatnonzero(self.program.integer)
+            again = self.helper("highs-lp").solve(
+                instance.fixing(whole, earlier.x[whole].round()), None, deadline
+            )
+            if self.closed(again.objective, floor := instance.floor()):
+                return Solution(instance, "optimal", again.x, bound=floor)
         solution = self.backend.solve(instance, start, deadline, cutoff)
+        if reuses and self.closed(solution.objective, instance.floor()):
+            self._recent.appendleft(solution)
         if solution.status == "failed" and not self.named and self.solver != "scip" and deadline == math.inf:
             return self.helper("scip").solve(instance, start)
         return solution
 
     def closed(self, objective: float, bound: float) -> bool:
         return math.isfinite(objective) and objective - bound <= self.settings.tolerance(objective)
-
-    def _guess(self, relaxed: Solution) -> np.ndarray:
-        modes = guess_modes(self.case.gas, relaxed) if "gas.engaged" in relaxed else {}
-        # Other binaries switch something on, and then any share of it needs the whole.
-        return self.vector(modes, np.ceil(relaxed.x - 1e-3))
 
     @cached_property
     def _intact(self) -> Solution:
@@ -122,11 +146,13 @@ class Stage:
                 return Solution(instance, "optimal", nearby)
         return self.solve(instance, self._intact.x, deadline)
 
-    def nearby(self, instance: Instance, near: Solution) -> np.ndarray | None:
-        """A feasible point close to `near`, with the same integers, if a few Newton steps find one."""
+    def nearby(self, instance: Instance, near: Solution, whole: Point | None = None) -> np.ndarray | None:
+        """A feasible point a few Newton steps from `near`, with its integers or those of `whole`."""
         from gaspower.solvers.compiled.projection import project
 
-        reduced = presolve(self.with_integers(instance, near) if self.program.integer.any() else instance)
+        if self.program.integer.any():
+            instance = self.with_integers(instance, Overlay(whole or {}, near))
+        reduced = presolve(instance)
         return None if reduced is None else project(reduced, near.x)
 
     def share(self, solution: Solution, ties: Ties, deadline: float, rebranch: bool = False) -> Solution:

@@ -144,6 +144,8 @@ class GasSystem:
                     )
         #: The arcs with a pressure drop: pipes and resistors.
         self.pipes = {a: arc for a, arc in self.arcs.items() if arc.k < math.inf}
+        #: The arcs that may open or close at will.
+        self.choosing = [a for a, arc in self.arcs.items() if arc.kind in ("valve", "regulator")]
         for name in ("supplies", "demands", "plants"):
             for key, item in getattr(self, name).items():
                 getattr(self.junctions[item.junction], name).append(key)

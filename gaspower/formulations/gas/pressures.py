@@ -39,7 +39,7 @@ def _add_modes(b: pyo.Block, gas: GasSystem) -> None:
     """
     b.engaged = pyo.Var(b.STAGES, within=pyo.Binary, initialize=1)
     b.throughput = pyo.Var(b.STAGES, within=pyo.NonNegativeReals, initialize=0)
-    b.CHOOSING = pyo.Set(initialize=[a for a, arc in gas.arcs.items() if arc.kind in ("valve", "regulator")])
+    b.CHOOSING = pyo.Set(initialize=gas.choosing)
     # A regulator's bypass is for reverse flow only.
     ceiling = {a: int(gas.arcs[a].kind == "valve" or gas.arcs[a].flow_min < 0) for a in b.CHOOSING}
     b.passing = pyo.Var(b.CHOOSING, within=pyo.Binary, bounds=lambda b, a: (0, ceiling[a]), initialize=0)

@@ -14,10 +14,13 @@ import pyomo.core as pyo
 from gaspower.formulations.power.data import Branch, Grid
 
 
-def add_pi_model(b: pyo.Block, grid: Grid) -> None:
-    """From `v_squared` by bus and `wr`, `wi` by branch, write the four flows of each branch."""
-    for name in ("p_from", "q_from", "p_to", "q_to"):
-        b.add_component(name, pyo.Expression(b.BRANCHES))
+def add_pi_model(b: pyo.Block, grid: Grid, as_variables: bool = False) -> None:
+    """From `v_squared` by bus and `wr`, `wi` by branch, write the four flows of each branch.
+
+    As expressions they keep the model small. `as_variables` is larger, but better conditioned.
+    """
+    flows: dict[str, dict[str, Any]] = {"p_from": {}, "q_from": {}, "p_to": {}, "q_to": {}}
+    p_from, q_from, p_to, q_to = flows.values()
     for k, branch in grid.branches.items():
         on, wr, wi = b.branch_on[k], b.wr[k], b.wi[k]
         y = 1 / branch.impedance
@@ -26,14 +29,24 @@ def add_pi_model(b: pyo.Block, grid: Grid) -> None:
         # S_from = conj(y + y_c)/tap² · w_from − conj(y)/turns · (wr + j·wi)
         own, mutual = (y + branch.charging).conjugate() / branch.tap**2, y.conjugate() / turns
         w = b.v_squared[branch.from_bus]
-        b.p_from[k] = on * (own.real * w - mutual.real * wr + mutual.imag * wi)
-        b.q_from[k] = on * (own.imag * w - mutual.imag * wr - mutual.real * wi)
+        p_from[k] = on * (own.real * w - mutual.real * wr + mutual.imag * wi)
+        q_from[k] = on * (own.imag * w - mutual.imag * wr - mutual.real * wi)
 
         # S_to = conj(y + y_c) · w_to − conj(y/turns) · (wr − j·wi)
         own, mutual = (y + branch.charging).conjugate(), (y / turns).conjugate()
         w = b.v_squared[branch.to_bus]
-        b.p_to[k] = on * (own.real * w - mutual.real * wr - mutual.imag * wi)
-        b.q_to[k] = on * (own.imag * w - mutual.imag * wr + mutual.real * wi)
+        p_to[k] = on * (own.real * w - mutual.real * wr - mutual.imag * wi)
+        q_to[k] = on * (own.imag * w - mutual.imag * wr + mutual.real * wi)
+
+    for name, flow in flows.items():
+        if as_variables:
+            variable = pyo.Var(b.BRANCHES, initialize=0)
+            b.add_component(name, variable)
+            b.add_component(
+                f"{name}_law", pyo.Constraint(b.BRANCHES, rule={k: variable[k] == flow[k] for k in flow})
+            )
+        else:
+            b.add_component(name, pyo.Expression(b.BRANCHES, rule=flow))
 
 
 def has_narrow_angle(branch: Branch) -> bool:

@@ -41,7 +41,7 @@ def soc(b: pyo.Block, grid: Grid, options: Options) -> None:
     b.wi = pyo.Expression(b.BRANCHES)
     for k, branch in grid.branches.items():
         b.wi[k] = b.imag[pair[k]] if branch.from_bus == pair[k][0] else -b.imag[pair[k]]
-    add_pi_model(b, grid)
+    add_pi_model(b, grid, as_variables=True)
     add_angle_sectors(b, grid)
     _add_lifted_cuts(b, grid)
 

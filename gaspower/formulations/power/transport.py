@@ -11,7 +11,7 @@ from gaspower.formulations.registry import register_formulation
 
 #: An unrated branch may carry this many times all that the grid can inject. Only loop flows, driven by
 #: phase shifters or series capacitors, can pass one time that.
-LOOP_FLOW_ALLOWANCE = 100
+LOOP_FLOW_ALLOWANCE = 10
 
 
 def flow_limits(grid: Grid) -> dict[str, float]:

@@ -77,10 +77,10 @@ def default_solver(program: Program) -> str:
 
 
 def make_backend(name: str, program: Program, settings: Settings) -> Backend:
-    if name == "highs":
+    if name in ("highs", "highs-lp"):
         from gaspower.solvers.backends.highs import Highs
 
-        return Highs(program, settings)
+        return Highs(program, settings, relax=name == "highs-lp")
     if name == "ipopt":
         from gaspower.solvers.backends.ipopt import Ipopt
 

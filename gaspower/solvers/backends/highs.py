@@ -18,11 +18,13 @@ _RETRIES: tuple[dict[str, Any], ...] = ({}, {"presolve": "off"}, {"solver": "ipm
 
 
 class Highs(Backend):
-    def __init__(self, program: Program, settings: Settings) -> None:
+    def __init__(self, program: Program, settings: Settings, relax: bool = False) -> None:
+        """`relax` drops integrality. That is for quick trials, so a failure is not tried again."""
         super().__init__(program, settings)
         entries, self._rows, self._columns = program.jacobian
         self._starts = np.searchsorted(self._columns, np.arange(program.n + 1)).astype(np.int32)
-        self._mixed = bool(program.integer.any())
+        self._mixed = bool(program.integer.any()) and not relax
+        self._retries = () if relax else _RETRIES
         hessian, cost = ca.hessian(program.f, program.x)
         self._hessian = ca.Function("hessian", [program.p], [ca.tril(hessian)]) if hessian.nnz() else None
 
@@ -101,8 +103,8 @@ class Highs(Backend):
             self._update(instance, lower, upper)
         self._lower, self._upper = lower, upper
         status = self._run(deadline)
-        if status not in (_STATUS.kOptimal, _STATUS.kTimeLimit, _STATUS.kModelEmpty):
-            for options in _RETRIES:  # infeasibility too is confirmed from scratch
+        if self._retries and status not in (_STATUS.kOptimal, _STATUS.kTimeLimit, _STATUS.kModelEmpty):
+            for options in self._retries:  # infeasibility too is confirmed from scratch
                 self._start_afresh(instance, lower, upper, **options)
                 status = self._run(deadline)
                 if status == _STATUS.kOptimal or (status == _STATUS.kInfeasible and options):

@@ -21,9 +21,10 @@ _COMMON = {
     "constr_viol_tol": 1e-7,
     "acceptable_tol": 1e-6,
     "acceptable_constr_viol_tol": 1e-6,
-    "bound_relax_factor": 1e-10,
-    "honor_original_bounds": "yes",
-    "mumps_pivot_order": 0,
+    # Bounds may be passed by 1e-8. Clipping the point back would break its equations by far more.
+    "bound_relax_factor": 1e-8,
+    "honor_original_bounds": "no",
+    "mumps_pivot_order": 6,
 }
 _PROFILES: dict[str, dict[str, Any]] = {
     "quick": {
@@ -31,16 +32,19 @@ _PROFILES: dict[str, dict[str, Any]] = {
         "mu_oracle": "probing",
         "max_iter": 80,
         "fast_step_computation": "yes",
+        "constr_mult_init_max": 0.0,
+        "mumps_permuting_scaling": 0,
+        "mumps_scaling": 0,
     },
-    "steady": {"max_iter": 600, "bound_relax_factor": 1e-9, "expect_infeasible_problem": "yes"},
-    "patient": {"mu_strategy": "adaptive", "max_iter": 1500, "bound_relax_factor": 1e-8},
+    "steady": {"max_iter": 600, "expect_infeasible_problem": "yes"},
+    "patient": {"mu_strategy": "adaptive", "max_iter": 1500},
 }
 #: Weights of the tie-breaking penalty. The largest that leaves the objective as it was is used.
 _TIE_WEIGHTS = (1e-2, 1e-4)
 
 
 class Ipopt(Backend):
-    """Integrality is ignored here: see `branching`."""
+    """Integrality is ignored here: see `local_search`."""
 
     def __init__(self, program: Program, settings: Settings) -> None:
         super().__init__(program, settings)

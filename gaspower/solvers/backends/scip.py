@@ -13,17 +13,25 @@ from gaspower.solvers.compiled.instance import Instance, Solution
 
 _BINARY = {"add": operator.add, "mul": operator.mul, "div": operator.truediv, "pow": operator.pow}
 _BINARY |= {"min": min, "max": max}
+# SCIP 10 can crash in its search for symmetry, on models with parallel pipes.
+_DEFAULTS = {"misc/catchctrlc": False, "misc/usesymmetry": 0}
 _TIE_NODES = 2000
 
 
 class Scip(Backend):
-    def _translate(self, instance: Instance, options: dict[str, Any]) -> tuple[Any, list[Any], Any]:
+    def _translate(
+        self, instance: Instance, options: dict[str, Any], proving: bool = False
+    ) -> tuple[Any, list[Any], Any]:
         """The SCIP model with its constraints, its variables, and the objective as an expression."""
         program, n = self.program, self.program.n
         scip = pyscipopt.Model()
         scip.hideOutput()
-        gaps = {"limits/gap": self.settings.relative_gap, "limits/absgap": self.settings.absolute_gap}
-        for name, value in (gaps | {"misc/catchctrlc": False} | options | self.settings.options).items():
+        if proving:  # a good point is known, so go straight to the tree
+            scip.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)
+            scip.setPresolve(pyscipopt.SCIP_PARAMSETTING.FAST)
+            scip.setSeparating(pyscipopt.SCIP_PARAMSETTING.FAST)
+        gaps = {"limits/gap": self.settings.relative_gap / 2, "limits/absgap": self.settings.absolute_gap / 2}
+        for name, value in (_DEFAULTS | gaps | options | self.settings.options).items():
             try:
                 scip.setParam(name, value)
             except (KeyError, LookupError, ValueError, TypeError):
@@ -92,9 +100,9 @@ class Scip(Backend):
         deadline: float = math.inf,
         cutoff: float = math.inf,
     ) -> Solution:
-        # SCIP's presolving now and then cuts off every point of a nonlinear model, so that verdict is checked.
+        # Presolving can cut off every point of a nonlinear model, so that verdict is checked without it.
         for options in ({}, {"presolving/maxrounds": 0}):
-            scip, variables, objective = self._translate(instance, options)
+            scip, variables, objective = self._translate(instance, options, proving=cutoff < math.inf)
             if cutoff < math.inf:
                 scip.setObjlimit(cutoff)
             try:

@@ -14,8 +14,8 @@ from gaspower.errors import InputError
 
 _BINARY = {"add": ca.plus, "mul": ca.times, "div": ca.rdivide, "pow": ca.power}
 _BINARY |= {"min": ca.fmin, "max": ca.fmax}
-_UNARY = {name: getattr(ca, name) for name in ["sqrt", "exp", "log", "log10", "sin", "cos", "tan", "asin", "acos", "atan", "tanh"]}
-_UNARY["abs"] = ca.fabs
+_FUNCTIONS = ("sqrt", "exp", "log", "log10", "sin", "cos", "tan", "asin", "acos", "atan", "tanh")
+_UNARY = {name: getattr(ca, name) for name in _FUNCTIONS} | {"abs": ca.fabs}
 _OPERATORS = ((pe.ProductExpression, "mul"), (pe.DivisionExpression, "div"), (pe.PowExpression, "pow"))
 
 

@@ -7,6 +7,7 @@ from typing import Any, Protocol
 from gaspower.formulations.registry import lookup
 from gaspower.models.case import Case
 from gaspower.models.indicators import Values
+from gaspower.models.point import Overlay
 from gaspower.models.problem import gas_problem, joint_problem, power_problem
 from gaspower.solvers.backends.base import Settings
 from gaspower.solvers.compiled.instance import Solution
@@ -95,16 +96,3 @@ def finish(stage: Stage, solution: Solution, ties: Ties, deadline: float, rebran
         solution = stage.share(solution, ties, deadline, rebranch)
     point = Overlay(prices, solution) if prices else solution
     return Answer(solution.status, point, solution.objective, solution.bound, solution.message)
-
-
-class Overlay:
-    """A point that reads from `top` where it can, and otherwise from `bottom`."""
-
-    def __init__(self, top: Any, bottom: Any) -> None:
-        self.top, self.bottom = top, bottom
-
-    def __getitem__(self, name: str) -> Any:
-        return self.top[name] if name in self.top else self.bottom[name]
-
-    def __contains__(self, name: str) -> bool:
-        return name in self.top or name in self.bottom

@@ -11,7 +11,8 @@ import numpy as np
 from gaspower.models.arrays import column, positions
 from gaspower.models.case import Case
 from gaspower.models.indicators import Values
-from gaspower.solvers.procedures.base import Answer, Overlay, Procedure
+from gaspower.models.point import Overlay
+from gaspower.solvers.procedures.base import Answer, Procedure
 from gaspower.solvers.stage import Ties
 
 MAX_ITERATIONS = 50

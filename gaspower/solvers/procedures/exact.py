@@ -8,18 +8,21 @@
 """
 
 import math
+from functools import cached_property
 from time import perf_counter
 from typing import Any
 
 from gaspower.models.indicators import Values
-from gaspower.models.point import Point
+from gaspower.models.modes import guess_modes
+from gaspower.models.point import Overlay, Point
 from gaspower.solvers.compiled.instance import Solution
-from gaspower.solvers.procedures.base import Answer, Overlay, Stages, finish
+from gaspower.solvers.local_search import LocalSearch
+from gaspower.solvers.procedures.base import Answer, Stages, finish
 from gaspower.solvers.procedures.realise import Realiser
 from gaspower.solvers.stage import Ties
 
 #: Seconds that steps 4 and 5 may take on one state, unless a time limit says otherwise.
-PROOF_SECONDS = 60.0
+PROOF_SECONDS = 30.0
 
 
 class Exact:
@@ -29,8 +32,18 @@ class Exact:
         self.relaxation = stages.get(local=self.nonconvex)
         self.realiser = Realiser(stages)
         self.main = [self.relaxation]
-        # Step 2 keeps the power side as it is, which settles nothing if the gas side has a cost or a load.
-        self.realisable = stages.case.options.objective == "curtailment" and not stages.case.grid.drives
+        # Step 2 keeps the power side and the fuel as they are. That settles nothing if the gas side has
+        # a cost or draws power, or if the relaxation may overstate fuel.
+        case = stages.case
+        curved = stages.side == "joint" and any(plant.heat_rate[2] for plant in case.gas.plants.values())
+        self.realisable = case.options.objective == "curtailment" and not case.grid.drives and not curved
+
+    @cached_property
+    def stand_in(self) -> "Exact":
+        """The same with DC power, on which the global steps can run."""
+        other = Exact(self.stages.view(power="dc"))
+        other.realiser = self.realiser
+        return other
 
     def solve(self, values: Values, ties: Ties, deadline: float) -> Answer:
         stage = self.relaxation
@@ -42,7 +55,7 @@ class Exact:
             shared = stage.share(relaxed, ties, deadline) if ties else relaxed
             true = self.realiser.realise(values, shared, deadline)
             if true is not None:
-                history.append({"step": "newton", "objective": shared.objective, "bound": shared.bound})
+                history.append({"step": "pressures", "objective": shared.objective, "bound": shared.bound})
                 point = Overlay(true, shared)
                 if self.stages.side == "gas":
                     point = Overlay({"coupling.short": shared["coupling.short"]}, point)
@@ -67,74 +80,85 @@ class _Search:
         )
         self.local = exact.stages.get("nlp", local=True)
         self.instance = self.local.instance(values)
-        self.best = Solution(self.instance, "failed", message="no point satisfies the gas equations")
         self.bound = relaxed.bound
         # A local optimum of an AC relaxation proves nothing, but is as low as a search can expect to get.
-        self.target = relaxed.objective if exact.nonconvex else relaxed.bound
+        target = relaxed.objective if exact.nonconvex else relaxed.bound
+        self.settled = -math.inf  # the global solver's optimum, which is only as exact as its tolerances
+        self.ends = deadline if deadline < math.inf else perf_counter() + PROOF_SECONDS
+        self.search = LocalSearch(self.local, self.instance, deadline, target)
 
     @property
     def done(self) -> bool:
-        return self.local.closed(self.best.objective, max(self.target, self.bound)) or self.bound == math.inf
+        self.search.target = max(self.search.target, self.bound)
+        return self.search.over or self.bound == math.inf
 
-    def offer(self, step: str, solution: Solution) -> None:
-        if solution.objective < self.best.objective:
-            self.best = solution
-        self.history.append({"step": step, "objective": self.best.objective, "bound": self.bound})
+    def note(self, step: str) -> None:
+        self.history.append({"step": step, "objective": self.search.best.objective, "bound": self.bound})
 
-    def polish(self, step: str, modes: Point, start: Point) -> None:
-        """The best true point with the integers of `modes`."""
+    def descend(self, whole: Point, start: Point) -> None:
+        """Search from the integers of `whole`. The relaxation fills in whatever the two points lack."""
         local = self.local
-        x = local.vector(start, local.vector(self.relaxed))
-        self.offer(step, local.solve(local.with_integers(self.instance, modes), x, self.deadline))
+        self.search.descend(Overlay(whole, self.relaxed), local.vector(start, local.vector(self.relaxed)))
 
     def run(self) -> None:
-        anchor = self.exact.realiser.anchor(self.values, self.deadline)
-        if anchor.ok:
-            self.polish("nlp", anchor, anchor)
+        self._search_locally()
         if self.exact.nonconvex:
             self._borrow_from_dc()
             return
-        proof_ends = self.deadline if self.deadline < math.inf else perf_counter() + PROOF_SECONDS
         for name, share in (("misocp", 0.5), ("minlp", 1.0)):
-            if not self.done and perf_counter() < proof_ends:
-                self._tighten(name, perf_counter() + share * (proof_ends - perf_counter()))
+            if not self.done and perf_counter() < self.ends:
+                self._tighten(name, perf_counter() + share * (self.ends - perf_counter()))
+
+    def _search_locally(self) -> None:
+        realiser, relaxed = self.exact.realiser, self.relaxed
+        if realiser.small:
+            anchors = list(realiser.anchors(self.values))
+            for anchor in sorted(anchors, key=lambda anchor: anchor is realiser.intact)[:1]:
+                self.descend(Overlay(relaxed, anchor), anchor)
+        if not self.search.best.ok:
+            target = self.search.target  # the optimum of a nonconvex relaxation is no bound
+            self.search.from_relaxation(self.local.vector(relaxed))
+            self.search.target = target
+        if not self.done:
+            self.descend(guess_modes(self.local.case.gas, relaxed), relaxed)
+        self.note("nlp")
 
     def _tighten(self, name: str, deadline: float) -> None:
-        stage = self.exact.stages.get(name)
-        cutoff = (
-            self.best.objective - stage.settings.tolerance(self.best.objective) / 2
-            if self.best.ok
-            else math.inf
-        )
+        stage, best = self.exact.stages.get(name), self.search.best
+        cutoff = best.objective - stage.settings.tolerance(best.objective) / 2 if best.ok else math.inf
         found = stage.solve(stage.instance(self.values), None, deadline, cutoff)
         self.bound = max(self.bound, cutoff if found.status == "infeasible" else min(found.bound, cutoff))
-        if not found.ok:
-            self.offer(name, found)
-            return
-        self.polish(name, found, found)
-        if name == "minlp" and not self.done and found.objective < self.best.objective:
-            self.best = Solution(self.instance, "feasible", self.local.vector(found))
+        if name == "minlp" and found.status == "optimal":
+            self.settled = found.objective
+        if found.ok:
+            self.search.target = max(self.search.target, self.bound)
+            self.descend(found, found)
+            unpolished = self.search.best.objective - found.objective > 10 * stage.settings.tolerance(
+                found.objective
+            )
+            if name == "minlp" and unpolished:
+                self.search.best = Solution(self.instance, "feasible", self.local.vector(found))
+        self.note(name)
 
     def _borrow_from_dc(self) -> None:
         if not self.done:
-            stand_in = Exact(self.exact.stages.view(power="dc"))
-            stand_in.realiser = self.exact.realiser
-            answer = stand_in.solve(self.values, {}, self.deadline)
+            answer = self.exact.stand_in.solve(self.values, {}, self.deadline)
             if answer.ok:
-                self.polish("nlp, modes of dc", answer.point, Overlay(self.relaxed, answer.point))
-        if not self.done:
-            self.offer(
-                "nlp, branching",
-                self.local.solve(self.instance, self.local.vector(self.relaxed), self.deadline),
-            )
+                self.descend(answer.point, Overlay(self.relaxed, answer.point))
+                self.note("nlp, modes of dc")
 
     def answer(self, ties: Ties) -> Answer:
-        if not self.best.ok:
-            status = "infeasible" if self.bound == math.inf else "stuck"
-            return Answer(status, message=self.best.message, history=self.history)
-        answer = finish(self.local, self.best, ties, self.deadline)
-        answer.bound, answer.history = min(self.bound, answer.objective), self.history
-        answer.status = "optimal" if self.local.closed(self.best.objective, self.bound) else "feasible"
-        if answer.status == "feasible" and not self.exact.nonconvex:
-            answer.message = "the time limit ended the search before the bound met the point"
+        best = self.search.result(self.bound)
+        late = perf_counter() > self.ends
+        if not best.ok:
+            status = "infeasible" if self.bound == math.inf else "failed" if late else "stuck"
+            message = "time ran out before any point" if status == "failed" else "no point was found that"
+            return Answer(status, message=f"{message} satisfied the gas equations", history=self.history)
+        answer = finish(self.local, best, ties, self.deadline)
+        answer.history = self.history
+        near = best.objective - self.settled <= 10 * self.local.settings.tolerance(best.objective)
+        if near or self.local.closed(best.objective, self.bound):
+            answer.status = "optimal"
+        elif late or not self.exact.nonconvex:
+            answer.message = "time ran out before the bound met the point"
         return answer

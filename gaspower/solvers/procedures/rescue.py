@@ -1,7 +1,8 @@
 """What to do when an island cannot meet its limits however much load it sheds.
 
-A power island in that position blacks out. In a gas island, junctions may be shut in. Islands that can
-meet their limits get neither freedom.
+In a power island the usual cause is the charging of a lightly loaded line, so the branches with most
+charging are opened, as protection would open them; if none of that helps, the island blacks out. In a
+gas island, junctions may be shut in. Islands that can meet their limits get neither freedom.
 """
 
 from collections.abc import Iterator
@@ -9,26 +10,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from gaspower.data.state import Outage, State
+from gaspower.models.case import Case
 from gaspower.models.indicators import Indicators, Values
-from gaspower.solvers.procedures.base import Procedure, Stages
+from gaspower.solvers.procedures.base import Procedure
 
-
-def _failing_islands(
-    procedure: Procedure,
-    indicators: Indicators,
-    state: State,
-    nodes: list[str],
-    names: tuple[str, str],
-    deadline: float,
-) -> Iterator[np.ndarray]:
-    """Each live island, as a mask over `nodes`, that has no solution even alone."""
-    values = indicators.values(state)
-    island, live = values[names[0]], values[names[1]] > 0
-    for label in np.unique(island[live]):
-        others = [nodes[i] for i in np.flatnonzero(island != label)]
-        alone = procedure.solve(indicators.values(without(state, others)), {}, deadline)
-        if alone.status in ("infeasible", "stuck"):
-            yield island == label
+_NO_POINT = ("infeasible", "stuck")
+#: Up to this many opened branches are each tried closed again.
+_RECLOSINGS = 8
 
 
 def without(state: State, components: list[str]) -> State:
@@ -36,19 +24,57 @@ def without(state: State, components: list[str]) -> State:
     return tuple(sorted(({o.component: o for o in state} | {c: Outage(c) for c in components}).values()))
 
 
-def blackouts(
-    stages: Stages, power: Procedure, indicators: Indicators, state: State, deadline: float
-) -> list[str]:
-    """The buses of the islands that have no power flow."""
-    buses = [f"bus:{i}" for i in stages.case.grid.buses]
-    failing = _failing_islands(power, indicators, state, buses, ("power.island", "power.bus_on"), deadline)
-    return [buses[i] for mask in failing for i in np.flatnonzero(mask)]
+class Rescue:
+    """`procedure` solves one carrier alone."""
 
+    def __init__(self, case: Case, indicators: Indicators, procedure: Procedure, deadline: float) -> None:
+        self.case, self.indicators, self.procedure, self.deadline = case, indicators, procedure, deadline
 
-def shut_ins(stages: Stages, gas: Procedure, indicators: Indicators, state: State, deadline: float) -> Values:
-    """The indicator that lets junctions be shut in, or nothing if no island needs it."""
-    junctions = [f"junction:{j}" for j in stages.case.gas.junctions]
-    failing = list(
-        _failing_islands(gas, indicators, state, junctions, ("gas.island", "gas.junction_on"), deadline)
-    )
-    return {"gas.may_shut_in": np.any(failing, axis=0).astype(float)} if failing else {}
+    def _status(self, state: State) -> str:
+        return self.procedure.solve(self.indicators.values(state), {}, self.deadline).status
+
+    def _failing_islands(
+        self, state: State, nodes: list[str], island: np.ndarray, on: np.ndarray
+    ) -> Iterator[tuple[np.ndarray, State]]:
+        """Each live island that has no solution: a mask over `nodes`, and the state that leaves it alone."""
+        for label in np.unique(island[on > 0]):
+            alone = without(state, [nodes[i] for i in np.flatnonzero(island != label)])
+            if self._status(alone) in _NO_POINT:
+                yield island == label, alone
+
+    def trips(self, state: State) -> list[str]:
+        """The branches to open and the buses to black out."""
+        grid, values = self.case.grid, self.indicators.values(state)
+        buses = [f"bus:{i}" for i in grid.buses]
+        tripped = []
+        for mask, alone in self._failing_islands(
+            state, buses, values["power.island"], values["power.bus_on"]
+        ):
+            closed = self.indicators.values(alone)["power.branch_on"]
+            strain = {
+                f"branch:{k}": abs(branch.charging) + abs(branch.susceptance * branch.shift)
+                for (k, branch), on in zip(grid.branches.items(), closed, strict=True)
+                if on
+            }
+            suspects = sorted((k for k in strain if strain[k]), key=lambda k: -strain[k])
+            tripped += self._fewest_to_open(alone, suspects) or [buses[i] for i in np.flatnonzero(mask)]
+        return tripped
+
+    def _fewest_to_open(self, state: State, suspects: list[str]) -> list[str]:
+        def works(opened: list[str]) -> bool:
+            return self._status(without(state, opened)) in ("optimal", "feasible")
+
+        sizes = [2**n for n in range(len(suspects).bit_length() + 1) if 2**n < 2 * len(suspects)]
+        opened = next((suspects[:size] for size in sizes if works(suspects[:size])), [])
+        for branch in opened[:_RECLOSINGS]:
+            fewer = [other for other in opened if other != branch]
+            if fewer and works(fewer):
+                opened = fewer
+        return opened
+
+    def shut_ins(self, state: State) -> Values:
+        """The indicator that lets junctions be shut in, or nothing if no island needs it."""
+        junctions, values = [f"junction:{j}" for j in self.case.gas.junctions], self.indicators.values(state)
+        failing = self._failing_islands(state, junctions, values["gas.island"], values["gas.junction_on"])
+        masks = [mask for mask, _ in failing]
+        return {"gas.may_shut_in": np.any(masks, axis=0).astype(float)} if masks else {}

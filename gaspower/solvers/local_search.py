@@ -1,0 +1,119 @@
+"""Binaries with a local solver. Ipopt solves the continuous problems; this chooses the whole values."""
+
+from time import perf_counter
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gaspower.models.modes import closed_modes, guess_modes, neighbouring_modes
+from gaspower.models.point import Overlay, Point
+from gaspower.solvers.compiled.instance import Instance, Solution
+from gaspower.solvers.compiled.presolve import presolve
+
+if TYPE_CHECKING:
+    from gaspower.solvers.stage import Stage
+
+#: Up to this many binaries, branching goes on after a point is found.
+_FEW = 10
+_NODES = 40
+_PIVOTS = 12
+
+
+class LocalSearch:
+    """Keeps the best point found for one instance, and stops once that reaches `target`."""
+
+    def __init__(self, stage: "Stage", instance: Instance, deadline: float, target: float) -> None:
+        self.stage, self.instance, self.deadline, self.target = stage, instance, deadline, target
+        self.ipopt = stage.helper("ipopt")
+        self.best = Solution(
+            instance, "stuck", message="Ipopt found no point with whole values of the binaries"
+        )
+        self._has_modes = "gas.engaged" in stage.program.columns
+
+    @property
+    def over(self) -> bool:
+        return self.stage.closed(self.best.objective, self.target) or perf_counter() > self.deadline
+
+    def _try(self, instance: Instance, whole: Point, start: np.ndarray) -> Solution:
+        found = self.ipopt.solve(
+            self.stage.with_integers(instance, whole), start, self.deadline, thorough=False
+        )
+        if found.objective < self.best.objective:
+            self.best = found
+        return found
+
+    def descend(self, whole: Point, start: np.ndarray) -> None:
+        """Solve with the integers of `whole`, then move devices to neighbouring modes while that helps."""
+        here, stalls = self._try(self.instance, whole, start), 0
+        for _ in range(_PIVOTS if self._has_modes else 0):
+            if not here.ok or self.over or stalls == 2:
+                return
+            modes = neighbouring_modes(self.stage.case.gas, here, stalls)
+            if all((here[name] == values).all() for name, values in modes.items()):
+                return
+            there = self._try(self.instance, Overlay(modes, here), here.x)
+            improved = there.objective < here.objective - self.stage.settings.tolerance(here.objective)
+            stalls = 0 if improved else stalls + 1
+            if there.ok and there.objective <= here.objective + self.stage.settings.tolerance(here.objective):
+                here = there
+
+    def _rounded(self, relaxed: Solution) -> Solution:
+        """Most binaries switch something on, and then any share of it needs the whole."""
+        x = np.where(self.stage.program.integer, np.ceil(relaxed.x - 1e-3), relaxed.x)
+        if self._has_modes:
+            x = self.stage.vector(guess_modes(self.stage.case.gas, relaxed), x)
+        return Solution(self.instance, "feasible", x)
+
+    def from_relaxation(self, start: np.ndarray | None, quick: bool = False) -> Solution:
+        """Relax, round and descend; then, unless `quick`, branch within limits. Returns the relaxation."""
+        root = self.ipopt.solve(self.instance, start, self.deadline, thorough=not quick)
+        if not root.ok:
+            return root
+        self.target = max(self.target, root.objective)
+        self.descend(self._rounded(root), root.x)
+        if quick:
+            return root
+        if not self.best.ok and self._has_modes and not self.over:
+            cautious = closed_modes(self.stage.case.gas)
+            if "gas.open" in root:
+                cautious["gas.open"] = 1 - root["gas.leaking"]
+            self.descend(Overlay(cautious, self._rounded(root)), root.x)
+        self._branch(root)
+        return root
+
+    def _branch(self, root: Solution) -> None:
+        reduced = presolve(self.instance, keep_equalities=True)
+        few = reduced is not None and len(reduced.open_integers()) <= _FEW
+        stack = [(self.instance, root)]
+        for _ in range(_NODES):
+            if not stack or self.over or (self.best.ok and not few):
+                return
+            given, parent = stack.pop()
+            node = presolve(given, keep_equalities=True)
+            if node is None or self._dominated(parent):
+                continue
+            undecided = node.open_integers()
+            if not len(undecided):
+                self._try(node, {}, parent.x)
+                continue
+            relaxed = (
+                root
+                if given is self.instance
+                else self.ipopt.solve(node, parent.x, self.deadline, thorough=False)
+            )
+            if not relaxed.ok or self._dominated(relaxed):
+                continue
+            rounded = self._rounded(relaxed)
+            if relaxed is not root:
+                self._try(node, rounded, relaxed.x)
+            pick = undecided[np.argmax(np.abs(relaxed.x - rounded.x)[undecided])]
+            whole = rounded.x[pick]
+            other = whole - 1 if whole >= node.upper[pick] else whole + 1
+            stack += [(node.fixing([pick], value), relaxed) for value in (other, whole)]
+
+    def _dominated(self, relaxed: Solution) -> bool:
+        return self.stage.closed(self.best.objective, relaxed.objective)
+
+    def result(self, bound: float) -> Solution:
+        best = self.best
+        return Solution(self.instance, "feasible", best.x, bound=bound, duals=best.duals) if best.ok else best
