@@ -6,6 +6,7 @@ Every plot function returns a matplotlib `Figure`, which a notebook displays and
 from gaspower.reports.charts import plot_convergence, plot_exceedance, plot_loads, plot_ranking
 from gaspower.reports.frontier import plot_frontier
 from gaspower.reports.maps import plot_network, plot_risk
+from gaspower.reports.profile import plot_profile
 from gaspower.reports.report import write_report
 from gaspower.reports.state import plot_state
 
@@ -15,6 +16,7 @@ __all__ = [
     "plot_frontier",
     "plot_loads",
     "plot_network",
+    "plot_profile",
     "plot_ranking",
     "plot_risk",
     "plot_state",

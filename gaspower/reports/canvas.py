@@ -121,15 +121,15 @@ class Canvas:
             self.edges(idle, "Out of service", color=FAINT, linewidth=self.scale, linestyle="--")
             self.marks(self.members([NODES[carrier]], False), size=4, marker=MARKERS[carrier], color=FAINT)
 
-    def shed(self, by_load: pd.Series, name: str, largest: float | None = None) -> None:
-        """A disc at each node, whose area is its shed in MW."""
-        by_node = by_load.groupby(lambda key: self.geometry.hosts.get(key, key)).sum()
-        largest = largest or by_node.max()
+    def shed(self, by_load: pd.Series, name: str, largest: float = 0) -> None:
+        """A disc at each place, whose area is its shed in MW."""
+        by_node = by_load.groupby(list(self.geometry.points(by_load.index).T)).sum()
+        largest = max(largest, by_node.max())
         by_node = by_node[by_node > max(1e-4 * largest, 1e-9)].sort_values(ascending=False)
         if len(by_node):
             style: dict[str, Any] = {"color": DAMAGE, "alpha": 0.4}
             areas = 700 * self.scale * by_node / largest
-            self.ax.scatter(*self.geometry.points(by_node.index).T, areas, linewidths=0.8, zorder=3, **style)
+            self.ax.scatter(*np.transpose(list(by_node.index)), areas, linewidths=0.8, zorder=3, **style)
             self.key(f"{name}, up to {number(by_node.max(), 3)} MW", marker="o", ls="", ms=10, **style)
 
     def node_labels(self, wanted: bool | None, colours: dict[str, str]) -> None:
@@ -162,7 +162,7 @@ class Canvas:
                 list(self._key),
                 loc="upper center",
                 bbox_to_anchor=(0.5, 0),
-                bbox_transform=offset_copy(self.ax.transAxes, self.figure, y=-12, units="points"),
+                bbox_transform=offset_copy(self.ax.transAxes, self.figure, y=-15, units="points"),
                 ncols=3 if max(map(len, self._key)) < 20 else 2,
                 frameon=False,
                 fontsize=SMALL - 0.5,

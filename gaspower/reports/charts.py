@@ -112,6 +112,8 @@ def plot_convergence(assessment: "Assessment", *, ax: "Axes | None" = None) -> "
         span = x.min() / 1.5, x.max() * 1.5
         ax.set(xscale="log", xlim=span, xlabel="Samples" if sampling else "States solved")
         log_ticks(ax.xaxis, *span)
+        if len(ax.get_xticks()) < 2:
+            ax.set_xticks(x[-1:])
     ax.plot(x, mean, "o-", color=INK, markersize=4, linewidth=1.3, label="Estimate", zorder=3)
     if np.isfinite(high).any():
         name = "95 % interval" if assessment.ci95 else "Strict bounds"

@@ -17,6 +17,7 @@ def headline(assessment: "Assessment", title: str) -> Html:
         tag("p.quiet", "Expected shed (EDNS)"),
         tag("p.figure", "Unknown" if math.isnan(mean) else _mw(mean)),
         tag("p", _interval(assessment)),
+        tag("p", tag("small", f"Estimator: {assessment.estimator}. States: {assessment.states_solved:,}.")),
     )
     return tag(
         "header",

@@ -20,7 +20,8 @@ if TYPE_CHECKING:
     from gaspower.resilience.assessment import Assessment
 
 _SHAKING = ("#fffdf5", "#fdeebb", "#fbcf8b", "#f5a673", "#e57f6c")  # pale, so that the lines stand out
-_PALE = {"power": "#93b2d8", "gas": "#84c7b4"}
+_PIPE = "#45b79a"
+_PALE = {"power": "#93b2d8", "gas": "#b0dccf"}
 _EDGE_NAMES = {"power": "Power line", "gas": "Gas pipe"}
 _GRID = 140
 _RANKED = 5
@@ -58,8 +59,8 @@ def draw_network(
         _shaking(canvas, hazard)
     _networks(canvas, CARRIERS, named=True)
     gens = net.gens[net.gens.in_service & (net.gens.p_max_mw > 0)]
+    canvas.marks(canvas.members(["supply"]), "Gas supply", size=8, marker="s", color=GAS)
     canvas.marks(ids("bus", gens.bus.unique()), "Generation", size=6.5, marker="o", color=POWER)
-    canvas.marks(canvas.members(["supply"]), "Gas supply", size=6.5, marker="s", color=GAS)
     canvas.marks(canvas.members(["compressor"]), "Compressor", size=7, marker="^", color=GAS, mec="white")
     links = [np.concatenate([geometry.paths[node] for node in pair]) for pair in geometry.links]
     canvas.lines(links, "Gas–power link", color=MUTED, linewidth=canvas.scale, linestyle=":")
@@ -87,13 +88,21 @@ def draw_risk(geometry: Geometry, assessment: "Assessment", ax: "Axes | None" = 
 
 
 def _networks(canvas: Canvas, colours: dict[str, str], named: bool) -> None:
-    for carrier in canvas.carriers:
+    # Gas is drawn first and wider, so that both show where they share a corridor.
+    for carrier in reversed(canvas.carriers):
         colour, node = colours[carrier], NODES[carrier]
         edge_name, node_name = (_EDGE_NAMES[carrier], node.capitalize()) if named else ("", "")
-        width = (1.1 if carrier == "power" else 1.8) * canvas.scale
-        canvas.edges(canvas.members(EDGES[carrier]), edge_name, color=colour, linewidth=width)
+        width = (1.1 if carrier == "power" else 2.6) * canvas.scale
+        canvas.edges(
+            canvas.members(EDGES[carrier]),
+            edge_name,
+            color=_PIPE if colour == GAS else colour,
+            linewidth=width,
+        )
         style: dict[str, Any] = {"marker": MARKERS[carrier], "color": colour, "markerfacecolor": "white"}
-        canvas.marks(canvas.members([node]), node_name, size=4.5 if named else 3, **style)
+        canvas.marks(
+            canvas.members([node]), node_name, size=(4.5 if named else 3) + (carrier == "gas"), **style
+        )
 
 
 def _ranks(canvas: Canvas, components: list[str]) -> None:

@@ -30,19 +30,24 @@ def short(text: str, most: int = 28) -> str:
     return text if len(text) <= most else text[: most - 1] + "…"
 
 
+def _name(net: Network, kind: str, key: str) -> str:
+    name = net.table(kind).at[key, "name"]
+    return "" if name == key or name.isdigit() else name
+
+
 def describe(net: Network, component: str) -> str:
     """What an id leaves unsaid: the component's name, or else where it stands."""
     kind, _, key = component.partition(":")
     table = net.table(kind)
-    name = table.at[key, "name"]
-    if name and name != key and not name.isdigit():
+    if name := _name(net, kind, key):
         return name
     for node in ("bus", "junction"):
         if f"from_{node}" in table:
             return f"{table.at[key, f'from_{node}']}–{table.at[key, f'to_{node}']}"
     for node in ("bus", "junction"):
         if node in table:
-            return f"at {node} {table.at[key, node]}"
+            host = table.at[key, node]
+            return "at " + (_name(net, node, host) or f"{node} {host}")
     return ""
 
 

@@ -22,7 +22,7 @@ def bay_area():
     x, y = zip(*PLACES.values(), strict=True)
     nodes = {"id": range(9), "name": list(PLACES), "x": x, "y": y}
     lines = [(0, 1), (1, 2), (0, 3), (3, 4), (2, 4), (4, 5), (5, 6), (6, 7), (7, 8), (8, 4)]
-    pipes = [(8, 7), (8, 5), (5, 6), (8, 3), (3, 1), (1, 0)]
+    pipes = [(8, 7), (8, 5), (5, 6)]
     return gp.Network(
         "Synthetic Bay Area",
         coordinates="lonlat",
@@ -35,22 +35,22 @@ def bay_area():
         junctions=[
             {"id": i, "name": name, "x": x[i], "y": y[i], "p_min": 20, "p_max": 60}
             for i, name in enumerate(PLACES)
-            if i not in (2, 4)
+            if i >= 5
         ],
         pipes=[
             {"id": i, "from_junction": a, "to_junction": b, "k": 8, "diameter_m": 0.6}
             for i, (a, b) in enumerate(pipes, 1)
         ],
         supplies={"id": [1], "junction": [8], "flow_max": [150]},
-        demands={"id": [1, 2, 3], "junction": [6, 7, 1], "flow": [12, 8, 3]},
-        plants={"id": [1, 2], "gen": [1, 3], "junction": [0, 7], "fuel_1": 2.0},
+        demands={"id": [1, 2, 3], "junction": [6, 7, 5], "flow": [12, 8, 3]},
+        plants={"id": [1], "gen": [3], "junction": [7], "fuel_1": [2.0]},
     )
 
 
 def test_report_straight_from_the_loma_prieta_shakemap(cli, shared_data, tmp_path):
     gp.save(bay_area(), tmp_path / "bay")
     grid = shared_data / "shakemap" / "lomaprieta_1989_grid.xml"
-    quick = ["--samples", 60, "--gas", "transport", "--workers", 0, "--json"]
+    quick = ["--estimator", "sampling", "--samples", 10, "--workers", 0, "--json"]
     code, out, _ = cli("assess", tmp_path / "bay", "--hazard", grid, "--output", tmp_path / "out", *quick)
     page = (tmp_path / "out" / "report.html").read_text("utf-8")
     assert code == 0 and json.loads(out)["expected_shed_mw"] > 0

@@ -134,7 +134,7 @@ def test_matplotlib_loads_late_and_pyplot_never():
 
 def test_notebook_tables_keep_names_as_text(odd_names, feeder):
     result = gp.solve(odd_names.net, out=["branch:<script>alert(1)</script>"])
-    for shown in (odd_names.net, result):
+    for shown in (odd_names.net, result, odd_names):
         assert "<script>" not in shown._repr_html_() and "&lt;script&gt;" in shown._repr_html_()
     assert "40.0 MW" in feeder()._repr_html_()
 
