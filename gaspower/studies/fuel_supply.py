@@ -88,7 +88,8 @@ def _unit_states(study: Study, gas: gp.Network, coupled: gp.Network) -> Units:
         unit, levels = coupled.gens.loc[gen], defaultdict[float, float](float)
         levels[0.0] = unit.unavailability
         for share, chance in lacking.items():
-            levels[round(unit.p_max_mw * (1 - share), 2)] += chance * (1 - unit.unavailability)
+            kept = 1 - share if share in (0, 1) else np.clip(round(1 - share, 1), 0.1, 0.9)  # in tenths
+            levels[round(unit.p_max_mw * kept, 2)] += chance * (1 - unit.unavailability)
         states += [(unit.bus, mw, chance) for mw, chance in sorted(levels.items())]
         published = round(1 - sum(PUBLISHED_UNITS[gen].values()), 6)
         study.compare(

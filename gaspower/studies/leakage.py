@@ -156,4 +156,6 @@ def _by_branch(study: Study, name: str, result: Any) -> None:
     figure, published = BY_BRANCH[name]
     study.tables[f"{figure}-by-branch"] = table
     study.figures[f"{figure}-by-branch"] = boxes(name, table)
-    study.compare(f"{name}: worst branches", published, " ".join(table["mean"].nlargest(4).index))
+    study.compare(
+        f"{name}: worst branches, by mean shed", published, " ".join(table["mean"].nlargest(7).index)
+    )

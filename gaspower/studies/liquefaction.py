@@ -32,9 +32,9 @@ def run(study: Study) -> None:
 
     ground = hazard.sites(net).groupby("liquefaction")[["spread_cm", "settlement_cm", "pgd_cm"]].max()
     study.tables["table-1-ground"] = ground.reset_index().set_axis(pd.Index(GROUND, name="susceptibility"))
-    for (zone, published), computed in zip(GROUND.items(), ground.to_numpy(), strict=True):
+    for (zone, printed), computed in zip(GROUND.items(), ground.to_numpy(), strict=True):
         for name, a, b in zip(
-            ("lateral spread", "settlement", "deformation"), published, computed, strict=True
+            ("lateral spread", "settlement", "deformation"), printed, computed, strict=True
         ):
             study.compare(f"{name}, {zone} susceptibility (cm)", a, float(b))
     outlines = {zone["susceptibility"]: zone["polygon"] for zone in zones}
@@ -62,10 +62,8 @@ def run(study: Study) -> None:
     table = study.tables["table-3-reliability"] = pd.DataFrame(rows, columns=columns).set_index("pipes")
     study.tables["pipe-failure-probabilities"] = pd.DataFrame(chances)
     study.figures["table-3-reliability"] = paired_bars({"Share of demand served": table})
-    ranks = (table[column].round(9).rank(method="min", ascending=False) for column in columns[1:3])
-    study.compare(
-        "rank of each row above, 1 the most reliable", *(" ".join(map("{:.0f}".format, r)) for r in ranks)
-    )
+    ranks = table.round(9).rank(method="min", ascending=False).astype(int).astype(str).apply(" ".join)
+    study.compare("rank of each row above, 1 the most reliable", ranks.published, ranks.computed)
     study.notes += [
         "The network and the zones' outlines are synthetic, since the paper's are not published. So only the "
         "order of the reliabilities can be compared, not their size.",

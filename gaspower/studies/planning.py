@@ -11,7 +11,8 @@ from gaspower.reports import plot_frontier, plot_network, plot_ranking
 from gaspower.seismic import load_hazard
 from gaspower.studies.study import Study, margin
 
-MODEL = {"scheme": "decoupled", "power": "ac", "gas": "two-stage"}
+#: The paper does not give its number of segments: 4 in each direction is assumed.
+MODEL: dict[str, Any] = {"scheme": "decoupled", "power": "ac", "gas": "two-stage", "segments": 4}
 #: Table 1: the gas model, then expected shed in MW, error in %, seconds, and % of states converged.
 METHODS = {
     "IISE": ("two-stage", 7.095, 1.872, 86.780, 100.0),
@@ -76,14 +77,15 @@ def _single_outages(study: Study, net: gp.Network) -> None:
 
 def _methods(study: Study, net: gp.Network, solved: str) -> None:
     """Table 1, and two simpler models for comparison."""
-    rows, order = {}, study.size(2, 1)
+    rows: dict[str, dict[str, Any]] = {}
+    order = study.size(2, 1)
     for name, (gas, *_) in METHODS.items():
         size: dict[str, Any] = {
             "estimator": "enumeration" if name == "enumeration" else "iise",
             "order": order,
         }
         if name == "sampling":
-            size = {"estimator": "sampling", "samples": study.size(100_000, 20)}
+            size = {"estimator": "sampling", "samples": study.size(50_000, 20)}
         start = time.perf_counter()
         result = study.assess(f"m7.25, {name}", net, "m7.25", output=solved, **size, **MODEL | {"gas": gas})
         seconds = time.perf_counter() - start + (rows["IISE"]["seconds"] if result.states_reused else 0)
@@ -109,7 +111,7 @@ def _methods(study: Study, net: gp.Network, solved: str) -> None:
 
     grid = gp.Network("RTS-79", buses=net.buses, branches=net.branches, gens=net.gens)
     for name, case, power in ("joint DC", net, "dc"), ("AC, grid alone", grid, "ac"):
-        result = study.assess(f"m7.25, {name}", case, "m7.25", power=power, max_solves=study.size(3000, 60))
+        result = study.assess(f"m7.25, {name}", case, "m7.25", power=power, max_solves=study.size(1500, 60))
         study.compare(f"m7.25, {name}: expected shed (MW)", None, result.expected_shed_mw, margin(result))
 
 
@@ -134,7 +136,7 @@ def _source_zones(study: Study, net: gp.Network, solved: str) -> None:
         study.compare(f"{name}: worst {kind}s", published_ends, " ".join(worst[kind]))
 
     plan = gp.harden(
-        net, hazard, max_solves=study.size(3000, 60), output=solved, **study.step("hardening"), **MODEL
+        net, hazard, max_solves=study.size(1500, 60), output=solved, **study.step("hardening"), **MODEL
     )
     study.tables["table-4-schemes"] = plan.schemes
     study.figures["table-4-schemes"] = plot_frontier(plan)

@@ -65,7 +65,7 @@ class Policy:
         gen_mw = self.grid.p_max * condition.share["gen"]
         full = plants.fuel(plants.capacity(condition))
         gen_mw[plants.gen] = plants.output(plants.within_offtakes(full))
-        drive_mw = np.zeros(self.grid.size)
+        drive_mw: np.ndarray = np.zeros(self.grid.size)
         running = np.ones(len(electric), bool)
         rounds = 0
         while True:

@@ -44,7 +44,7 @@ class Solution(NamedTuple):
     residual: float
 
 
-def make_links(start: np.ndarray, end: np.ndarray, **fields: np.ndarray | float) -> np.ndarray:
+def make_links(start: np.ndarray, end: np.ndarray | int, **fields: np.ndarray | float) -> np.ndarray:
     """Links that are, but for `fields`, open in both directions and without friction."""
     links = np.zeros(len(start), LINK)
     defaults = {"start": start, "end": end, "low": 1, "high": 1, "lift": 1, "f_min": -np.inf, "f_max": np.inf}
