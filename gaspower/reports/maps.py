@@ -106,17 +106,21 @@ def _networks(canvas: Canvas, colours: dict[str, str], named: bool) -> None:
 
 
 def _ranks(canvas: Canvas, components: list[str]) -> None:
-    """Numbered badges, each on the side that is farthest from the others."""
+    """Numbered badges. A line's sits on it if there is room; others go to the side that is most free."""
     points = canvas.geometry.points(components)
-    on_page = 330 * (points - canvas.low) @ [1, 1j * canvas.geometry.aspect] / (canvas.high - canvas.low)[0]
+    to_page = 330 * np.array([1, 1j * canvas.geometry.aspect]) / (canvas.high - canvas.low)[0]  # in points
+    on_page = (points - canvas.low) @ to_page
     sides, taken = 20 * np.exp(1j * np.pi * (0.25 + np.arange(8) / 4)), list(on_page)
     for rank, (point, spot) in enumerate(zip(points, on_page, strict=True), 1):
         side = sides[np.abs(spot + sides[:, None] - taken).min(axis=1).round(6).argmax()]
+        ends = canvas.geometry.paths[components[rank - 1]][[0, -1]]
+        if abs(np.subtract(*ends) @ to_page) > 30 and (np.abs(spot - on_page[: rank - 1]) > 13).all():
+            side = 0j
         taken.append(spot + side)
         style: dict[str, Any] = {"color": "white", "weight": "bold", "ha": "center", "va": "center"}
-        style["bbox"] = {"boxstyle": "circle,pad=0.25", "facecolor": INK, "edgecolor": "white"}
+        style["bbox"] = {"boxstyle": "circle,pad=0.2", "facecolor": INK, "edgecolor": "white"}
         style["arrowprops"] = {"arrowstyle": "-", "color": INK, "shrinkA": 0, "shrinkB": 0, "patchA": None}
-        label(canvas.ax, str(rank), point, (side.real, side.imag), fontsize=SMALL, **style)
+        label(canvas.ax, str(rank), point, (side.real, side.imag), fontsize=SMALL - 1, **style)
         canvas.key("Rank by importance", marker="o", linestyle="", color=INK, markersize=10)
 
 
