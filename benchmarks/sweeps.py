@@ -19,18 +19,39 @@ from gaspower.resilience.assess import open_sweep
 from gaspower.resilience.enumeration import enumerate_states
 from gaspower.resilience.estimators import Settings, steps
 from gaspower.resilience.sampling import Tail
+from gaspower.resilience.selection import inclusion
 from gaspower.resilience.states import Shed
-from gaspower.seismic import load_hazard
+from gaspower.seismic import Damage, load_hazard
 from gaspower.seismic.distributions import ScenarioDamage
 
 CASE = "rts79-gas14"
 COVERED = {"hybrid, ±1 %": {}, "sampling, 10,000 samples": {"estimator": "sampling"}}
 
 
+def _unforeseeable(result: gp.Assessment, damage: Damage, solves: float) -> float:
+    """Half the 95 % interval, in percent, that `solves` picks by probability would leave.
+
+    This flatters such an estimator: it knows every sub-state's shed for free, and only orders up to 3 count.
+    """
+    listed = enumerate_states(damage, 3)
+    chance = inclusion(listed.weights, int(solves))
+    states = result.states
+    solved = {frozenset(out.split()): row for out, *row in states[["out", "weight", "shed_mw"]].to_numpy()}
+    variance = 0.0
+    for modes, p, picked in zip(listed.states, listed.weights, chance, strict=True):
+        state = frozenset(str(damage.modes[mode]) for mode in modes)
+        if state in solved and 0 < picked < 1:
+            weight, shed = solved[state]
+            foreseen = max(solved.get(state - {name}, (0, shed))[1] for name in state)
+            variance += weight * p * (shed - foreseen) ** 2 * (1 / picked - 1)
+    return 196 * variance**0.5 / result.expected_shed_mw
+
+
 def solves_saved(quick: bool) -> None:
     net, rows, error = gp.load(CASE), [], 0.2 if quick else 0.01
-    for hazard, power in [("m7.25", "dc"), ("source-zones", "dc"), ("m7.25", "ac"), ("source-zones", "ac")]:
-        result = gp.assess(net, hazard, power=power, rel_error=error, max_solves=100 if quick else 50_000)
+    runs = [("m7.25", "dc"), ("source-zones", "dc"), ("m7.25", "ac"), ("source-zones", "ac")]
+    for hazard, power in runs[:1] if quick else runs:
+        result = gp.assess(net, hazard, power=power, rel_error=error, max_solves=50_000)
         mean, states = result.expected_shed_mw, result.states
         samples = (1.96 / error) ** 2 * (states.weight @ states.shed_mw**2 / mean**2 - 1)
         damage = load_hazard(hazard, net).damage(net)
@@ -41,8 +62,12 @@ def solves_saved(quick: bool) -> None:
             {"hazard": hazard, "power": power, "shed, MW": mean, "hybrid: solves": result.states_solved}
             | {"sampling: samples": samples, "sampling: solves": distinct}
             | {"ratio": distinct / result.states_solved}
+            | {"unforeseeable, ±%": _unforeseeable(result, damage, distinct / 10)}
         )
-    note = "Sampling's size follows from the variance of shed; its solves are its distinct states."
+    note = (
+        "Sampling's size follows from the variance of shed; its solves are its distinct states. The last "
+        "column is the error that new cut sets alone leave at a tenth of sampling's solves."
+    )
     print_table(f"Solves for a ±{100 * error:g} % interval on {CASE}", rows, note)
 
 
