@@ -1,0 +1,43 @@
+"""The `exact` gas procedure beside the global solver alone, on the states that an earthquake causes."""
+
+from functools import partial
+
+import numpy as np
+from per_state import TOLERANCES, ours, timed
+from printing import print_table
+
+import gaspower as gp
+from gaspower.data.state import parse_state
+
+
+def main(quick: bool = False) -> None:
+    net = gp.load("rts79-gas14")
+    sampled = gp.assess(net, "m7.25", estimator="sampling", samples=5000, gas="transport", workers=0).states
+    chosen = sampled.out[sampled.out != ""].sample(12 if quick else 200, random_state=0)
+    states = [parse_state(out, net.components) for out in chosen]
+    exact, minlp = (timed(partial(ours, net, gas=gas), states) for gas in ("exact", "minlp"))
+    difference, (absolute, relative) = np.abs(exact.shed_mw - minlp.shed_mw), TOLERANCES["dc"]
+    groups = {
+        "all": np.ones(len(states), dtype=bool),
+        "with a failed pipe": chosen.str.contains("pipe:").values,
+    }
+    rows = [
+        {
+            "states": name,
+            "count": int(among.sum()),
+            "with shed": int((minlp.shed_mw[among] > absolute).sum()),
+            "agree": int((difference <= absolute + relative * minlp.shed_mw)[among].sum()),
+            "worst difference, MW": round(difference[among].max(), 3),
+            "exact, ms": 1e3 * exact.seconds[among].mean(),
+            "minlp, ms": 1e3 * minlp.seconds[among].mean(),
+            "minlp / exact": minlp.seconds[among].sum() / exact.seconds[among].sum(),
+        }
+        for name, among in groups.items()
+        if among.any()
+    ]
+    print_table(
+        "Exact gas",
+        rows,
+        "A random choice of the distinct states in 5,000 samples of `m7.25` on `rts79-gas14`, with DC power. "
+        f"CPU time per state, after a setup of {exact.setup_seconds:.2f} s and {minlp.setup_seconds:.2f} s.",
+    )
