@@ -64,13 +64,12 @@ def run(args: argparse.Namespace) -> int:
         result = assess(
             args.case, args.hazard, estimator=args.estimator, order=args.order, **sweep_options(args)
         )
-    solved = result.states.shed_mw.notna().any()
-    if args.output is not None and solved:
+    if args.output is not None:
         from gaspower.reports import write_report
 
         write_report(result, Path(args.output, "report.html"))
     print_result(args, result, _print)
-    return 0 if solved else 1
+    return 0 if result.states.shed_mw.notna().any() else 1
 
 
 def print_result(args: argparse.Namespace, result: Any, print_text: Callable[[Any], None]) -> None:

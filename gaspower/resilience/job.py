@@ -60,6 +60,8 @@ def make_job(net: Network, options: Options) -> Job:
     identity = json.dumps([__version__, net.fingerprint(), given], sort_keys=True, default=repr)
     key = hashlib.sha256(b"".join([identity.encode(), *own])).hexdigest()
     timeout = HANG_SECONDS if options.time_limit is None else 2 * options.time_limit + GRACE_SECONDS
+    # A solver builds some of its models when a state first needs them, outside the time limit.
+    timeout += round(min(1000 * rough_seconds(net, options), HANG_SECONDS))
     return Job(key, cloudpickle.dumps(partial(_make_solver, net, given, own)), timeout)
 
 
