@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 MARKERS = {"power": "o", "gas": "s"}
 _MOST_LABELS = 60
+_BACKING = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.5}  # of text that lies over lines
 
 
 def map_height(geometry: Geometry) -> float:
@@ -86,6 +87,7 @@ class Canvas:
 
     def remark(self, text: str, top: bool = False) -> None:
         place: dict[str, Any] = {"transform": self.ax.transAxes, "va": "top" if top else "bottom"}
+        place |= {"bbox": _BACKING, "zorder": 8}
         self.ax.text(0.015, 0.985 if top else 0.01, text, color=MUTED, size=SMALL - 1, **place, **LITERAL)
 
     def members(self, kinds: Iterable[str], in_service: bool = True) -> list[str]:
@@ -109,7 +111,7 @@ class Canvas:
 
     def marks(self, components: Iterable[str], name: str = "", *, size: float, **style: Any) -> None:
         points = self.geometry.points(components)
-        style = {"linestyle": "", "markeredgewidth": 0.8 * self.scale, "zorder": 4} | style
+        style = {"linestyle": "", "markeredgewidth": 0.8 * self.scale, "zorder": 4, **style}
         if len(points):
             self.ax.plot(*points.T, markersize=size * self.scale, **style)
             if name:
@@ -129,7 +131,8 @@ class Canvas:
         if len(by_node):
             style: dict[str, Any] = {"color": DAMAGE, "alpha": 0.4}
             areas = 700 * self.scale * by_node / largest
-            self.ax.scatter(*np.transpose(list(by_node.index)), areas, linewidths=0.8, zorder=3, **style)
+            x, y = np.transpose(list(by_node.index))
+            self.ax.scatter(x, y, areas, linewidths=0.8, zorder=3, **style)
             self.key(f"{name}, up to {number(by_node.max(), 3)} MW", marker="o", ls="", ms=10, **style)
 
     def node_labels(self, wanted: bool | None, colours: dict[str, str]) -> None:
@@ -142,7 +145,16 @@ class Canvas:
                     by_place.setdefault(tuple(self.geometry.paths[key][0]), []).append(key.partition(":")[2])
                 for point, names in by_place.items():
                     text = short(", ".join(names), 20)
-                    label(self.ax, text, point, offset, color=colours[carrier], ha=side, fontsize=SMALL - 2)
+                    label(
+                        self.ax,
+                        text,
+                        point,
+                        offset,
+                        color=colours[carrier],
+                        ha=side,
+                        fontsize=SMALL - 2,
+                        bbox=_BACKING,
+                    )
 
     def colour_bar(self, mappable: Any, title: str, **options: Any) -> None:
         box = (0.02, 1.025, 0.48, 0.025)

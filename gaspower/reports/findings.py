@@ -52,8 +52,8 @@ def exceedance(assessment: "Assessment") -> Html:
     if reason := nothing_shed(assessment):
         return section("exceedance", title, reason)
     shed, above = assessment.exceedance[["shed_mw", "probability"]].to_numpy().T
-    levels = MaxNLocator(9, steps=[1, 2, 5, 10]).tick_values(shed[1], shed[-1])
-    levels = np.union1d(0, levels[(levels > 0) & (levels < shed[-1])] if len(shed) > 2 else [])
+    levels = np.asarray(MaxNLocator(9, steps=[1, 2, 5, 10]).tick_values(shed[1], shed[-1]))
+    levels = np.union1d([0], levels[(levels > 0) & (levels < shed[-1])] if len(shed) > 2 else [])
     chances = above[np.searchsorted(shed, levels, "right") - 1]
     rows = [(f"{number(level, 7)} MW", percent(p)) for level, p in zip(levels, chances, strict=True)]
     lead = f"Some load is shed with probability {percent(assessment.shed_probability)}. "

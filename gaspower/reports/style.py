@@ -80,5 +80,5 @@ def empty(ax: "Axes", reason: str) -> "Figure":
 
 def label(ax: "Axes", text: str, point: Any, offset: tuple[float, float] = (4, 4), **style: Any) -> Any:
     """A user's text beside a point. It takes no part in the layout, so it cannot squeeze the axes."""
-    style = {"fontsize": SMALL - 1, "color": INK, "zorder": 9, "in_layout": False} | style
+    style = {"fontsize": SMALL - 1, "color": INK, "zorder": 9, "in_layout": False, **style}
     return ax.annotate(text, tuple(point), offset, textcoords="offset points", **style, **LITERAL)
