@@ -1,7 +1,6 @@
 """Power system resilience with its fuel supply: RTS-79 fed by the Belgian gas network."""
 
 from collections import defaultdict
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,6 +20,7 @@ PUBLISHED_UNITS: Units = {
     "22": {32.96493424: 0.0008727, 0: 0.219781818},
 }
 WITHOUT, WITH = (14.5857, 0.08527), (20.6075, 0.11371)  # EDNS in MW, and PLC
+_NOISE_MW = 0.05  # an interior-point solver leaves a little shed
 
 
 def run(study: Study) -> None:
@@ -47,17 +47,19 @@ def run(study: Study) -> None:
         }
         hazard = Hazard(name, unavailability=True, probabilities=modes or None)
         result = study.assess(name, grid, hazard, max_solves=study.size(20_000, 300))
-        rows[name] = _indices(study, name, published, result, margin(result))
+        computed = result.expected_shed_mw, result.shed_probability
+        rows[name] = _indices(study, name, published, computed, margin(result) or 0.0)
 
-    samples = study.size(4_000, 4)
-    joint = study.assess("gas and power jointly", coupled, "random", estimator="sampling", samples=samples)
-    shed, weight = joint.distribution("power").to_numpy().T
-    half = 1.96 * np.sqrt((shed - shed @ weight) ** 2 @ weight / samples)
-    rows["solved jointly"] = _indices(study, "solved jointly", WITH, joint, half)
+    edns, plc, half = _joint_increase(study, grid, coupled)
+    _, base_edns, _, base_plc, base_half = rows["gas never fails"]
+    both = float(np.hypot(half, base_half))
+    rows["solved jointly"] = _indices(study, "solved jointly", WITH, (base_edns + edns, base_plc + plc), both)
 
-    table = pd.DataFrame(rows, ["published_edns_mw", "edns_mw", "published_plc", "plc"]).T.rename_axis("case")
+    table = pd.DataFrame(
+        rows, ["published_edns_mw", "edns_mw", "published_plc", "plc", "margin_mw"]
+    ).T.rename_axis("case")
     study.tables["figure-3-indices"] = table
-    halves = table.iloc[:, :2], table.iloc[:, 2:]
+    halves = table.iloc[:, :2], table.iloc[:, 2:4]
     panels = (part.set_axis(["published", "computed"], axis=1) for part in halves)
     study.figures["figure-3-indices"] = paired_bars(dict(zip(("EDNS (MW)", "PLC"), panels, strict=True)))
     study.notes += [
@@ -115,11 +117,24 @@ def _generation_alone(grid: gp.Network, units: Units) -> tuple[float, float]:
     return float(table @ lack), float(table @ (lack > 0))
 
 
+def _joint_increase(study: Study, grid: gp.Network, coupled: gp.Network) -> tuple[float, float, float]:
+    """What gas outages add to EDNS and to PLC, and the margin of the former.
+
+    Each sample is solved jointly, and again on the grid alone. The difference has far less noise than either.
+    """
+    samples = study.size(1500, 4)
+    joint = study.assess("jointly", coupled, "random", gas="nlp", estimator="sampling", samples=samples)
+    solver, weight, shed = gp.Solver(grid), joint.states.weight, joint.states.power_shed_mw
+    electric = ([part for part in out.split() if not part.startswith("pipe:")] for out in joint.states.out)
+    alone = np.array([solver.solve(out, share=False).shed_mw for out in electric])
+    edns = float(weight @ (shed - alone))
+    plc = float(weight @ (shed > _NOISE_MW) - weight @ (alone > _NOISE_MW))
+    return edns, plc, 1.96 * np.sqrt(weight @ (shed - alone - edns) ** 2 / samples)
+
+
 def _indices(
-    study: Study, name: str, published: tuple[float, float], result: Any, half: float | None
+    study: Study, name: str, published: tuple[float, float], computed: tuple[float, float], half: float
 ) -> list[float]:
-    edns = result.expected_power_shed_mw
-    plc = float(result.distribution("power").query("shed_mw > 0").probability.sum())
-    study.compare(f"EDNS, {name} (MW)", published[0], edns, half)
-    study.compare(f"PLC, {name}", published[1], plc)
-    return [published[0], edns, published[1], plc]
+    study.compare(f"EDNS, {name} (MW)", published[0], computed[0], half)
+    study.compare(f"PLC, {name}", published[1], computed[1])
+    return [published[0], computed[0], published[1], computed[1], half]

@@ -18,6 +18,7 @@ METHODS = {
     "IISE": ("two-stage", 7.095, 1.872, 86.780, 100.0),
     "enumeration": ("two-stage", 4.976, 31.189, 84.560, 100.0),
     "sampling": ("two-stage", 7.231, None, 36540.103, None),
+    "hybrid": ("two-stage", None, None, None, None),
     "IISE-L": ("pwl", 6.629, 8.322, 51.846, 100.0),
     "IISE-R": ("two-stage-soc", 18.770, 159.577, 264.113, 65.961),
 }
@@ -43,8 +44,10 @@ def run(study: Study) -> None:
     study.notes += [
         "The layout is a reconstruction, fitted to the lengths and to line 3-9. Expected shed depends "
         "on where each line and pipe lies, so it cannot be expected to match.",
-        "Errors are relative to sampling. Enumeration and sampling reuse the states that IISE "
-        "solved, so its time is added to theirs. The paper's times are from another machine.",
+        "Errors are relative to hybrid, whose interval is far narrower than sampling's; the paper's are "
+        "relative to its sampling. Enumeration, sampling and hybrid reuse the states that IISE solved, so its "
+        "time is added to theirs. The paper's times are from another machine.",
+        "IISE-R can end at a local optimum, which may shed load even with nothing failed.",
     ]
 
 
@@ -79,13 +82,13 @@ def _methods(study: Study, net: gp.Network, solved: str) -> None:
     """Table 1, and two simpler models for comparison."""
     rows: dict[str, dict[str, Any]] = {}
     order = study.size(2, 1)
+    sizes: dict[str, dict[str, Any]] = {
+        "enumeration": {"estimator": "enumeration", "order": order},
+        "sampling": {"estimator": "sampling", "samples": study.size(50_000, 10)},
+        "hybrid": {"rel_error": 0.002, "max_solves": study.size(1200, 45)},
+    }
     for name, (gas, *_) in METHODS.items():
-        size: dict[str, Any] = {
-            "estimator": "enumeration" if name == "enumeration" else "iise",
-            "order": order,
-        }
-        if name == "sampling":
-            size = {"estimator": "sampling", "samples": study.size(50_000, 20)}
+        size = sizes.get(name, {"estimator": "iise", "order": order})
         start = time.perf_counter()
         result = study.assess(f"m7.25, {name}", net, "m7.25", output=solved, **size, **MODEL | {"gas": gas})
         seconds = time.perf_counter() - start + (rows["IISE"]["seconds"] if result.states_reused else 0)
@@ -97,19 +100,19 @@ def _methods(study: Study, net: gp.Network, solved: str) -> None:
             "converged_percent": 100 * (1 - result.states_failed / result.states_solved),
         }
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("method")
-    table["error_percent"] = 100 * (table.expected_shed_mw / table.expected_shed_mw["sampling"] - 1).abs()
+    table["error_percent"] = 100 * (table.expected_shed_mw / table.expected_shed_mw["hybrid"] - 1).abs()
     study.tables["table-1-methods"] = table
     for name, (_, shed, error, seconds, converged) in METHODS.items():
         row = table.loc[name]
         study.compare(
             f"m7.25, {name}: expected shed (MW)", shed, row.expected_shed_mw, rows[name]["margin_mw"]
         )
-        if error:
+        if name != "hybrid":
             study.compare(f"m7.25, {name}: error (%)", error, round(row.error_percent, 2))
         study.compare(f"m7.25, {name}: seconds", seconds, round(row.seconds, 1))
         study.compare(f"m7.25, {name}: states converged (%)", converged, row.converged_percent)
 
-    grid = gp.Network("RTS-79", buses=net.buses, branches=net.branches, gens=net.gens)
+    grid = gp.Network("RTS-79", hazards=net.hazards, buses=net.buses, branches=net.branches, gens=net.gens)
     for name, case, power in ("joint DC", net, "dc"), ("AC, grid alone", grid, "ac"):
         result = study.assess(f"m7.25, {name}", case, "m7.25", power=power, max_solves=study.size(1500, 60))
         study.compare(f"m7.25, {name}: expected shed (MW)", None, result.expected_shed_mw, margin(result))
