@@ -13,7 +13,7 @@ from gaspower.data.state import parse_state
 def main(quick: bool = False) -> None:
     net = gp.load("rts79-gas14")
     sampled = gp.assess(net, "m7.25", estimator="sampling", samples=5000, gas="transport", workers=0).states
-    chosen = sampled.out[sampled.out != ""].sample(12 if quick else 200, random_state=0)
+    chosen = sampled.out[sampled.out != ""].sample(frac=1, random_state=0).head(12 if quick else 200)
     states = [parse_state(out, net.components) for out in chosen]
     exact, minlp = (timed(partial(ours, net, gas=gas), states) for gas in ("exact", "minlp"))
     difference, (absolute, relative) = np.abs(exact.shed_mw - minlp.shed_mw), TOLERANCES["dc"]

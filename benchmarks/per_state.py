@@ -114,5 +114,5 @@ def main(power: str, quick: bool = False, buses: Sequence[int] = (), only: Seque
         f"{power.upper()} load shedding",
         [row for size, count in counts.items() if count for row in _rows(power, size, count, only)],
         "Times and ratios cover the states that both the tool and gaspower solved. "
-        "A positive difference means that the tool sheds more.",
+        "A positive difference means that the tool sheds more. A tool's first setup includes its imports.",
     )

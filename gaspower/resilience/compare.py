@@ -126,13 +126,13 @@ def _states(net: Network, states: Any, seed: int) -> list[State]:
 
 
 def _draw_states(net: Network, count: int, seed: int) -> list[State]:
-    """The intact network, then states with one to three failures each of branches, generators and gas arcs.
+    """The intact network, then one to three failures each of branches, generators, and gas arcs or supplies.
 
     Generators are drawn by capacity. A small network may have fewer distinct states than `count`.
     """
     rng, components = np.random.default_rng(seed), dict.fromkeys(net.components)
     groups = []
-    for kinds in (("branch",), ("gen",), ARC_KINDS):
+    for kinds in (("branch",), ("gen",), (*ARC_KINDS, "supply")):
         weights = {
             f"{kind}:{row.Index}": getattr(row, "p_max_mw", 1.0)
             for kind in kinds

@@ -39,7 +39,7 @@ def _table(*columns: str) -> Any:
 
 @dataclass(kw_only=True, repr=False, eq=False)
 class Diagnosis:
-    """`status` is that of the model as it stands, without the blackouts and shut-ins that `solve` adds."""
+    """`status` is that of the model as it stands, without the rescues that `solve` adds, such as shut-ins."""
 
     status: str
     objective: float

@@ -97,8 +97,7 @@ def _flow_faults(net: Network, result: Result) -> Iterator[tuple[str, str]]:
         surplus = (
             junctions.supply - junctions.demand + junctions.shed - pd.concat(sent).groupby(level=0).sum()
         )
-        for pipe in arcs[arcs.leak > 0].itertuples():  # the table gives the leak of both ends as one
-            surplus[pipe.from_junction] += surplus.pop(pipe.to_junction) - pipe.leak
+        surplus -= junctions.get("leak", 0)
         outside = np.maximum(
             net.junctions.p_min - junctions.pressure, junctions.pressure - net.junctions.p_max
         )

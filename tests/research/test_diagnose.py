@@ -68,6 +68,11 @@ def test_a_failed_component_is_never_the_remedy():
     assert found.remedy.change.abs().sum() == pytest.approx(190 - 25)
 
 
+def test_no_more_than_a_whole_load_is_shed():
+    remedy = gp.diagnose(gas_network(), "pipe:1", objective="cost").remedy.set_index("component")
+    assert remedy.change["demand:3"] == pytest.approx(-100, abs=1e-3)
+
+
 def test_a_reactor_left_on_a_weak_line():
     found = gp.diagnose("rts79", "branch:10", power="ac", shunts="fixed")
     assert pairs(found.remedy) == {("bus:6", "least voltage")}

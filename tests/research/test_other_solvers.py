@@ -135,10 +135,11 @@ def test_an_infeasible_model_is_called_that(name):
     assert gp.solve(power_network(), objective="cost", solver=name).status == "infeasible"
 
 
-def test_a_users_model_keeps_its_state():
+def test_a_users_own_constraint_reaches_the_solver():
     model = gp.build(power_network(), "branch:2")
-    assert gp.solve(model, "gen:2", solver="appsi_highs").shed_mw == pytest.approx(85)
-    assert (model.power.branch_on["2"].value, model.power.gen_on["2"].value) == (0, 1)
+    model.limit = pyo.Constraint(expr=model.power.p_gen["1"] <= 1.0)
+    solver = gp.Solver(model, solver="appsi_highs")
+    assert [solver.solve(out).shed_mw for out in ("branch:2,gen:2", "branch:2")] == pytest.approx([90, 40])
 
 
 @pytest.mark.skipif(os.name == "nt", reason="needs a link to an executable")

@@ -94,6 +94,17 @@ class _Resolver:
         return found
 
 
+def _split_bounds(bounds: np.ndarray, limits: list[names.Limit | None]) -> tuple[np.ndarray, np.ndarray]:
+    """The bounds that may give way, and those that may not."""
+    yields = np.zeros(bounds.shape, dtype=bool)
+    ceilings = np.tile([-np.inf, np.inf], (len(bounds), 1))
+    for i, limit in enumerate(limits):
+        # What has failed stays failed: both its limits are 0.
+        if limit is not None and (bounds[i].any() or not limit.low):
+            yields[i], ceilings[i, 1] = (bool(limit.low), bool(limit.high)), limit.ceiling
+    return np.where(yields, bounds, [-np.inf, np.inf]), np.where(yields, ceilings, bounds)
+
+
 def explain(case: Case, instance: Instance, settings: Settings, seconds: float) -> Explanation:
     """Only bounds that are the user's own limits may give way. Constraints do when that is not enough."""
     from idaes.core.util.diagnostics_tools.diagnostics_toolbox import DiagnosticsToolbox
@@ -101,18 +112,11 @@ def explain(case: Case, instance: Instance, settings: Settings, seconds: float) 
     program, n = instance.program, instance.program.n
     limits = [names.limit(case, variable) for variable in program.variables]
     bounds = np.column_stack([instance.lower[:n], instance.upper[:n]])
-    soft = np.array([(bool(limit.low), bool(limit.high)) if limit else (False, False) for limit in limits])
-    # What has failed stays failed. Its bounds are both 0, as are those of a load that must be served.
-    soft[
-        [not ends.any() and bool(limit and limit.low) for ends, limit in zip(bounds, limits, strict=True)]
-    ] = False
+    soft, hard = _split_bounds(bounds, limits)
     flat = flatten(instance, np.clip(program.initial, *bounds.T), fix=False)
-    for variable, ends in zip(
-        flat.x.values(), np.where(soft, bounds, [-np.inf, np.inf]).tolist(), strict=True
-    ):
+    for variable, ends in zip(flat.x.values(), soft.tolist(), strict=True):
         variable.bounds = ends
     settings = replace(settings, options={}, wants_duals=False, absolute_gap=_NO_SLACK)
-    hard = np.where(soft, [-np.inf, np.inf], bounds)
     solver = _Resolver(hard, program.integer, settings, perf_counter() + seconds)
     log, notes = io.StringIO(), []
     try:
@@ -145,7 +149,7 @@ def explain(case: Case, instance: Instance, settings: Settings, seconds: float) 
         notes.append(f"The search for a conflict was stopped after {seconds:g} s; a time limit sets that.")
     elif not conflict and not notes:
         notes.append("No small set of conflicting limits was found.")
-    elif not program.convex:
+    elif conflict and not (solver.program and solver.program.convex):
         notes.append("The conflict rests on a local solver's verdicts, so it is not proved.")
     return Explanation(
         pd.DataFrame(remedy, columns=["component", "limit", "change", "unit"]),

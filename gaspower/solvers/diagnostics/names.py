@@ -74,6 +74,7 @@ class Limit(NamedTuple):
     unit: str
     scale: float
     squared: bool = False
+    ceiling: float = math.inf  # how far the upper bound can give way
 
     def amount(self, value: float) -> float:
         return self.scale * (math.sqrt(max(value, 0)) if self.squared else value)
@@ -85,9 +86,9 @@ def limit(case: Case, variable: Any) -> Limit | None:
     mva, gas = case.grid.base_mva, case.gas
     flow = (gas.properties.flow_unit, gas.flow_base)
     if name == "power.shed":
-        return Limit("", "load to serve", "MW", -case.grid.buses[i].p_demand * mva)
+        return Limit("", "load to serve", "MW", -case.grid.buses[i].p_demand * mva, ceiling=1)
     if name == "gas.shed":
-        return Limit("", "load to serve", flow[0], -gas.demands[i].flow * flow[1])
+        return Limit("", "load to serve", flow[0], -gas.demands[i].flow * flow[1], ceiling=1)
     if name == "gas.flow":
         return Limit("reverse flow limit", "flow limit", *flow)
     if not name.startswith(("power.", "gas.", "coupling.")):
