@@ -13,7 +13,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--output", metavar="DIR", help="folder for the tables and figures (default study-NAME)"
     )
-    parser.add_argument("--quick", action="store_true", help="a rough run of a few seconds")
+    parser.add_argument("--quick", action="store_true", help="a rough run, to see that the study works")
     parser.add_argument("--seed", type=int, default=0, metavar="S", help="of the samples (default 0)")
     parser.add_argument("--workers", type=int, metavar="N", help="most processes to use (default: all cores)")
 

@@ -7,8 +7,9 @@ from typing import Any
 import pandas as pd
 
 import gaspower as gp
-from gaspower.reports import plot_frontier, plot_network, plot_ranking
-from gaspower.seismic import load_hazard
+from gaspower.reports import plot_network, plot_ranking
+from gaspower.seismic import Hazard, load_hazard
+from gaspower.studies.plots import paired_bars
 from gaspower.studies.study import Study, margin
 
 #: The paper does not give its number of segments: 4 in each direction is assumed.
@@ -45,7 +46,7 @@ def run(study: Study) -> None:
         "The layout is a reconstruction, fitted to the lengths and to line 3-9. Expected shed depends "
         "on where each line and pipe lies, so it cannot be expected to match.",
         "Errors are relative to hybrid, whose interval is far narrower than sampling's; the paper's are "
-        "relative to its sampling. Enumeration, sampling and hybrid reuse the states that IISE solved, so its "
+        "relative to its sampling. Enumeration, sampling and hybrid reuse the states of IISE, so its "
         "time is added to theirs. The paper's times are from another machine.",
         "IISE-R can end at a local optimum, which may shed load even with nothing failed.",
     ]
@@ -137,12 +138,26 @@ def _source_zones(study: Study, net: gp.Network, solved: str) -> None:
     study.tables["table-3-priorities"] = pd.DataFrame(worst, pd.RangeIndex(1, 4, name="priority"))
     for kind, published_ends in WORST.items():
         study.compare(f"{name}: worst {kind}s", published_ends, " ".join(worst[kind]))
+    _schemes(study, net, hazard, result, order)
 
-    plan = gp.harden(
-        net, hazard, max_solves=study.size(1500, 60), output=solved, **study.step("hardening"), **MODEL
-    )
-    study.tables["table-4-schemes"] = plan.schemes
-    study.figures["table-4-schemes"] = plot_frontier(plan)
-    for row, (gain, cost) in zip(plan.schemes.itertuples(), SCHEMES, strict=True):
-        study.compare(f"{row.Index}: cost (10^9 yuan)", cost, round(row.cost / 1e3, 3))
-        study.compare(f"{row.Index}: gain (%)", gain, round(row.gain_percent, 3))
+
+def _schemes(study: Study, net: gp.Network, hazard: Hazard, before: Any, order: int) -> None:
+    """Table 4. A spare changes the weight of each state, but not its shed."""
+    shed, costs, rows = before.states.set_index("out").shed_mw, hazard.hardening.spare_costs(net), {}
+    for (name, ids), (gain, cost) in zip(hazard.hardening.schemes.items(), SCHEMES, strict=True):
+        hardened = net.copy()
+        for component in ids:
+            kind, _, row = component.partition(":")
+            hardened.table(kind).loc[row, "spares"] += 1
+        # Only the weights of this run are used, so the cheapest model will do.
+        weights = study.assess(name, hardened, hazard, estimator="iise", order=order, gas="transport").states
+        gain_mw = before.expected_shed_mw - weights.weight @ shed[weights.out].to_numpy()
+        percent, price = 100 * gain_mw / before.expected_shed_mw, costs[list(ids)].sum() / 1e3
+        rows[name] = 1e3 * gain_mw, percent, price, price / percent if percent > 0 else None, gain
+        study.compare(f"{name}: cost (10^9 yuan)", cost, round(price, 3))
+        study.compare(f"{name}: gain (%)", gain, round(percent, 3))
+    columns = ["gain_kw", "gain_percent", "cost_1e9_yuan", "cost_per_percent", "published_gain_percent"]
+    table = pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("scheme")
+    study.tables["table-4-schemes"] = table
+    gains = table.rename(columns={"gain_percent": "computed", "published_gain_percent": "published"})
+    study.figures["table-4-schemes"] = paired_bars({"Fall in expected shed (%)": gains})

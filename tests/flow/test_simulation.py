@@ -159,13 +159,19 @@ def test_fixed_injections_and_plant_fuel(method):
 
 
 @both
-@pytest.mark.parametrize(("load", "capacity"), [(60.01, 1000), (500, 1000), (10, 9)])
+@pytest.mark.parametrize(("load", "capacity"), [(61, 1000), (500, 1000), (10, 9)])
 def test_a_negative_pressure_is_never_converged(method, load, capacity):
     net = network(2, {2: load}, pipes=[arc(1, 2, k=1)], supplies=[{"junction": 1, "flow_max": capacity}])
     net.junctions[["p_max", "p_set"]] = 60.0, math.nan
     done = gp.simulate(net, method=method)
     assert (done.status, done.converged) == ("infeasible", False)
     assert "below zero" in done.message and math.isnan(done.junctions.pressure["2"])
+
+
+def test_a_load_just_past_the_pipes_capacity():
+    net = network(2, {2: 60.001}, pipes=[arc(1, 2, k=1)])
+    assert gp.simulate(net).status == "infeasible"
+    assert not gp.simulate(net, method="lpa").converged
 
 
 @both

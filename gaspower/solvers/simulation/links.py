@@ -192,9 +192,7 @@ def _iterate(
             total = np.maximum(np.abs(potential[start]) + np.abs(end_factor * potential[end]), 1e-6)
             total = np.where(inlet * outlet < 0, np.abs(inlet - outlet) / total, total)  # p_i + p_j
             slope = _analog_slope(slope, resistance * size / total)
-    # The analog slows down as a pressure nears zero, though its sign may be plain by now.
-    drained = pace.patience > 0 and residual < 1e-6 and x.min() < -100 * residual - 1e-9
-    return Solution("infeasible" if drained else "failed", x, f, iteration, float(residual))
+    return Solution("failed", x, f, iteration, float(residual))
 
 
 def _analog_slope(last: np.ndarray, exact: np.ndarray) -> np.ndarray:

@@ -78,7 +78,8 @@ class Simulation:
             return ", ".join(ids[:8]) + (f" and {len(ids) - 8} more" if len(ids) > 8 else "")
 
         if self.status == "failed":
-            return f"no convergence in {self.iterations} iterations; do two set points contradict each other?"
+            slow = ", or a pressure is near zero, where newton does better" * (self.method == "lpa")
+            return f"no convergence in {self.iterations} iterations: two set points may conflict{slow}"
         if (drained := flow.live & np.isnan(flow.pressure)).any():
             return f"the loads cannot be met: pressure would fall below zero at junctions {listed(drained)}"
         if self.status == "infeasible":
