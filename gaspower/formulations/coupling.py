@@ -49,6 +49,7 @@ def _requests(index: list[str]) -> pyo.Block:
     """A load that the other network asks for. What is not delivered is `short`."""
     b = pyo.Block(concrete=True)
     b.request = indicator(index, 0)
+    b.weight = indicator([0])  # of a MW short, beside a MW of load shed
     b.short = pyo.Var(index, bounds=lambda b, i: (0, b.request[i]), initialize=0)
     return b
 
@@ -59,7 +60,7 @@ def power_side_coupling(model: pyo.Block, grid: Grid) -> pyo.Block:
     b.delivery = pyo.Constraint(
         list(grid.drives), rule=lambda b, c: model.power.drive[c] + b.short[c] == b.request[c]
     )
-    b.short_mw = pyo.Expression(expr=grid.base_mva * sum(b.short.values()))
+    b.short_mw = pyo.Expression(expr=b.weight[0] * grid.base_mva * sum(b.short.values()))
     return b
 
 
@@ -69,7 +70,7 @@ def gas_side_coupling(model: pyo.Block, grid: Grid, gas: GasSystem) -> pyo.Block
     b.delivery = pyo.Constraint(
         list(gas.plants), rule=lambda b, u: model.gas.fuel[u] + b.short[u] == b.request[u]
     )
-    b.short_mw = pyo.Expression(expr=gas.mw_per_flow * sum(b.short.values()))
+    b.short_mw = pyo.Expression(expr=b.weight[0] * gas.mw_per_flow * sum(b.short.values()))
     b.allowed_mw = indicator(list(grid.drives), 0)
     b.drive_mw = pyo.Var(list(grid.drives), bounds=lambda b, c: (0, b.allowed_mw[c]), initialize=0)
     b.electric_drive = pyo.Constraint(

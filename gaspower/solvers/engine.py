@@ -18,6 +18,7 @@ from gaspower.solvers.stage import Stage, Ties
 
 #: Objectives that differ by less than this share of the whole load count as equal.
 ABSOLUTE_GAP = 1e-6
+_FREE_LOAD_WEIGHT = 0.01
 
 
 class Engine:
@@ -47,12 +48,20 @@ class Engine:
         self.counted = both > 0
         self.load_mw = both[self.counted]
         self.power_loads = int((case.power_load_mw > 0).sum())
-        at_stake = np.abs(both)
-        at_stake[self.counted] *= weights
-        power, gas = np.split(at_stake, [len(case.power_load_mw)])
+        at_stake = np.abs(both) * _FREE_LOAD_WEIGHT
+        at_stake[self.counted] = self.load_mw * weights
         if self.stages.nonconvex_power and _all_lossy(case.grid):
-            power = np.where(case.power_load_mw < 0, power, 0)  # losses leave no ties among the loads
-        self.ties: Ties = {} if cost else {"power.shed": (power, 1.0), "gas.shed": (gas, 1.0)}
+            at_stake[: len(case.power_load_mw)] *= case.power_load_mw < 0  # losses leave no ties among loads
+        #: What sharing spreads evenly: the loads, and with them the negative loads, which cost nothing.
+        self.load_ties, self.all_ties = self._ties(at_stake * self.counted), self._ties(at_stake)
+
+    def _ties(self, at_stake: np.ndarray) -> Ties:
+        power, gas = np.split(at_stake, [len(self.case.power_load_mw)])
+        return (
+            {}
+            if self.case.options.objective == "cost"
+            else {"power.shed": (power, 1.0), "gas.shed": (gas, 1.0)}
+        )
 
     def reset(self) -> None:
         self.stages.reset()

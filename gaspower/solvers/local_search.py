@@ -64,21 +64,28 @@ class LocalSearch:
             x = self.stage.vector(guess_modes(self.stage.case.gas, relaxed), x)
         return Solution(self.instance, "feasible", x)
 
-    def from_relaxation(self, start: np.ndarray | None, quick: bool = False) -> Solution:
-        """Relax, round and descend; then, unless `quick`, branch within limits. Returns the relaxation."""
-        root = self.ipopt.solve(self.instance, start, self.deadline, thorough=not quick)
-        if not root.ok:
-            return root
-        self.target = max(self.target, root.objective)
-        self.descend(self._rounded(root), root.x)
-        if quick:
-            return root
-        if not self.best.ok and self._has_modes and not self.over:
-            cautious = closed_modes(self.stage.case.gas)
-            if "gas.open" in root:
-                cautious["gas.open"] = 1 - root["gas.leaking"]
-            self.descend(Overlay(cautious, self._rounded(root)), root.x)
-        self._branch(root)
+    def relax_and_round(self, given: Point, start: np.ndarray | None, thorough: bool = False) -> Solution:
+        """Fix the integers in `given`, relax the others, round them and descend. Returns the relaxation."""
+        root = self.ipopt.solve(
+            self.stage.with_integers(self.instance, given), start, self.deadline, thorough=thorough
+        )
+        if root.ok:
+            target, self.target = self.target, max(self.target, root.objective)
+            self.descend(self._rounded(root), root.x)
+            if thorough and not self.best.ok and self._has_modes and not self.over:
+                self.descend(Overlay(closed_modes(self.stage.case.gas), self._rounded(root)), root.x)
+            self.target = target
+        return root
+
+    def unaided(self, start: np.ndarray | None) -> Solution:
+        """Round a relaxation, then branch within limits. Returns the relaxation."""
+        root = self.relax_and_round({}, start, thorough=True)
+        if root.ok:
+            target, self.target = self.target, max(self.target, root.objective)
+            if "gas.leaking" in root and not self.over:
+                self.relax_and_round({"gas.open": 1 - root["gas.leaking"]}, start, thorough=True)
+            self._branch(root)
+            self.target = target
         return root
 
     def _branch(self, root: Solution) -> None:

@@ -23,6 +23,7 @@ from gaspower.solvers.backends.choice import check_installed
 from gaspower.solvers.engine import Engine
 from gaspower.solvers.procedures.base import Answer
 from gaspower.solvers.procedures.rescue import Rescue, without
+from gaspower.solvers.stage import Ties
 
 _SOLVER_OPTIONS = {"solver", "solver_options", "time_limit", "gap"}
 #: A share of a load below this is solver noise.
@@ -53,6 +54,7 @@ class Solver:
         if self.options.solver is not None:
             check_installed(self.options.solver)
         self._components = dict.fromkeys(self.net.components)
+        self._tidy = False  # whether negative loads are curtailed only as needed, which costs a second solve
         self._engines: dict[bool, Engine] = {}
         if self.options.policy == "optimal":
             self._engine(closable=False)
@@ -92,16 +94,18 @@ class Solver:
 
     def _optimise(self, state: State, share: bool, deadline: float) -> Result:
         engine = self._engine(closable=any(outage.leak_m for outage in state))
-        share |= self.options.scheme == "decoupled"
-        answer = engine.procedure.solve(
-            engine.indicators.values(state), engine.ties if share else {}, deadline
-        )
+        answer = engine.procedure.solve(engine.indicators.values(state), self._ties(engine, share), deadline)
         if not answer.ok and self._model is None and perf_counter() < deadline:
             if self.options.objective == "curtailment":
                 engine, answer = self._rescue(engine, state, answer, share, deadline)
             elif answer.status != "infeasible":
                 answer = self._prove_infeasible(engine, state, answer, deadline)
         return self._result(engine, state, answer)
+
+    def _ties(self, engine: Engine, share: bool) -> Ties:
+        if self._tidy:
+            return engine.all_ties
+        return engine.load_ties if share or self.options.scheme == "decoupled" else {}
 
     def _rescue(
         self, engine: Engine, state: State, failure: Answer, share: bool, deadline: float
@@ -115,7 +119,7 @@ class Solver:
             return engine, failure
         engine = self._engine(closable=case.closable or bool(shut))
         values = engine.indicators.values(without(state, tripped)) | shut
-        answer = engine.procedure.solve(values, engine.ties if share else {}, deadline)
+        answer = engine.procedure.solve(values, self._ties(engine, share), deadline)
         notes = [answer.message] if answer.message else []
         if shut:
             notes.append("the pressure limits cannot all be met, so junctions are shut in")
@@ -188,6 +192,8 @@ def solve(
 ) -> Result:
     """Solve one outage state. A model from `build` keeps its own state unless `out` is given."""
     started = perf_counter()
-    result = Solver(net, **options).solve(getattr(net, "state", ()) if out is None else out)
+    solver = Solver(net, **options)
+    solver._tidy = True
+    result = solver.solve(getattr(net, "state", ()) if out is None else out)
     result.seconds = perf_counter() - started
     return result

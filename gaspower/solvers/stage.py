@@ -95,7 +95,7 @@ class Stage:
             solution = self._solve_other(instance, start, deadline, cutoff)
         elif len(instance.open_integers()):
             search = LocalSearch(self, instance, deadline, instance.floor())
-            root = search.from_relaxation(start)
+            root = search.unaided(start)
             solution = search.result(root.bound) if root.ok else root
         else:
             solution = self.backend.solve(instance, start, deadline)
@@ -170,10 +170,20 @@ class Stage:
             return solution
         if rebranch and len(instance.open_integers()):
             solution = self._moved(solution, self.helper("scip").break_ties(solution, penalty, deadline))
-        x = self.helper("highs").break_ties(solution, penalty, deadline) if self.solver == "highs" else None
+        x = None
+        if self.program.kind in ("LP", "MILP"):
+            x = self._break_linear_ties(solution, penalty, deadline)
         if x is None:
             x = self.helper("ipopt").break_ties(solution, penalty, deadline)
         return self._moved(solution, x)
+
+    def _break_linear_ties(self, solution: Solution, penalty: Penalty, deadline: float) -> np.ndarray | None:
+        highs = (
+            self.helper("highs-lp") if self.solver != "highs" or self.program.integer.any() else self.backend
+        )
+        if highs is not self.backend:  # its method needs the duals of a vertex
+            solution = highs.solve(solution.with_integers_fixed(), None, deadline)
+        return highs.break_ties(solution, penalty, deadline)
 
     def _may_tie(self, solution: Solution, penalty: Penalty) -> bool:
         instance, n = solution.instance, self.program.n
@@ -203,10 +213,7 @@ class Stage:
     def prices(self, solution: Solution) -> Values:
         """The duals of the balances, with any integers fixed."""
         if solution.duals is None:
-            whole = np.flatnonzero(self.program.integer)
-            solution = self.helper("ipopt").solve(
-                solution.instance.fixing(whole, solution.x[whole].round()), solution.x
-            )
+            solution = self.helper("ipopt").solve(solution.with_integers_fixed(), solution.x)
         if solution.duals is None:
             return {}
         duals = np.append(solution.duals()[self.program.n :], np.nan)

@@ -13,6 +13,8 @@ from gaspower.solvers.compiled.instance import Instance, Solution
 from gaspower.solvers.compiled.program import Function, Program
 
 _STATUS = highspy.HighsModelStatus
+#: The models are scaled already, and a hot start takes too few pivots to repay steepest-edge weights.
+_HOT = {"simplex_scale_strategy": 0, "simplex_dual_edge_weight_strategy": 1}
 #: Tried in turn, from scratch, when a solve ends without a verdict.
 _RETRIES: tuple[dict[str, Any], ...] = ({}, {"presolve": "off"}, {"solver": "ipm"})
 
@@ -49,7 +51,7 @@ class Highs(Backend):
         highs = highspy.Highs()
         gaps = {"mip_rel_gap": self.settings.relative_gap, "mip_abs_gap": self.settings.absolute_gap}
         for name, value in (
-            {"output_flag": False, "threads": 1} | gaps | options | self.settings.options
+            {"output_flag": False, "parallel": "off"} | gaps | options | self.settings.options
         ).items():
             if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
                 raise InputError(f"HiGHS does not accept the option {name}={value!r}")
@@ -98,7 +100,7 @@ class Highs(Backend):
         shift = self._shift(instance.p)
         lower, upper = instance.lower - shift, instance.upper - shift
         if self._highs is None or self._hessian is not None:
-            self._start_afresh(instance, lower, upper)
+            self._start_afresh(instance, lower, upper, **({} if self._mixed else _HOT))
         else:
             self._update(instance, lower, upper)
         self._lower, self._upper = lower, upper

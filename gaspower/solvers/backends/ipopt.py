@@ -26,19 +26,30 @@ _COMMON = {
     "honor_original_bounds": "no",
     "mumps_pivot_order": 6,
 }
+_LEAN = {
+    "fast_step_computation": "yes",
+    "constr_mult_init_max": 0.0,
+    "mumps_permuting_scaling": 0,
+    "mumps_scaling": 0,
+}
 _PROFILES: dict[str, dict[str, Any]] = {
-    "quick": {
-        "mu_strategy": "adaptive",
-        "mu_oracle": "probing",
-        "max_iter": 80,
-        "fast_step_computation": "yes",
-        "constr_mult_init_max": 0.0,
-        "mumps_permuting_scaling": 0,
-        "mumps_scaling": 0,
+    "quick": _LEAN | {"mu_strategy": "adaptive", "mu_oracle": "probing", "max_iter": 80},
+    # Pipes without flow make the Jacobian singular and the duals unbounded, so a settled point will do.
+    "degenerate": _LEAN
+    | {
+        "max_iter": 150,
+        "perturb_always_cd": "yes",
+        "acceptable_iter": 3,
+        "acceptable_tol": 1e3,
+        "acceptable_obj_change_tol": 1e-8,
+        "acceptable_constr_viol_tol": 1e-7,
+        "acceptable_compl_inf_tol": 1e-4,
     },
     "steady": {"max_iter": 600, "expect_infeasible_problem": "yes"},
-    "patient": {"mu_strategy": "adaptive", "max_iter": 1500},
+    "patient": {"mu_strategy": "adaptive", "max_iter": 1500, "perturb_always_cd": "yes"},
 }
+#: Ipopt pays for a row even when presolving has released it. Past this many, a smaller problem is made.
+_RELEASED_ROWS = 500
 #: Weights of the tie-breaking penalty. The largest that leaves the objective as it was is used.
 _TIE_WEIGHTS = (1e-2, 1e-4)
 
@@ -51,37 +62,45 @@ class Ipopt(Backend):
         self._solvers: dict[str, ca.Function] = {}
         self._no_penalty = Penalty(np.zeros(program.n), np.zeros(program.n))
 
-    def _solver(self, profile: str) -> ca.Function:
+    def _make(self, profile: str, g: ca.SX, **options: Any) -> ca.Function:
+        program = self.program
+        linear, quadratic = ca.SX.sym("linear", program.n), ca.SX.sym("quadratic", program.n)
+        problem = {
+            "x": program.x,
+            "p": ca.vertcat(program.p, linear, quadratic),
+            "f": program.f + ca.dot(linear + quadratic * program.x, program.x),
+            "g": ca.densify(g),
+        }
+        ipopt = _COMMON | _PROFILES[profile] | self.settings.options
+        if self.settings.time_limit is not None:
+            ipopt.setdefault("max_wall_time", self.settings.time_limit)
+        options |= {"ipopt": ipopt, "print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
+        try:
+            return ca.nlpsol(
+                "ipopt", "ipopt", problem, options | {"no_nlp_grad": True, "inputs_check": False}
+            )
+        except RuntimeError as error:
+            if not self.settings.options:
+                raise
+            cause = str(error).strip().splitlines()[-1].rpartition(": ")[2]
+            raise InputError(f"Ipopt does not accept the options {self.settings.options}: {cause}") from None
+
+    def _solver(self, profile: str, rows: np.ndarray) -> ca.Function:
+        if len(rows) < self.program.m:
+            return self._make(profile, self.program.g.nz[rows.tolist()] if len(rows) else ca.SX(0, 1))
         if profile not in self._solvers:
-            program = self.program
-            linear, quadratic = ca.SX.sym("linear", program.n), ca.SX.sym("quadratic", program.n)
-            problem = {
-                "x": program.x,
-                "p": ca.vertcat(program.p, linear, quadratic),
-                "f": program.f + ca.dot(linear + quadratic * program.x, program.x),
-                "g": ca.densify(program.g),
-            }
-            ipopt = _COMMON | _PROFILES[profile] | self.settings.options
-            if self.settings.time_limit is not None:
-                ipopt.setdefault("max_wall_time", self.settings.time_limit)
-            options = {"ipopt": ipopt, "print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
-            options |= {"no_nlp_grad": True, "inputs_check": False}
-            for other in self._solvers.values():  # the derivatives are the same for every profile
-                options["cache"] = {name: other.get_function(name) for name in ("nlp_jac_g", "nlp_hess_l")}
-            try:
-                self._solvers[profile] = ca.nlpsol("ipopt", "ipopt", problem, options)
-            except RuntimeError as error:
-                if not self.settings.options:
-                    raise
-                cause = str(error).strip().splitlines()[-1].rpartition(": ")[2]
-                raise InputError(
-                    f"Ipopt does not accept the options {self.settings.options}: {cause}"
-                ) from None
+            other = next(iter(self._solvers.values()), None)  # every profile has the same derivatives
+            shared = {name: other.get_function(name) for name in ("nlp_jac_g", "nlp_hess_l")} if other else {}
+            self._solvers[profile] = self._make(profile, self.program.g, cache=shared)
         return self._solvers[profile]
 
     def _attempts(self, start: np.ndarray | None, thorough: bool) -> Iterator[tuple[str, np.ndarray]]:
         initial = self.program.initial
-        yield "quick", initial if start is None else start
+        devices = self.program.columns.get("gas.engaged", slice(0, 0))
+        degenerate = (
+            devices.stop - devices.start > 20 and not self.program.convex and not self.settings.wants_duals
+        )
+        yield "degenerate" if degenerate else "quick", initial if start is None else start
         yield "steady", initial
         if thorough:
             yield "patient", initial + np.random.default_rng(0).uniform(-0.05, 0.05, len(initial))
@@ -105,31 +124,30 @@ class Ipopt(Backend):
         if (low == high).all():
             return Solution(instance, "optimal", low, duals=lambda: np.zeros(len(reduced.lower)))
         p = np.concatenate([instance.p, *(penalty or self._no_penalty)])
+        rows = np.flatnonzero(np.isfinite(reduced.lower[n:]) | np.isfinite(reduced.upper[n:]))
+        if self.program.m - len(rows) < max(_RELEASED_ROWS, self.program.m / 4):
+            rows = np.arange(self.program.m)
+        bounds = {"lbx": low, "ubx": high, "lbg": reduced.lower[n + rows], "ubg": reduced.upper[n + rows]}
         verdicts = []
         for profile, x0 in self._attempts(start, thorough):
-            solver = self._solver(profile)
-            found = solver(
-                x0=np.clip(x0, low, high),
-                p=p,
-                lbx=low,
-                ubx=high,
-                lbg=reduced.lower[n:],
-                ubg=reduced.upper[n:],
-            )
+            solver = self._solver(profile, rows)
+            found = solver(x0=np.clip(x0, low, high), p=p, **bounds)
             verdicts.append(solver.stats()["return_status"])
             if verdicts[-1] in ("Solve_Succeeded", "Solved_To_Acceptable_Level"):
-                return self._solution(instance, found)
+                return self._solution(instance, found, rows)
             stuck = verdicts.count("Infeasible_Problem_Detected")
             if perf_counter() > deadline or stuck >= (2 if thorough else 1):
                 break
         status = "failed" if not stuck else "infeasible" if self.program.convex else "stuck"
         return Solution(instance, status, message=f"Ipopt: {', '.join(verdicts).replace('_', ' ').lower()}")
 
-    def _solution(self, instance: Instance, found: dict[str, ca.DM]) -> Solution:
+    def _solution(self, instance: Instance, found: dict[str, ca.DM], rows: np.ndarray) -> Solution:
         x = np.array(found["x"].nonzeros())
 
         def duals() -> np.ndarray:
-            return -np.array(found["lam_x"].nonzeros() + found["lam_g"].nonzeros())
+            multipliers = np.append(found["lam_x"].nonzeros(), np.zeros(self.program.m))
+            multipliers[len(x) + rows] = found["lam_g"].nonzeros()
+            return -multipliers
 
         if self.program.convex:
             return Solution(instance, "optimal", x, duals=duals)
@@ -137,8 +155,7 @@ class Ipopt(Backend):
 
     def break_ties(self, solution: Solution, penalty: Penalty, deadline: float) -> np.ndarray | None:
         """With the integers as they are."""
-        whole = np.flatnonzero(self.program.integer)
-        instance = solution.instance.fixing(whole, solution.x[whole].round())
+        instance = solution.with_integers_fixed()
         for weight in _TIE_WEIGHTS:
             scaled = Penalty(weight * penalty.linear, weight * penalty.quadratic)
             shared = self.solve(instance, solution.x, deadline, penalty=scaled, thorough=False)

@@ -91,6 +91,10 @@ class Solution:
     def ok(self) -> bool:
         return self.status in ("optimal", "feasible")
 
+    def with_integers_fixed(self) -> Instance:
+        whole = np.flatnonzero(self.instance.program.integer)
+        return self.instance.fixing(whole, self.x[whole].round())
+
     def __getitem__(self, name: str) -> np.ndarray:
         program = self.instance.program
         if name in program.columns:

@@ -2,6 +2,9 @@
 
 Solve power. Ask the gas network for the plants' fuel. Cap each plant that was left short at the fuel it
 got, and each electric compressor at the power it got. Repeat until nothing is short.
+
+While a plant and a load share one shortage, each round takes a little more from the plant, without end.
+The limit of that series serves the load first, so later rounds go straight to it.
 """
 
 import math
@@ -20,6 +23,8 @@ MAX_ITERATIONS = 50
 TOLERANCE = 1e-6
 #: Where dispatches tie, each network asks least of the other. This weight keeps that second to sharing shed.
 _RESTRAINT = 1e-2
+#: From this round on, a request weighs slightly less than a load.
+_LOADS_FIRST_FROM, _LESSER_WEIGHT = 4, 0.99
 
 
 class Decoupled:
@@ -50,6 +55,8 @@ class Decoupled:
         restraint = {"power.p_gen": (fuel_at_stake, np.maximum(column(grid.gens, "p_max"), 1e-9))}
         history = []
         for iteration in range(1, MAX_ITERATIONS + 1):
+            if iteration == _LOADS_FIRST_FROM:
+                values = values | {"coupling.weight": np.array([_LESSER_WEIGHT])}
             given = {"power.gen_capacity": capacity.copy(), "coupling.request": drive_mw / mva}
             shared = {"coupling.short": (drive_mw, np.maximum(drive_mw / mva, 1e-9))}
             power = self.power.solve(values | given, {**ties, **restraint, **shared}, deadline)

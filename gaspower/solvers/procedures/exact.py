@@ -12,6 +12,8 @@ from functools import cached_property
 from time import perf_counter
 from typing import Any
 
+import numpy as np
+
 from gaspower.models.indicators import Values
 from gaspower.models.modes import guess_modes
 from gaspower.models.point import Overlay, Point
@@ -50,6 +52,8 @@ class Exact:
         relaxed = stage.solve_near_intact(stage.instance(values), deadline)
         if not relaxed.ok:
             return Answer(relaxed.status, message=relaxed.message)
+        if "gas.leaking" in relaxed and stage.program.kind == "MILP":
+            relaxed = self._close_needless_leaks(relaxed, deadline)
         history = [{"step": "transport", "objective": math.nan, "bound": relaxed.bound}]
         if self.realisable:
             shared = stage.share(relaxed, ties, deadline) if ties else relaxed
@@ -63,6 +67,20 @@ class Exact:
         search = _Search(self, values, relaxed, deadline, history)
         search.run()
         return search.answer(ties)
+
+    def _close_needless_leaks(self, relaxed: Solution, deadline: float) -> Solution:
+        """The relaxation understates leaks, so it keeps open only the leaking pipes that it gains from."""
+        stage, best = self.relaxation, relaxed
+        whole, first = np.flatnonzero(stage.program.integer), stage.program.columns["gas.open"].start
+        for arc in np.flatnonzero(relaxed["gas.leaking"] * relaxed["gas.open"] > 0.5):
+            x = best.x.round()
+            x[first + arc] = 0
+            closed = stage.helper("highs-lp").solve(relaxed.instance.fixing(whole, x[whole]), None, deadline)
+            if stage.closed(closed.objective, relaxed.bound):
+                best = Solution(
+                    closed.instance, relaxed.status, closed.x, bound=relaxed.bound, duals=closed.duals
+                )
+        return best
 
 
 class _Search:
@@ -115,12 +133,19 @@ class _Search:
             anchors = list(realiser.anchors(self.values))
             for anchor in sorted(anchors, key=lambda anchor: anchor is realiser.intact)[:1]:
                 self.descend(Overlay(relaxed, anchor), anchor)
+        start = self.local.vector(relaxed)
         if not self.search.best.ok:
-            target = self.search.target  # the optimum of a nonconvex relaxation is no bound
-            self.search.from_relaxation(self.local.vector(relaxed))
-            self.search.target = target
+            self.search.relax_and_round(relaxed, start, thorough=True)
+        if (
+            not self.done
+            and "gas.leaking" in relaxed
+            and (relaxed["gas.leaking"] * relaxed["gas.open"] > 0.5).any()
+        ):
+            self.search.relax_and_round({"gas.open": 1 - relaxed["gas.leaking"]}, start, thorough=True)
         if not self.done:
             self.descend(guess_modes(self.local.case.gas, relaxed), relaxed)
+        if not self.done and not self.search.best.ok:
+            self.search.unaided(start)
         self.note("nlp")
 
     def _tighten(self, name: str, deadline: float) -> None:

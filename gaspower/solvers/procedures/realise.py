@@ -29,6 +29,7 @@ class Realiser:
         case = stages.case
         self._asking_all = {
             "coupling.request": column(case.gas.plants, "fuel_max"),
+            "coupling.weight": np.ones(1),
             "coupling.allowed_mw": np.full(len(case.grid.drives), np.inf),
         }
         self.small = len(case.gas.arcs) <= _SMALL_ARCS
@@ -76,5 +77,5 @@ class Realiser:
         if self.small:
             return None
         search = LocalSearch(stage, instance, deadline, instance.floor())
-        search.from_relaxation(stage.vector(relaxed, self.intact.x if self.intact.ok else None), quick=True)
+        search.relax_and_round(relaxed, stage.vector(relaxed, self.intact.x if self.intact.ok else None))
         return search.best if search.best.ok else None

@@ -1,0 +1,133 @@
+"""Order among the formulations, on random small networks."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import gaspower as gp
+from gaspower.models.islands import island_labels
+
+SLACK = 0.02  # MW
+
+
+def links(rng, n):
+    """A tree, and up to two more links, which may be parallel to others."""
+    pairs = [(int(rng.integers(j)), j) for j in range(1, n)]
+    pairs += [tuple(rng.choice(n, 2, replace=False)) for _ in range(rng.integers(3))]
+    return [[int(end) + 1 for end in rng.permutation(pair)] for pair in pairs]
+
+
+def random_gas(seed):
+    rng = np.random.default_rng(seed)
+    n = int(rng.integers(3, 7))
+    arcs = {"pipes": [], "compressors": [], "valves": [], "regulators": []}
+    for i, j in links(rng, n):
+        kind = rng.choice(list(arcs), p=[0.7, 0.16, 0.06, 0.08])
+        more = {
+            "pipes": {"k": rng.uniform(5, 80)},
+            "compressors": {
+                "ratio_min": rng.choice([1, 1.1]),
+                "ratio_max": 1.4,
+                "fuel_1": 0.1,
+                "two_way": i % 2,
+            },
+            "valves": {},
+            "regulators": {"bypass": i % 2},
+        }[kind]
+        arcs[kind].append({"from_junction": i, "to_junction": j, **more})
+    return gp.Network(
+        gas=gp.Gas(flow_unit="MW"),
+        junctions={
+            "p_min": rng.uniform(10, 35, n),
+            "p_max": rng.uniform(45, 70, n),
+            "elevation_m": rng.uniform(0, 100, n),
+        },
+        supplies={"junction": [1, n], "flow_max": [rng.uniform(200, 900), rng.uniform(0, 100)]},
+        demands={"junction": range(2, n + 1), "flow": rng.uniform(20, 200, n - 1)},
+        **arcs,
+    )
+
+
+def random_grid(seed):
+    rng = np.random.default_rng(seed)
+    n = int(rng.integers(3, 7))
+    branches = [
+        {
+            "from_bus": i,
+            "to_bus": j,
+            "r_pu": 0.01,
+            "x_pu": rng.uniform(0.05, 0.4),
+            "rating_mva": rng.uniform(30, 150),
+        }
+        for i, j in links(rng, n)
+    ]
+    demand = rng.uniform(0, 90, n)
+    return gp.Network(
+        buses={"demand_mw": demand, "demand_mvar": demand * 0.3},
+        branches=branches,
+        gens={"bus": [1, n], "p_max_mw": rng.uniform(30, 300, 2), "q_min_mvar": -60, "q_max_mvar": 60},
+    )
+
+
+def damage(net, seed):
+    rng = np.random.default_rng(seed + 1)
+    return [component for component in net.components if rng.random() < 0.06]
+
+
+@settings(max_examples=15)
+@given(st.integers(0, 10**6))
+def test_gas_relaxations_lie_below_exact_and_valid_points_above(seed):
+    net = random_gas(seed)
+    out = damage(net, seed)
+    solved = {
+        gas: gp.solve(net, out, gas=gas) for gas in ("transport", "misocp", "exact", "nlp", "two-stage")
+    }
+    loose = gp.solve(net, out, gas="minlp", tighten=False)
+    exact = solved["exact"]
+    assert exact.status == "optimal"
+    assert solved["transport"].objective <= solved["misocp"].objective + SLACK
+    assert solved["misocp"].objective <= exact.objective + SLACK
+    assert loose.objective == pytest.approx(exact.objective, abs=SLACK)
+    for valid in (exact, solved["nlp"], solved["two-stage"]):
+        assert valid.residual < 1e-5
+        assert valid.objective >= exact.bound - SLACK
+
+
+@settings(max_examples=8)
+@given(st.integers(0, 10**6))
+def test_piecewise_error_falls_with_the_square_of_the_segments(seed):
+    net = random_gas(seed)
+    net.compressors["fuel_1"] = 0.0
+    exact = gp.solve(net).objective
+    errors = []
+    for segments in (2, 8, 32):
+        result = gp.solve(net, gas="pwl-log", segments=segments)
+        # A chord misses the parabola by at most 1/(4n²) of the largest drop.
+        assert result.residual <= 1.05 / (4 * segments**2) + 1e-6
+        errors.append(abs(result.objective - exact))
+    assert errors[-1] <= max(errors[:-1]) / 4 + SLACK
+    plain, logarithmic = (gp.solve(net, gas=gas, segments=5).objective for gas in ("pwl", "pwl-log"))
+    assert plain == pytest.approx(logarithmic, abs=SLACK)
+
+
+@settings(max_examples=12)
+@given(st.integers(0, 10**6))
+def test_power_relaxations_lie_below_what_they_relax(seed):
+    net = random_grid(seed)
+    out = damage(net, seed)
+    solved = {power: gp.solve(net, out, power=power) for power in ("transport", "dc", "soc", "ac", "ac-rect")}
+    assert solved["transport"].objective <= solved["dc"].objective + SLACK
+    assert solved["transport"].objective <= solved["soc"].objective + SLACK
+    for power in ("ac", "ac-rect"):
+        assert solved["soc"].objective <= solved[power].objective + SLACK
+        assert solved[power].residual < 1e-5
+
+
+@settings(max_examples=100)
+@given(st.lists(st.tuples(st.integers(0, 11), st.integers(0, 11)), max_size=14))
+def test_islands_agree_with_reachability(pairs):
+    joined = np.eye(12)
+    for i, j in pairs:
+        joined[i, j] = joined[j, i] = 1
+    assert island_labels(12, pairs) == (np.linalg.matrix_power(joined, 12) > 0).argmax(axis=1).tolist()
