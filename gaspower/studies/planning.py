@@ -15,7 +15,7 @@ from gaspower.studies.study import Study, margin
 #: The paper does not give its number of segments: 4 in each direction is assumed.
 MODEL: dict[str, Any] = {"scheme": "decoupled", "power": "ac", "gas": "two-stage", "segments": 4}
 #: Table 1: the gas model, then expected shed in MW, error in %, seconds, and % of states converged.
-METHODS = {
+METHODS: dict[str, tuple[Any, ...]] = {
     "IISE": ("two-stage", 7.095, 1.872, 86.780, 100.0),
     "enumeration": ("two-stage", 4.976, 31.189, 84.560, 100.0),
     "sampling": ("two-stage", 7.231, None, 36540.103, None),
@@ -64,7 +64,7 @@ def _names(net: gp.Network) -> pd.DataFrame:
 
 
 def _single_outages(study: Study, net: gp.Network) -> None:
-    table = _names(net)
+    table = _names(net).loc[list(IMPORTANCE_KW) if study.quick else slice(None)]
     models: dict[str, dict[str, Any]] = {"decoupled_ac_mw": MODEL, "joint_dc_mw": {}}
     for column, options in models.items():
         solver = gp.Solver(net, **options)

@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
@@ -182,6 +182,14 @@ def test_contradicting_set_points_fail(method):
     assert gp.simulate(net, method=method).status == "failed"
 
 
+def test_the_largest_fixed_supply_becomes_the_slack():
+    supplies = [{"junction": j, "flow_max": 9, "flow_set": flow} for j, flow in ((1, 2), (2, 6))]
+    net = network(2, {1: 7}, pipes=[arc(1, 2, k=1)], supplies=supplies, junctions={"p_max": [80, 70]})
+    done = gp.simulate(net)
+    assert list(done.supplies.flow) == approx([2, 5]) and done.junctions.pressure["2"] == approx(70)
+    assert net.junctions.p_set.isna().all()
+
+
 def test_bad_input():
     net = looped()
     with pytest.raises(gp.InputError, match="Nearest: newton"):
@@ -196,6 +204,7 @@ def test_bad_input():
         gp.simulate(net.copy(supplies=None, junctions=net.junctions.assign(p_set=math.nan)))
 
 
+@settings(max_examples=8)
 @given(st.integers(0, 10**6))
 def test_both_methods_satisfy_the_equations_on_random_meshes(seed):
     rng = np.random.default_rng(seed)

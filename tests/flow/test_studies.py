@@ -67,7 +67,7 @@ def test_planning():
     costs = [computed[f"scheme-{i}: cost (10^9 yuan)"] for i in range(1, 6)]
     assert costs == approx([1.606, 1.149, 3.055, 0.012, 1.430], abs=1.1e-3)
     shed = study.tables["table-1-methods"].expected_shed_mw
-    assert len(shed) == 5 and 0 < shed["enumeration"] < shed["IISE"]
+    assert len(shed) == 6 and 0 < shed["enumeration"] < shed["IISE"]
 
 
 def test_bad_arguments_stop_a_study_before_it_starts(cli, tmp_path):

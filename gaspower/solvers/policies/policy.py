@@ -11,7 +11,7 @@ from gaspower.solvers.policies.gas import Delivery, GasRule
 from gaspower.solvers.policies.grid import Dispatch, GridRule
 from gaspower.solvers.simulation.condition import Condition, Conditions
 from gaspower.solvers.simulation.plants import Plants
-from gaspower.solvers.simulation.tables import flow_tables, load_tables
+from gaspower.solvers.simulation.tables import flow_tables, link_tables, load_tables
 
 _FREE_ROUNDS = 8  # after these, no plant may ask for more fuel than it last got
 
@@ -95,7 +95,8 @@ class Policy:
             return {}
         layout, output = self.gas.layout, done.output[self.plants.gen]
         if got.flow is None:
-            pipes = self.net.pipes[["from_junction", "to_junction"]].assign(leak=got.leak)
-            return load_tables(layout, got.served, output, got.fuel) | {"pipes": pipes}
+            return load_tables(layout, got.served, output, got.fuel) | link_tables(
+                layout, condition, got.leak
+            )
         served = got.served - layout.supplied(condition, got.flow)[1]
         return load_tables(layout, served, output, got.fuel) | flow_tables(layout, condition, got.flow)

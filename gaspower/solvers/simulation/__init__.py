@@ -8,7 +8,7 @@ from gaspower.data.io import as_network
 from gaspower.data.network import Network
 from gaspower.data.state import StateLike, parse_state
 from gaspower.errors import InputError, unknown
-from gaspower.solvers.simulation.condition import Conditions
+from gaspower.solvers.simulation.condition import Condition, Conditions
 from gaspower.solvers.simulation.layout import GasLayout
 from gaspower.solvers.simulation.plants import Plants
 from gaspower.solvers.simulation.result import Simulation
@@ -30,9 +30,9 @@ def simulate(net: Network | str | os.PathLike, *, method: str = "newton", out: S
         raise InputError(f"{net.name} has no gas network to simulate")
     for row in net.junctions.index[net.junctions.p_set.notna()].difference(net.supplies.junction):
         raise InputError(f"{net.name}: junctions, id {row}: p_set needs a supply at this junction")
-    conditions, layout, plants = Conditions(net), GasLayout(net, limits=False), Plants(net)
-    if not layout.sources(conditions(()))[1].any():
-        raise InputError(f"{net.name}: no supply holds a pressure: give `p_set` to the junction of one")
+    conditions, plants = Conditions(net), Plants(net)
+    _choose_slacks(net, conditions(()))
+    layout = GasLayout(net, limits=False)
     state = parse_state(out, conditions.places)
     condition = conditions(state)
 
@@ -46,3 +46,16 @@ def simulate(net: Network | str | os.PathLike, *, method: str = "newton", out: S
     flow = layout.flow(condition, load, powered, method)
     served = layout.demand * condition.share["demand"] * live[layout.at["demand"]]
     return Simulation(layout, method, state, condition, flow, **load_tables(layout, served, output, fuel))
+
+
+def _choose_slacks(net: Network, intact: Condition) -> None:
+    """In each island whose injections are all fixed, make the largest supply hold its `p_max`."""
+    layout = GasLayout(net, limits=False)
+    is_open, holds = layout.open_arcs(intact), layout.sources(intact)[1] > 0
+    size = layout.total("supply", layout.supply_max * intact.share["supply"]) * intact.share["junction"]
+    while (unheld := size * ~layout.reach(is_open, holds, directed=False)).any():
+        j = unheld.argmax()
+        holds[j] = True
+        net.junctions.loc[net.junctions.index[j], "p_set"] = layout.p_max[j]
+    if not holds.any():
+        raise InputError(f"{net.name}: no supply holds a pressure, since none is in service")

@@ -39,6 +39,19 @@ def flow_tables(layout: GasLayout, condition: Condition, flow: Flow) -> dict[str
     return tables | {TABLES[kind].name: _arcs(net, kind, condition, flow) for kind in ARC_KINDS}
 
 
+def link_tables(layout: GasLayout, condition: Condition, leak: np.ndarray) -> dict[str, pd.DataFrame]:
+    """The junctions and arcs of a rule that finds no pressures and no flows."""
+    net, (live, used) = layout.net, layout.live(condition)
+    tables = {
+        "junctions": pd.DataFrame({"live": live, "pressure": np.nan, "supply": np.nan}, net.junctions.index)
+    }
+    for kind in ARC_KINDS:
+        ends = net.table(kind)[["from_junction", "to_junction"]]
+        tables[TABLES[kind].name] = ends.assign(on=used[layout.span[kind]], flow=np.nan)
+    tables["pipes"]["leak"] = leak
+    return tables
+
+
 def _arcs(net: Network, kind: str, condition: Condition, flow: Flow) -> pd.DataFrame:
     frame = net.table(kind)
     start, end = (net.junctions.index.get_indexer(frame[name]) for name in ("from_junction", "to_junction"))
