@@ -12,13 +12,14 @@ import pyomo.core as pyo
 
 from gaspower.models.case import Case
 from gaspower.models.indicators import Indicators, Values
-from gaspower.models.point import Overlay, Point
+from gaspower.models.point import Point
 from gaspower.solvers.backends.base import Backend, Penalty, Settings
 from gaspower.solvers.backends.choice import classes, default_solver, is_local, make_backend
 from gaspower.solvers.backends.ipopt import Ipopt
 from gaspower.solvers.compiled.instance import Instance, Solution
 from gaspower.solvers.compiled.presolve import presolve
 from gaspower.solvers.compiled.program import Program
+from gaspower.solvers.compiled.projection import project
 from gaspower.solvers.local_search import LocalSearch
 
 #: By variable name: the MW at stake, and the value at which all of it is lost.
@@ -141,19 +142,11 @@ class Stage:
         ):
             return self.solve(instance, None, deadline)
         if not self.named and (corner := instance.cheapest_corner()):
-            nearby = self.nearby(instance.fixing(corner[0], corner[1]), self._intact)
-            if nearby is not None:
-                return Solution(instance, "optimal", nearby)
+            best = instance.fixing(corner[0], corner[1])
+            reduced = presolve(self.with_integers(best, self._intact) if self.program.integer.any() else best)
+            if reduced is not None and (x := project(reduced, self._intact.x)) is not None:
+                return Solution(instance, "optimal", x)
         return self.solve(instance, self._intact.x, deadline)
-
-    def nearby(self, instance: Instance, near: Solution, whole: Point | None = None) -> np.ndarray | None:
-        """A feasible point a few Newton steps from `near`, with its integers or those of `whole`."""
-        from gaspower.solvers.compiled.projection import project
-
-        if self.program.integer.any():
-            instance = self.with_integers(instance, Overlay(whole or {}, near))
-        reduced = presolve(instance)
-        return None if reduced is None else project(reduced, near.x)
 
     def share(self, solution: Solution, ties: Ties, deadline: float, rebranch: bool = False) -> Solution:
         """Among the points with this objective, the one with least Σ MW·(u + u²), where u is the share lost.

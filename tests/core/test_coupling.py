@@ -1,4 +1,4 @@
-"""Plants, electric compressors, costs, prices and the decoupled scheme, on networks small enough to work out."""
+"""Plants, electric compressors, costs, prices and the decoupled scheme, on tiny networks."""
 
 import math
 

@@ -1,6 +1,8 @@
 """Find pressures and flows that deliver given withdrawals under the true gas equations."""
 
+import math
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 from time import perf_counter
 
@@ -8,12 +10,15 @@ import numpy as np
 
 from gaspower.models.arrays import column
 from gaspower.models.indicators import Indicators, Values
-from gaspower.solvers.compiled.instance import Solution
+from gaspower.models.point import Overlay
+from gaspower.solvers.compiled.instance import Instance, Solution
+from gaspower.solvers.compiled.presolve import presolve
+from gaspower.solvers.compiled.projection import project
 from gaspower.solvers.local_search import LocalSearch
 from gaspower.solvers.procedures.base import Stages
 from gaspower.solvers.stage import Stage
 
-_ANCHORS_KEPT = 2048
+_ANCHORS_KEPT = 512
 _INTACT_SECONDS = 20.0
 _SMALL_ARCS = 60
 
@@ -33,11 +38,17 @@ class Realiser:
             "coupling.allowed_mw": np.full(len(case.grid.drives), np.inf),
         }
         self.small = len(case.gas.arcs) <= _SMALL_ARCS
+        self._presolved: dict[tuple, Instance | None] = {}
         self._anchors: dict[bytes, Solution] = {}
 
     @cached_property
     def _stage(self) -> Stage:
         return self._stages.get("nlp", local=True)
+
+    @cached_property
+    def _withdrawals(self) -> np.ndarray:
+        columns = self._stage.program.columns
+        return np.r_[columns["gas.shed"], columns["gas.fuel"]]
 
     @cached_property
     def intact(self) -> Solution:
@@ -65,17 +76,45 @@ class Realiser:
         if own is None and self.small and (own := self._anchor(values)).ok:
             yield own
 
-    def realise(self, values: Values, relaxed: Solution, deadline: float) -> Solution | None:
-        """A true point with the same shed and fuel as `relaxed`, if one lies near an anchor."""
+    def _in_modes_of(self, near: Solution, values: Values, relaxed: Solution) -> Instance | None:
+        """The presolved gas problem with the modes of `near`, and any closures of `relaxed`."""
         stage = self._stage
-        instance = stage.instance(values | {"coupling.request": np.maximum(relaxed["gas.fuel"], 0)})
-        instance = instance.fixing(stage.program.columns["gas.shed"], relaxed["gas.shed"])
-        instance = instance.fixing(stage.program.columns["coupling.short"], 0)
+        decided = [
+            relaxed[name].tobytes() for name in ("gas.open", "gas.live", "gas.supplying") if name in relaxed
+        ]
+        key = (near, self._key(values), *decided)
+        if key not in self._presolved:
+            if len(self._presolved) >= _ANCHORS_KEPT:
+                self._presolved.clear()
+            instance = stage.instance(values | self._asking_all)
+            self._presolved[key] = presolve(stage.with_integers(instance, Overlay(relaxed, near)))
+        return self._presolved[key]
+
+    def _delivering(self, instance: Instance, relaxed: Solution) -> Instance | None:
+        wanted = np.concatenate([relaxed["gas.shed"], relaxed["gas.fuel"]])
+        fixed = instance.fixing(self._withdrawals, wanted)
+        return fixed if np.abs(fixed.lower[self._withdrawals] - wanted).max(initial=0) < 1e-7 else None
+
+    def realise(self, values: Values, relaxed: Solution, deadline: float) -> Solution | None:
+        """A true point with the same shed and fuel as `relaxed`, if one is easy to find."""
         for near in self.anchors(values):
-            if (x := stage.nearby(instance, near, relaxed)) is not None:
-                return Solution(instance, "feasible", x)
-        if self.small:
+            instance = self._in_modes_of(near, values, relaxed)
+            instance = instance and self._delivering(instance, relaxed)
+            if instance and (x := _near(instance, near.x)) is not None:
+                return Solution(replace(instance, values=values), "feasible", x)
+        stage = self._stage
+        if self.small or not (
+            instance := self._delivering(stage.instance(values | self._asking_all), relaxed)
+        ):
             return None
-        search = LocalSearch(stage, instance, deadline, instance.floor())
+        search = LocalSearch(stage, instance, deadline, math.inf)
         search.relax_and_round(relaxed, stage.vector(relaxed, self.intact.x if self.intact.ok else None))
         return search.best if search.best.ok else None
+
+
+def _near(instance: Instance, start: np.ndarray) -> np.ndarray | None:
+    """Presolving again is slower, but settles the flows of every radial part."""
+    x = project(instance, start)
+    if x is None and (reduced := presolve(instance)):
+        x = project(reduced, start)
+    return x
