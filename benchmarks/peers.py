@@ -179,7 +179,7 @@ def bare_highspy(net: gp.Network, power: str) -> Solve:
     cost = np.r_[case["gencost"][:, 4] * net.base_mva, np.zeros(m + n)]
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
-    highs.setOptionValue("threads", 1)
+    highs.setOptionValue("parallel", "off")
     arrays = (cost, lower, upper, sides, sides, matrix.indptr, matrix.indices, matrix.data)
     demand = net.loads.demand_mw.sum()
     highs.passModel(g + m + n, m + n, matrix.nnz, 1, 1, demand, *arrays, np.zeros(g + m + n, dtype=np.int32))
