@@ -17,7 +17,6 @@ from gaspower.models.islands import island_labels
 #: Arrays by the name of a Pyomo component, in the order of its index.
 Values = dict[str, np.ndarray]
 
-_POWER_KINDS = ("bus", "branch", "gen")
 _GAS_STATES_KEPT = 4096
 
 
@@ -47,11 +46,8 @@ class _PowerIndicators:
     def __init__(self, case: Case) -> None:
         grid = case.grid
         self.sizes = [len(grid.buses), len(grid.branches), len(grid.gens)]
-        ids = [
-            f"{k}:{i}"
-            for k, t in zip(_POWER_KINDS, (grid.buses, grid.branches, grid.gens), strict=True)
-            for i in t
-        ]
+        ids = [f"bus:{i}" for i in grid.buses] + [f"branch:{k}" for k in grid.branches]
+        ids += [f"gen:{g}" for g in grid.gens]
         self.slots = {component: i for i, component in enumerate(ids)}
         self.start = positions([branch.from_bus for branch in grid.branches.values()], grid.buses)
         self.end = positions([branch.to_bus for branch in grid.branches.values()], grid.buses)
@@ -110,9 +106,17 @@ class _GasIndicators:
     def __init__(self, case: Case) -> None:
         self.gas = gas = case.gas
         self.closable = case.closable
-        tables = {"junction": gas.junctions, "supply": gas.supplies, "demand": gas.demands}
-        self.slots = {f"{kind}:{i}": (kind, n) for kind, table in tables.items() for n, i in enumerate(table)}
-        self.slots |= {a: ("arc", n) for n, a in enumerate(gas.arcs)}
+        self.tables: dict[str, dict] = {
+            "junction": gas.junctions,
+            "arc": gas.arcs,
+            "supply": gas.supplies,
+            "demand": gas.demands,
+        }
+        self.slots = {
+            i if kind == "arc" else f"{kind}:{i}": (kind, n)
+            for kind, table in self.tables.items()
+            for n, i in enumerate(table)
+        }
         self.start = positions([arc.from_junction for arc in gas.arcs.values()], gas.junctions)
         self.end = positions([arc.to_junction for arc in gas.arcs.values()], gas.junctions)
         self.supply_at, self.demand_at, self.plant_at = (
@@ -127,8 +131,7 @@ class _GasIndicators:
     def values(self, state: State) -> tuple[Values, list[int]]:
         """The indicators, and the positions of the generators that no gas can reach."""
         gas = self.gas
-        tables = {"junction": gas.junctions, "arc": gas.arcs, "supply": gas.supplies, "demand": gas.demands}
-        left = {kind: np.ones(len(table)) for kind, table in tables.items()}
+        left = {kind: np.ones(len(table)) for kind, table in self.tables.items()}
         leak_rate = np.zeros(len(gas.arcs))
         for outage in state:
             kind, n = self.slots[outage.component]

@@ -115,6 +115,8 @@ class Solver:
             tripped = Rescue(case, engine.indicators, engine.power_alone, deadline).trips(state)
         if case.gas.junctions:
             shut = Rescue(case, engine.indicators, engine.gas_alone, deadline).shut_ins(state)
+        if not tripped and not shut and case.gas.plants:  # an island whose plants can get no fuel
+            tripped = Rescue(case, engine.indicators, engine.procedure, deadline).trips(state)
         if not tripped and not shut:
             return engine, failure
         engine = self._engine(closable=case.closable or bool(shut))
@@ -139,14 +141,11 @@ class Solver:
         """A local solver's failure proves nothing, but an infeasible relaxation does."""
         stages = engine.stages
         stages = stages.view(power="soc") if stages.power in ("ac", "ac-rect") else stages
-        for gas in ("transport", "misocp")[
-            : 2 if engine.case.gas.junctions and not engine.stages.nonconvex_power else 1
-        ]:
+        values = engine.indicators.values(state)
+        pressures = engine.case.gas.junctions and not engine.stages.nonconvex_power
+        for gas in ("transport", "misocp") if pressures else ("transport",):
             stage = stages.get(gas)
-            if (
-                stage.solve(stage.instance(engine.indicators.values(state)), None, deadline).status
-                == "infeasible"
-            ):
+            if stage.solve(stage.instance(values), None, deadline).status == "infeasible":
                 return Answer("infeasible", message="even a convex relaxation has no solution")
         return failure
 

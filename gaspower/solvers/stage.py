@@ -34,7 +34,7 @@ class Stage:
         self.program = program = Program(model)
         named = self.case.options.solver
         self.named = named is not None and program.kind in classes(named) and (is_local(named) or not local)
-        self.solver = named if self.named else "ipopt" if local else default_solver(program)
+        self.solver = str(named) if self.named else "ipopt" if local else default_solver(program)
         self.settings = settings
         self._own_settings = replace(settings, options={})
         self.backend = make_backend(self.solver, program, settings if self.named else self._own_settings)

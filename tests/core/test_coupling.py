@@ -187,3 +187,12 @@ def test_decoupled_reaches_the_limit_of_a_slow_series(supply, power_shed):
     result = gp.solve(coupled(supply, gas_load=100), scheme="decoupled")
     assert (result.power_shed_mw, result.gas_shed_mw) == pytest.approx((power_shed, 0), abs=1e-3)
     assert len(result.history) <= 5
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_an_ac_island_whose_plant_gets_no_fuel(scheme):
+    net = coupled(offtake_max=0)
+    net.branches[["r_pu", "b_pu"]] = 0.05, 0.5  # even without load, this line has losses
+    result = gp.solve(net, power="ac", scheme=scheme)
+    assert (result.shed_mw, result.gens.p_mw.sum()) == pytest.approx((100, 0), abs=1e-3)
+    assert result.residual < 1e-5

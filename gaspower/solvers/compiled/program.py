@@ -22,8 +22,8 @@ class Function:
         self._inputs = [np.zeros(symbol.numel()) for symbol in inputs]
         self._output = np.zeros(output.numel())
         for i, array in enumerate(self._inputs):
-            self._buffer.set_arg(i, memoryview(array))
-        self._buffer.set_res(0, memoryview(self._output))
+            self._buffer.set_arg(i, array.data)
+        self._buffer.set_res(0, self._output.data)
 
     def __call__(self, *arguments: np.ndarray) -> np.ndarray:
         for array, argument in zip(self._inputs, arguments, strict=True):
@@ -93,7 +93,8 @@ class Program:
 
     @staticmethod
     def _constraints(model: pyo.ConcreteModel) -> tuple[list[Any], set[int]]:
-        rows, rounded = [], set()
+        rows = []
+        rounded: set[int] = set()
         for row in model.component_data_objects(pyo.Constraint, active=True):
             if row.parent_component().local_name == "integrality":
                 rounded.update(id(variable) for variable in pyo.expr.identify_variables(row.body))

@@ -29,7 +29,7 @@ class Tape:
         self.leaves = len(variables) + len(parameters)
         self.nodes: list[tuple[str, Any, int]] = [("leaf", n, 0) for n in range(self.leaves)]
         #: The polynomial degree of each node in the variables; infinite if it is no polynomial.
-        self.degree: list[float] = [1] * len(variables) + [0] * len(parameters)
+        self.degree: list[float] = [1.0] * len(variables) + [0.0] * len(parameters)
         self._depth = [0] * self.leaves
         self._known: dict[Any, int] = {}
         self._named = {id(leaf): n for n, leaf in enumerate([*variables, *parameters])}
@@ -98,9 +98,9 @@ class Tape:
             if self._depth[n]:
                 layers[self._depth[n], operation].append((n, a, b))
         for (_, operation), members in sorted(layers.items()):
-            nodes, a, b = (list(side) for side in zip(*members, strict=True))
+            nodes, left, right = (list(side) for side in zip(*members, strict=True))
             if operation in _BINARY:
-                values.nz[nodes] = _BINARY[operation](values.nz[a], values.nz[b])
+                values.nz[nodes] = _BINARY[operation](values.nz[left], values.nz[right])
             else:
-                values.nz[nodes] = _UNARY[operation](values.nz[a])
+                values.nz[nodes] = _UNARY[operation](values.nz[left])
         return values

@@ -53,12 +53,12 @@ class Decoupled:
         fuel_at_stake = np.zeros(len(grid.gens))
         fuel_at_stake[self.gens] = _RESTRAINT * self._fuel_mw(self.full_mw)
         restraint = {"power.p_gen": (fuel_at_stake, np.maximum(column(grid.gens, "p_max"), 1e-9))}
-        history = []
+        history: list[dict] = []
         for iteration in range(1, MAX_ITERATIONS + 1):
             if iteration == _LOADS_FIRST_FROM:
                 values = values | {"coupling.weight": np.array([_LESSER_WEIGHT])}
             given = {"power.gen_capacity": capacity.copy(), "coupling.request": drive_mw / mva}
-            shared = {"coupling.short": (drive_mw, np.maximum(drive_mw / mva, 1e-9))}
+            shared: Ties = {"coupling.short": (drive_mw, np.maximum(drive_mw / mva, 1e-9))}
             power = self.power.solve(values | given, {**ties, **restraint, **shared}, deadline)
             if not power.ok:
                 return Answer(

@@ -27,6 +27,10 @@ from gaspower.solvers.stage import Ties
 PROOF_SECONDS = 30.0
 
 
+def _open_leaks(point: Point) -> np.ndarray:
+    return np.flatnonzero(point["gas.leaking"] * point["gas.open"] > 0.5 if "gas.open" in point else [])
+
+
 class Exact:
     def __init__(self, stages: Stages) -> None:
         self.stages = stages
@@ -52,7 +56,7 @@ class Exact:
         relaxed = stage.solve_near_intact(stage.instance(values), deadline)
         if not relaxed.ok:
             return Answer(relaxed.status, message=relaxed.message)
-        if "gas.leaking" in relaxed and stage.program.kind == "MILP":
+        if len(_open_leaks(relaxed)) and stage.program.kind == "MILP":
             relaxed = self._close_needless_leaks(relaxed, deadline)
         history = [{"step": "transport", "objective": math.nan, "bound": relaxed.bound}]
         if self.realisable:
@@ -72,7 +76,7 @@ class Exact:
         """The relaxation understates leaks, so it keeps open only the leaking pipes that it gains from."""
         stage, best = self.relaxation, relaxed
         whole, first = np.flatnonzero(stage.program.integer), stage.program.columns["gas.open"].start
-        for arc in np.flatnonzero(relaxed["gas.leaking"] * relaxed["gas.open"] > 0.5):
+        for arc in _open_leaks(relaxed):
             x = best.x.round()
             x[first + arc] = 0
             closed = stage.helper("highs-lp").solve(relaxed.instance.fixing(whole, x[whole]), None, deadline)
@@ -89,13 +93,8 @@ class _Search:
     def __init__(
         self, exact: Exact, values: Values, relaxed: Solution, deadline: float, history: list[dict[str, Any]]
     ) -> None:
-        self.exact, self.values, self.relaxed, self.deadline, self.history = (
-            exact,
-            values,
-            relaxed,
-            deadline,
-            history,
-        )
+        self.exact, self.values, self.relaxed = exact, values, relaxed
+        self.deadline, self.history = deadline, history
         self.local = exact.stages.get("nlp", local=True)
         self.instance = self.local.instance(values)
         self.bound = relaxed.bound
@@ -136,11 +135,7 @@ class _Search:
         start = self.local.vector(relaxed)
         if not self.search.best.ok:
             self.search.relax_and_round(relaxed, start, thorough=True)
-        if (
-            not self.done
-            and "gas.leaking" in relaxed
-            and (relaxed["gas.leaking"] * relaxed["gas.open"] > 0.5).any()
-        ):
+        if not self.done and len(_open_leaks(relaxed)):
             self.search.relax_and_round({"gas.open": 1 - relaxed["gas.leaking"]}, start, thorough=True)
         if not self.done:
             self.descend(guess_modes(self.local.case.gas, relaxed), relaxed)
@@ -158,12 +153,12 @@ class _Search:
         if found.ok:
             self.search.target = max(self.search.target, self.bound)
             self.descend(found, found)
-            unpolished = self.search.best.objective - found.objective > 10 * stage.settings.tolerance(
-                found.objective
-            )
-            if name == "minlp" and unpolished:
+            if name == "minlp" and not self._near(self.search.best.objective, found.objective):
                 self.search.best = Solution(self.instance, "feasible", self.local.vector(found))
         self.note(name)
+
+    def _near(self, polished: float, found: float) -> bool:
+        return polished - found <= 10 * self.local.settings.tolerance(found if found > -math.inf else 0)
 
     def _borrow_from_dc(self) -> None:
         if not self.done:
@@ -181,8 +176,7 @@ class _Search:
             return Answer(status, message=f"{message} satisfied the gas equations", history=self.history)
         answer = finish(self.local, best, ties, self.deadline)
         answer.history = self.history
-        near = best.objective - self.settled <= 10 * self.local.settings.tolerance(best.objective)
-        if near or self.local.closed(best.objective, self.bound):
+        if self._near(best.objective, self.settled) or self.local.closed(best.objective, self.bound):
             answer.status = "optimal"
         elif late or not self.exact.nonconvex:
             answer.message = "time ran out before the bound met the point"

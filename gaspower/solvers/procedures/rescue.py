@@ -25,7 +25,7 @@ def without(state: State, components: list[str]) -> State:
 
 
 class Rescue:
-    """`procedure` solves one carrier alone."""
+    """`procedure` tries islands one at a time. It is quickest if it solves one carrier alone."""
 
     def __init__(self, case: Case, indicators: Indicators, procedure: Procedure, deadline: float) -> None:
         self.case, self.indicators, self.procedure, self.deadline = case, indicators, procedure, deadline
