@@ -53,5 +53,7 @@ def picture(figure: "Figure", title: str, caption: str) -> Html:
     svg = buffer.getvalue()
     svg = re.sub(r'<g id="[^"]*"', "<g", svg[svg.index("<svg") + 4 :])
     svg = re.sub(r"<style.*?</style>", "", svg, flags=re.DOTALL)  # It would apply to the whole page.
+    # A hundredth of a point is fine enough, and maps are mostly coordinates.
+    svg = re.sub(r'(?<=<path d=")[^"]*', lambda path: re.sub(r"(\.\d\d)\d+", r"\1", path[0]), svg)
     drawing = Html(f'<svg role="img" aria-label="{html.escape(title)}"{svg}')
     return tag("figure", drawing, tag("figcaption", caption))

@@ -182,6 +182,7 @@ def _states(shed: Shed, rows: Weighted, loads: int) -> tuple[pd.DataFrame, spars
             "power_shed_mw": power,
             "gas_shed_mw": gas,
             "status": [outcome.status for outcome in outcomes],
+            "message": [outcome.message for outcome in outcomes],
         }
     )
     by_load = np.zeros((len(outcomes), loads))
@@ -203,6 +204,14 @@ def _notes(
             f"{failed} of {len(shed.known)} states could not be solved. Each may shed anything from nothing "
             f"to all demand: {effect}. The indices give each the mean shed of solved states with as many "
             "outages."
+        )
+    outcomes = [shed.known[modes] for modes in rows.states]
+    remarked = [i for i, outcome in enumerate(outcomes) if outcome.message and not np.isnan(outcome.shed_mw)]
+    if remarked:
+        part = sum(rows.weights[i] * outcomes[i].shed_mw for i in remarked)
+        notes.append(
+            f"{part:.3g} MW of the estimate comes from {len(remarked)} states that were solved with a remark, "
+            f"which the table of states gives. The first: {outcomes[remarked[0]].message}."
         )
     if converged is False and result.mean > shed.tolerance_mw:
         reached = (result.high - result.low) / 2 / result.mean

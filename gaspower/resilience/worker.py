@@ -48,7 +48,8 @@ def solve_states(solver: Any, states: Sequence[State]) -> Iterator[Outcome]:
         if result.ok:
             shed = result.load_shed_mw
             loads = shed.astype("<f8").tobytes() if shed.any() else b""
-            yield Outcome(result.status, float(result.power_shed_mw), float(result.gas_shed_mw), loads)
+            power, gas = float(result.power_shed_mw), float(result.gas_shed_mw)
+            yield Outcome(result.status, power, gas, loads, str(result.message))
         else:
             yield Outcome(result.status, message=str(result.message))
 

@@ -94,7 +94,7 @@ def arithmetic_solver():
             shed = max(lost - self.spare, 0) * (1 + self.drift * self.count)
             loads = self.demand * (shed / self.total)
             return SimpleNamespace(
-                ok=True, status="optimal", power_shed_mw=shed, gas_shed_mw=0, load_shed_mw=loads
+                message="", ok=True, status="optimal", power_shed_mw=shed, gas_shed_mw=0, load_shed_mw=loads
             )
 
     return lambda faults=None, delay=0, drift=0: partial(Arithmetic, faults=faults, delay=delay, drift=drift)

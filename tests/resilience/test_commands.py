@@ -103,3 +103,22 @@ def test_no_published_scheme_beats_the_best_plan_at_its_cost():
     assert list(plan.schemes.cost) == pytest.approx([1606, 1149, 3055, 12, 1430], abs=0.5)
     for cost, mw in plan.schemes[["cost", "expected_shed_mw"]].to_numpy():
         assert plan.frontier.expected_shed_mw[plan.frontier.cost <= cost].min() <= mw * (1 + 1e-12)
+
+
+def test_states_solved_with_a_remark_are_noted():
+    net = gp.Network(
+        buses={"demand_mw": [0, 0, 150]},
+        branches={
+            "from_bus": [1, 1, 2],
+            "to_bus": [3, 2, 3],
+            "x_pu": 0.01,
+            "rating_mva": 100,
+            "shift_deg": [30, 0, 0],
+        },
+        gens=[{"bus": 1, "p_max_mw": 500, "unavailability": 0.1}],
+    )
+    result = gp.assess(net, "random", workers=0)
+    assert result.expected_shed_mw == pytest.approx(0.9 * 50 + 0.1 * 150)
+    assert any(
+        "45 MW of the estimate" in note and "branch:1 was switched off" in note for note in result.notes
+    )
