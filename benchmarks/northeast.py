@@ -9,13 +9,13 @@ from time import perf_counter
 
 import numpy as np
 import pandas as pd
+from heavy import FAILING
 from printing import print_table
 
 import gaspower as gp
 
-FAILING = ("branch", "gen", "pipe", "compressor")
 CHANCE = 0.02
-TIME_LIMIT = 10.0
+TIME_LIMIT = 30.0
 
 
 def main(case: str, quick: bool = False) -> None:

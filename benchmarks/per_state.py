@@ -17,8 +17,8 @@ from gaspower.models.islands import island_labels
 CASES = {24: "rts79", 118: "case118_ieee", 300: "case300_ieee", 1354: "case1354_pegase"}
 #: The number of states by model and buses: in a full run, and in a quick one.
 STATES = {
-    "dc": {24: (300, 40), 118: (100, 10), 300: (50, 0), 1354: (30, 0)},
-    "ac": {24: (100, 10), 118: (20, 0)},
+    "dc": {24: (100, 40), 118: (40, 10), 300: (20, 0), 1354: (15, 0)},
+    "ac": {24: (40, 10), 118: (8, 0)},
 }
 #: Answers agree within this many MW, plus this share.
 TOLERANCES = {"dc": (0.05, 0.001), "ac": (0.1, 0.005)}

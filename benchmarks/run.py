@@ -14,6 +14,7 @@ PARTS = {
     "dc": "DC shedding beside PYPOWER, pandapower, Egret and a bare highspy loop",
     "ac": "AC shedding beside PYPOWER and pandapower",
     "gas": "`exact` gas beside `minlp`",
+    "heavy": "10,000 heavily damaged states, in DC and AC",
     "northeast": "damaged states of the US Northeast system (needs --northeast)",
     "sweeps": "whole assessments: samples, memory, workers and estimators",
     "pglib": "the cost objective against PGLib's baseline",

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 import gaspower as gp
 
-assessment = gp.assess("rts79-gas14", "m7.25", gas="transport", max_solves=800, workers=0)
+assessment = gp.assess("rts79-gas14", "m7.25", power="ac")
 figure = Figure(figsize=(13.5, 5.6), layout="constrained")
 axes = figure.subplot_mosaic("NRE;NRC", width_ratios=[1, 1, 0.6])
 gp.reports.plot_network(assessment.net, assessment.hazard, labels=False, ax=axes["N"])

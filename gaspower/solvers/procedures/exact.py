@@ -38,6 +38,8 @@ class Exact:
         self.relaxation = stages.get(local=self.nonconvex)
         self.realiser = Realiser(stages)
         self.main = [self.relaxation]
+        #: The tighter formulations, each with the share of the remaining time that it may take.
+        self.ladder = {"misocp": 0.5, "minlp": 1.0}
         # Step 2 keeps the power side and the fuel as they are. That settles nothing if the gas side has
         # a cost or draws power, or if the relaxation may overstate fuel.
         case = stages.case
@@ -46,9 +48,9 @@ class Exact:
 
     @cached_property
     def stand_in(self) -> "Exact":
-        """The same with DC power, on which the global steps can run."""
+        """The same with DC power, on which `misocp` can propose modes."""
         other = Exact(self.stages.view(power="dc"))
-        other.realiser = self.realiser
+        other.realiser, other.ladder = self.realiser, {"misocp": 0.5}
         return other
 
     def solve(self, values: Values, ties: Ties, deadline: float) -> Answer:
@@ -122,7 +124,7 @@ class _Search:
         if self.exact.nonconvex:
             self._borrow_from_dc()
             return
-        for name, share in (("misocp", 0.5), ("minlp", 1.0)):
+        for name, share in self.exact.ladder.items():
             if not self.done and perf_counter() < self.ends:
                 self._tighten(name, perf_counter() + share * (self.ends - perf_counter()))
 
