@@ -7,7 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from gaspower.cli.common import add_case, add_model_options, model_options, print_json
+from gaspower.cli.common import add_case, add_model_options, figure, model_options, print_json
 
 _SHOWN = 10
 _SWEEP: dict[str, dict[str, Any]] = {
@@ -88,14 +88,15 @@ def _print(result: Any) -> None:
     model = [f"power {options.power}"] * net.has_power + [f"gas {options.gas}"] * net.has_gas
     model += [options.scheme] * (net.has_power and net.has_gas)
     print(f"{net.name} under {result.hazard.name} ({', '.join(model)}; {result.estimator} estimator)\n")
-    interval = "   95 % interval {:.4g} to {:.4g}".format(*result.ci95) if result.ci95 else ""
+    interval = "   95 % interval {} to {}".format(*map(figure, result.ci95)) if result.ci95 else ""
     reused = f", {result.states_reused:,} of them reused" if result.states_reused else ""
     lines = {
-        "Expected shed (EDNS)": f"{result.expected_shed_mw:.4g} MW{interval}",
-        "  power, gas": f"{result.expected_power_shed_mw:.4g} MW, {result.expected_gas_shed_mw:.4g} MW",
-        "Probability of shed (PLC)": f"{result.shed_probability:.4g}",
+        "Expected shed (EDNS)": f"{figure(result.expected_shed_mw)} MW{interval}",
+        "  power, gas": f"{figure(result.expected_power_shed_mw)} MW, "
+        f"{figure(result.expected_gas_shed_mw)} MW",
+        "Probability of shed (PLC)": f"{figure(result.shed_probability)}",
         "Served fraction": f"{result.served_fraction:.6f}",
-        "CVaR at 95 %, 99 %": f"{result.cvar(0.95):.4g} MW, {result.cvar(0.99):.4g} MW",
+        "CVaR at 95 %, 99 %": f"{figure(result.cvar(0.95))} MW, {figure(result.cvar(0.99))} MW",
         "States": f"{result.states_solved:,} solved{reused}; {result.states_failed:,} failed",
     }
     for label, text in lines.items():
@@ -103,7 +104,7 @@ def _print(result: Any) -> None:
     top = result.components[result.components.importance_mw > 0].head(_SHOWN)
     if len(top):
         print("\nComponents that matter most (importance: the drop in expected shed if it never failed)")
-        print(top.reset_index().to_string(index=False, float_format="{:.4g}".format))
+        print(top.reset_index().to_string(index=False, float_format=figure))
     if result.states_failed:
         print("\nFailed states")
         print(result.failures.head(_SHOWN).to_string(index=False, max_colwidth=60))

@@ -106,3 +106,8 @@ def only_json() -> Iterator[None]:
 def print_json(value: Any) -> None:
     """One line of strict JSON: NaN and infinity become null."""
     print(json.dumps(_plain(value)), file=_json_stream or sys.stdout, flush=True)
+
+
+def figure(value: float) -> str:
+    """Four significant digits, and every digit before the point."""
+    return f"{value:.0f}" if abs(value) >= 1000 else f"{value:.4g}"

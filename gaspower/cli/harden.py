@@ -39,9 +39,10 @@ def _print(plan: Any) -> None:
     print(_text(plan.measures.reset_index()) if plan.harden else "Harden nothing.")
     print(f"\nCost           {plan.cost:.6g} {plan.currency}")
     before, after = plan.expected_shed_before_mw, plan.expected_shed_after_mw
-    print(f"Expected shed  {before:.4g} MW before, {after:.4g} MW after")
+    print(f"Expected shed  {figure(before)} MW before, {figure(after)} MW after")
     low, high = plan.check.ci95
-    print(f"Check          {plan.check.expected_shed_mw:.4g} MW after, 95 % interval {low:.4g} to {high:.4g}")
+    checked = figure(plan.check.expected_shed_mw)
+    print(f"Check          {checked} MW after, 95 % interval {figure(low)} to {figure(high)}")
     if len(plan.schemes):
         print("\nNamed schemes")
         print(_text(plan.schemes.drop(columns="harden").reset_index()))
@@ -51,6 +52,4 @@ def _print(plan: Any) -> None:
 
 
 def _text(table: Any) -> str:
-    return table.to_string(
-        index=False, float_format="{:.4g}".format, formatters={"cost": "{:.6g}".format}, na_rep="-"
-    )
+    return table.to_string(index=False, float_format=figure, formatters={"cost": "{:.6g}".format}, na_rep="-")

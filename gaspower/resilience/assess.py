@@ -210,8 +210,8 @@ def _notes(
     if remarked:
         part = sum(rows.weights[i] * outcomes[i].shed_mw for i in remarked)
         notes.append(
-            f"{part:.3g} MW of the estimate comes from {len(remarked)} states that were solved with a remark, "
-            f"which the table of states gives. The first: {outcomes[remarked[0]].message}."
+            f"{part:.3g} MW of the estimate comes from solves with a remark ({len(remarked)} in all), which "
+            f"the table of states gives. The first: {outcomes[remarked[0]].message}."
         )
     if converged is False and result.mean > shed.tolerance_mw:
         reached = (result.high - result.low) / 2 / result.mean

@@ -1,9 +1,10 @@
 """The four estimators. Each ends in weighted, solved states, from which every index follows."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from numbers import Integral, Real
+from typing import Any
 
 import numpy as np
 
@@ -66,7 +67,8 @@ class Settings:
         return [name for name in idle if getattr(self, name) is not None]
 
     def completed(self, seconds_per_state: float) -> "Settings":
-        done = Settings(**vars(self) | dict.fromkeys(self.unused()))
+        cleared: dict[str, Any] = dict.fromkeys(self.unused())
+        done = replace(self, **cleared)
         if done.estimator in ("enumeration", "iise"):
             done.order = _ORDER if done.order is None else done.order
         elif done.samples is None and done.rel_error is None:

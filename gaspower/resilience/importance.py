@@ -43,4 +43,7 @@ def importance(shed: Shed, rows: Weighted, rng: np.random.Generator) -> np.ndarr
     drop[np.abs(drop) <= 1e-3 * shed.tolerance_mw] = 0
     terms = rows.weights[row[pairs]] * drop / chance[pairs]
     totals = np.bincount(component[pairs], terms, len(damage.components)).astype(float)
+    if (chance < 1).any() and (rows.weights >= 0).all():
+        # A repair saves no more than its states shed, though a small reweighted sample can claim more.
+        totals = np.minimum(totals, np.bincount(component, (rows.weights * values)[row], len(totals)))
     return totals * np.nan if np.isnan(values).all() else totals

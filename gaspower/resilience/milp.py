@@ -23,7 +23,7 @@ class Choice(NamedTuple):
 
 def _reduced(risk: Risk, allowed: np.ndarray, most: int) -> dict[Modes, float]:
     """The terms in the variables that are free. Past the `most` largest, products are left out."""
-    free = allowed[:, NOTHING + 1 :].any(axis=1)
+    free = np.asarray(allowed[:, NOTHING + 1 :].any(axis=1))
     variants = allowed.shape[1]
     merged: dict[Modes, float] = defaultdict(float, {(): 0.0})
     for term, value in risk.terms.items():

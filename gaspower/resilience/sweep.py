@@ -130,7 +130,8 @@ class Sweep(ExitStack):
                         if self.outcomes:  # The first batch pays for the start-up.
                             self._seconds += monotonic() - began
                             self._timed += len(batch)
-                        yield batch, *future.result()
+                        notes, outcomes = future.result()
+                        yield batch, notes, outcomes
             finally:
                 stop.set()
 
@@ -158,7 +159,8 @@ class Sweep(ExitStack):
         running = dict(zip(futures, batches, strict=True))
         try:
             for future in as_completed(futures, loop=client.loop):
-                yield running.pop(future), *future.result()
+                notes, outcomes = future.result()
+                yield running.pop(future), notes, outcomes
                 future.release()
         finally:
             client.cancel(list(running))

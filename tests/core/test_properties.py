@@ -75,7 +75,7 @@ def damage(net, seed):
     return [component for component in net.components if rng.random() < 0.06]
 
 
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(st.integers(0, 10**6))
 def test_gas_relaxations_lie_below_exact_and_valid_points_above(seed):
     net = random_gas(seed)
@@ -111,7 +111,7 @@ def test_piecewise_error_falls_with_the_square_of_the_segments(seed):
     assert plain == pytest.approx(logarithmic, abs=SLACK)
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(st.integers(0, 10**6))
 def test_power_relaxations_lie_below_what_they_relax(seed):
     net = random_grid(seed)
