@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from gaspower.cli.assess import add_hazard, add_sweep_options, print_result, sweep_options
+from gaspower.cli.common import figure
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
