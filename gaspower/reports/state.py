@@ -111,7 +111,7 @@ def _flows(canvas: Canvas, flow: pd.Series, unit: str, **style: Any) -> Any:
     from matplotlib.collections import LineCollection
 
     geometry, most = canvas.geometry, flow.abs().max()
-    share = flow.abs() / most if most > 0 else flow * 0
+    share = (flow.abs() / most).fillna(0)  # also where a shedding rule knows no flows
     widths = (0.8 + 4.5 * share.to_numpy()) * canvas.scale
     lines = LineCollection([geometry.paths[key] for key in flow.index], linewidths=widths, zorder=2, **style)
     canvas.ax.add_collection(lines, autolim=False)

@@ -146,3 +146,9 @@ def test_numbers_keep_four_digits(value):
 
 def test_a_small_loss_is_not_rounded_away():
     assert [percent(share).split()[0] for share in (0.99997, 1, 0.5, np.nan)] == ["99.997", "100", "50", "–"]
+
+
+def test_pipes_are_drawn_where_a_rule_knows_no_flows():
+    figure = reports.plot_state(gp.solve("ieee30-gas6", policy="sensitivity"))
+    widths = drawn(figure.axes[1], "LineCollection")[0].get_linewidths()
+    assert len(widths) == 7 and min(widths) > 0
