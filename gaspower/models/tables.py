@@ -11,6 +11,14 @@ from gaspower.models.arrays import column, positions
 from gaspower.models.case import Case
 from gaspower.models.point import Point
 
+#: A share of a load below this is solver noise.
+_NO_SHED = 1e-7
+
+
+def shed_shares(shares: np.ndarray) -> np.ndarray:
+    """Between 0 and 1, without the traces that an interior-point solver leaves."""
+    return np.where(shares < _NO_SHED, 0, np.minimum(shares, 1))
+
 
 def make_tables(case: Case, point: Point) -> dict[str, pd.DataFrame]:
     """Out-of-service components have no rows. Dead buses and junctions have no voltage or pressure."""
@@ -30,7 +38,7 @@ def _power_tables(case: Case, point: Point) -> dict[str, pd.DataFrame]:
     live = point["power.bus_on"] > 0
     blank = np.where(live, 1, np.nan)
     demand, shed = column(grid.buses, "p_demand") * mva, np.zeros(len(live))
-    shed[(demand != 0) | (column(grid.buses, "q_demand") != 0)] = point["power.shed"]
+    shed[(demand != 0) | (column(grid.buses, "q_demand") != 0)] = shed_shares(point["power.shed"])
     gen_bus = column(grid.gens, "bus", object)
     running = point["power.running" if "power.running" in point else "power.gen_on"]
     gens = {"bus": gen_bus, "on": running > 0.5, "p_mw": point["power.p_gen"] * mva}
@@ -69,12 +77,13 @@ def _gas_tables(case: Case, point: Point) -> dict[str, pd.DataFrame]:
     live = point["gas.live" if "gas.live" in point else "gas.junction_on"] > 0.5
     blank = np.where(live, 1, np.nan)
     demand = column(gas.demands, "flow") * base
-    shed = np.maximum(demand, 0) * point["gas.shed"]
+    share = shed_shares(point["gas.shed"])
+    shed = np.maximum(demand, 0) * share
     supplies = {"junction": column(gas.supplies, "junction", object), "flow": point["gas.supply"] * base}
     demands = {
         "junction": column(gas.demands, "junction", object),
         "demand": demand,
-        "served": demand * (1 - point["gas.shed"]),
+        "served": demand * (1 - share),
         "shed": shed,
         "shed_mw": shed * gas.properties.mw_per_flow,
     }

@@ -18,7 +18,7 @@ from gaspower.formulations.options import Options
 from gaspower.formulations.registry import GAS_PROCEDURES, lookup
 from gaspower.models.case import Case
 from gaspower.models.result import Result
-from gaspower.models.tables import make_tables
+from gaspower.models.tables import make_tables, shed_shares
 from gaspower.solvers.backends.choice import check_installed
 from gaspower.solvers.engine import Engine
 from gaspower.solvers.procedures.base import Answer
@@ -26,8 +26,6 @@ from gaspower.solvers.procedures.rescue import Rescue, without
 from gaspower.solvers.stage import Ties
 
 _SOLVER_OPTIONS = {"solver", "solver_options", "time_limit", "gap"}
-#: A share of a load below this is solver noise.
-_NO_SHED = 1e-7
 
 
 class Solver:
@@ -164,7 +162,7 @@ class Solver:
             engine.procedure.main[0].load_into_model(point)
             self._model.state = state
         share = np.concatenate([point["power.shed"], point["gas.shed"]])[engine.counted]
-        shed = np.where(share < _NO_SHED, 0, np.minimum(share, 1)) * engine.load_mw
+        shed = shed_shares(share) * engine.load_mw
         power, gas = float(shed[: engine.power_loads].sum()), float(shed[engine.power_loads :].sum())
         nothing = not power and not gas and self.options.objective == "curtailment" and self._model is None
         if self.options.objective == "cost" and (power or gas):

@@ -28,4 +28,4 @@ class Residual:
         return {name: values for check in self._checks for name, values in check.violations(point).items()}
 
     def worst(self, point: Point) -> float:
-        return float(np.concatenate([[0.0], *self.violations(point).values()]).max())
+        return abs(float(np.concatenate([[0.0], *self.violations(point).values()]).max()))
