@@ -16,13 +16,13 @@ from printing import print_table
 
 import gaspower as gp
 from gaspower.resilience.assess import open_sweep
-from gaspower.resilience.enumeration import enumerate_states
-from gaspower.resilience.estimators import Settings, steps
-from gaspower.resilience.sampling import Tail
-from gaspower.resilience.selection import inclusion
-from gaspower.resilience.states import Shed
+from gaspower.resilience.estimators.choice import Effort, steps
+from gaspower.resilience.estimators.enumeration import enumerate_states
+from gaspower.resilience.estimators.sampling import Tail
+from gaspower.resilience.estimators.selection import inclusion
+from gaspower.resilience.estimators.states import Shed
 from gaspower.seismic import Damage, load_hazard
-from gaspower.seismic.distributions import ScenarioDamage
+from gaspower.seismic.damage.distributions import ScenarioDamage
 
 CASE = "rts79-gas14"
 COVERED = {"hybrid, ±1 %": {}, "sampling, 10,000 samples": {"estimator": "sampling"}}
@@ -88,7 +88,7 @@ def coverage(quick: bool) -> None:
                 found = []
                 for seed in range(seeds):
                     shed, rng = Shed(damage, sweep, demand), np.random.default_rng(seed)
-                    *_, (_, last) = steps(shed, Settings(**settings).completed(1e-3), rng)
+                    *_, (_, last) = steps(shed, Effort(**settings).completed(1e-3), rng)
                     covers = last.low <= exact * (1 + 1e-12) and exact * (1 - 1e-12) <= last.high
                     found.append((covers, last.mean / exact - 1, shed.solves))
                 covered, bias, solves = np.mean(found, axis=0)

@@ -2,7 +2,9 @@
 
 import difflib
 import importlib
+import warnings
 from collections.abc import Iterable
+from numbers import Integral
 from types import ModuleType
 
 
@@ -12,6 +14,23 @@ class InputError(ValueError):
 
 class InputWarning(UserWarning):
     """Input that was accepted, but holds something that may change the answer."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=3)
+
+
+def listed(names: Iterable[object], most: int = 5) -> str:
+    """The first few of `names`, for a message."""
+    words = list(dict.fromkeys(map(str, names)))
+    return ", ".join(words[:most]) + (f" and {len(words) - most} more" if words[most:] else "")
+
+
+def whole_number(name: str, value: object, least: int) -> None:
+    if value is not None and (
+        isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least
+    ):
+        raise InputError(f"{name} must be a whole number of {least} or more, not {value!r}")
 
 
 def unknown(what: str, name: str, valid: Iterable[str]) -> InputError:

@@ -1,4 +1,5 @@
 import os
+import shutil
 from pathlib import Path
 
 import pytest
@@ -7,6 +8,8 @@ from hypothesis import HealthCheck, settings
 # The tests run in parallel by process, so threads in the numerical libraries only compete.
 for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
+
+pytest_plugins = ["arithmetic"]
 
 settings.register_profile(
     "seeded",
@@ -38,3 +41,32 @@ def cli(capfd):
         return (code, *capfd.readouterr())
 
     return run
+
+
+@pytest.fixture
+def example():
+    return Path(__file__).resolve().parents[1] / "examples" / "my_formulation.py"
+
+
+@pytest.fixture(autouse=True)
+def forget_formulations(monkeypatch):
+    """What a test registers is gone after it."""
+    from gaspower.formulations import registered, registry
+
+    monkeypatch.setattr(registry, "_registry", {carrier: registered(carrier) for carrier in ("power", "gas")})
+
+
+@pytest.fixture
+def sample(tmp_path):
+    """The path of a file in a private copy of the fixtures, after replacing each `old` text by its `new`."""
+    shutil.copytree(Path(__file__).parent / "data" / "fixtures", tmp_path / "in")
+
+    def path_of(name, *edits):
+        path = tmp_path / "in" / name
+        for old, new in edits:
+            text = path.read_text("utf-8")
+            assert old in text
+            path.write_text(text.replace(old, new, 1), "utf-8")
+        return path
+
+    return path_of

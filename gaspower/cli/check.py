@@ -11,7 +11,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from gaspower.solvers.check import check
+    from gaspower.analysis.check import check
 
     problems = check(args.case, *args.more).to_dict("records")
     errors = sum(problem["severity"] == "error" for problem in problems)

@@ -3,7 +3,6 @@
 import argparse
 import ctypes
 import json
-import math
 import os
 import sys
 from collections.abc import Iterator
@@ -70,16 +69,6 @@ def model_options(args: argparse.Namespace) -> dict[str, Any]:
     return options
 
 
-def _plain(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    if hasattr(value, "item"):
-        value = value.item()
-    return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
 _json_stream: TextIO | None = None
 
 
@@ -105,7 +94,9 @@ def only_json() -> Iterator[None]:
 
 def print_json(value: Any) -> None:
     """One line of strict JSON: NaN and infinity become null."""
-    print(json.dumps(_plain(value)), file=_json_stream or sys.stdout, flush=True)
+    from gaspower.data.output import json_text
+
+    print(json_text(value, None), end="", file=_json_stream or sys.stdout, flush=True)
 
 
 def figure(value: float) -> str:

@@ -20,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from gaspower.resilience.harden import harden
+    from gaspower.resilience.hardening.harden import harden
 
     plan = harden(args.case, args.hazard, budget=args.budget, target_mw=args.target_mw, **sweep_options(args))
     if args.output is not None:

@@ -2,14 +2,13 @@
 
 import math
 import re
-import warnings
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from functools import lru_cache
 
 import pandas as pd
 
-from gaspower.errors import InputError, InputWarning
+from gaspower.errors import InputError, warn
 
 #: The header must be within this many rows of the top.
 HEADER_ROWS = 50
@@ -76,8 +75,7 @@ def table_from_rows(rows: Rows, place: str, known: Collection[str] = (), delimit
             cells += [""] * len(names)
         body[line] = [cells[i] for i in named]
     if short and delimiter:
-        message = f"{place}, line {short[0]}: fewer cells than the header has; the last ones count as empty"
-        warnings.warn(message, InputWarning, stacklevel=2)
+        warn(f"{place}, line {short[0]}: fewer cells than the header has; the last ones count as empty")
     index = pd.Index(list(body), dtype=int, name="line")
     frame = pd.DataFrame(list(body.values()), index=index, columns=[names[i] for i in named], dtype=object)
     frame.attrs["delimiter"] = delimiter

@@ -9,8 +9,8 @@ from gaspower.data.formats import native
 from gaspower.data.formats.draft import Draft
 from gaspower.data.formats.join import join
 from gaspower.data.network import Network
-from gaspower.data.text import PathLike, read_json, read_text, warn
-from gaspower.errors import InputError, unknown
+from gaspower.data.text import PathLike, read_json, read_text
+from gaspower.errors import InputError, unknown, warn
 
 _GASLIB = (".net", ".scn", ".cs")
 _WORKBOOKS = (".xlsx", ".xlsm")
@@ -26,9 +26,17 @@ def bundled_cases() -> dict[str, Path]:
 def load(case: Any, *more: Any) -> Network:
     """Read a network, or join several parts into one: power, gas, links and tables.
 
-    Each part is the name of a bundled case, a case folder, a file, a PYPOWER dict, a pandapower net or a
-    `Network`. Files are MATPOWER (.m, .mat), matgas (.m), GasLib (.net, .scn, .cs), GasPowerModels links or
-    pandapower (.json), or our own tables (.csv, .xlsx). What is not modelled gets an `InputWarning`.
+    Files are MATPOWER (.m, .mat), matgas (.m), GasLib (.net, .scn, .cs), GasPowerModels links or pandapower
+    (.json), or our own tables (.csv, .xlsx). What is not modelled gets an `InputWarning`.
+
+    Args:
+        case: The name of a bundled case, a case folder, a file, a PYPOWER dict, a pandapower net or a
+            `Network`.
+        more: Further parts, of the same kinds.
+
+    Example:
+        >>> len(gp.load("rts79").buses)
+        24
     """
     return read_draft(locate([case, *more])).network()
 
@@ -39,7 +47,15 @@ def as_network(case: Any) -> Network:
 
 
 def save(net: Any, path: PathLike) -> None:
-    """Write a case with its hazards: a workbook if `path` ends in .xlsx, else a folder of CSV tables."""
+    """Write a case with its hazards.
+
+    Args:
+        net: A network, the name of a bundled case, or a path.
+        path: A workbook if it ends in .xlsx, and otherwise a folder of CSV tables.
+
+    Example:
+        >>> gp.save("rts79", "my-case")
+    """
     net, path = as_network(net).copy(), Path(path).expanduser()
     if path.suffix.lower() == ".xlsx":
         from gaspower.data.formats import excel

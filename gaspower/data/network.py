@@ -24,13 +24,23 @@ class InvalidNetwork(InputError):
 
 
 class Network:
-    """Tables of components, each indexed by a text id. Any table may be left out.
+    """Tables of components, each indexed by a text id.
 
-    Pass each table as a DataFrame, a dict of columns or a list of rows. The tables may be edited in
-    place afterwards: every solve validates them again and works on its own copy.
+    The tables may be edited in place afterwards: every solve validates them again and works on its own copy.
 
-    `coordinates` says what `x` and `y` hold: "km" or "lonlat". `hazards` maps the names of the case's
-    own hazards to their files.
+    Args:
+        name: For messages and reports.
+        description: Any text.
+        base_mva: The base of the per-unit impedances.
+        gas: The units and properties of the gas.
+        coordinates: What `x` and `y` hold: "km" or "lonlat".
+        hazards: The files of the case's own hazards, by name.
+        tables: Each a DataFrame, a dict of columns or a list of rows. Any table may be left out.
+
+    Example:
+        >>> net = gp.Network(buses={"demand_mw": [50]}, gens={"bus": [1], "p_max_mw": [30]})
+        >>> round(gp.solve(net).shed_mw)
+        20
     """
 
     buses: pd.DataFrame

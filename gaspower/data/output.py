@@ -1,5 +1,7 @@
 """Write files whole or not at all, and keep users' text as text."""
 
+import json
+import math
 import os
 import re
 import secrets
@@ -76,3 +78,17 @@ def csv_text(frame: pd.DataFrame) -> str:
 def write_csv(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
     """Write `frame` as CSV. A named index comes first; an unnamed one is left out."""
     atomic_write(path, csv_text(frame))
+
+
+def json_text(value: Any, indent: int | None = 2) -> str:
+    """Strict JSON: NaN and infinity become null."""
+
+    def plain(item: Any) -> Any:
+        if isinstance(item, dict):
+            return {key: plain(part) for key, part in item.items()}
+        if isinstance(item, list | tuple):
+            return [plain(part) for part in item]
+        item = item.item() if hasattr(item, "item") else item
+        return None if isinstance(item, float) and not math.isfinite(item) else item
+
+    return json.dumps(plain(value), indent=indent, default=str) + "\n"

@@ -7,10 +7,10 @@ import pandas as pd
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from gaspower.data.formats.draft import some
 from gaspower.data.schema import ARC_KINDS, TABLES
 from gaspower.data.units import Gas
 from gaspower.data.validation import Problem
+from gaspower.errors import listed
 
 #: Conformed tables by kind.
 Frames = Mapping[str, pd.DataFrame]
@@ -124,7 +124,7 @@ def _islands(
     for label, members in nodes.groupby(labels).items():
         is_dead = not loads.isdisjoint(members) and sources.isdisjoint(members)
         if label != largest:
-            cause = f"an island ({some(members)}), cut off from the rest"
+            cause = f"an island ({listed(members)}), cut off from the rest"
             yield _warning(kind, members[0], cause + ", with load but no source" * is_dead)
         elif is_dead:
             yield _warning(kind, "", "the main network has load but no source")

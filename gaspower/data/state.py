@@ -15,6 +15,15 @@ class Outage(NamedTuple):
 
     As text: `pipe:9` has failed, `gen:3=0.5` keeps half its capacity, and `pipe:9~0.05` is in service
     but leaks through an orifice of 0.05 m.
+
+    Args:
+        component: Its id, as KIND:ID.
+        capacity: The share that it keeps.
+        leak_m: The diameter of a pipe's leak.
+
+    Example:
+        >>> str(gp.Outage("gen:3", 0.5))
+        'gen:3=0.5'
     """
 
     component: str

@@ -4,8 +4,8 @@ from pathlib import Path
 
 from gaspower.data.network import Network
 from gaspower.data.state import State, parse_state
-from gaspower.data.text import read_table, warn
-from gaspower.errors import InputError
+from gaspower.data.table_file import read_table
+from gaspower.errors import InputError, warn
 
 
 def read_states(path: str | Path, net: Network) -> list[State]:

@@ -24,7 +24,22 @@ FLOW_UNITS = ("kg/s", "MW", *VOLUME_FLOW_UNITS)
 
 @dataclass(frozen=True)
 class Gas:
-    """Units of every gas flow and pressure in a case, and the properties that convert them."""
+    """Units of every gas flow and pressure in a case, and the properties that convert them.
+
+    Args:
+        flow_unit: "kg/s", "MW", or a standard volume flow such as "m3/h".
+        pressure_unit: Such as "bar" or "psia".
+        heating_value_mj_m3: Per standard m³.
+        standard_density_kg_m3: At standard conditions.
+        molar_mass_kg_mol: Of the mixture.
+        temperature_k: In the pipes.
+        compressibility: The constant factor Z.
+        heat_capacity_ratio: κ, for compressors and leaks.
+
+    Example:
+        >>> gp.Gas(flow_unit="m3/s", heating_value_mj_m3=40).mw_per_flow
+        40.0
+    """
 
     flow_unit: str = "kg/s"
     pressure_unit: str = "bar"

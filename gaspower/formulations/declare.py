@@ -13,10 +13,21 @@ def indicator(index: Any, default: float = 1.0) -> pyo.Param:
 
 
 def between(b: pyo.Block, name: str, index: Any, rule: Callable[[Any], tuple[Any, Any, Any]]) -> None:
-    """Require low ≤ body ≤ high for each `(low, body, high) = rule(i)`. Either limit may be None.
+    """Require low ≤ body ≤ high. Unlike those of a ranged Pyomo constraint, the limits may hold variables.
 
-    Unlike a ranged Pyomo constraint, the limits may hold variables. They become the constraints
-    `name_low` and `name_high`, or plain bounds where that says the same.
+    Args:
+        b: The block to add to.
+        name: The limits become the constraints `name_low` and `name_high`, or bounds where that says the
+            same.
+        index: What to range over.
+        rule: From an index to `(low, body, high)`. Either limit may be None.
+
+    Example:
+        >>> b = pyo.ConcreteModel()
+        >>> b.x, b.on = pyo.Var([1]), pyo.Var(within=pyo.Binary)
+        >>> gp.formulations.between(b, "x", [1], lambda i: (0, b.x[i], 5 * b.on))
+        >>> print(b.x[1].lower, b.x_high[1].expr)
+        0 x[1]  <=  5*on
     """
     lows, highs = {}, {}
     for i in index:

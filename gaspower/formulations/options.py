@@ -1,7 +1,8 @@
 """Every choice that shapes a model or its solution."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
-from typing import Any
+from typing import Any, TypedDict
 
 from gaspower.errors import InputError, unknown
 
@@ -16,23 +17,45 @@ CHOICES = {
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """The keyword arguments of `build`, `solve`, `Solver`, `assess` and `harden`."""
+    """The keyword arguments of `build`, `solve`, `Solver`, `assess` and `harden`.
 
-    power: str = "dc"  # a power formulation
-    gas: str = "exact"  # a gas formulation, or the procedure "exact" or "two-stage"
+    Args:
+        power: A power formulation, such as "dc", "ac" or "soc".
+        gas: A gas formulation such as "pwl", or the procedure "exact" or "two-stage".
+        scheme: "joint" or "decoupled".
+        objective: "curtailment" or "cost".
+        policy: "optimal", or a shedding rule in place of optimisation: "sensitivity" or "serviceability".
+        susceptance: Of the DC model: "matpower" or "powermodels".
+        shunts: "switched" or "fixed", under curtailment. The cost objective always fixes them.
+        commitment: On/off binaries that keep the minimums of generators and supplies.
+        priorities: False weighs every load alike.
+        segments: Of each piecewise-linear Weymouth curve, in each direction.
+        tighten: Derive flow bounds and big-M values from the network's structure.
+        solver: None picks one for the model's class.
+        solver_options: Passed to `solver` unchanged.
+        time_limit: Seconds for each state.
+        gap: The relative optimality gap at which to stop.
+
+    Example:
+        >>> gp.Options(power="ac").gas
+        'exact'
+    """
+
+    power: str = "dc"
+    gas: str = "exact"
     scheme: str = "joint"
     objective: str = "curtailment"
-    policy: str = "optimal"  # or a shedding rule in place of optimisation
+    policy: str = "optimal"
     susceptance: str = "matpower"
-    shunts: str = "switched"  # under curtailment; the cost objective always fixes them
-    commitment: bool = False  # on/off binaries that keep the minimums of generators and supplies
-    priorities: bool = True  # False weighs every load alike
-    segments: int = 8  # of each piecewise-linear Weymouth curve, in each direction
-    tighten: bool = True  # derive flow bounds and big-M values from the network's structure
-    solver: str | None = None  # None picks one for the model's class
-    solver_options: dict[str, Any] = field(default_factory=dict)  # passed to `solver` unchanged
-    time_limit: float | None = None  # seconds for each state
-    gap: float = 1e-5  # relative optimality gap at which to stop
+    shunts: str = "switched"
+    commitment: bool = False
+    priorities: bool = True
+    segments: int = 8
+    tighten: bool = True
+    solver: str | None = None
+    solver_options: dict[str, Any] = field(default_factory=dict)
+    time_limit: float | None = None
+    gap: float = 1e-5
 
     def __post_init__(self) -> None:
         for name, valid in CHOICES.items():
@@ -48,9 +71,32 @@ class Options:
             raise InputError("solver options need a solver: name the one that they are for")
 
     @classmethod
-    def of(cls, given: dict[str, Any]) -> "Options":
+    def of(cls, given: Mapping[str, Any]) -> "Options":
         """Options from keyword arguments, naming the nearest valid one for a misspelling."""
         names = [option.name for option in fields(cls)]
         for name in given.keys() - names:
             raise unknown("option", name, names)
         return cls(**given)
+
+
+class SharedOptions(TypedDict, total=False):
+    """The fields of `Options` as keyword arguments, but for those of which `compare` takes lists."""
+
+    objective: str
+    policy: str
+    susceptance: str
+    shunts: str
+    commitment: bool
+    priorities: bool
+    segments: int
+    tighten: bool
+    solver_options: dict[str, Any]
+    time_limit: float | None
+    gap: float
+
+
+class AnyOptions(SharedOptions, total=False):
+    power: str
+    gas: str
+    scheme: str
+    solver: str | None

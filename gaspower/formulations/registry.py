@@ -49,8 +49,17 @@ def register_formulation(
 ) -> Callable[[Builder], Builder]:
     """Decorate `build(block, data, options)` to offer it as `power=name` or `gas=name`.
 
-    `kind` is "exact", "relaxation" or "approximation". `convex` promises that the nonlinear constraints
-    are convex once integrality is dropped, so that a local optimum is proved; linear ones need no promise.
+    Args:
+        carrier: "power" or "gas".
+        name: What the option then takes.
+        kind: "exact", "relaxation" or "approximation".
+        convex: A promise that the nonlinear constraints are convex once integrality is dropped, so that a
+            local optimum is proved. Linear ones need no promise.
+
+    Example:
+        >>> @gp.register_formulation("gas", "no-friction", kind="relaxation")
+        ... def no_friction(block, gas, options):
+        ...     gp.formulations.add_pressures(block, gas)
     """
     if carrier not in _registry:
         raise unknown("carrier", carrier, _registry)
@@ -90,7 +99,15 @@ def lookup(carrier: str, name: str) -> Formulation:
 
 
 def registered(carrier: str) -> dict[str, Formulation]:
-    """Every formulation of "power" or "gas" by name, the built-in ones first."""
+    """Every formulation by name, the built-in ones first.
+
+    Args:
+        carrier: "power" or "gas".
+
+    Example:
+        >>> gp.formulations.registered("power")["soc"].kind
+        'relaxation'
+    """
     if carrier not in _registry:
         raise unknown("carrier", carrier, _registry)
     _load_entry_points()

@@ -20,10 +20,15 @@ _LONGEST_NAME = 90
 
 
 def export(model: pyo.ConcreteModel, path: str | os.PathLike[str]) -> None:
-    """Write a Pyomo model, such as one from `build`, in the format that the suffix of `path` names.
+    """Write a model for another program. Indicators are written at their present values.
 
-    .lp and .mps hold linear and quadratic models. .nl holds any, and keeps its names in a .row and a .col
-    file beside it. Indicators are written at their present values.
+    Args:
+        model: A Pyomo model, such as one from `build`.
+        path: Its suffix names the format. .lp and .mps hold linear and quadratic models. .nl holds any, and
+            keeps its names in a .row and a .col file beside it.
+
+    Example:
+        >>> gp.export(gp.build("rts79"), "rts79.mps")
     """
     if not isinstance(model, pyo.Block):
         raise InputError(f"export takes a Pyomo model, such as one from `build`, not {type(model).__name__}")

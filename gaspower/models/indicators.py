@@ -6,12 +6,12 @@ A failed node takes its attachments with it. An island without a source is dead,
 from itertools import compress
 
 import numpy as np
-import pyomo.core as pyo
 
-from gaspower.data.state import Outage, State, StateLike, parse_state
+from gaspower.data.state import Outage, State
 from gaspower.errors import InputError
+from gaspower.formulations.gas.data import GasSystem
+from gaspower.formulations.power.data import Grid
 from gaspower.models.arrays import positions
-from gaspower.models.case import Case
 from gaspower.models.islands import island_labels
 
 #: Arrays by the name of a Pyomo component, in the order of its index.
@@ -21,9 +21,8 @@ _GAS_STATES_KEPT = 4096
 
 
 class Indicators:
-    def __init__(self, case: Case) -> None:
-        self._gas = _GasIndicators(case)
-        self._power = _PowerIndicators(case)
+    def __init__(self, grid: Grid, gas: GasSystem, closable: bool) -> None:
+        self._gas, self._power = _GasIndicators(grid, gas, closable), _PowerIndicators(grid)
         self._gas_states: dict[State, tuple[Values, list[int]]] = {}
 
     def split(self, state: State) -> tuple[State, State]:
@@ -43,8 +42,7 @@ class Indicators:
 
 
 class _PowerIndicators:
-    def __init__(self, case: Case) -> None:
-        grid = case.grid
+    def __init__(self, grid: Grid) -> None:
         self.sizes = [len(grid.buses), len(grid.branches), len(grid.gens)]
         ids = [f"bus:{i}" for i in grid.buses] + [f"branch:{k}" for k in grid.branches]
         ids += [f"gen:{g}" for g in grid.gens]
@@ -103,9 +101,8 @@ class _PowerIndicators:
 
 
 class _GasIndicators:
-    def __init__(self, case: Case) -> None:
-        self.gas = gas = case.gas
-        self.closable = case.closable
+    def __init__(self, grid: Grid, gas: GasSystem, closable: bool) -> None:
+        self.gas, self.closable = gas, closable
         self.tables: dict[str, dict] = {
             "junction": gas.junctions,
             "arc": gas.arcs,
@@ -123,7 +120,7 @@ class _GasIndicators:
             positions([item.junction for item in table.values()], gas.junctions)
             for table in (gas.supplies, gas.demands, gas.plants)
         )
-        self.plant_gen = positions([plant.gen for plant in gas.plants.values()], case.grid.gens)
+        self.plant_gen = positions([plant.gen for plant in gas.plants.values()], grid.gens)
         self.stage_arc = positions([stage.arc for stage in gas.stages.values()], gas.arcs)
         self.supplies = np.array([supply.flow_max > 0 for supply in gas.supplies.values()], dtype=bool)
         self.injects = np.array([demand.flow < 0 for demand in gas.demands.values()], dtype=bool)
@@ -170,14 +167,3 @@ class _GasIndicators:
             raise InputError(f"{outage}: this model has no leaks; build it with closable=True")
         gas = self.gas
         return gas.properties.leak_per_pressure(outage.leak_m) * gas.pressure_base / gas.flow_base
-
-
-def set_state(model: pyo.ConcreteModel, out: StateLike = ()) -> None:
-    """Set the indicators of a model from `build`, so that exactly the components in `out` are damaged."""
-    case = model.case
-    state = parse_state(out, case.components)
-    for name, values in Indicators(case).values(state).items():
-        component = model.find_component(name)
-        if component is not None:
-            component.store_values(dict(zip(component.index_set(), values.tolist(), strict=True)))
-    model.state = state

@@ -6,55 +6,55 @@ from typing import Any
 import pyomo.core as pyo
 
 from gaspower.formulations.power.common import running
-from gaspower.models.case import Case
+from gaspower.models.system import System
 
 #: In the decoupled scheme under the cost objective, what one network fails to give the other costs this
 #: many times the dearest MWh. It steers the iteration, and is never part of a reported cost.
 SHORTFALL_PRICE = 1e3
 
 
-def add_objective(model: pyo.ConcreteModel, case: Case) -> None:
+def add_objective(model: pyo.ConcreteModel, system: System) -> None:
     short_mw = getattr(model.coupling, "short_mw", 0)
-    if case.options.objective == "curtailment":
-        model.total = pyo.Expression(expr=_curtailment(model, case))
+    if system.options.objective == "curtailment":
+        model.total = pyo.Expression(expr=_curtailment(model, system))
     else:
-        model.total = pyo.Expression(expr=_cost(model, case))
-        prices = [abs(gen.cost[1]) for gen in case.grid.gens.values()]
-        prices += [abs(supply.cost) / case.gas.mw_per_flow for supply in case.gas.supplies.values()]
+        model.total = pyo.Expression(expr=_cost(model, system))
+        prices = [abs(gen.cost[1]) for gen in system.grid.gens.values()]
+        prices += [abs(supply.cost) / system.gas.mw_per_flow for supply in system.gas.supplies.values()]
         short_mw *= SHORTFALL_PRICE * max([1.0, *prices])
     model.objective = pyo.Objective(expr=model.total + short_mw)
 
 
-def _curtailment(model: pyo.ConcreteModel, case: Case) -> Any:
+def _curtailment(model: pyo.ConcreteModel, system: System) -> Any:
     """Negative loads are curtailed for free."""
     total = 0
     if hasattr(model, "power"):
-        buses, mw = case.grid.buses, case.grid.base_mva
+        buses, mw = system.grid.buses, system.grid.base_mva
         total += sum(
             bus.priority * bus.p_demand * mw * model.power.shed[i]
             for i, bus in buses.items()
             if bus.p_demand > 0
         )
     if hasattr(model, "gas"):
-        demands, mw = case.gas.demands, case.gas.mw_per_flow
+        demands, mw = system.gas.demands, system.gas.mw_per_flow
         total += sum(
             load.priority * load.flow * mw * model.gas.shed[d] for d, load in demands.items() if load.flow > 0
         )
     return total
 
 
-def _cost(model: pyo.ConcreteModel, case: Case) -> Any:
+def _cost(model: pyo.ConcreteModel, system: System) -> Any:
     total = 0
     if hasattr(model, "power"):
-        total += _generation_cost(model.power, case)
+        total += _generation_cost(model.power, system)
     if hasattr(model, "gas"):
-        total += sum(supply.cost * model.gas.supply[s] for s, supply in case.gas.supplies.items())
+        total += sum(supply.cost * model.gas.supply[s] for s, supply in system.gas.supplies.items())
     return total
 
 
-def _generation_cost(b: pyo.Block, case: Case) -> Any:
-    gens = case.grid.gens
-    mw = {g: case.grid.base_mva * b.p_gen[g] for g in gens}
+def _generation_cost(b: pyo.Block, system: System) -> Any:
+    gens = system.grid.gens
+    mw = {g: system.grid.base_mva * b.p_gen[g] for g in gens}
     polynomial = sum(
         c * (running(b, g) if n == 0 else mw[g] if n == 1 else mw[g] ** n)
         for g, gen in gens.items()

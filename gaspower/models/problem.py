@@ -1,7 +1,7 @@
 """Problems: short lists of blocks that know no formulation."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import pyomo.core as pyo
 
@@ -11,40 +11,39 @@ from gaspower.data.state import StateLike, parse_state
 from gaspower.errors import InputError
 from gaspower.formulations.coupling import gas_side_coupling, joint_coupling, power_side_coupling
 from gaspower.formulations.gas.common import gas_block
-from gaspower.formulations.options import Options
+from gaspower.formulations.options import AnyOptions, Options
 from gaspower.formulations.power.common import power_block
 from gaspower.formulations.registry import GAS_PROCEDURES, lookup
-from gaspower.models.case import Case
-from gaspower.models.indicators import set_state
 from gaspower.models.objectives import add_objective
+from gaspower.models.system import System
 
 
-def joint_problem(case: Case, power: str, gas: str) -> pyo.ConcreteModel:
-    model = _empty(case)
-    model.power = power_block(case.grid, lookup("power", power), case.options)
-    model.gas = gas_block(case.gas, lookup("gas", gas), case.options, case.closable)
+def joint_problem(system: System, power: str, gas: str) -> pyo.ConcreteModel:
+    model = _empty(system)
+    model.power = power_block(system.grid, lookup("power", power), system.options)
+    model.gas = gas_block(system.gas, lookup("gas", gas), system.options, system.closable)
     model.coupling = joint_coupling(
-        model, case.grid, case.gas, relaxed=lookup("gas", gas).kind == "relaxation"
+        model, system.grid, system.gas, relaxed=lookup("gas", gas).kind == "relaxation"
     )
-    add_objective(model, case)
+    add_objective(model, system)
     return _with_promises(model, power, gas)
 
 
-def power_problem(case: Case, power: str) -> pyo.ConcreteModel:
+def power_problem(system: System, power: str) -> pyo.ConcreteModel:
     """The power half of the decoupled scheme."""
-    model = _empty(case)
-    model.power = power_block(case.grid, lookup("power", power), case.options)
-    model.coupling = power_side_coupling(model, case.grid)
-    add_objective(model, case)
+    model = _empty(system)
+    model.power = power_block(system.grid, lookup("power", power), system.options)
+    model.coupling = power_side_coupling(model, system.grid)
+    add_objective(model, system)
     return _with_promises(model, power, "transport")
 
 
-def gas_problem(case: Case, gas: str) -> pyo.ConcreteModel:
+def gas_problem(system: System, gas: str) -> pyo.ConcreteModel:
     """The gas half of the decoupled scheme."""
-    model = _empty(case)
-    model.gas = gas_block(case.gas, lookup("gas", gas), case.options, case.closable)
-    model.coupling = gas_side_coupling(model, case.grid, case.gas)
-    add_objective(model, case)
+    model = _empty(system)
+    model.gas = gas_block(system.gas, lookup("gas", gas), system.options, system.closable)
+    model.coupling = gas_side_coupling(model, system.grid, system.gas)
+    add_objective(model, system)
     return _with_promises(model, "transport", gas)
 
 
@@ -58,29 +57,40 @@ def _with_promises(model: pyo.ConcreteModel, power: str, gas: str) -> pyo.Concre
     model.convex = {
         row.name for row in model.component_objects(pyo.Constraint) if promised[row.name.split(".")[0]]
     }
-    gens = model.case.grid.gens.values()
-    if all(gen.cost[2] + 3 * gen.cost[3] * mw >= 0 for gen in gens for mw in _output_range(gen, model.case)):
+    gens = model.system.grid.gens.values()
+    if all(
+        gen.cost[2] + 3 * gen.cost[3] * mw >= 0 for gen in gens for mw in _output_range(gen, model.system)
+    ):
         model.convex.add("objective")
     return model
 
 
-def _output_range(gen: Any, case: Case) -> tuple[float, float]:
-    return min(gen.p_min, 0) * case.grid.base_mva, gen.p_max * case.grid.base_mva
+def _output_range(gen: Any, system: System) -> tuple[float, float]:
+    return min(gen.p_min, 0) * system.grid.base_mva, gen.p_max * system.grid.base_mva
 
 
-def _empty(case: Case) -> pyo.ConcreteModel:
+def _empty(system: System) -> pyo.ConcreteModel:
     model = pyo.ConcreteModel()
-    model.case = case
+    model.system = system
     return model
 
 
 def build(
-    net: Network | str | Path, out: StateLike = (), *, closable: bool = False, **options: Any
+    net: Network | str | Path, out: StateLike = (), *, closable: bool = False, **options: Unpack[AnyOptions]
 ) -> pyo.ConcreteModel:
     """The joint problem as a plain Pyomo model, with blocks `power`, `gas` and `coupling`.
 
-    `options` are the fields of `Options`; gas="exact" gives the `minlp` equations. `closable` prepares
-    the model for leaks, so that `set_state` can add them later; a leak in `out` implies it.
+    Args:
+        net: A network, the name of a bundled case, or a path.
+        out: The damaged components, such as "pipe:9,gen:3=0.5" or a list of those.
+        closable: Prepare for leaks, so that `set_state` can add them later. A leak in `out` implies it.
+        options: The fields of `Options`, such as `power="ac"`. gas="exact" gives the `minlp` equations.
+
+    Example:
+        >>> model = gp.build("rts79")
+        >>> model.cap = pyo.Constraint(expr=sum(model.power.p_gen.values()) <= 27)
+        >>> round(gp.solve(model).shed_mw)
+        150
     """
     chosen = Options.of(options)
     if chosen.scheme != "joint" or chosen.policy != "optimal":
@@ -90,7 +100,29 @@ def build(
         raise InputError(f"{gas} is not one model but {GAS_PROCEDURES[gas]}: build either of those")
     net = as_network(net).copy()
     state = parse_state(out, dict.fromkeys(net.components))
-    case = Case(net, chosen, closable or any(outage.leak_m for outage in state))
-    model = joint_problem(case, chosen.power, gas)
+    system = System(net, chosen, closable or any(outage.leak_m for outage in state))
+    model = joint_problem(system, chosen.power, gas)
     set_state(model, state)
     return model
+
+
+def set_state(model: pyo.ConcreteModel, out: StateLike = ()) -> None:
+    """Set the indicators of a model, so that exactly the components in `out` are damaged.
+
+    Args:
+        model: A model from `build`.
+        out: The damaged components, such as "pipe:9,gen:3=0.5" or a list of those.
+
+    Example:
+        >>> model = gp.build("rts79")
+        >>> gp.set_state(model, "branch:7")
+        >>> model.power.branch_on["7"].value
+        0.0
+    """
+    system = model.system
+    state = parse_state(out, system.components)
+    for name, values in system.indicators.values(state).items():
+        component = model.find_component(name)
+        if component is not None:
+            component.store_values(dict(zip(component.index_set(), values.tolist(), strict=True)))
+    model.state = state

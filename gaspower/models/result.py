@@ -1,6 +1,5 @@
 """The answer for one outage state."""
 
-import json
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -12,17 +11,24 @@ import numpy as np
 import pandas as pd
 
 from gaspower.data.network import Network
-from gaspower.data.output import csv_text, write_files
+from gaspower.data.output import csv_text, json_text, write_files
 from gaspower.data.state import State
 from gaspower.errors import InputError
+from gaspower.formulations.options import Options
 from gaspower.version import __version__
 
 FORMAT_VERSION = 1
 _SUMMARY = ("status", "objective", "shed_mw", "power_shed_mw", "gas_shed_mw", "bound", "residual", "seconds")
 
 
-def _table(name: str) -> Any:
-    return property(lambda self: self.table(name), doc=f"The solved {name}, by id, in the case's own units.")
+class _Table:
+    """A solved table, by id, in the case's own units."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __get__(self, result: Any, owner: type) -> pd.DataFrame:
+        return self if result is None else result.table(self.name)
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -44,10 +50,10 @@ class Result:
     load_shed_mw: np.ndarray = field(default_factory=lambda: np.empty(0))
     seconds: float = 0.0
     message: str = ""
+    options: Options = field(default_factory=Options)
     # A sweep reads none of the following, so they are worked out on first use.
     _residual: Callable[[], float] = lambda: math.nan
     _tables: Callable[[], dict[str, pd.DataFrame]] = dict
-    _options: dict[str, Any] = field(default_factory=dict)
     _history: list[dict[str, Any]] = field(default_factory=list)
 
     @property
@@ -80,35 +86,32 @@ class Result:
             raise ValueError(f"there is no solution to tabulate: the status is {self.status}. {self.message}")
         return self._made.get(name, pd.DataFrame())
 
-    buses = _table("buses")
-    branches = _table("branches")
-    gens = _table("gens")
-    junctions = _table("junctions")
-    pipes = _table("pipes")
-    resistors = _table("resistors")
-    short_pipes = _table("short_pipes")
-    valves = _table("valves")
-    regulators = _table("regulators")
-    compressors = _table("compressors")
-    supplies = _table("supplies")
-    demands = _table("demands")
-    plants = _table("plants")
-    loads = _table("loads")
+    buses = _Table()
+    branches = _Table()
+    gens = _Table()
+    junctions = _Table()
+    pipes = _Table()
+    resistors = _Table()
+    short_pipes = _Table()
+    valves = _Table()
+    regulators = _Table()
+    compressors = _Table()
+    supplies = _Table()
+    demands = _Table()
+    plants = _Table()
+    loads = _Table()
 
     def save(self, folder: str | Path) -> None:
         """Write each table that has rows as a CSV file, and the summary as result.json."""
         tables = {name: self.table(name) for name in ["loads", *self._made]} | {"history": self.history}
-        summary = {
-            k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in self.to_dict().items()
-        }
         record = {"format_version": FORMAT_VERSION, "gaspower": __version__, "case": self.net.name}
-        record |= {"out": [str(outage) for outage in self.state], "options": self._options, **summary}
+        record |= {"out": [str(outage) for outage in self.state], "options": vars(self.options)}
         files = {Path(folder, f"{name}.csv"): csv_text(table) for name, table in tables.items() if len(table)}
         if Path(folder, "case.toml").exists():
             raise InputError(
                 f"{folder} holds a case, whose tables have the same names: choose another folder"
             )
-        write_files(files | {Path(folder, "result.json"): json.dumps(record, indent=1) + "\n"})
+        write_files(files | {Path(folder, "result.json"): json_text(record | self.to_dict(), 1)})
 
     def to_dict(self) -> dict[str, Any]:
         """The summary that `gaspower solve --json` prints."""

@@ -8,8 +8,8 @@ import pandas as pd
 
 from gaspower.data.schema import ARC_KINDS, TABLES
 from gaspower.models.arrays import column, positions
-from gaspower.models.case import Case
 from gaspower.models.point import Point
+from gaspower.models.system import System
 
 #: A share of a load below this is solver noise.
 _NO_SHED = 1e-7
@@ -20,10 +20,10 @@ def shed_shares(shares: np.ndarray) -> np.ndarray:
     return np.where(shares < _NO_SHED, 0, np.minimum(shares, 1))
 
 
-def make_tables(case: Case, point: Point) -> dict[str, pd.DataFrame]:
+def make_tables(system: System, point: Point) -> dict[str, pd.DataFrame]:
     """Out-of-service components have no rows. Dead buses and junctions have no voltage or pressure."""
-    tables = _power_tables(case, point) if case.grid.buses else {}
-    return tables | (_gas_tables(case, point) if case.gas.junctions else {})
+    tables = _power_tables(system, point) if system.grid.buses else {}
+    return tables | (_gas_tables(system, point) if system.gas.junctions else {})
 
 
 def _frame(ids: Iterable[str], columns: dict[str, Any]) -> pd.DataFrame:
@@ -33,8 +33,8 @@ def _frame(ids: Iterable[str], columns: dict[str, Any]) -> pd.DataFrame:
     return frame
 
 
-def _power_tables(case: Case, point: Point) -> dict[str, pd.DataFrame]:
-    grid, mva = case.grid, case.grid.base_mva
+def _power_tables(system: System, point: Point) -> dict[str, pd.DataFrame]:
+    grid, mva = system.grid, system.grid.base_mva
     live = point["power.bus_on"] > 0
     blank = np.where(live, 1, np.nan)
     demand, shed = column(grid.buses, "p_demand") * mva, np.zeros(len(live))
@@ -72,8 +72,8 @@ def _power_tables(case: Case, point: Point) -> dict[str, pd.DataFrame]:
     }
 
 
-def _gas_tables(case: Case, point: Point) -> dict[str, pd.DataFrame]:
-    gas, base = case.gas, case.gas.flow_base
+def _gas_tables(system: System, point: Point) -> dict[str, pd.DataFrame]:
+    gas, base = system.gas, system.gas.flow_base
     live = point["gas.live" if "gas.live" in point else "gas.junction_on"] > 0.5
     blank = np.where(live, 1, np.nan)
     demand = column(gas.demands, "flow") * base
@@ -110,26 +110,26 @@ def _gas_tables(case: Case, point: Point) -> dict[str, pd.DataFrame]:
         "demands": _frame(gas.demands, demands),
     }
     if gas.plants:
-        tables["plants"] = _plants(case, point)
-    return tables | _arc_tables(case, point, tables["junctions"].pressure)
+        tables["plants"] = _plants(system, point)
+    return tables | _arc_tables(system, point, tables["junctions"].pressure)
 
 
-def _plants(case: Case, point: Point) -> pd.DataFrame:
-    gas, gen = case.gas, column(case.gas.plants, "gen", object)
+def _plants(system: System, point: Point) -> pd.DataFrame:
+    gas, gen = system.gas, column(system.gas.plants, "gen", object)
     fuel_mw = point["gas.fuel"] * gas.mw_per_flow
     columns = {
         "gen": gen,
         "junction": column(gas.plants, "junction", object),
-        "power_mw": point["power.p_gen"][positions(gen, case.grid.gens)] * case.grid.base_mva,
+        "power_mw": point["power.p_gen"][positions(gen, system.grid.gens)] * system.grid.base_mva,
         "fuel": point["gas.fuel"] * gas.flow_base,
         "fuel_mw": fuel_mw,
-        "heat_mw": fuel_mw * case.net.plants.heat_efficiency[list(gas.plants)].to_numpy(),
+        "heat_mw": fuel_mw * system.net.plants.heat_efficiency[list(gas.plants)].to_numpy(),
     }
     return _frame(gas.plants, columns)
 
 
-def _arc_tables(case: Case, point: Point, pressure: pd.Series) -> dict[str, pd.DataFrame]:
-    gas = case.gas
+def _arc_tables(system: System, point: Point, pressure: pd.Series) -> dict[str, pd.DataFrame]:
+    gas = system.gas
     columns = {name: column(gas.arcs, name, object) for name in ("kind", "from_junction", "to_junction")}
     columns["on"] = point["gas.open" if "gas.open" in point else "gas.arc_on"] > 0.5
     columns["flow"] = point["gas.flow"] * gas.flow_base
@@ -139,7 +139,7 @@ def _arc_tables(case: Case, point: Point, pressure: pd.Series) -> dict[str, pd.D
         extra["leak"] = dict(
             zip(gas.pipes, point["gas.leak"].reshape(-1, 2).sum(axis=1) * gas.flow_base, strict=True)
         )
-    extra |= _devices(case, point, arcs, pressure)
+    extra |= _devices(system, point, arcs, pressure)
     shown = {
         "pipe": ["leak"],
         "valve": ["mode"],
@@ -155,9 +155,11 @@ def _arc_tables(case: Case, point: Point, pressure: pd.Series) -> dict[str, pd.D
     return tables
 
 
-def _devices(case: Case, point: Point, arcs: pd.DataFrame, pressure: pd.Series) -> dict[str, dict[str, Any]]:
+def _devices(
+    system: System, point: Point, arcs: pd.DataFrame, pressure: pd.Series
+) -> dict[str, dict[str, Any]]:
     """Mode, ratio, shaft power and fuel by arc. Power and fuel are those that the flow and ratio imply."""
-    gas, known = case.gas, "gas.engaged" in point
+    gas, known = system.gas, "gas.engaged" in point
     passing = dict(zip(gas.choosing, point["gas.passing"], strict=True)) if known else {}
     mode: dict[str, Any] = {}
     for a, arc in gas.arcs.items():

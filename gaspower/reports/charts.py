@@ -40,7 +40,16 @@ def nothing_shed(assessment: "Assessment") -> str:
 
 
 def plot_exceedance(assessment: "Assessment", *, ax: "Axes | None" = None) -> "Figure":
-    """The probability that total shed is above each level, on a logarithmic scale."""
+    """The probability that total shed is above each level, on a logarithmic scale.
+
+    Args:
+        assessment: What `assess` returned.
+        ax: Axes to draw on, in place of a new figure.
+
+    Example:
+        >>> risk = gp.assess("rts79", "m7.25", samples=50, workers=0)
+        >>> figure = gp.reports.plot_exceedance(risk)
+    """
     ax = chart(ax)
     ax.set(xlabel="Total shed (MW)", ylabel="Probability of more shed")
     shed, above = assessment.exceedance[["shed_mw", "probability"]].to_numpy().T
@@ -62,13 +71,33 @@ def plot_exceedance(assessment: "Assessment", *, ax: "Axes | None" = None) -> "F
 
 
 def plot_loads(assessment: "Assessment", *, top: int = 12, ax: "Axes | None" = None) -> "Figure":
-    """The `top` loads by expected shed."""
+    """The `top` loads by expected shed.
+
+    Args:
+        assessment: What `assess` returned.
+        top: How many to show.
+        ax: Axes to draw on, in place of a new figure.
+
+    Example:
+        >>> risk = gp.assess("rts79", "m7.25", samples=50, workers=0)
+        >>> figure = gp.reports.plot_loads(risk)
+    """
     shed = assessment.loads.expected_shed_mw.sort_values(ascending=False, kind="stable")
     return _bars(assessment, shed, top, "Expected shed (MW)", ax)
 
 
 def plot_ranking(assessment: "Assessment", *, top: int = 12, ax: "Axes | None" = None) -> "Figure":
-    """The `top` components by importance: the drop in expected shed if one never failed."""
+    """The `top` components by importance: the drop in expected shed if one never failed.
+
+    Args:
+        assessment: What `assess` returned.
+        top: How many to show.
+        ax: Axes to draw on, in place of a new figure.
+
+    Example:
+        >>> risk = gp.assess("rts79", "m7.25", samples=50, workers=0)
+        >>> figure = gp.reports.plot_ranking(risk)
+    """
     return _bars(assessment, assessment.components.importance_mw, top, "Importance (MW)", ax)
 
 
@@ -97,7 +126,16 @@ def _bars(assessment: "Assessment", values: pd.Series, top: int, title: str, ax:
 
 
 def plot_convergence(assessment: "Assessment", *, ax: "Axes | None" = None) -> "Figure":
-    """The estimate and its interval as the work grew."""
+    """The estimate and its interval as the work grew.
+
+    Args:
+        assessment: What `assess` returned.
+        ax: Axes to draw on, in place of a new figure.
+
+    Example:
+        >>> risk = gp.assess("rts79", "m7.25", samples=50, workers=0)
+        >>> figure = gp.reports.plot_convergence(risk)
+    """
     ax, history = chart(ax), assessment.history
     ax.set_ylabel("Expected shed (MW)")
     mean, low, high = history[["expected_shed_mw", "low_mw", "high_mw"]].to_numpy(float).T

@@ -9,11 +9,20 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from gaspower.resilience.plan import Plan
+    from gaspower.resilience.hardening.plan import Plan
 
 
 def plot_frontier(plan: "Plan", *, ax: "Axes | None" = None) -> "Figure":
-    """The best plans found at each cost, beside the named schemes and the chosen plan."""
+    """The best plans found at each cost, beside the named schemes and the chosen plan.
+
+    Args:
+        plan: What `harden` returned.
+        ax: Axes to draw on, in place of a new figure.
+
+    Example:
+        >>> hazard = gp.seismic.Hazard(probabilities={"bus:3": 0.1}, hardening={"spare": {"bus": 5}})
+        >>> figure = gp.reports.plot_frontier(gp.harden("rts79", hazard, budget=5, workers=0))
+    """
     ax, frontier, schemes = chart(ax, height=4), plan.frontier, plan.schemes
     # Steps, since a plan between two others need not exist.
     ax.step(

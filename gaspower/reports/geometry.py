@@ -8,7 +8,7 @@ import pandas as pd
 from gaspower.data.network import Network
 from gaspower.data.schema import ARC_KINDS
 from gaspower.reports.layout import complete
-from gaspower.seismic.layout import assets
+from gaspower.seismic.places.layout import assets
 
 NODES = {"power": "bus", "gas": "junction"}
 EDGES = {"power": ("branch",), "gas": ARC_KINDS}

@@ -34,9 +34,16 @@ def plot_network(
     labels: bool | None = None,
     ax: "Axes | None" = None,
 ) -> "Figure":
-    """Both networks and the links between them, over the shaking of `hazard` if one is given.
+    """Both networks and the links between them.
 
-    `labels` shows the ids of buses and junctions; by default, where there are at most 60.
+    Args:
+        net: A network, the name of a bundled case, or a path.
+        hazard: Draw its shaking beneath.
+        labels: Show the ids of buses and junctions; by default, where there are at most 60.
+        ax: Axes to draw on, in place of a new figure.
+
+    Example:
+        >>> figure = gp.reports.plot_network("rts79-gas14", "m7.25")
     """
     net = as_network(net).copy()
     found = None if hazard is None else load_hazard(hazard, net)
@@ -47,6 +54,14 @@ def plot_risk(assessment: "Assessment", *, ax: "Axes | None" = None) -> "Figure"
     """A map of the expected shed, and of the components that matter most, numbered by rank.
 
     Where these lie in a small part of a large network, the map shows that part.
+
+    Args:
+        assessment: What `assess` returned.
+        ax: Axes to draw on, in place of a new figure.
+
+    Example:
+        >>> risk = gp.assess("rts79", "m7.25", samples=50, workers=0)
+        >>> figure = gp.reports.plot_risk(risk)
     """
     return draw_risk(Geometry(assessment.net, assessment.hazard.hardening.routes), assessment, ax)
 

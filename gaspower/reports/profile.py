@@ -8,13 +8,21 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from gaspower.resilience.comparison import Comparison
+    from gaspower.analysis.comparison import Comparison
 
 _DASHES = ("-", "--", ":")
 
 
 def plot_profile(comparison: "Comparison", *, ax: "Axes | None" = None) -> "Figure":
-    """Higher is better: the left edge shows who is fastest, and the right edge who is right most often."""
+    """Higher is better: the left edge shows who is fastest, and the right edge who is right most often.
+
+    Args:
+        comparison: What `compare` returned.
+        ax: Axes to draw on, in place of a new figure.
+
+    Example:
+        >>> figure = gp.reports.plot_profile(gp.compare("rts79", 2, power="dc,transport"))
+    """
     ax, profile = chart(ax or new_figure(7.2, 4).add_subplot()), comparison.profile
     if profile.empty:
         return empty(ax, "No combination could run")

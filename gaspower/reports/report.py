@@ -33,7 +33,16 @@ _SECTIONS = (
 
 
 def write_report(assessment: "Assessment", path: str | os.PathLike[str]) -> None:
-    """Write what `assess` returned as one HTML file, which works offline."""
+    """Write one HTML file, which works offline.
+
+    Args:
+        assessment: What `assess` returned.
+        path: The file.
+
+    Example:
+        >>> risk = gp.assess("rts79", "m7.25", samples=50, workers=0)
+        >>> gp.reports.write_report(risk, "report.html")
+    """
     from matplotlib import style
 
     from gaspower.resilience.assessment import Assessment

@@ -25,7 +25,12 @@ _LOADING = ("#9dbbe0", POWER, "#5b3a9b", "#f08c00")
 def plot_state(result: "Result", *, labels: bool | None = None) -> "Figure":
     """Flows, loading, pressures, shed and damage, in one panel for each carrier.
 
-    `labels` shows the ids of buses and junctions; by default, in a panel that has at most 60.
+    Args:
+        result: What `solve` returned.
+        labels: Show the ids of buses and junctions; by default, in a panel that has at most 60.
+
+    Example:
+        >>> figure = gp.reports.plot_state(gp.solve("rts79", "bus:3"))
     """
     if not result.ok:
         raise InputError(f"there is no solution to plot: the status is {result.status}. {result.message}")

@@ -5,18 +5,19 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from html import escape
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from gaspower.data.network import Network
+from gaspower.data.output import csv_text, json_text, write_files
 from gaspower.errors import InputError, unknown
 from gaspower.formulations.options import Options
-
-if TYPE_CHECKING:
-    from gaspower.seismic import Hazard
+from gaspower.resilience.geojson import feature_collection
+from gaspower.resilience.record import FORMAT
+from gaspower.seismic import Hazard
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -27,7 +28,7 @@ class Assessment:
     """
 
     net: Network
-    hazard: "Hazard"
+    hazard: Hazard
     options: Options
     estimator: str
     #: The 95 % interval of `expected_shed_mw`, or None for `enumeration` and `iise`.
@@ -49,7 +50,7 @@ class Assessment:
     notes: list[str]
     #: Versions, arguments and seed: all that is needed to repeat the run.
     record: dict[str, Any]
-    _outages: sparse.csc_array = field()  # states × components, in the order of `components`
+    _damaged: sparse.csc_array = field()  # states × components, in the order of `components`
     _load_shed: sparse.csc_array = field()  # states × loads
     _tolerance_mw: float = field()
 
@@ -111,7 +112,7 @@ class Assessment:
         if given is not None:
             if given not in self.components.index:
                 raise unknown("component at risk", given, self.components.index)
-            rows = self._outages[:, [self.components.index.get_loc(given)]].nonzero()[0]
+            rows = self._damaged[:, [self.components.index.get_loc(given)]].nonzero()[0]
             rows = rows if weights[rows].sum() > 0 else rows[:0]
             shed, weights = shed[rows], weights[rows] / weights[rows].sum()
         noise = self._tolerance_mw / (1 if of in columns else len(self.loads))
@@ -157,9 +158,13 @@ class Assessment:
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write the tables as CSV, the network as GeoJSON, and the indices and run record as JSON."""
-        from gaspower.resilience.files import write_assessment
-
-        write_assessment(self, Path(folder))
+        tables = ("components", "loads", "exceedance", "history", "states", "failures")
+        files = {f"{name}.csv": csv_text(getattr(self, name)) for name in tables}
+        files["summary.json"] = json_text({"format_version": FORMAT} | self.to_dict())
+        files["run.json"] = json_text(self.record)
+        features = feature_collection(self.net, self.hazard, self.components, self.loads)
+        files["network.geojson"] = json_text(features, None)
+        write_files({Path(folder, name): text for name, text in files.items()})
 
     def __repr__(self) -> str:
         interval = " (95 % interval {:.4g} to {:.4g})".format(*self.ci95) if self.ci95 else ""

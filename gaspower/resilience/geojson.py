@@ -1,21 +1,19 @@
 """The network as GeoJSON, with results as the properties of its components."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from gaspower.seismic.layout import assets
+from gaspower.data.network import Network
+from gaspower.seismic import Hazard
+from gaspower.seismic.places.layout import assets
 
-if TYPE_CHECKING:
-    from gaspower.resilience.assessment import Assessment
 
-
-def feature_collection(assessment: "Assessment") -> dict[str, Any]:
-    """One feature a component in service. One without coordinates has a null geometry."""
-    net = assessment.net
-    tables = [assessment.components.to_dict("index"), assessment.loads.to_dict("index")]
+def feature_collection(net: Network, hazard: Hazard, *results: Any) -> dict[str, Any]:
+    """One feature a component in service, with its rows of `results`. It may have a null geometry."""
+    tables = [table.to_dict("index") for table in results]
     features = []
-    for asset in assets(net, assessment.hazard.hardening.routes):
+    for asset in assets(net, hazard.hardening.routes):
         geometry = None
         if np.isfinite(asset.path).all():
             points = asset.path.tolist()

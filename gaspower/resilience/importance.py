@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gaspower.resilience.selection import inclusion, systematic
-from gaspower.resilience.states import Shed, Weighted, incidence, orders, repairs, stand_ins
+from gaspower.resilience.estimators.selection import inclusion, systematic
+from gaspower.resilience.estimators.states import Shed, Weighted, incidence, orders, repairs, stand_ins
 
 
 def importance(shed: Shed, rows: Weighted, rng: np.random.Generator) -> np.ndarray:
@@ -15,7 +15,7 @@ def importance(shed: Shed, rows: Weighted, rng: np.random.Generator) -> np.ndarr
     damage = shed.damage
     values = stand_ins(rows.states, shed(rows.states))
     row = np.repeat(np.arange(len(values)), orders(rows.states))
-    component = damage.owner[incidence(rows.states, len(damage.modes)).indices]
+    component = damage.owner[incidence(rows.states, len(damage.outages)).indices]
     known = shed.known
     solved = np.fromiter((r in known for s in rows.states for r in repairs(s)), bool, len(row))
 

@@ -13,31 +13,33 @@ import pandas as pd
 
 from gaspower.data.io import as_network
 from gaspower.data.network import Network
-from gaspower.data.text import warn
-from gaspower.errors import InputError
+from gaspower.errors import InputError, listed, warn
 from gaspower.seismic import keys
-from gaspower.seismic.counts import CountedDamage
-from gaspower.seismic.damage import Damage
-from gaspower.seismic.distributions import damage_under
-from gaspower.seismic.exposure import Exposure
-from gaspower.seismic.ground import GROUND_FAILURE, MEASURES
-from gaspower.seismic.hardening import Hardening
+from gaspower.seismic.damage.base import Damage
+from gaspower.seismic.damage.counts import CountedDamage
+from gaspower.seismic.damage.distributions import damage_under
+from gaspower.seismic.damage.exposure import Exposure
+from gaspower.seismic.fragility.hardening import Hardening
 from gaspower.seismic.keys import Place
-from gaspower.seismic.layout import Sites, listed
 from gaspower.seismic.model import Model
-from gaspower.seismic.shaking import Shaking
+from gaspower.seismic.places.layout import Sites
+from gaspower.seismic.shaking.base import Shaking
+from gaspower.seismic.shaking.ground import GROUND_FAILURE, MEASURES
 
 #: With fewer damaged components than this to expect, the hazard has probably missed the network.
 _HARMLESS = 1e-6
 
 
 class Hazard:
-    """What can damage a network. It takes the keys of a hazard file, with dicts for its tables.
+    """What can damage a network.
 
-    >>> Hazard("strong", shaking={"model": "uniform", "pga_g": 0.3, "pgv_cm_s": 40})
-    <Hazard strong>
-    >>> Hazard("two units", probabilities={"gen:1": 0.1, "gen:2=0.5": 0.2})
-    <Hazard two units>
+    Args:
+        name: For messages and reports.
+        tables: The keys of a hazard file, with dicts for its tables.
+
+    Example:
+        >>> gp.seismic.Hazard("strong", shaking={"model": "uniform", "pga_g": 0.3, "pgv_cm_s": 40})
+        <Hazard strong>
     """
 
     def __init__(self, name: str = "hazard", **tables: Any) -> None:
@@ -52,16 +54,10 @@ class Hazard:
         self.hardening = self._model.hardening or Hardening()
         self.hardening.routes = self._model.routes
 
-    @classmethod
-    def _from(cls, name: str, tables: dict[str, Any], place: Place) -> "Hazard":
-        hazard = cls.__new__(cls)
-        hazard._read(name, tables, place)
-        return hazard
-
     def copy(self, name: str | None = None, **tables: Any) -> "Hazard":
         """A copy with whole top-level keys replaced. None removes a key."""
         name = name or self.name
-        return self._from(name, self._tables | tables, self._place._replace(source=f"hazard {name}"))
+        return hazard_at(name, self._tables | tables, self._place._replace(source=f"hazard {name}"))
 
     def damage(self, net: Network | str | Path) -> Damage:
         """The probability distribution of the damage to `net`."""
@@ -69,7 +65,7 @@ class Hazard:
         model = self._model
         with self._named():
             exposure = self._expose(net)
-            if not exposure.modes:
+            if not exposure.outages:
                 raise InputError(f"nothing in {net.name} has a fragility class or a probability")
             damage = damage_under(model.shaking, exposure)
             if model.counts and model.shaking:
@@ -97,7 +93,7 @@ class Hazard:
         for group, ground in zip(exposure.groups, parts, strict=True):
             values = np.array([ground[measure][0] for measure in measures])
             pieces = np.split(np.arange(values.shape[1]), group.pieces.starts[1:])
-            for asset, own in zip(group.assets, pieces, strict=True):
+            for asset, own in zip(group.pieces.assets, pieces, strict=True):
                 worst = own[values[1 if asset.role == "pipe" else 0, own].argmax()]
                 rows[asset.id] = [*group.pieces.sites.points[worst], group.name, *values[:, own].max(axis=1)]
         ids = pd.Index([asset.id for asset in exposure.assets if asset.id in rows], name="id", dtype=object)
@@ -170,7 +166,9 @@ class Hazard:
             covered = shaking.covers(group.pieces.sites)
             reached |= bool(covered.any())
             whole = np.logical_and.reduceat(covered, group.pieces.starts)
-            outside += [asset.id for asset, inside in zip(group.assets, whole, strict=True) if not inside]
+            outside += [
+                asset.id for asset, inside in zip(group.pieces.assets, whole, strict=True) if not inside
+            ]
         if not reached:
             (west, south), (east, north) = np.percentile(exposure.sites.points, [0, 100], axis=0)
             raise InputError(
@@ -195,6 +193,13 @@ class Hazard:
         used = {keys.slug(name) for name in {*names, *(up.fragility for up in self.hardening.upgrades)}}
         if unused := [name for name in self._model.classes if keys.slug(name) not in used]:
             warn(f"{self.name}: neither [fragility] nor a fragility column names the class {listed(unused)}")
+
+
+def hazard_at(name: str, tables: dict[str, Any], place: Place) -> Hazard:
+    """A hazard whose messages and relative paths start from `place`."""
+    hazard = Hazard.__new__(Hazard)
+    hazard._read(name, tables, place)  # noqa: SLF001
+    return hazard
 
 
 def _plain(value: Any) -> Any:

@@ -8,7 +8,7 @@ from gaspower.data.io import as_network
 from gaspower.data.network import Network
 from gaspower.data.text import read_text, read_toml
 from gaspower.errors import InputError, unknown
-from gaspower.seismic.hazard import Hazard
+from gaspower.seismic.hazard import Hazard, hazard_at
 from gaspower.seismic.keys import Place
 
 FORMAT = 1
@@ -17,10 +17,16 @@ _SUFFIXES = (".toml", ".xml", ".geojson", ".json", *_TABLES)
 
 
 def load_hazard(hazard: Hazard | str | os.PathLike, net: Network | str | Path | None = None) -> Hazard:
-    """The hazard `random`, one of the network's own by name, or the one in a file.
+    """A hazard by its name, or from a file.
 
-    The file is a hazard TOML, a ShakeMap grid, an OpenQuake ground-motion CSV, a CSV of failure
-    probabilities, or GeoJSON zones of shaking.
+    Args:
+        hazard: "random", one of the network's own, or a file: a hazard TOML, a ShakeMap, an OpenQuake
+            ground-motion CSV, a CSV of failure probabilities, or GeoJSON zones of shaking.
+        net: The network whose own hazards may be named.
+
+    Example:
+        >>> gp.seismic.load_hazard("m7.25", "rts79")
+        <Hazard m7.25>
     """
     if isinstance(hazard, Hazard):
         return hazard
@@ -48,7 +54,7 @@ def _read(path: Path, name: str) -> Hazard:
     if suffix == ".toml":
         tables = dict(read_toml(path))
         _check_format(tables.pop("format_version", None), path)
-        return Hazard._from(tables.pop("name", name), tables, Place(str(path), whole.parent))
+        return hazard_at(tables.pop("name", name), tables, Place(str(path), whole.parent))
     if suffix == ".xml":
         tables = {"shaking": {"model": "shakemap", "file": whole}}
     elif suffix in (".geojson", ".json"):
@@ -60,7 +66,7 @@ def _read(path: Path, name: str) -> Hazard:
     else:
         raise InputError(f"{path}: a hazard file ends in one of {', '.join(_SUFFIXES)}")
     try:
-        return Hazard._from(name, tables, Place(str(path), whole.parent))
+        return hazard_at(name, tables, Place(str(path), whole.parent))
     except InputError as error:  # the user wrote no keys, so the reader's own message says it all
         raise InputError(str(error).removeprefix(f"{path}: shaking: ")) from None
 

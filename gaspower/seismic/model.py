@@ -6,21 +6,23 @@ from typing import Any
 import numpy as np
 
 from gaspower.errors import InputError, unknown
-from gaspower.seismic import classes, keys, zones
-from gaspower.seismic.classes import FragilityClass
-from gaspower.seismic.curves import IntensityTable
-from gaspower.seismic.ellipses import Ellipse, Elliptical
-from gaspower.seismic.gmm import GroundMotionModel
-from gaspower.seismic.hardening import Hardening
+from gaspower.seismic import keys
+from gaspower.seismic.fragility import classes
+from gaspower.seismic.fragility.classes import FragilityClass
+from gaspower.seismic.fragility.curves import IntensityTable
+from gaspower.seismic.fragility.hardening import Hardening
+from gaspower.seismic.fragility.pipes import MATERIALS, Material, RepairRate
 from gaspower.seismic.keys import Place, key
-from gaspower.seismic.layout import ROLES
-from gaspower.seismic.liquefaction import Liquefaction
-from gaspower.seismic.openquake import OpenQuake
-from gaspower.seismic.pipes import MATERIALS, Material, RepairRate
-from gaspower.seismic.shakemap import ShakeMap
-from gaspower.seismic.shaking import Shaking, Uniform, Zoned
-from gaspower.seismic.sources import SourceZones
-from gaspower.seismic.table import probabilities as read_probabilities
+from gaspower.seismic.places import zones
+from gaspower.seismic.places.layout import ROLES
+from gaspower.seismic.probabilities import probabilities as read_probabilities
+from gaspower.seismic.shaking.base import Shaking, Uniform, Zoned
+from gaspower.seismic.shaking.ellipses import Ellipse, Elliptical
+from gaspower.seismic.shaking.gmm import GroundMotionModel
+from gaspower.seismic.shaking.liquefaction import Liquefaction
+from gaspower.seismic.shaking.openquake import OpenQuake
+from gaspower.seismic.shaking.shakemap import ShakeMap
+from gaspower.seismic.shaking.sources import SourceZones
 
 SHAKING: dict[str, type[Shaking]] = {
     "uniform": Uniform,

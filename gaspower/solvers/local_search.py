@@ -1,17 +1,15 @@
 """Binaries with a local solver. Ipopt solves the continuous problems; this chooses the whole values."""
 
 from time import perf_counter
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from gaspower.formulations.gas.data import GasSystem
 from gaspower.models.modes import closed_modes, guess_modes, neighbouring_modes
 from gaspower.models.point import Overlay, Point
+from gaspower.solvers.backends.ipopt import IpoptBackend
 from gaspower.solvers.compiled.instance import Instance, Solution
-from gaspower.solvers.compiled.presolve import presolve
-
-if TYPE_CHECKING:
-    from gaspower.solvers.stage import Stage
+from gaspower.solvers.compiled.presolve import presolve, with_integers
 
 #: Up to this many binaries, branching goes on after a point is found.
 _FEW = 10
@@ -22,22 +20,22 @@ _PIVOTS = 12
 class LocalSearch:
     """Keeps the best point found for one instance, and stops once that reaches `target`."""
 
-    def __init__(self, stage: "Stage", instance: Instance, deadline: float, target: float) -> None:
-        self.stage, self.instance, self.deadline, self.target = stage, instance, deadline, target
-        self.ipopt = stage.helper("ipopt")
+    def __init__(
+        self, ipopt: IpoptBackend, gas: GasSystem, instance: Instance, deadline: float, target: float
+    ) -> None:
+        self.ipopt, self.gas, self.program, self.settings = ipopt, gas, ipopt.program, ipopt.settings
+        self.instance, self.deadline, self.target = instance, deadline, target
         self.best = Solution(
             instance, "stuck", message="Ipopt found no point with whole values of the binaries"
         )
-        self._has_modes = "gas.engaged" in stage.program.columns
+        self._has_modes = "gas.engaged" in self.program.columns
 
     @property
     def over(self) -> bool:
-        return self.stage.closed(self.best.objective, self.target) or perf_counter() > self.deadline
+        return self.settings.closed(self.best.objective, self.target) or perf_counter() > self.deadline
 
     def _try(self, instance: Instance, whole: Point, start: np.ndarray) -> Solution:
-        found = self.ipopt.solve(
-            self.stage.with_integers(instance, whole), start, self.deadline, thorough=False
-        )
+        found = self.ipopt.solve(with_integers(instance, whole), start, self.deadline, thorough=False)
         if found.objective < self.best.objective:
             self.best = found
         return found
@@ -48,32 +46,30 @@ class LocalSearch:
         for _ in range(_PIVOTS if self._has_modes else 0):
             if not here.ok or self.over or stalls == 2:
                 return
-            modes = neighbouring_modes(self.stage.case.gas, here, stalls)
+            modes = neighbouring_modes(self.gas, here, stalls)
             if all((here[name] == values).all() for name, values in modes.items()):
                 return
             there = self._try(self.instance, Overlay(modes, here), here.x)
-            improved = there.objective < here.objective - self.stage.settings.tolerance(here.objective)
+            improved = there.objective < here.objective - self.settings.tolerance(here.objective)
             stalls = 0 if improved else stalls + 1
-            if there.ok and there.objective <= here.objective + self.stage.settings.tolerance(here.objective):
+            if there.ok and there.objective <= here.objective + self.settings.tolerance(here.objective):
                 here = there
 
     def _rounded(self, relaxed: Solution) -> Solution:
         """Most binaries switch something on, and then any share of it needs the whole."""
-        x = np.where(self.stage.program.integer, np.ceil(relaxed.x - 1e-3), relaxed.x)
+        x = np.where(self.program.integer, np.ceil(relaxed.x - 1e-3), relaxed.x)
         if self._has_modes:
-            x = self.stage.vector(guess_modes(self.stage.case.gas, relaxed), x)
+            x = self.program.vector(guess_modes(self.gas, relaxed), x)
         return Solution(self.instance, "feasible", x)
 
     def relax_and_round(self, given: Point, start: np.ndarray | None, thorough: bool = False) -> Solution:
         """Fix the integers in `given`, relax the others, round them and descend. Returns the relaxation."""
-        root = self.ipopt.solve(
-            self.stage.with_integers(self.instance, given), start, self.deadline, thorough=thorough
-        )
+        root = self.ipopt.solve(with_integers(self.instance, given), start, self.deadline, thorough=thorough)
         if root.ok:
             target, self.target = self.target, max(self.target, root.objective)
             self.descend(self._rounded(root), root.x)
             if thorough and not self.best.ok and self._has_modes and not self.over:
-                self.descend(Overlay(closed_modes(self.stage.case.gas), self._rounded(root)), root.x)
+                self.descend(Overlay(closed_modes(self.gas), self._rounded(root)), root.x)
             self.target = target
         return root
 
@@ -119,7 +115,7 @@ class LocalSearch:
             stack += [(node.fixing([pick], value), relaxed) for value in (other, whole)]
 
     def _dominated(self, relaxed: Solution) -> bool:
-        return self.stage.closed(self.best.objective, relaxed.objective)
+        return self.settings.closed(self.best.objective, relaxed.objective)
 
     def result(self, bound: float) -> Solution:
         best = self.best

@@ -8,7 +8,6 @@ from pyomo.opt import SolverResults, SolverStatus, TerminationCondition
 from gaspower.errors import InputError
 from gaspower.solvers.backends import ipopt
 from gaspower.solvers.backends.base import Settings
-from gaspower.solvers.backends.pyomo import set_values
 from gaspower.solvers.compiled.instance import Instance
 from gaspower.solvers.compiled.program import Program
 
@@ -22,7 +21,19 @@ _VERDICTS = {
 
 
 class Ipopt:
-    """Use it in place of `SolverFactory("ipopt")`, which needs an executable. `options` are Ipopt's own."""
+    """Use it in place of `SolverFactory("ipopt")`, which needs an executable.
+
+    Args:
+        options: Ipopt's own.
+
+    Example:
+        >>> model = pyo.ConcreteModel()
+        >>> model.x = pyo.Var()
+        >>> model.distance = pyo.Objective(expr=(model.x - 2) ** 2)
+        >>> _ = gp.Ipopt(tol=1e-9).solve(model)
+        >>> round(model.x.value, 6)
+        2.0
+    """
 
     def __init__(self, **options: Any) -> None:
         self.options = options
@@ -42,13 +53,13 @@ class Ipopt:
                 f"Ipopt cannot take the integer {program.variables[whole[0]].name}: fix the integers, "
                 "or use another solver. `solve` takes any model from `build`"
             )
-        solution = ipopt.Ipopt(program, Settings(0, 0, given, wants_duals=True)).solve(instance)
+        solution = ipopt.IpoptBackend(program, Settings(0, 0, given, wants_duals=True)).solve(instance)
         results = SolverResults()
         results.solver.name, results.solver.message = "ipopt", solution.message
         results.solver.status = SolverStatus.ok if solution.ok else SolverStatus.warning
         results.solver.termination_condition = _VERDICTS[solution.status]
         if solution.ok:
-            set_values(program, solution.x)
+            program.set_values(solution.x)
             if isinstance(dual := model.component("dual"), pyo.Suffix) and dual.import_enabled():
                 duals = sign * solution.duals()[program.n :]
                 dual.update(zip(program.constraints, duals.tolist(), strict=True))
@@ -61,12 +72,13 @@ def _compile(model: pyo.ConcreteModel) -> tuple[Program, int]:
     if len(objectives) > 1:
         raise InputError(f"the model has {len(objectives)} active objectives: deactivate all but one")
     sign = int(objectives[0].sense) if objectives else 1
-    model._minimised = pyo.Objective(expr=sum(sign * objective.expr for objective in objectives))
+    minimised = pyo.Objective(expr=sum(sign * objective.expr for objective in objectives))
+    model.add_component("_minimised", minimised)
     try:
         for objective in objectives:
             objective.deactivate()
         return Program(model), sign
     finally:
-        model.del_component(model._minimised)
+        model.del_component(minimised)
         for objective in objectives:
             objective.activate()

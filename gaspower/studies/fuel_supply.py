@@ -40,12 +40,12 @@ def run(study: Study) -> None:
         edns, plc = _generation_alone(grid, states)
         study.compare(f"EDNS, {name}, generation alone (MW)", None, round(edns, 5))
         study.compare(f"PLC, {name}, generation alone", None, round(plc, 7))
-        modes = {
+        outages = {
             str(gp.Outage(f"gen:{gen}", mw / grid.gens.p_max_mw[gen])): chance
             for gen, levels in states.items()
             for mw, chance in levels.items()
         }
-        hazard = Hazard(name, unavailability=True, probabilities=modes or None)
+        hazard = Hazard(name, unavailability=True, probabilities=outages or None)
         result = study.assess(name, grid, hazard, max_solves=study.size(20_000, 300))
         computed = result.expected_shed_mw, result.shed_probability
         rows[name] = _indices(study, name, published, computed, margin(result) or 0.0)

@@ -99,7 +99,7 @@ def _line_loss(study: Study, net: gp.Network) -> None:
         study.compare(f"sum of exceedance x loss at {pga} g (%)", None, 100 * reached @ LOSS)
         damage = load_hazard(hazard, net).damage(net)
         failed = sum(
-            p for mode, p in zip(damage.modes, damage.probabilities(), strict=True) if not mode.leak_m
+            p for outage, p in zip(damage.outages, damage.probabilities(), strict=True) if not outage.leak_m
         )
         study.compare(f"failed branches at {pga} g", lines, round(failed))
 
@@ -112,7 +112,7 @@ def _leaks(study: Study, net: gp.Network) -> None:
     study.compare("damage points", 1, round(points))
 
     paper, physical = (
-        [mode for mode in load_hazard(name, net).damage(net).modes if mode.leak_m]
+        [outage for outage in load_hazard(name, net).damage(net).outages if outage.leak_m]
         for name in ("viii", "viii-physical")
     )
     study.compare("expected orifice, eq. 8 (cm)", 5, 100 * physical[0].leak_m)
@@ -124,11 +124,11 @@ def _leaks(study: Study, net: gp.Network) -> None:
         net.copy(gens=net.gens.assign(in_service=net.gens.index.isin(net.plants.gen))), policy="sensitivity"
     )
     rows = []
-    for label, modes in ("the paper's leak", paper), ("the physical leak", physical):
-        result = alone.solve(modes[:1])
+    for label, outages in ("the paper's leak", paper), ("the physical leak", physical):
+        result = alone.solve(outages[:1])
         leak, fuel, served = result.pipes.leak.sum(), result.plants.fuel_mw.sum(), result.demands.served.sum()
-        rows.append((label, modes[0].leak_m, leak, served, fuel, result.plants.power_mw.sum()))
-        published = modes is paper
+        rows.append((label, outages[0].leak_m, leak, served, fuel, result.plants.power_mw.sum()))
+        published = outages is paper
         study.compare(f"CHP fuel under {label} (MW)", "62.3 to 69.8" if published else None, fuel)
         study.compare(f"gas demand served under {label} (MW)", 400 if published else None, served)
     columns = ["leak", "orifice_m", "leak_mw", "demand_served_mw", "chp_fuel_mw", "chp_power_mw"]

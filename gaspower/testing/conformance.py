@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 from functools import cache
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
 
 from gaspower.data.network import Network
 from gaspower.errors import InputError, unknown
+from gaspower.formulations.options import AnyOptions
 from gaspower.formulations.registry import lookup
 from gaspower.models.result import Result
 from gaspower.solvers.solver import Solver
@@ -19,12 +20,23 @@ _NOISE_MW = 0.02
 _EXACT_RESIDUAL = 1e-5
 
 
-def check_formulation(carrier: str, name: str, *, tolerance: float = 0.05, **options: Any) -> pd.DataFrame:
-    """Check a registered formulation of "power" or "gas" on small networks.
+def check_formulation(
+    carrier: str, name: str, *, tolerance: float = 0.05, **options: Unpack[AnyOptions]
+) -> pd.DataFrame:
+    """Check a registered formulation on small networks.
 
     It raises an `AssertionError` that lists every fault, or returns the shed of each trial beside the exact
-    one. An approximation may miss that by `tolerance`, as a share of all the load. `options` are the fields
-    of `Options`, such as `segments` or `solver`.
+    one.
+
+    Args:
+        carrier: "power" or "gas".
+        name: The formulation.
+        tolerance: How far an approximation may miss the exact shed, as a share of all the load.
+        options: The fields of `Options`, such as `segments` or `solver`.
+
+    Example:
+        >>> bool(gp.testing.check_formulation("power", "dc").residual.max() < 1e-6)
+        True
     """
     if carrier not in ("power", "gas"):
         raise unknown("carrier", carrier, ("power", "gas"))
@@ -32,7 +44,7 @@ def check_formulation(carrier: str, name: str, *, tolerance: float = 0.05, **opt
         raise InputError("the check sets power, gas, objective and policy itself")
     kind = lookup(carrier, name).kind
     net, trials = _trials(carrier)
-    solver = Solver(net, **{carrier: name}, **options)
+    solver = Solver(net, **(options | ({"power": name} if carrier == "power" else {"gas": name})))
     results = [solver.solve(trial.out, share=False) for trial in trials]
     reactive = any(result.ok and "q_mvar" in result.gens for result in results)
     truths = _exact_shed(carrier, "ac" if reactive else "dc")

@@ -7,12 +7,12 @@ from hypothesis import strategies as st
 
 import gaspower as gp
 from gaspower.data.state import Outage
-from gaspower.resilience import enumeration, hybrid, sampling, selection
 from gaspower.resilience.assess import open_sweep
-from gaspower.resilience.estimators import Settings, steps
-from gaspower.resilience.states import Shed
+from gaspower.resilience.estimators import enumeration, hybrid, sampling, selection
+from gaspower.resilience.estimators.choice import Effort, steps
+from gaspower.resilience.estimators.states import Shed
 from gaspower.seismic import Damage, Hazard
-from gaspower.seismic.distributions import ScenarioDamage
+from gaspower.seismic.damage.distributions import ScenarioDamage
 
 pytestmark = pytest.mark.usefixtures("fake")
 
@@ -108,7 +108,7 @@ def test_estimates_are_unbiased_and_intervals_cover(units, chance, arguments):
     with open_sweep(system.net, gp.Options(), 0, None, None, False) as sweep:
         for seed in range(40):
             *_, (rows, last) = steps(
-                Shed(damage, sweep, 300), Settings(**arguments), np.random.default_rng(seed)
+                Shed(damage, sweep, 300), Effort(**arguments), np.random.default_rng(seed)
             )
             assert rows.weights.sum() == pytest.approx(1)
             found.append((last.mean, last.low <= exact <= last.high))

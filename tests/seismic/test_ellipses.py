@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 import gaspower as gp
 from gaspower.seismic import Hazard, load_hazard
-from gaspower.seismic.ellipses import REGIONS
-from gaspower.seismic.exposure import Exposure
+from gaspower.seismic.damage.exposure import Exposure
+from gaspower.seismic.shaking.ellipses import REGIONS
 
 TOWERS = {
     "model": "intensity-table",

@@ -8,7 +8,7 @@ from scipy.stats import norm, poisson
 
 import gaspower as gp
 from gaspower.seismic import Hazard
-from gaspower.seismic.pipes import leak_diameters
+from gaspower.seismic.fragility.pipes import leak_diameters
 
 EVERYWHERE = [[-99, -99], [99, -99], [99, 99], [-99, 99]]
 

@@ -7,8 +7,8 @@ from scipy.stats import norm
 
 import gaspower as gp
 from gaspower.seismic import Hazard, load_hazard
-from gaspower.seismic.gmm import MODELS
-from gaspower.seismic.layout import Sites
+from gaspower.seismic.places.layout import Sites
+from gaspower.seismic.shaking.gmm import MODELS
 
 pygmm = pytest.importorskip("pygmm")
 

@@ -8,9 +8,8 @@ import pandas as pd
 
 from gaspower.data.network import InvalidNetwork, Network
 from gaspower.data.schema import TABLES
-from gaspower.data.text import warn
 from gaspower.data.validation import Problem
-from gaspower.errors import InputError
+from gaspower.errors import InputError, listed, warn
 
 
 class Link(NamedTuple):
@@ -80,14 +79,8 @@ class Draft:
             raise InputError(f"{self.source}: {error}") from None
 
 
-def some(names: Iterable[Any]) -> str:
-    """The first few of `names`, for a message."""
-    names = [str(name) for name in names]
-    return ", ".join(names[:5]) + (f" and {len(names) - 5} more" if names[5:] else "")
-
-
 def not_modelled(source: str, what: str, ids: Iterable[Any] | None = None) -> None:
     """Warn of something in a file that would change the answer. With `ids`, only if there are any."""
-    listed = "" if ids is None else some(ids)
-    if ids is None or listed:
-        warn(f"{source}: not modelled: {what}" + (f" ({listed})" if listed else ""))
+    shown = "" if ids is None else listed(ids)
+    if ids is None or shown:
+        warn(f"{source}: not modelled: {what}" + (f" ({shown})" if shown else ""))

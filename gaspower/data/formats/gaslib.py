@@ -11,9 +11,8 @@ from typing import Any
 from gaspower.data.formats.draft import Draft, not_modelled
 from gaspower.data.formats.gaslib_stations import station_limits
 from gaspower.data.formats.gaslib_xml import Item, read_items
-from gaspower.data.text import warn
 from gaspower.data.units import GAS_CONSTANT, Gas
-from gaspower.errors import InputError, unknown
+from gaspower.errors import InputError, unknown, warn
 
 _NODES = ("source", "sink", "innode")
 _ARCS = {

@@ -5,9 +5,8 @@ from collections.abc import Sequence
 import pandas as pd
 
 from gaspower.data.formats import links
-from gaspower.data.formats.draft import Draft, some
-from gaspower.data.text import warn
-from gaspower.errors import InputError
+from gaspower.data.formats.draft import Draft
+from gaspower.errors import InputError, listed, warn
 
 
 def join(drafts: Sequence[Draft]) -> Draft:
@@ -101,16 +100,13 @@ def _link(case: Draft, drafts: Sequence[Draft]) -> None:
         )
     found = [link for draft in files or drafts for link in draft.links]
     if found and not coupled:
-        warn(
-            f"{case.source}: without a gas file, gens {some(link.gen for link in found)} have unlimited fuel"
-        )
+        gens = listed(link.gen for link in found)
+        warn(f"{case.source}: without a gas file, gens {gens} have unlimited fuel")
     elif found and (files or "plants" not in case.tables):
         links.apply(found, case)
     elif coupled and len(drafts) > 1 and "plants" not in case.tables:
         warn(f"{case.source}: no generator burns this gas: add a link file or a plants.csv")
     loads = set(case.tables["demands"]["id"]) if "demands" in case.tables else set()
     for draft in drafts:
-        if ranged := [name for name in draft.ranged_demands if name in loads]:
-            warn(
-                f"{draft.source}: demands {some(ranged)} have a range of flow; each is a load at its maximum"
-            )
+        if ranged := listed(name for name in draft.ranged_demands if name in loads):
+            warn(f"{draft.source}: demands {ranged} have a range of flow; each is a load at its maximum")

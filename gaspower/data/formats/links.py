@@ -7,10 +7,9 @@ from typing import Any
 
 import pandas as pd
 
-from gaspower.data.formats.draft import Draft, Link, not_modelled, some
+from gaspower.data.formats.draft import Draft, Link, not_modelled
 from gaspower.data.output import cell_text
-from gaspower.data.text import warn
-from gaspower.errors import InputError, unknown
+from gaspower.errors import InputError, listed, unknown, warn
 
 _KEYS = ("gen", "delivery", "heat_rate_curve_coefficients", "status")
 
@@ -67,8 +66,8 @@ def apply(links: Sequence[Link], case: Draft) -> None:
     source = links[0].place.rpartition(", li")[0]
     if thrifty := [p["id"] for _, p in plants if p["fuel_1"] < 1 and not p["fuel_0_mw"]]:
         warn(
-            f"{source}: gens {some(thrifty)} burn less than 1 MW of fuel per MW of output. "
+            f"{source}: gens {listed(thrifty)} burn less than 1 MW of fuel per MW of output. "
             "The heat rates are kept as given, in J/s per MW"
         )
     if starved := [plant["id"] for _, plant in plants if plant["offtake_max"] == 0]:
-        warn(f"{source}: gens {some(starved)} cannot run, since their deliveries allow no flow")
+        warn(f"{source}: gens {listed(starved)} cannot run, since their deliveries allow no flow")

@@ -9,9 +9,8 @@ from typing import Any
 from gaspower.data.formats import matlab
 from gaspower.data.formats.draft import Draft, not_modelled
 from gaspower.data.formats.matlab import Record
-from gaspower.data.text import warn
 from gaspower.data.units import ATMOSPHERE_PA, GAS_CONSTANT, PRESSURE_UNITS, VOLUME_FLOW_UNITS, Gas
-from gaspower.errors import InputError
+from gaspower.errors import InputError, warn
 
 _AIR_KG_MOL = 0.02896
 _ENDS = "id fr_junction to_junction"

@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 
 from gaspower.data.formats import matlab
-from gaspower.data.formats.draft import Draft, Link, not_modelled, some
+from gaspower.data.formats.draft import Draft, Link, not_modelled
 from gaspower.data.output import cell_text
 from gaspower.data.schema import TABLES
-from gaspower.data.text import MAX_BYTES, read_bytes, warn
-from gaspower.errors import InputError
+from gaspower.data.text import MAX_BYTES, read_bytes
+from gaspower.errors import InputError, listed, warn
 
 _COLUMNS = {
     "bus": "id type pd qd gs bs area vm va base_kv zone vmax vmin",
@@ -280,9 +280,7 @@ def _costs(cost: pd.DataFrame, count: int, source: str) -> dict[str, Any]:
             bent += [row + 1] * changed
     not_modelled(source, "cost terms above the third power, of gens", steep)
     if bent:
-        warn(
-            f"{source}: the piecewise costs of gens {some(bent)} are not convex: their convex hulls are used"
-        )
+        warn(f"{source}: piecewise costs of gens {listed(bent)} are not convex: their convex hulls are used")
     return {f"cost_{power}": polynomial[:, power] for power in range(4)} | {"cost_points": curves}
 
 

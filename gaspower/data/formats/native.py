@@ -17,10 +17,11 @@ from gaspower.data.formats.draft import Draft
 from gaspower.data.network import Network
 from gaspower.data.output import cell_text, csv_text, write_files
 from gaspower.data.schema import REQUIRED, TABLES, Table
-from gaspower.data.text import read_bytes, read_cells, read_toml, warn
+from gaspower.data.table_file import read_cells
+from gaspower.data.text import read_bytes, read_toml
 from gaspower.data.units import Gas
 from gaspower.data.validation import Problem
-from gaspower.errors import InputError, unknown
+from gaspower.errors import InputError, unknown, warn
 
 FORMAT_VERSION = 1
 BY_NAME = {table.name: table for table in TABLES.values()}

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gaspower.data.formats.draft import Draft, not_modelled, some
+from gaspower.data.formats.draft import Draft, not_modelled
 from gaspower.data.formats.matpower import convex_curve
-from gaspower.data.text import parse_json, warn
-from gaspower.errors import InputError, require
+from gaspower.data.text import parse_json
+from gaspower.errors import InputError, listed, require, warn
 
 _SOURCES = ("ext_grid", "gen", "sgen")
 _NOT_MODELLED = {
@@ -150,7 +150,7 @@ def _buses(
         if isinstance(geo := given.get("geo"), str) and isinstance(point := parse_json(geo, source), dict):
             row["x"], row["y"] = point["coordinates"][:2]
     if merged:
-        warn(f"{source}: closed switches merge the buses {some(merged)}")
+        warn(f"{source}: closed switches merge the buses {listed(merged)}")
     # pandapower adds buses for star points and open line ends.
     ends = set(branch[:, :2].astype(int).ravel().tolist())
     for count, position in enumerate(sorted(ends - ids.keys()), 1):

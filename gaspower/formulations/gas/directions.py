@@ -11,7 +11,17 @@ from gaspower.formulations.gas.data import GasSystem
 
 
 def add_directions(b: pyo.Block, gas: GasSystem) -> None:
-    """Add `forward`, `size` and `loss` by pipe. Call `add_pressures` first."""
+    """Add `forward`, `size` and `loss` by pipe. Call `add_pressures` first.
+
+    Args:
+        b: The gas block.
+        gas: The data that the formulation received.
+
+    Example:
+        >>> def mine(b, gas, options):
+        ...     gp.formulations.add_pressures(b, gas)
+        ...     gp.formulations.add_directions(b, gas)
+    """
     pipes = gas.pipes
 
     def possible(b: pyo.Block, a: str) -> tuple[Any, Any]:

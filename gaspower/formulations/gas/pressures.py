@@ -14,7 +14,16 @@ from gaspower.formulations.gas.data import GasSystem
 
 
 def add_pressures(b: pyo.Block, gas: GasSystem) -> None:
-    """Add `pi` by junction, `drop` by pipe, and every component other than the pipe law."""
+    """Add `pi` by junction, `drop` by pipe, and every component other than the pipe law.
+
+    Args:
+        b: The gas block.
+        gas: The data that the formulation received.
+
+    Example:
+        >>> def mine(b, gas, options):
+        ...     gp.formulations.add_pressures(b, gas)
+    """
     limits = {j: (junction.pi_min, junction.pi_max) for j, junction in gas.junctions.items()}
     b.pi = pyo.Var(b.JUNCTIONS, bounds=limits, initialize=lambda b, j: sum(limits[j]) / 2)
     b.drop = pyo.Var(b.PIPES, initialize=0)
@@ -116,7 +125,17 @@ def _add_stages(b: pyo.Block, gas: GasSystem) -> None:
 
 
 def add_exact_devices(b: pyo.Block, gas: GasSystem) -> None:
-    """The nonlinear laws that `add_pressures` only encloses: compressor work and fuel, and leak pressure."""
+    """The nonlinear laws that `add_pressures` only encloses: compressor work and fuel, and leak pressure.
+
+    Args:
+        b: The gas block.
+        gas: The data that the formulation received.
+
+    Example:
+        >>> def mine(b, gas, options):
+        ...     gp.formulations.add_pressures(b, gas)
+        ...     gp.formulations.add_exact_devices(b, gas)
+    """
     stages = gas.stages
     b.ratio_squared = pyo.Var(b.WORKING, bounds=lambda b, s: (1, stages[s].ratio_max ** 2), initialize=1)
     b.unlinked = pyo.Var(b.WORKING, initialize=0)  # frees the ratio of a stage that is not active

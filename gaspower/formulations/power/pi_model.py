@@ -17,7 +17,16 @@ from gaspower.formulations.power.data import Branch, Grid
 def add_pi_model(b: pyo.Block, grid: Grid, as_variables: bool = False) -> None:
     """From `v_squared` by bus and `wr`, `wi` by branch, write the four flows of each branch.
 
-    As expressions they keep the model small. `as_variables` is larger, but better conditioned.
+    Args:
+        b: The power block.
+        grid: The data that the formulation received.
+        as_variables: Make the flows variables. That is larger than expressions, but better conditioned.
+
+    Example:
+        >>> def mine(b, grid, options):
+        ...     b.v_squared = pyo.Var(b.BUSES, bounds=(0.81, 1.21))
+        ...     b.wr, b.wi = pyo.Var(b.BRANCHES), pyo.Var(b.BRANCHES)
+        ...     gp.formulations.add_pi_model(b, grid)
     """
     flows: dict[str, dict[str, Any]] = {"p_from": {}, "q_from": {}, "p_to": {}, "q_to": {}}
     p_from, q_from, p_to, q_to = flows.values()

@@ -8,20 +8,21 @@ from functools import cached_property
 
 import numpy as np
 
-from gaspower.models.case import Case
+from gaspower.formulations.gas.data import GasSystem
+from gaspower.formulations.power.data import Grid
 from gaspower.models.point import Point
 from gaspower.models.residual.gas import GasCheck
 from gaspower.models.residual.power import PowerCheck
 
 
 class Residual:
-    def __init__(self, case: Case) -> None:
-        self.case = case
+    def __init__(self, grid: Grid, gas: GasSystem) -> None:
+        self.grid, self.gas = grid, gas
 
     @cached_property
     def _checks(self) -> list[PowerCheck | GasCheck]:
-        power = [PowerCheck(self.case)] if self.case.grid.buses else []
-        return [*power, *([GasCheck(self.case)] if self.case.gas.junctions else [])]
+        power = [PowerCheck(self.grid)] if self.grid.buses else []
+        return [*power, *([GasCheck(self.grid, self.gas)] if self.gas.junctions else [])]
 
     def violations(self, point: Point) -> dict[str, np.ndarray]:
         """By law, the relative violation at each component. A limit that holds gives a negative value."""

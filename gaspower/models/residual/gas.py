@@ -5,17 +5,17 @@ Flows are relative to the largest withdrawal, and squared pressures to the limit
 
 import numpy as np
 
+from gaspower.formulations.gas.data import GasSystem
+from gaspower.formulations.power.data import Grid
 from gaspower.models.arrays import column, positions, potentials
-from gaspower.models.case import Case
 from gaspower.models.point import Point
 
 _NO_FLOW = 1e-9
 
 
 class GasCheck:
-    def __init__(self, case: Case) -> None:
-        self.gas, self.base_mva = case.gas, case.grid.base_mva
-        gas = case.gas
+    def __init__(self, grid: Grid, gas: GasSystem) -> None:
+        self.gas, self.base_mva = gas, grid.base_mva
         junctions, arcs, stages = gas.junctions, gas.arcs, gas.stages
         self.n = len(junctions)
         self.pi_min, self.pi_max = column(junctions, "pi_min"), column(junctions, "pi_max")
@@ -32,7 +32,7 @@ class GasCheck:
             for table in (gas.supplies, gas.demands, gas.plants)
         )
         self.supply_max, self.demand = column(gas.supplies, "flow_max"), column(gas.demands, "flow")
-        self.plant_gen = positions(column(gas.plants, "gen", object), case.grid.gens)
+        self.plant_gen = positions(column(gas.plants, "gen", object), grid.gens)
         self.heat_rate = column(gas.plants, "heat_rate").reshape(-1, 3).T
         self.offtakes = [(limit, positions(plants, gas.plants)) for limit, plants in gas.offtakes.values()]
         self.stage_arc = positions(column(stages, "arc", object), arcs)
@@ -50,7 +50,7 @@ class GasCheck:
         )
         self.stage = {name: column(stages, name) for name in numbers}
         self.stage_fuel = column(stages, "fuel").reshape(-1, 3).T
-        self.drive_arc = positions(case.grid.drives, arcs)
+        self.drive_arc = positions(grid.drives, arcs)
 
     def _at(self, junction: np.ndarray, values: np.ndarray) -> np.ndarray:
         return np.bincount(junction, values, self.n).astype(float, copy=False)

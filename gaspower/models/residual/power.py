@@ -5,14 +5,13 @@ A formulation with reactive power is held to the AC equations, and any other to 
 
 import numpy as np
 
+from gaspower.formulations.power.data import Grid
 from gaspower.models.arrays import column, positions, potentials
-from gaspower.models.case import Case
 from gaspower.models.point import Point
 
 
 class PowerCheck:
-    def __init__(self, case: Case) -> None:
-        grid = case.grid
+    def __init__(self, grid: Grid) -> None:
         buses, branches, gens = grid.buses, grid.branches, grid.gens
         self.n = len(buses)
         self.start = positions(column(branches, "from_bus", object), buses)

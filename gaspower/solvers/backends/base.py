@@ -23,6 +23,9 @@ class Settings:
         """How far apart an objective and a bound may be, and still count as equal."""
         return max(self.absolute_gap, self.relative_gap * abs(objective))
 
+    def closed(self, objective: float, bound: float) -> bool:
+        return math.isfinite(objective) and objective - bound <= self.tolerance(objective)
+
 
 class Penalty(NamedTuple):
     """Σ linear·x + quadratic·x², which picks one of several optimal points."""

@@ -78,17 +78,17 @@ def default_solver(program: Program) -> str:
 
 def make_backend(name: str, program: Program, settings: Settings) -> Backend:
     if name in ("highs", "highs-lp"):
-        from gaspower.solvers.backends.highs import Highs
+        from gaspower.solvers.backends.highs import HighsBackend
 
-        return Highs(program, settings, relax=name == "highs-lp")
+        return HighsBackend(program, settings, relax=name == "highs-lp")
     if name == "ipopt":
-        from gaspower.solvers.backends.ipopt import Ipopt
+        from gaspower.solvers.backends.ipopt import IpoptBackend
 
-        return Ipopt(program, settings)
+        return IpoptBackend(program, settings)
     if name == "scip":
-        from gaspower.solvers.backends.scip import Scip
+        from gaspower.solvers.backends.scip import ScipBackend
 
-        return Scip(program, settings)
-    from gaspower.solvers.backends.pyomo import PyomoSolver
+        return ScipBackend(program, settings)
+    from gaspower.solvers.backends.pyomo import PyomoBackend
 
-    return PyomoSolver(program, settings, name)
+    return PyomoBackend(program, settings, name)

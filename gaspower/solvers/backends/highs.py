@@ -19,7 +19,7 @@ _HOT = {"simplex_scale_strategy": 0, "simplex_dual_edge_weight_strategy": 1}
 _RETRIES: tuple[dict[str, Any], ...] = ({}, {"presolve": "off"}, {"solver": "ipm"})
 
 
-class Highs(Backend):
+class HighsBackend(Backend):
     def __init__(self, program: Program, settings: Settings, relax: bool = False) -> None:
         """`relax` drops integrality. That is for quick trials, so a failure is not tried again."""
         super().__init__(program, settings)

@@ -54,7 +54,7 @@ _RELEASED_ROWS = 500
 _TIE_WEIGHTS = (1e-2, 1e-4)
 
 
-class Ipopt(Backend):
+class IpoptBackend(Backend):
     """Integrality is ignored here: see `local_search`."""
 
     def __init__(self, program: Program, settings: Settings) -> None:

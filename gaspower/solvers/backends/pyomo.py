@@ -87,11 +87,6 @@ def make_solver(name: str, nonlinear: bool = False) -> Any:
             return None
 
 
-def set_values(program: Program, x: np.ndarray) -> None:
-    for variable, value in zip(program.variables, x.tolist(), strict=True):
-        variable.set_value(value, skip_validation=True)
-
-
 @contextmanager
 def _model_of(instance: Instance) -> Iterator[pyo.ConcreteModel]:
     """The Pyomo model with this instance's indicators and bounds. It may be the user's, so they go back."""
@@ -123,7 +118,7 @@ def _is_feasible(instance: Instance, x: np.ndarray) -> bool:
     return bool((excess <= _FEASIBLE).all() and (np.abs(x - x.round())[program.integer] <= _FEASIBLE).all())
 
 
-class PyomoSolver(Backend):
+class PyomoBackend(Backend):
     def __init__(self, program: Program, settings: Settings, name: str) -> None:
         super().__init__(program, settings)
         self.name, self.family = name, family(name)
@@ -150,7 +145,7 @@ class PyomoSolver(Backend):
     ) -> Solution:
         program, n = self.program, self.program.n
         x = np.clip(program.initial if start is None else start, instance.lower[:n], instance.upper[:n])
-        set_values(program, x)
+        program.set_values(x)
         with _model_of(instance) as model, silenced():
             try:
                 results = self._run(model, deadline, self.settings.options)

@@ -18,7 +18,7 @@ _DEFAULTS = {"misc/catchctrlc": False, "misc/usesymmetry": 0}
 _TIE_NODES = 2000
 
 
-class Scip(Backend):
+class ScipBackend(Backend):
     def _translate(
         self, instance: Instance, options: dict[str, Any], proving: bool = False
     ) -> tuple[Any, list[Any], Any]:

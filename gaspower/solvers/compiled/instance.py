@@ -1,5 +1,6 @@
 """One state's data for a compiled model, and what a solver makes of it."""
 
+import copy
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -7,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from gaspower.models.point import Point
 from gaspower.solvers.compiled.program import Program
 
 
@@ -19,6 +21,7 @@ class Instance:
     p: np.ndarray
     lower: np.ndarray
     upper: np.ndarray
+    allowed: Any = None  # what presolving makes of it, once `with_integers` has needed that
 
     @classmethod
     def of(cls, program: Program, values: Mapping[str, np.ndarray]) -> "Instance":
@@ -33,6 +36,11 @@ class Instance:
         fixed = self.copy()
         fixed.lower[where] = fixed.upper[where] = np.clip(to, self.lower[where], self.upper[where])
         return fixed
+
+    def bounds(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """Views of the variables' lower and upper bounds, and of those of the rows."""
+        n = self.program.n
+        return self.lower[:n], self.upper[:n], self.lower[n:], self.upper[n:]
 
     def free(self) -> np.ndarray:
         n = self.program.n
@@ -66,8 +74,6 @@ class Solution:
     It reads as a `Point`. `duals` are the derivatives of the objective by each bound, where known.
     """
 
-    __slots__ = ("_expressions", "bound", "duals", "instance", "message", "objective", "status", "x")
-
     def __init__(
         self,
         instance: Instance,
@@ -85,11 +91,21 @@ class Solution:
         self.bound = (
             self.objective if status == "optimal" and bound == -math.inf else min(bound, self.objective)
         )
+        #: What other models add to this point, or have in its place.
+        self.extra: Point = {}
+        #: The steps of the procedure that led here.
+        self.history: list[dict[str, Any]] = []
         self._expressions: np.ndarray | None = None
 
     @property
     def ok(self) -> bool:
         return self.status in ("optimal", "feasible")
+
+    def but(self, **changes: Any) -> "Solution":
+        """A copy with some attributes replaced."""
+        other = copy.copy(self)
+        vars(other).update(changes)
+        return other
 
     def with_integers_fixed(self) -> Instance:
         whole = np.flatnonzero(self.instance.program.integer)
@@ -97,6 +113,8 @@ class Solution:
 
     def __getitem__(self, name: str) -> np.ndarray:
         program = self.instance.program
+        if name in self.extra:
+            return self.extra[name]
         if name in program.columns:
             return self.x[program.columns[name]]
         if name in program.expressions:
@@ -107,4 +125,6 @@ class Solution:
 
     def __contains__(self, name: str) -> bool:
         program = self.instance.program
-        return name in program.columns or name in program.expressions or name in self.instance.values
+        return any(
+            name in own for own in (program.columns, program.expressions, self.instance.values, self.extra)
+        )

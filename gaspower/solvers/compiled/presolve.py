@@ -6,6 +6,7 @@ variable. Simplex codes shrug those off, but they make a Newton matrix singular.
 
 import numpy as np
 
+from gaspower.models.point import Point
 from gaspower.solvers.compiled.instance import Instance
 
 _TOLERANCE = 1e-7
@@ -23,12 +24,7 @@ def presolve(instance: Instance, keep_equalities: bool = False) -> Instance | No
     program = instance.program
     n, m = program.n, program.m
     _, rows, columns = program.jacobian
-    low, high, row_low, row_high = (
-        instance.lower[:n],
-        instance.upper[:n],
-        instance.lower[n:],
-        instance.upper[n:],
-    )
+    low, high, row_low, row_high = instance.bounds()
     convertible = (program.row_degree <= 1) & ((row_low < row_high) | (not keep_equalities))
     # Entries that vanish at an arbitrary point vanish everywhere.
     arbitrary = 0.1 + 0.8 * (np.arange(n) * _GOLDEN % 1)
@@ -66,3 +62,14 @@ def presolve(instance: Instance, keep_equalities: bool = False) -> Instance | No
     )
     low[idle] = high[idle] = np.clip(program.initial[idle], low[idle], high[idle])
     return instance
+
+
+def with_integers(instance: Instance, point: Point) -> Instance:
+    """Fix the integers that `point` has, as far as this instance allows them."""
+    program = instance.program
+    x = program.vector(point, np.full(program.n, np.nan))
+    instance.allowed = allowed = (
+        instance.allowed or presolve(instance, keep_equalities=True) or instance.copy()
+    )
+    given = np.flatnonzero(program.integer & ~np.isnan(x))
+    return instance.fixing(given, np.clip(x[given].round(), allowed.lower[given], allowed.upper[given]))

@@ -10,6 +10,7 @@ import numpy as np
 import pyomo.core as pyo
 
 from gaspower.errors import InputError
+from gaspower.models.point import Point
 from gaspower.solvers.compiled.tape import Tape
 
 
@@ -136,6 +137,19 @@ class Program:
                 p[where] = values[name]
         return p
 
+    def vector(self, point: Point, base: np.ndarray | None = None) -> np.ndarray:
+        """x from whatever `point` has under the same names, and otherwise from `base`."""
+        x = (self.initial if base is None else base).copy()
+        for name, where in self.columns.items():
+            if name in point and len(point[name]) == where.stop - where.start:
+                x[where] = point[name]
+        return x
+
+    def set_values(self, x: np.ndarray) -> None:
+        """Leave the Pyomo model's variables at `x`, as a Pyomo solver would."""
+        for variable, value in zip(self.variables, x.tolist(), strict=True):
+            variable.set_value(value, skip_validation=True)
+
     def bounds(self, p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Lower and upper bounds: n for the variables, then m for the rows."""
         both = self._bounds(p)
@@ -158,8 +172,12 @@ class Program:
     def gradient(self) -> Function:
         return Function([self.x, self.p], ca.gradient(self.f, self.x))
 
+    @cached_property
+    def _row_of(self) -> dict[int, int]:
+        return {id(row): i for i, row in enumerate(self.constraints)}
+
     def row_positions(self, name: str) -> list[int]:
         """The row of each index of a constraint, or −1 where it was skipped."""
-        component = self.model.find_component(name)
-        position = {id(row): i for i, row in enumerate(self.constraints)}
-        return [position.get(id(component[i]), -1) if i in component else -1 for i in component.index_set()]
+        rows = self.model.find_component(name)
+        indices = () if rows is None else rows.index_set()
+        return [self._row_of.get(id(rows[i]), -1) if i in rows else -1 for i in indices]

@@ -20,14 +20,9 @@ _MARGIN = 1e-4
 def project(instance: Instance, start: np.ndarray) -> np.ndarray | None:
     """A point within every bound and row of a presolved instance, or None. Integers must be fixed."""
     program = instance.program
-    n, m = program.n, program.m
+    m = program.m
     _, rows, columns = program.jacobian
-    low, high, row_low, row_high = (
-        instance.lower[:n],
-        instance.upper[:n],
-        instance.lower[n:],
-        instance.upper[n:],
-    )
+    low, high, row_low, row_high = instance.bounds()
     point = np.clip(start, low, high)
     free = (low < high).nonzero()[0]
     x, movable, low, high = point[free], (low < high)[columns], low[free], high[free]

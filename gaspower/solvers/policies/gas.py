@@ -6,8 +6,8 @@ import numpy as np
 
 from gaspower.data.network import Network
 from gaspower.models.islands import island_labels
-from gaspower.solvers.simulation.condition import Condition, Conditions
-from gaspower.solvers.simulation.layout import Flow, GasLayout, ratio
+from gaspower.simulation.condition import Condition, Conditions
+from gaspower.simulation.layout import Flow, GasLayout, ratio
 
 _CACHE_BYTES = 20e6
 

@@ -13,8 +13,8 @@ from gaspower.errors import InputError
 from gaspower.formulations.options import Options
 from gaspower.formulations.power.data import Grid
 from gaspower.models.islands import island_labels
-from gaspower.solvers.simulation.condition import Condition
-from gaspower.solvers.simulation.layout import ratio
+from gaspower.simulation.condition import Condition
+from gaspower.simulation.layout import ratio
 
 _TOLERANCE_MW = 1e-7
 _DENSE_SIZE = 120

@@ -7,11 +7,11 @@ from gaspower.data.network import Network
 from gaspower.data.state import State
 from gaspower.formulations.options import Options
 from gaspower.models.result import Result
+from gaspower.simulation.condition import Condition, Conditions
+from gaspower.simulation.plants import Plants
+from gaspower.simulation.tables import flow_tables, link_tables, load_tables
 from gaspower.solvers.policies.gas import Delivery, GasRule
 from gaspower.solvers.policies.grid import Dispatch, GridRule
-from gaspower.solvers.simulation.condition import Condition, Conditions
-from gaspower.solvers.simulation.plants import Plants
-from gaspower.solvers.simulation.tables import flow_tables, link_tables, load_tables
 
 _FREE_ROUNDS = 8  # after these, no plant may ask for more fuel than it last got
 

@@ -1,98 +1,74 @@
-"""What procedures share: the models that they draw on, and the form of their answer."""
+"""What procedures share: the models that they draw on."""
 
-import math
-from dataclasses import dataclass, field
+import copy
 from typing import Any, Protocol
 
 from gaspower.formulations.registry import lookup
-from gaspower.models.case import Case
 from gaspower.models.indicators import Values
-from gaspower.models.point import Overlay
 from gaspower.models.problem import gas_problem, joint_problem, power_problem
+from gaspower.models.system import System
 from gaspower.solvers.backends.base import Settings
 from gaspower.solvers.compiled.instance import Solution
-from gaspower.solvers.stage import Stage, Ties
+from gaspower.solvers.prices import prices
+from gaspower.solvers.sharing import Ties, share
+from gaspower.solvers.subproblem import Subproblem
 
-
-@dataclass(slots=True)
-class Answer:
-    """`point` is a `Point`, perhaps pieced together from several models."""
-
-    status: str
-    point: Any = None
-    objective: float = math.inf
-    bound: float = -math.inf
-    message: str = ""
-    history: list[dict[str, Any]] = field(default_factory=list)
-
-    @property
-    def ok(self) -> bool:
-        return self.status in ("optimal", "feasible")
+#: Objectives that differ by less than this share of the whole load count as equal.
+_ABSOLUTE_GAP = 1e-6
 
 
 class Procedure(Protocol):
     #: The models without which it cannot work. The user's solver must take one of them.
-    main: list[Stage]
+    main: list[Subproblem]
 
-    def solve(self, values: Values, ties: Ties, deadline: float) -> Answer: ...
+    def solve(self, values: Values, ties: Ties, deadline: float) -> Solution: ...
 
 
-class Stages:
+class Subproblems:
     """The models of one problem in each formulation, compiled on first use.
 
     `side` is "joint", or one half of the decoupled scheme: "power" or "gas".
     """
 
-    def __init__(self, case: Case, settings: Settings, side: str = "joint") -> None:
-        self.case, self.settings, self.side = case, settings, side
-        self.power = case.options.power
-        self._made: dict[tuple[str, str, str, bool], Stage] = {}
+    def __init__(self, system: System) -> None:
+        options, mw = system.options, system.load_mw
+        self.system, self.side, self.power = system, "joint", options.power
+        cost = options.objective == "cost"
+        gap = _ABSOLUTE_GAP * (1 if cost else mw[mw > 0].sum() * system.priorities.min(initial=1.0))
+        self.settings = Settings(options.gap, gap, options.solver_options, cost, options.time_limit)
+        self.made: dict[tuple[str, str, bool], Subproblem] = {}
 
-    def view(self, *, side: str | None = None, power: str | None = None) -> "Stages":
+    def view(self, *, side: str | None = None, power: str | None = None) -> "Subproblems":
         """The same store of models, for another problem or power formulation."""
-        other = Stages(self.case, self.settings, side or self.side)
-        other.power, other._made = power or self.power, self._made
+        other = copy.copy(self)
+        other.side, other.power = side or self.side, power or self.power
         return other
 
-    def get(self, gas: str = "transport", local: bool = False) -> Stage:
-        key = (
-            self.side,
-            self.power if self.side != "gas" else "",
-            gas if self.side != "power" else "",
-            local,
-        )
-        if key not in self._made:
-            if self.side == "joint":
-                model = joint_problem(self.case, self.power, gas)
-            else:
-                model = (
-                    gas_problem(self.case, gas)
-                    if self.side == "gas"
-                    else power_problem(self.case, self.power)
-                )
-            self._made[key] = Stage(model, self.case, self.settings, local)
-        return self._made[key]
+    def get(self, gas: str = "transport", local: bool = False) -> Subproblem:
+        key = self.power if self.side != "gas" else "", gas if self.side != "power" else "", local
+        if key not in self.made:
+            problem: Any = {"joint": joint_problem, "gas": gas_problem, "power": power_problem}[self.side]
+            model = problem(self.system, *filter(None, key[:2]))
+            self.made[key] = Subproblem(model, self.system, self.settings, local)
+        return self.made[key]
+
+    def adopt(self, model: Any) -> Subproblem:
+        """The user's own model, in place of all others."""
+        return self.made.setdefault(("", "", False), Subproblem(model, self.system, self.settings))
 
     @property
     def nonconvex_power(self) -> bool:
         """Whether the power equations are beyond a global solver, as the AC ones are."""
-        if self.side == "gas" or not self.case.grid.buses or lookup("power", self.power).convex:
+        if self.side == "gas" or not self.system.grid.buses or lookup("power", self.power).convex:
             return False
         if self.power in ("dc", "transport", "ac", "ac-rect"):
             return self.power.startswith("ac")
         return not self.view(side="power").get().program.convex_rows.all()
 
-    def reset(self) -> None:
-        for stage in self._made.values():
-            stage.reset()
 
-
-def finish(stage: Stage, solution: Solution, ties: Ties, deadline: float, rebranch: bool = False) -> Answer:
-    """Break ties, and under the cost objective add prices."""
-    if not solution.ok:
-        return Answer(solution.status, message=solution.message)
-    prices = stage.prices(solution) if stage.settings.wants_duals else None
-    if ties:
-        solution = stage.share(solution, ties, deadline, rebranch)
-    point = Overlay(prices, solution) if prices else solution
-    return Answer(solution.status, point, solution.objective, solution.bound, solution.message)
+def finish(
+    sub: Subproblem, solution: Solution, ties: Ties, deadline: float, rebranch: bool = False
+) -> Solution:
+    """A copy with ties broken, and under the cost objective with prices."""
+    extra = prices(sub, solution) if solution.ok and sub.settings.wants_duals else {}
+    return (share(sub, solution, ties, deadline, rebranch) if ties else solution).but(extra=extra)

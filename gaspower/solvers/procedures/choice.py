@@ -1,7 +1,9 @@
 """The procedure that a set of options asks for."""
 
+from typing import Any
+
 from gaspower.solvers.backends.choice import refusal
-from gaspower.solvers.procedures.base import Procedure, Stages
+from gaspower.solvers.procedures.base import Procedure, Subproblems
 from gaspower.solvers.procedures.decoupled import Decoupled
 from gaspower.solvers.procedures.direct import BorrowedIntegers, Direct
 from gaspower.solvers.procedures.exact import Exact
@@ -10,32 +12,34 @@ from gaspower.solvers.procedures.two_stage import TwoStage
 _FIRST_STAGES = {"two-stage": "pwl", "two-stage-soc": "misocp"}
 
 
-def make_procedure(stages: Stages, check_solver: bool = True) -> Procedure:
-    case = stages.case
+def make_procedure(subproblems: Subproblems, model: Any = None, check_solver: bool = True) -> Procedure:
+    """With `model`, that model is solved as it stands, in place of one built from the options."""
+    system = subproblems.system
     if (
-        stages.side == "joint"
-        and case.options.scheme == "decoupled"
-        and case.grid.buses
-        and case.gas.junctions
+        model is None
+        and subproblems.side == "joint"
+        and system.options.scheme == "decoupled"
+        and system.grid.buses
+        and system.gas.junctions
     ):
-        return Decoupled(case, *(make_procedure(stages.view(side=side)) for side in ("power", "gas")))
-    procedure = _for_formulation(stages)
-    if check_solver and case.options.solver is not None and not any(stage.named for stage in procedure.main):
-        raise refusal(case.options.solver, procedure.main[-1].program.kind)
+        return Decoupled(system, *(make_procedure(subproblems.view(side=side)) for side in ("power", "gas")))
+    procedure = _for_formulation(subproblems) if model is None else Direct(subproblems.adopt(model))
+    if check_solver and system.options.solver is not None and not any(sub.named for sub in procedure.main):
+        raise refusal(system.options.solver, procedure.main[-1].program.kind)
     return procedure
 
 
-def _for_formulation(stages: Stages) -> Procedure:
-    options = stages.case.options
+def _for_formulation(subproblems: Subproblems) -> Procedure:
+    options = subproblems.system.options
     # Unless the user names a solver, AC power always goes to a local one.
-    local = stages.nonconvex_power and options.solver is None
-    if stages.side == "power" or not stages.case.gas.junctions:
-        return Direct(stages.get(local=local))
+    local = subproblems.nonconvex_power and options.solver is None
+    if subproblems.side == "power" or not subproblems.system.gas.junctions:
+        return Direct(subproblems.get(local=local))
     if options.gas == "exact" or (options.gas == "minlp" and local):
-        return Exact(stages)
+        return Exact(subproblems)
     if options.gas in _FIRST_STAGES:
-        return TwoStage(stages, _FIRST_STAGES[options.gas])
-    stage = stages.get(options.gas, local=local)
-    if local and stage.program.declares_integers and options.gas != "transport":
-        return BorrowedIntegers(stages, options.gas)
-    return Direct(stage)
+        return TwoStage(subproblems, _FIRST_STAGES[options.gas])
+    sub = subproblems.get(options.gas, local=local)
+    if local and sub.program.declares_integers and options.gas != "transport":
+        return BorrowedIntegers(subproblems, options.gas)
+    return Direct(sub)

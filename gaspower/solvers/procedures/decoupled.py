@@ -12,11 +12,12 @@ import math
 import numpy as np
 
 from gaspower.models.arrays import column, positions
-from gaspower.models.case import Case
 from gaspower.models.indicators import Values
 from gaspower.models.point import Overlay
-from gaspower.solvers.procedures.base import Answer, Procedure
-from gaspower.solvers.stage import Ties
+from gaspower.models.system import System
+from gaspower.solvers.compiled.instance import Solution
+from gaspower.solvers.procedures.base import Procedure
+from gaspower.solvers.sharing import Ties
 
 MAX_ITERATIONS = 50
 #: A shortfall below this share of the largest plant or drive counts as none.
@@ -28,12 +29,12 @@ _LOADS_FIRST_FROM, _LESSER_WEIGHT = 4, 0.99
 
 
 class Decoupled:
-    def __init__(self, case: Case, power: Procedure, gas: Procedure) -> None:
-        self.case, self.power, self.gas = case, power, gas
+    def __init__(self, system: System, power: Procedure, gas: Procedure) -> None:
+        self.system, self.power, self.gas = system, power, gas
         self.main = power.main + gas.main
-        plants = case.gas.plants
-        self.gens = positions(column(plants, "gen", object), case.grid.gens)
-        self.full_mw = column(case.grid.gens, "p_max")[self.gens] * case.grid.base_mva
+        plants = system.gas.plants
+        self.gens = positions(column(plants, "gen", object), system.grid.gens)
+        self.full_mw = column(system.grid.gens, "p_max")[self.gens] * system.grid.base_mva
         self.heat_rate = column(plants, "heat_rate").reshape(-1, 3).T
 
     def _fuel_mw(self, output_mw: np.ndarray) -> np.ndarray:
@@ -45,9 +46,9 @@ class Decoupled:
         spare = np.maximum(fuel_mw - idle, 0)
         return 2 * spare / np.maximum(linear + np.sqrt(linear**2 + 4 * quadratic * spare), 1e-12)
 
-    def solve(self, values: Values, ties: Ties, deadline: float) -> Answer:
+    def solve(self, values: Values, ties: Ties, deadline: float) -> Solution:
         """Both halves always break ties, since what one passes on must not depend on the solver."""
-        grid, mw_per_flow, mva = self.case.grid, self.case.gas.mw_per_flow, self.case.grid.base_mva
+        grid, mw_per_flow, mva = self.system.grid, self.system.gas.mw_per_flow, self.system.grid.base_mva
         capacity = values["power.gen_capacity"].copy()
         drive_mw, allowed_mw = np.zeros(len(grid.drives)), np.full(len(grid.drives), np.inf)
         fuel_at_stake = np.zeros(len(grid.gens))
@@ -61,13 +62,11 @@ class Decoupled:
             shared: Ties = {"coupling.short": (drive_mw, np.maximum(drive_mw / mva, 1e-9))}
             power = self.power.solve(values | given, {**ties, **restraint, **shared}, deadline)
             if not power.ok:
-                return Answer(
-                    power.status, message=f"power, iteration {iteration}: {power.message}", history=history
-                )
-            served_mw = power.point["power.drive"] * mva
+                return power.but(message=f"power, iteration {iteration}: {power.message}", history=history)
+            served_mw = power["power.drive"] * mva
             unpowered = drive_mw - served_mw > TOLERANCE * mva
             allowed_mw = np.where(unpowered, served_mw, allowed_mw)
-            fuel_mw = self._fuel_mw(np.maximum(power.point["power.p_gen"][self.gens] * mva, 0))
+            fuel_mw = self._fuel_mw(np.maximum(power["power.p_gen"][self.gens] * mva, 0))
 
             given = {"coupling.request": fuel_mw / mw_per_flow, "coupling.allowed_mw": allowed_mw}
             shared = {
@@ -76,17 +75,15 @@ class Decoupled:
             }
             gas = self.gas.solve(values | given, {**ties, **shared}, deadline)
             if not gas.ok:
-                return Answer(
-                    gas.status, message=f"gas, iteration {iteration}: {gas.message}", history=history
-                )
-            short_mw = gas.point["coupling.short"] * mw_per_flow
-            drive_mw = np.maximum(gas.point["coupling.drive_mw"], 0) if len(drive_mw) else drive_mw
-            point = Overlay(gas.point, power.point)
+                return gas.but(message=f"gas, iteration {iteration}: {gas.message}", history=history)
+            short_mw = gas["coupling.short"] * mw_per_flow
+            drive_mw = np.maximum(gas["coupling.drive_mw"], 0) if len(drive_mw) else drive_mw
+            point = Overlay(gas, power)
             history.append(
                 {
                     "iteration": iteration,
-                    "power_shed_mw": np.maximum(self.case.power_load_mw, 0) @ point["power.shed"],
-                    "gas_shed_mw": np.maximum(self.case.gas_load_mw, 0) @ point["gas.shed"],
+                    "power_shed_mw": np.maximum(self.system.power_load_mw, 0) @ point["power.shed"],
+                    "gas_shed_mw": np.maximum(self.system.gas_load_mw, 0) @ point["gas.shed"],
                     "fuel_asked_mw": fuel_mw.sum(),
                     "fuel_short_mw": short_mw.sum(),
                     "drive_mismatch_mw": np.abs(drive_mw - served_mw).sum(),
@@ -99,13 +96,20 @@ class Decoupled:
                 self._output_mw(fuel_mw - short_mw)[starved] / self.full_mw[starved]
             )
         message = f"the decoupled scheme did not converge in {MAX_ITERATIONS} iterations: see `history`"
-        return Answer("failed", message=message, history=history)
+        return gas.but(status="failed", message=message, history=history)
 
-    def _answer(self, values: Values, power: Answer, gas: Answer, history: list[dict]) -> Answer:
-        objective = float(power.point["total"][0] + gas.point["total"][0])
+    def _answer(self, values: Values, power: Solution, gas: Solution, history: list[dict]) -> Solution:
+        objective = float(power["total"][0] + gas["total"][0])
         # Only the load that is cut off is proved lost: a joint solve may do better on the rest.
-        stages = self.power.main[0], self.gas.main[0]
-        bound = sum(stage.instance(values).floor() for stage in stages)
-        status = "optimal" if math.isfinite(bound) and stages[0].closed(objective, bound) else "feasible"
-        point = Overlay({"power.gen_capacity": values["power.gen_capacity"]}, Overlay(gas.point, power.point))
-        return Answer(status, point, objective, min(bound, objective), history=history)
+        subproblems = self.power.main[0], self.gas.main[0]
+        bound = sum(sub.instance(values).floor() for sub in subproblems)
+        status = (
+            "optimal"
+            if math.isfinite(bound) and subproblems[0].settings.closed(objective, bound)
+            else "feasible"
+        )
+        point = Overlay({"power.gen_capacity": values["power.gen_capacity"]}, Overlay(gas, power.extra))
+        bound = min(bound, objective)
+        return power.but(
+            status=status, extra=point, objective=objective, bound=bound, message="", history=history
+        )

@@ -8,20 +8,22 @@ import numpy as np
 from gaspower.models.indicators import Values
 from gaspower.models.point import Point
 from gaspower.solvers.compiled.instance import Solution
-from gaspower.solvers.procedures.base import Answer, Stages, finish
+from gaspower.solvers.compiled.presolve import with_integers
+from gaspower.solvers.procedures.base import Subproblems, finish
 from gaspower.solvers.procedures.exact import Exact
-from gaspower.solvers.stage import Stage, Ties
+from gaspower.solvers.sharing import Ties
+from gaspower.solvers.subproblem import Subproblem
 
 
 class Direct:
-    def __init__(self, stage: Stage) -> None:
-        self.stage = stage
-        self.main = [stage]
+    def __init__(self, sub: Subproblem) -> None:
+        self.sub = sub
+        self.main = [sub]
 
-    def solve(self, values: Values, ties: Ties, deadline: float) -> Answer:
-        stage = self.stage
-        solution = stage.solve_near_intact(stage.instance(values), deadline)
-        return finish(stage, solution, ties, deadline, rebranch="gas.forward" in solution)
+    def solve(self, values: Values, ties: Ties, deadline: float) -> Solution:
+        sub = self.sub
+        solution = sub.solve_near_intact(sub.instance(values), deadline)
+        return finish(sub, solution, ties, deadline, rebranch="gas.forward" in solution)
 
 
 class BorrowedIntegers:
@@ -31,44 +33,44 @@ class BorrowedIntegers:
     for the fuel of the `exact` answer; and last from the joint model with DC power. The result is local.
     """
 
-    def __init__(self, stages: Stages, gas: str) -> None:
-        self.stages, self.gas = stages, gas
-        self.stage = stages.get(gas, local=True)
-        self.main = [self.stage]
+    def __init__(self, subproblems: Subproblems, gas: str) -> None:
+        self.subproblems, self.gas = subproblems, gas
+        self.sub = subproblems.get(gas, local=True)
+        self.main = [self.sub]
 
     @cached_property
     def _exact(self) -> Exact:
-        return Exact(self.stages)
+        return Exact(self.subproblems)
 
-    def _lenders(self, values: Values, relaxed: Point, deadline: float) -> Iterator[tuple[Stage, Point]]:
-        gas_alone = self.stages.view(side="gas").get(self.gas)
+    def _lenders(self, values: Values, relaxed: Point, deadline: float) -> Iterator[tuple[Subproblem, Point]]:
+        gas_alone = self.subproblems.view(side="gas").get(self.gas)
         yield gas_alone, relaxed
         if (true := self._exact.solve(values, {}, deadline)).ok:
-            yield gas_alone, true.point
-        yield self.stages.view(power="dc").get(self.gas), relaxed
+            yield gas_alone, true
+        yield self.subproblems.view(power="dc").get(self.gas), relaxed
 
-    def solve(self, values: Values, ties: Ties, deadline: float) -> Answer:
-        loose = self.stages.get(local=True)
+    def solve(self, values: Values, ties: Ties, deadline: float) -> Solution:
+        loose = self.subproblems.get(local=True)
         relaxed = loose.solve_near_intact(loose.instance(values), deadline)
         if not relaxed.ok:
-            return Answer(relaxed.status, message=relaxed.message)
-        stage, instance = self.stage, self.stage.instance(values)
+            return relaxed
+        sub, instance = self.sub, self.sub.instance(values)
         candidates: list[Solution] = []
-        unlimited = np.full(len(self.stages.case.grid.drives), np.inf)
+        unlimited = np.full(len(self.subproblems.system.grid.drives), np.inf)
         for lender, wanted in self._lenders(values, relaxed, deadline):
             asking = {"coupling.request": wanted["gas.fuel"].clip(0), "coupling.allowed_mw": unlimited}
             lent = lender.solve(lender.instance(values | asking), None, deadline)
             if not lent.ok and not candidates:
-                return Answer(lent.status, message=lent.message)
+                return lent
             if lent.ok:
-                start = stage.vector(lent, stage.vector(wanted))
-                candidates.append(stage.solve(stage.with_integers(instance, lent), start, deadline))
-                if stage.closed(candidates[-1].objective, relaxed.objective):
+                start = sub.program.vector(lent, sub.program.vector(wanted))
+                candidates.append(sub.solve(with_integers(instance, lent), start, deadline))
+                if sub.settings.closed(candidates[-1].objective, relaxed.objective):
                     break
-        answer = finish(stage, min(candidates, key=lambda solution: solution.objective), ties, deadline)
+        answer = finish(sub, min(candidates, key=lambda solution: solution.objective), ties, deadline)
         answer.bound = relaxed.bound
         if answer.ok:
-            answer.status = "optimal" if stage.closed(answer.objective, answer.bound) else "feasible"
+            answer.status = "optimal" if sub.settings.closed(answer.objective, answer.bound) else "feasible"
         elif answer.status == "infeasible":
             answer.status = "stuck"  # only with these binaries
         return answer

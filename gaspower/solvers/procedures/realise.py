@@ -9,14 +9,13 @@ from time import perf_counter
 import numpy as np
 
 from gaspower.models.arrays import column
-from gaspower.models.indicators import Indicators, Values
+from gaspower.models.indicators import Values
 from gaspower.models.point import Overlay
 from gaspower.solvers.compiled.instance import Instance, Solution
-from gaspower.solvers.compiled.presolve import presolve
+from gaspower.solvers.compiled.presolve import presolve, with_integers
 from gaspower.solvers.compiled.projection import project
-from gaspower.solvers.local_search import LocalSearch
-from gaspower.solvers.procedures.base import Stages
-from gaspower.solvers.stage import Stage
+from gaspower.solvers.procedures.base import Subproblems
+from gaspower.solvers.subproblem import Subproblem
 
 _ANCHORS_KEPT = 512
 _INTACT_SECONDS = 20.0
@@ -29,43 +28,43 @@ class Realiser:
     Anchors depend on nothing but that state, so keeping them does not make results depend on order.
     """
 
-    def __init__(self, stages: Stages) -> None:
-        self._stages = stages.view(side="gas")
-        case = stages.case
+    def __init__(self, subproblems: Subproblems) -> None:
+        self._subproblems = subproblems.view(side="gas")
+        system = subproblems.system
         self._asking_all = {
-            "coupling.request": column(case.gas.plants, "fuel_max"),
+            "coupling.request": column(system.gas.plants, "fuel_max"),
             "coupling.weight": np.ones(1),
-            "coupling.allowed_mw": np.full(len(case.grid.drives), np.inf),
+            "coupling.allowed_mw": np.full(len(system.grid.drives), np.inf),
         }
-        self.small = len(case.gas.arcs) <= _SMALL_ARCS
+        self.small = len(system.gas.arcs) <= _SMALL_ARCS
         self._presolved: dict[tuple, Instance | None] = {}
         self._anchors: dict[bytes, Solution] = {}
 
     @cached_property
-    def _stage(self) -> Stage:
-        return self._stages.get("nlp", local=True)
+    def _sub(self) -> Subproblem:
+        return self._subproblems.get("nlp", local=True)
 
     @cached_property
     def _withdrawals(self) -> np.ndarray:
-        columns = self._stage.program.columns
+        columns = self._sub.program.columns
         return np.r_[columns["gas.shed"], columns["gas.fuel"]]
 
     @cached_property
     def intact(self) -> Solution:
-        values = Indicators(self._stages.case).values(()) | self._asking_all
-        anchor = self._stage.solve(self._stage.instance(values), None, perf_counter() + _INTACT_SECONDS)
+        values = self._subproblems.system.indicators.values(()) | self._asking_all
+        anchor = self._sub.solve(self._sub.instance(values), None, perf_counter() + _INTACT_SECONDS)
         self._anchors[self._key(values)] = anchor
         return anchor
 
     def _key(self, values: Values) -> bytes:
-        return self._stage.program.parameter_vector(values | self._asking_all).tobytes()
+        return self._sub.program.parameter_vector(values | self._asking_all).tobytes()
 
     def _anchor(self, values: Values) -> Solution:
         key = self._key(values)
         if key not in self._anchors:
             if len(self._anchors) >= _ANCHORS_KEPT:
                 self._anchors.clear()
-            self._anchors[key] = self._stage.solve(self._stage.instance(values | self._asking_all))
+            self._anchors[key] = self._sub.solve(self._sub.instance(values | self._asking_all))
         return self._anchors[key]
 
     def anchors(self, values: Values) -> Iterator[Solution]:
@@ -78,7 +77,7 @@ class Realiser:
 
     def _in_modes_of(self, near: Solution, values: Values, relaxed: Solution) -> Instance | None:
         """The presolved gas problem with the modes of `near`, and any closures of `relaxed`."""
-        stage = self._stage
+        sub = self._sub
         decided = [
             relaxed[name].tobytes() for name in ("gas.open", "gas.live", "gas.supplying") if name in relaxed
         ]
@@ -86,8 +85,8 @@ class Realiser:
         if key not in self._presolved:
             if len(self._presolved) >= _ANCHORS_KEPT:
                 self._presolved.clear()
-            instance = stage.instance(values | self._asking_all)
-            self._presolved[key] = presolve(stage.with_integers(instance, Overlay(relaxed, near)))
+            instance = sub.instance(values | self._asking_all)
+            self._presolved[key] = presolve(with_integers(instance, Overlay(relaxed, near)))
         return self._presolved[key]
 
     def _delivering(self, instance: Instance, relaxed: Solution) -> Instance | None:
@@ -102,13 +101,13 @@ class Realiser:
             instance = instance and self._delivering(instance, relaxed)
             if instance and (x := _near(instance, near.x)) is not None:
                 return Solution(replace(instance, values=values), "feasible", x)
-        stage = self._stage
-        if self.small or not (
-            instance := self._delivering(stage.instance(values | self._asking_all), relaxed)
-        ):
+        sub = self._sub
+        if self.small or not (instance := self._delivering(sub.instance(values | self._asking_all), relaxed)):
             return None
-        search = LocalSearch(stage, instance, deadline, math.inf)
-        search.relax_and_round(relaxed, stage.vector(relaxed, self.intact.x if self.intact.ok else None))
+        search = sub.search(instance, deadline, math.inf)
+        search.relax_and_round(
+            relaxed, sub.program.vector(relaxed, self.intact.x if self.intact.ok else None)
+        )
         return search.best if search.best.ok else None
 
 

@@ -10,8 +10,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from gaspower.data.state import Outage, State
-from gaspower.models.case import Case
-from gaspower.models.indicators import Indicators, Values
+from gaspower.models.indicators import Values
+from gaspower.models.system import System
 from gaspower.solvers.procedures.base import Procedure
 
 _NO_POINT = ("infeasible", "stuck")
@@ -27,8 +27,13 @@ def without(state: State, components: list[str]) -> State:
 class Rescue:
     """`procedure` tries islands one at a time. It is quickest if it solves one carrier alone."""
 
-    def __init__(self, case: Case, indicators: Indicators, procedure: Procedure, deadline: float) -> None:
-        self.case, self.indicators, self.procedure, self.deadline = case, indicators, procedure, deadline
+    def __init__(self, system: System, procedure: Procedure, deadline: float) -> None:
+        self.system, self.indicators, self.procedure, self.deadline = (
+            system,
+            system.indicators,
+            procedure,
+            deadline,
+        )
 
     def _status(self, state: State) -> str:
         return self.procedure.solve(self.indicators.values(state), {}, self.deadline).status
@@ -44,7 +49,7 @@ class Rescue:
 
     def trips(self, state: State) -> list[str]:
         """The branches to open and the buses to black out."""
-        grid, values = self.case.grid, self.indicators.values(state)
+        grid, values = self.system.grid, self.indicators.values(state)
         buses = [f"bus:{i}" for i in grid.buses]
         tripped = []
         for mask, alone in self._failing_islands(
@@ -74,7 +79,10 @@ class Rescue:
 
     def shut_ins(self, state: State) -> Values:
         """The indicator that lets junctions be shut in, or nothing if no island needs it."""
-        junctions, values = [f"junction:{j}" for j in self.case.gas.junctions], self.indicators.values(state)
+        junctions, values = (
+            [f"junction:{j}" for j in self.system.gas.junctions],
+            self.indicators.values(state),
+        )
         failing = self._failing_islands(state, junctions, values["gas.island"], values["gas.junction_on"])
         masks = [mask for mask, _ in failing]
         return {"gas.may_shut_in": np.any(masks, axis=0).astype(float)} if masks else {}

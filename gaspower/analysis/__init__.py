@@ -1,0 +1,1 @@
+"""Looking into a case or a model: check, diagnose and compare."""

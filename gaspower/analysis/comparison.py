@@ -1,0 +1,134 @@
+"""The outcome of `compare`: each run scored against the best valid answer, and a performance profile."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gaspower.data.network import Network
+from gaspower.data.output import csv_text, json_text, write_files
+from gaspower.version import __version__
+
+FORMAT_VERSION = 1
+CHOICES = ["power", "gas", "solver", "scheme"]
+#: An answer is valid if it satisfies the exact equations this closely.
+VALID_RESIDUAL = 1e-5
+#: An objective matches the best one within this much, plus this share of it.
+MATCH = (0.01, 1e-4)
+
+_MODEL = ["used", "model_class", "variables", "integers", "constraints", "build_seconds"]
+_MEASURES = ["status", "objective", "shed_mw", "bound", "gap", "residual", "seconds", "solved", "matched"]
+_RUNS = ["label", *CHOICES, "out", *_MEASURES, "message"]
+_TOTALS = [
+    "solved",
+    "matched",
+    "objective",
+    "shed_mw",
+    "bound",
+    "gap",
+    "worst_gap",
+    "residual",
+    "solve_seconds",
+]
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class Comparison:
+    """`table` has a row for each combination, `runs` one for each combination and state, and `skipped` one
+    for each combination that cannot run."""
+
+    net: Network
+    options: dict[str, Any]
+    table: pd.DataFrame
+    runs: pd.DataFrame
+    skipped: pd.DataFrame
+
+    @classmethod
+    def of(
+        cls,
+        net: Network,
+        options: dict[str, Any],
+        runs: list[dict],
+        models: list[dict],
+        skipped: pd.DataFrame,
+    ) -> "Comparison":
+        table = pd.DataFrame(models, columns=[*CHOICES, "equations", *_MODEL])
+        scored = pd.DataFrame(columns=_RUNS)
+        if runs:
+            table["label"] = _labels(table)
+            scored = _score(pd.DataFrame(runs).merge(table[[*CHOICES, "label", "equations"]], on=CHOICES))
+            table = table.join(_totals(scored), on="label")
+        table = table.reindex(columns=["label", *CHOICES, *_TOTALS, *_MODEL]).set_index("label")
+        return cls(net=net, options=options, table=table, runs=scored[_RUNS], skipped=skipped)
+
+    @property
+    def profile(self) -> pd.DataFrame:
+        """Dolan and Moré's profile: the share of states that each combination matched within a `ratio` of
+        the time of the fastest one that did."""
+        runs = self.runs
+        seconds = runs.seconds.where(runs.matched).astype(float)
+        ratios = seconds / seconds.groupby(runs.out).transform("min")
+        steps = pd.Index(np.unique([1.0, *ratios.dropna()]), name="ratio")
+        shares = {
+            label: np.sort(own.dropna()).searchsorted(steps, side="right") / len(own)
+            for label, own in ratios.groupby(runs.label, sort=False)
+        }
+        return pd.DataFrame(shares, index=steps)
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return {"table": self.table, "runs": self.runs, "skipped": self.skipped, "profile": self.profile}
+
+    def _record(self) -> dict[str, Any]:
+        states = self.runs.out.unique().tolist()
+        versions = {"format_version": FORMAT_VERSION, "gaspower": __version__}
+        return versions | {"case": self.net.name, "options": self.options, "states": states}
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `gaspower compare --json` prints."""
+        tables = {name: t.reset_index(drop=not t.index.name) for name, t in self._tables().items()}
+        return self._record() | {name: table.to_dict("records") for name, table in tables.items()}
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write the four tables as CSV files, and the options and states as comparison.json."""
+        files = {Path(folder, f"{name}.csv"): csv_text(table) for name, table in self._tables().items()}
+        write_files(files | {Path(folder, "comparison.json"): json_text(self._record())})
+
+    def __repr__(self) -> str:
+        counts = f"{len(self.table)} combinations on {self.runs.out.nunique()} states"
+        return f"<Comparison of {self.net.name}: {counts}, {len(self.skipped)} skipped>"
+
+    def _repr_html_(self) -> str:
+        html = self.table.drop(columns=CHOICES).to_html(float_format="{:.4g}".format, index_names=False)
+        return html + (self.skipped.to_html(index=False) if len(self.skipped) else "")
+
+
+def _labels(table: pd.DataFrame) -> pd.Series:
+    """The choices that differ between combinations, such as "dc/pwl"."""
+    varied = [choice for choice in CHOICES if table[choice].nunique() > 1] or CHOICES[:2]
+    return table[varied].apply(lambda row: "/".join(filter(None, row)), axis=1)
+
+
+def _score(runs: pd.DataFrame) -> pd.DataFrame:
+    """DC and AC answers solve different problems, so each is measured against its own kind."""
+    valid = runs.objective.where(runs.residual <= VALID_RESIDUAL)
+    best = valid.groupby([runs.out, runs.equations]).transform("min")
+    gap = runs.objective - best
+    close = gap.abs() <= MATCH[0] + MATCH[1] * best.abs()
+    return runs.assign(gap=gap, matched=runs.solved & (close | best.isna()))
+
+
+def _totals(runs: pd.DataFrame) -> pd.DataFrame:
+    """Means are over the states that have an answer."""
+    groups = runs.groupby("label", sort=False)
+    return (
+        groups[["solved", "matched", "objective", "shed_mw", "bound", "gap"]]
+        .mean()
+        .assign(
+            worst_gap=groups.gap.agg(lambda gaps: max(gaps.dropna(), key=abs, default=np.nan)),
+            residual=groups.residual.max(),
+            solve_seconds=groups.seconds.mean(),
+        )
+    )

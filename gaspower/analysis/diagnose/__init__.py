@@ -1,0 +1,1 @@
+"""Why a model is hard, or has no solution."""

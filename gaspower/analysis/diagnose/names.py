@@ -1,0 +1,106 @@
+"""From a model's variables and constraints to the user's components and units."""
+
+import math
+from typing import Any, NamedTuple
+
+from gaspower.models.system import System
+
+#: The kind of component that indexes a variable or constraint, by the first word in its name that is known.
+_KINDS = {
+    "bus": "p_balance q_balance shed shunt angle voltage v_squared voltage_limit e f cone real imag",
+    "branch": "p_from p_to q_from q_to ohms_law thermal_limit angle_limit lifted_cut",
+    "gen": "p_gen q_gen running cost_line piecewise_cost",
+    "junction": "balance pi live pressure pressure_envelope leak_pressure",
+    "supply": "supply supplying",
+    "plant": "fuel heat_rate burning output_needs_flame",
+}
+_KIND_OF = {name: kind for kind, names in _KINDS.items() for name in names.split()}
+_SETS = {"BUSES": "bus", "BRANCHES": "branch", "GENS": "gen", "JUNCTIONS": "junction"}
+_SETS |= {"SUPPLIES": "supply", "DEMANDS": "demand", "PLANTS": "plant"}
+_PHRASES = {
+    "power.p_balance": "active power balance",
+    "power.q_balance": "reactive power balance",
+    "power.ohms_law": "DC flow law",
+    "power.thermal_limit": "rating",
+    "power.angle_limit": "angle limit",
+    "gas.balance": "gas balance",
+    "gas.weymouth": "Weymouth law",
+    "gas.pressure_difference": "pressure difference",
+    "gas.gap": "change of pressure",
+    "gas.stage_limits": "compression limits",
+    "coupling.heat_rate": "heat rate",
+}
+#: Whose violations each exact law of `Residual` lists.
+_LAWS = {
+    "bus": ("power balance", "voltage limits"),
+    "branch": ("branch flows", "branch ratings", "angle limits"),
+    "gen": ("generator limits", "reactive limits"),
+    "junction": ("gas balance", "pressure limits"),
+    "arc": ("pipe and device laws", "flow limits"),
+    "supply": ("supply limits",),
+    "plant": ("heat rates",),
+}
+
+
+def describe(system: System, item: Any) -> tuple[str, str]:
+    """The id of the component that a variable or constraint belongs to, if any, and what it is."""
+    parent, index = item.parent_component(), item.index()
+    name = parent.name.removesuffix("_low").removesuffix("_high")
+    first = str(index[0] if isinstance(index, tuple) else index).removesuffix(":reverse")
+    kind = "demand" if name in ("gas.shed", "gas.shut_in") else _KIND_OF.get(name.partition(".")[2])
+    if index is not None:
+        kind = kind or _SETS.get(next(iter(parent.index_set().subsets())).local_name)
+    if kind is not None:
+        return f"{kind}:{first}", _PHRASES.get(name, parent.name)
+    return (first, _PHRASES.get(name, parent.name)) if first in system.components else ("", item.name)
+
+
+def subjects(system: System, law: str, count: int) -> list[str]:
+    """The component behind each of a law's `count` violations, or empty names where that is not known."""
+    grid, gas = system.grid, system.gas
+    tables: dict[str, Any] = {"bus": grid.buses, "branch": grid.branches, "gen": grid.gens, "arc": gas.arcs}
+    tables |= {"junction": gas.junctions, "supply": gas.supplies, "plant": gas.plants}
+    for kind, laws in _LAWS.items():
+        if law in laws and len(tables[kind]) == count:
+            return [i if kind == "arc" else f"{kind}:{i}" for i in tables[kind]]
+    return [""] * count
+
+
+class Limit(NamedTuple):
+    """A variable's bounds in the user's terms. A side without a name is no limit of theirs."""
+
+    low: str
+    high: str
+    unit: str
+    scale: float
+    squared: bool = False
+    ceiling: float = math.inf  # how far the upper bound can give way
+
+    def amount(self, value: float) -> float:
+        return self.scale * (math.sqrt(max(value, 0)) if self.squared else value)
+
+
+def limit(system: System, variable: Any) -> Limit | None:
+    """None for a model's own bounds, such as those of its binaries and angles."""
+    name, i = variable.parent_component().name, variable.index()
+    mva, gas = system.grid.base_mva, system.gas
+    flow = (gas.properties.flow_unit, gas.flow_base)
+    if name == "power.shed":
+        return Limit("", "load to serve", "MW", -system.grid.buses[i].p_demand * mva, ceiling=1)
+    if name == "gas.shed":
+        return Limit("", "load to serve", flow[0], -gas.demands[i].flow * flow[1], ceiling=1)
+    if name == "gas.flow":
+        return Limit("reverse flow limit", "flow limit", *flow)
+    if not name.startswith(("power.", "gas.", "coupling.")):
+        return Limit("lower bound", "upper bound", "", 1)
+    return {
+        "power.p_gen": Limit("least output", "capacity", "MW", mva),
+        "power.q_gen": Limit("least reactive output", "greatest reactive output", "Mvar", mva),
+        "power.p_from": Limit("reverse rating", "rating", "MW", mva),
+        "power.voltage": Limit("least voltage", "greatest voltage", "pu", 1),
+        "power.v_squared": Limit("least voltage", "greatest voltage", "pu", 1, True),
+        "gas.supply": Limit("least injection", "capacity", *flow),
+        "gas.pi": Limit(
+            "least pressure", "greatest pressure", gas.properties.pressure_unit, gas.pressure_base, True
+        ),
+    }.get(name)

@@ -1,0 +1,1 @@
+"""From a distribution of damage to weighted, solved states."""

@@ -1,0 +1,1 @@
+"""The probability distribution of the damage to a whole network."""

@@ -1,0 +1,1 @@
+"""Where components and zones lie."""

@@ -1,0 +1,1 @@
+"""What the ground does: one file a model or format."""

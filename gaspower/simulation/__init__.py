@@ -1,0 +1,1 @@
+"""Gas flow without optimisation."""

@@ -1,0 +1,42 @@
+"""The gas-fired plants' fuel curves, both ways."""
+
+import numpy as np
+import pandas as pd
+
+from gaspower.data.network import Network
+from gaspower.simulation.condition import Condition
+
+
+class Plants:
+    """Every array is by plant. Fuel is in the case's flow unit."""
+
+    def __init__(self, net: Network) -> None:
+        plants = net.plants
+        self.gen = net.gens.index.get_indexer(plants.gen)
+        self.bus = net.buses.index.get_indexer(net.gens.bus)[self.gen]
+        self.p_max_mw = np.maximum(net.gens.p_max_mw.to_numpy()[self.gen], 0)
+        self.scheduled_mw = net.gens.p_set_mw.to_numpy()[self.gen]
+        self.curve = plants[["fuel_0_mw", "fuel_1", "fuel_2"]].to_numpy().T / net.gas.mw_per_flow
+        self.offtake = pd.factorize(np.where(plants.offtake != "", "=" + plants.offtake, "#" + plants.index))[
+            0
+        ]
+        self.offtake_max = plants.offtake_max.to_numpy()
+
+    def capacity(self, condition: Condition) -> np.ndarray:
+        return self.p_max_mw * condition.share["gen"][self.gen] * (condition.share["bus"][self.bus] > 0)
+
+    def fuel(self, output_mw: np.ndarray) -> np.ndarray:
+        idle, linear, square = self.curve
+        return np.where(output_mw > 0, idle + linear * output_mw + square * output_mw**2, 0.0)
+
+    def output(self, fuel: np.ndarray) -> np.ndarray:
+        idle, linear, square = self.curve
+        spare = np.maximum(fuel - idle, 0)
+        return 2 * spare / np.maximum(linear + np.sqrt(linear**2 + 4 * square * spare), 1e-300)
+
+    def within_offtakes(self, fuel: np.ndarray) -> np.ndarray:
+        """`fuel`, cut in proportion where an offtake's limit is passed."""
+        asked = np.bincount(self.offtake, fuel)[self.offtake] if len(fuel) else fuel
+        return fuel * np.divide(
+            self.offtake_max, asked, out=np.ones(len(fuel)), where=asked > self.offtake_max
+        )

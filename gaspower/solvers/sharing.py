@@ -1,0 +1,82 @@
+"""Among dispatches that shed the same total, find the one that shares it in proportion to demand."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from gaspower.models.system import System
+from gaspower.solvers.backends.base import Penalty
+from gaspower.solvers.compiled.instance import Solution
+from gaspower.solvers.subproblem import Subproblem
+
+#: By variable name: the MW at stake, and the value at which all of it is lost.
+Ties = Mapping[str, tuple[np.ndarray, Any]]
+
+_INJECTION_WEIGHT = 0.01
+
+
+def load_ties(system: System, nonconvex_power: bool, injections: bool) -> Ties:
+    """The loads, and with `injections` the negative loads, which are then curtailed only as needed."""
+    if system.options.objective == "cost":
+        return {}
+    mw, buses = system.load_mw, len(system.power_load_mw)
+    at_stake = np.abs(mw) * _INJECTION_WEIGHT * injections
+    at_stake[mw > 0] = mw[mw > 0] * system.priorities
+    if nonconvex_power and all(branch.impedance.real > 0 for branch in system.grid.branches.values()):
+        at_stake[:buses] *= system.power_load_mw < 0  # losses leave no ties among loads
+    return {"power.shed": (at_stake[:buses], 1.0), "gas.shed": (at_stake[buses:], 1.0)}
+
+
+def share(
+    sub: Subproblem, solution: Solution, ties: Ties, deadline: float, rebranch: bool = False
+) -> Solution:
+    """Among the points with this objective, the one with least Σ MW·(u + u²), where u is the share lost.
+
+    That loses equal shares wherever the network allows. `rebranch` lets the integers change too.
+    """
+    program = sub.program
+    penalty = Penalty(np.zeros(program.n), np.zeros(program.n))
+    for name, (mw, whole) in ties.items():
+        if name in program.columns:
+            penalty.linear[program.columns[name]] = mw / whole
+            penalty.quadratic[program.columns[name]] = mw / whole**2
+    if not solution.ok or not _may_tie(solution, penalty):
+        return solution
+    if rebranch and len(solution.instance.open_integers()):
+        solution = _moved(solution, sub.helper("scip").break_ties(solution, penalty, deadline))
+    x = _break_linear_ties(sub, solution, penalty, deadline) if program.kind in ("LP", "MILP") else None
+    return _moved(solution, sub.helper("ipopt").break_ties(solution, penalty, deadline) if x is None else x)
+
+
+def _break_linear_ties(sub: Subproblem, solution: Solution, penalty: Penalty, deadline: float) -> Any:
+    highs = sub.helper("highs-lp") if sub.solver != "highs" or sub.program.integer.any() else sub.backend
+    if highs is not sub.backend:  # its method needs the duals of a vertex
+        solution = highs.solve(solution.with_integers_fixed(), None, deadline)
+    return highs.break_ties(solution, penalty, deadline)
+
+
+def _may_tie(solution: Solution, penalty: Penalty) -> bool:
+    instance, n = solution.instance, len(solution.x)
+    loose = (penalty.quadratic > 0) & instance.free()
+    if not (solution.x - instance.lower[:n])[loose].max(initial=0) > 1e-7:
+        return False
+    if solution.duals is None:
+        return True
+    loose &= np.abs(solution.duals()[:n]) <= 1e-5 * penalty.linear
+    priced = instance.program.gradient(solution.x, instance.p)[loose] != 0
+    # The objective fixes the value of a single priced variable.
+    return len(priced) > 1 or not priced.all()
+
+
+def _moved(solution: Solution, x: np.ndarray | None) -> Solution:
+    if x is None:
+        return solution
+    return Solution(
+        solution.instance,
+        solution.status,
+        x,
+        bound=solution.bound,
+        duals=solution.duals,
+        message=solution.message,
+    )

@@ -1,0 +1,170 @@
+"""Solve many states, each once: from the store, in local processes, or on a Dask cluster."""
+
+import os
+import pickle
+import sys
+import threading
+import warnings
+from collections.abc import Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import ExitStack, closing
+from pathlib import Path
+from time import monotonic
+from typing import Any
+
+from tqdm import tqdm
+
+from gaspower.data.state import State
+from gaspower.errors import InputError, InputWarning, require
+from gaspower.sweep import processes
+from gaspower.sweep.processes import Job, solve_batch
+from gaspower.sweep.store import Store
+from gaspower.sweep.worker import Outcome, solve_states
+
+Batch = list[State]
+Finished = Iterator[tuple[Batch, list[str], list[Outcome]]]
+
+START_UP_SECONDS = 1.5  # A further process must have at least this much work to do.
+CONNECT_SECONDS = 30
+
+
+def all_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Sweep(ExitStack):
+    """A context manager that solves the states of one job and remembers their outcomes.
+
+    Batches depend only on the states that are asked for, and each starts from a reset solver. So neither
+    the number of workers nor an interruption changes a bit of the answers.
+    """
+
+    def __init__(
+        self,
+        job: Job,
+        *,
+        workers: int | None = None,
+        scheduler: Any = None,
+        folder: Path | None = None,
+        progress: bool = False,
+        seconds_per_state: float = 0.0,
+    ) -> None:
+        super().__init__()
+        self.job = job
+        self.workers = all_cores() if workers is None else workers
+        self.outcomes: dict[State, Outcome] = {}
+        self.reused: set[State] = set()
+        self._seconds, self._timed = seconds_per_state, 1
+        self._width = 1
+        self._solver: Any = None
+        self._warned: set[str] = set()
+        self._store = self.enter_context(closing(Store(folder, job.key))) if folder else None
+        self._client = None if scheduler is None else self._connect(scheduler)
+        self._bar = self.enter_context(
+            tqdm(
+                total=0,
+                desc="solving",
+                unit=" states",
+                file=sys.stderr,
+                disable=not progress,
+                leave=False,
+                delay=1,
+                mininterval=0.2 if sys.stderr.isatty() else 5,
+            )
+        )
+        self.callback(processes.release, keep=1)
+
+    def solve(self, states: Sequence[State]) -> list[Outcome]:
+        new = sorted(set(states) - self.outcomes.keys())  # Neighbours differ little, which suits hot starts.
+        size = min(max(len(new) // 32, 8), 256)
+        stored = self._store.get(new) if self._store else {}
+        self.outcomes |= stored
+        self.reused |= stored.keys()
+        cut = ([s for s in new[i : i + size] if s not in stored] for i in range(0, len(new), size))
+        if batches := [batch for batch in cut if batch]:
+            self._bar.total += len(new) - len(stored)
+            run = self._on_cluster if self._client else self._in_processes if self.workers else self._here
+            with closing(run(batches)) as finished:  # type: ignore[type-var]
+                for batch, notes, outcomes in finished:
+                    self._keep(dict(zip(batch, outcomes, strict=True)), notes)
+        return [self.outcomes[state] for state in states]
+
+    def show(self, text: str) -> None:
+        """Put a remark beside the progress bar."""
+        self._bar.set_postfix_str(text, refresh=False)
+
+    def _keep(self, solved: dict[State, Outcome], notes: list[str]) -> None:
+        if self._store:
+            self._store.put(solved)
+        self.outcomes |= solved
+        self._bar.update(len(solved))
+        for note in notes:
+            if note not in self._warned:
+                self._warned.add(note)
+                warnings.warn(note, InputWarning, stacklevel=2)
+
+    def _here(self, batches: list[Batch]) -> Finished:
+        if self._solver is None:
+            self._solver = pickle.loads(self.job.recipe)()
+        for batch in batches:
+            yield batch, [], list(solve_states(self._solver, batch))
+
+    def _in_processes(self, batches: list[Batch]) -> Finished:
+        waiting, left = batches[::-1], sum(map(len, batches))
+        running: dict[Future[Any], tuple[Batch, float]] = {}
+        stop = threading.Event()
+        with ThreadPoolExecutor(self.workers) as threads:
+            try:
+                while waiting or running:
+                    # Work so far counts too: a run that has asked for much tends to ask for more.
+                    work = self._seconds / self._timed * (left + self._timed)
+                    self._width = min(self.workers, max(self._width, int(work / START_UP_SECONDS)))
+                    while waiting and len(running) < self._width:
+                        batch = waiting.pop()
+                        running[threads.submit(solve_batch, self.job, batch, stop)] = batch, monotonic()
+                    done = wait(running, 4 * START_UP_SECONDS, FIRST_COMPLETED).done
+                    self._width += not done
+                    for future in done:
+                        batch, began = running.pop(future)
+                        left -= len(batch)
+                        if self.outcomes:  # The first batch pays for the start-up.
+                            self._seconds += monotonic() - began
+                            self._timed += len(batch)
+                        notes, outcomes = future.result()
+                        yield batch, notes, outcomes
+            finally:
+                stop.set()
+
+    def _connect(self, scheduler: Any) -> Any:
+        distributed = require("distributed", "dask", "a scheduler")
+        try:
+            client = scheduler
+            if not isinstance(scheduler, distributed.Client):
+                client = distributed.Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
+                self.callback(client.close)
+            client.wait_for_workers(1, timeout=10 * CONNECT_SECONDS)
+        except (OSError, ValueError, TypeError) as error:
+            self.close()
+            raise InputError(f"cannot use the Dask scheduler {scheduler}: {error}") from None
+        # As a task, not scattered data, so that it survives the loss of the worker that holds it.
+        self._remote_job = client.submit(Job, *self.job, pure=False)
+        return client
+
+    def _on_cluster(self, batches: list[Batch]) -> Finished:
+        from distributed import as_completed
+
+        client: Any = self._client
+        packed = [pickle.dumps(batch) for batch in batches]  # Dask would search each state for tasks.
+        futures = client.map(_solve_packed, packed, job=self._remote_job, pure=False)
+        running = dict(zip(futures, batches, strict=True))
+        try:
+            for future in as_completed(futures, loop=client.loop):
+                notes, outcomes = future.result()
+                yield running.pop(future), notes, outcomes
+                future.release()
+        finally:
+            client.cancel(list(running))
+
+
+def _solve_packed(batch: bytes, job: Job) -> tuple[list[str], list[Outcome]]:
+    return solve_batch(job, pickle.loads(batch))
