@@ -6,7 +6,10 @@ The public API is the names in ``__all__`` here and in ``gaspower.formulations``
 
 import lazy_loader
 
+from gaspower.solver_names import register as _register_solvers
 from gaspower.version import __version__ as __version__
+
+_register_solvers()
 
 # Each name in __init__.pyi is imported on first use, so that a command pays only for what it needs.
 __getattr__, __dir__, _names = lazy_loader.attach_stub(__name__, __file__)

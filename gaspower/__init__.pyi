@@ -14,7 +14,6 @@ from .errors import InputError as InputError
 from .errors import InputWarning as InputWarning
 from .formulations.options import Options as Options
 from .formulations.registry import register_formulation as register_formulation
-from .models.export import export as export
 from .models.problem import build as build
 from .models.problem import set_state as set_state
 from .models.result import Result as Result
@@ -22,7 +21,8 @@ from .resilience.assess import assess as assess
 from .resilience.assessment import Assessment as Assessment
 from .resilience.hardening.harden import harden as harden
 from .simulation.simulate import simulate as simulate
-from .solvers.pyomo_ipopt import Ipopt as Ipopt
+from .solvers.export import export as export
+from .solvers.plugins import Ipopt as Ipopt
 from .solvers.solver import Solver as Solver
 from .solvers.solver import solve as solve
 from .version import __version__ as __version__

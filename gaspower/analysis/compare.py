@@ -9,10 +9,11 @@ from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
+import pyomo.core as pyo
 from tqdm import tqdm
 
 from gaspower.analysis.comparison import CHOICES, Comparison
-from gaspower.data.io import as_network
+from gaspower.data.io import as_network, is_model
 from gaspower.data.network import Network
 from gaspower.data.schema import ARC_KINDS
 from gaspower.data.state import State, StateLike, parse_state
@@ -21,6 +22,7 @@ from gaspower.errors import InputError, whole_number
 from gaspower.formulations.options import Options, SharedOptions
 from gaspower.formulations.registry import GAS_PROCEDURES, lookup, registered
 from gaspower.solvers.backends.choice import check_installed
+from gaspower.solvers.own_model import model_options, only_copy
 from gaspower.solvers.solver import Solver
 
 Names = str | Sequence[str] | None
@@ -31,7 +33,7 @@ _SUMMARY = ("status", "objective", "shed_mw", "bound", "residual", "seconds", "m
 
 
 def compare(
-    net: Network | str | os.PathLike[str],
+    net: Network | str | os.PathLike[str] | pyo.Block,
     states: int | str | os.PathLike[str] | Iterable[StateLike] = 6,
     *,
     power: Names = None,
@@ -47,7 +49,8 @@ def compare(
     With neither `power` nor `gas`, every formulation is tried once, beside the other carrier's default.
 
     Args:
-        net: A network, the name of a bundled case, or a path.
+        net: A network, the name of a bundled case, or a path. Or a model from `build`, for which only
+            solvers are compared.
         states: A list of states, a CSV file with the column `out`, or a number of states to draw.
         power: A power formulation, or a list of them.
         gas: Gas formulations and procedures, likewise.
@@ -61,7 +64,13 @@ def compare(
         >>> gp.compare("rts79", ["bus:3"], power=["dc", "transport"]).table.shed_mw.round().tolist()
         [180.0, 180.0]
     """
-    net = as_network(net).copy()
+    source: Any = net
+    if is_model(source):
+        fixed = {name: given for name, given in (("power", power), ("gas", gas), ("scheme", scheme)) if given}
+        built = model_options(source, fixed)
+        net, power, gas = only_copy(source, "compare").system.net, built.power, built.gas
+    else:
+        source = net = as_network(net).copy()
     combinations = _combinations(net, *map(_names, (power, gas, solver, scheme)))
     for combination in combinations:
         Options.of({**options, **_arguments(combination)})
@@ -73,7 +82,8 @@ def compare(
     for combination in bar:
         bar.set_postfix_str(" ".join(filter(None, combination.values())))
         try:
-            model, rows = _run(net, chosen, {**options, **_arguments(combination)})
+            choices = {"solver": combination["solver"]} if is_model(source) else combination
+            model, rows = _run(source, chosen, {**options, **_arguments(choices)})
         except Exception as error:  # a user's formulation may raise anything, and the others still count
             reason = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
             skipped.append(combination | {"reason": reason})
@@ -167,11 +177,11 @@ def _load_solvers() -> None:
     importlib.import_module("casadi").has_nlpsol("ipopt")
 
 
-def _run(net: Network, states: list[State], options: dict[str, Any]) -> tuple[dict[str, Any], list[dict]]:
+def _run(net: Any, states: list[State], options: dict[str, Any]) -> tuple[dict[str, Any], list[dict]]:
     """A solver compiles some models only when a state first needs them. That state is then solved again,
     and the difference counts as building."""
     started = perf_counter()
-    solver = Solver(net, **options)
+    solver = Solver(net.clone() if is_model(net) else net, **options)
     build_seconds, rows, known = perf_counter() - started, [], 0
     for state in states:
         result = solver.solve(state, share=False)
@@ -183,7 +193,10 @@ def _run(net: Network, states: list[State], options: dict[str, Any]) -> tuple[di
         solved = result.status != "failed" and not _timed_out(result, solver)
         summary = {name: getattr(result, name) for name in _SUMMARY}
         rows.append({"out": " ".join(map(str, state)), "solved": solved, **summary})
-    return _describe(solver) | {"build_seconds": build_seconds}, rows
+    maximises = is_model(net) and any(
+        not o.is_minimizing() for o in net.component_data_objects(pyo.Objective, active=True)
+    )
+    return _describe(solver) | {"sense": -1 if maximises else 1, "build_seconds": build_seconds}, rows
 
 
 def _timed_out(result: Any, solver: Solver) -> bool:

@@ -55,11 +55,13 @@ class Comparison:
         models: list[dict],
         skipped: pd.DataFrame,
     ) -> "Comparison":
-        table = pd.DataFrame(models, columns=[*CHOICES, "equations", *_MODEL])
+        table = pd.DataFrame(models, columns=[*CHOICES, "equations", "sense", *_MODEL])
         scored = pd.DataFrame(columns=_RUNS)
         if runs:
             table["label"] = _labels(table)
-            scored = _score(pd.DataFrame(runs).merge(table[[*CHOICES, "label", "equations"]], on=CHOICES))
+            scored = _score(
+                pd.DataFrame(runs).merge(table[[*CHOICES, "label", "equations", "sense"]], on=CHOICES)
+            )
             table = table.join(_totals(scored), on="label")
         table = table.reindex(columns=["label", *CHOICES, *_TOTALS, *_MODEL]).set_index("label")
         return cls(net=net, options=options, table=table, runs=scored[_RUNS], skipped=skipped)
@@ -113,9 +115,10 @@ def _labels(table: pd.DataFrame) -> pd.Series:
 
 def _score(runs: pd.DataFrame) -> pd.DataFrame:
     """DC and AC answers solve different problems, so each is measured against its own kind."""
-    valid = runs.objective.where(runs.residual <= VALID_RESIDUAL)
+    objective = runs.objective * runs.sense.fillna(1)
+    valid = objective.where(runs.residual <= VALID_RESIDUAL)
     best = valid.groupby([runs.out, runs.equations]).transform("min")
-    gap = runs.objective - best
+    gap = objective - best
     close = gap.abs() <= MATCH[0] + MATCH[1] * best.abs()
     return runs.assign(gap=gap, matched=runs.solved & (close | best.isna()))
 

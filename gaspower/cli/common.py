@@ -13,7 +13,9 @@ from gaspower.errors import InputError
 
 _FLAGS: dict[str, dict[str, Any]] = {
     "power": {"help": "dc (default), ac, ac-rect, soc, transport, or your own"},
-    "gas": {"help": "exact (default), two-stage, pwl, pwl-log, misocp, nlp, minlp, transport, or your own"},
+    "gas": {
+        "help": "exact (default), two-stage, pwl, pwl-log, pwl-sos2, misocp, nlp, minlp, transport or yours"
+    },
     "scheme": {"help": "joint (default) or decoupled"},
     "policy": {"help": "optimal (default), sensitivity or serviceability"},
     "susceptance": {"help": "DC susceptance: matpower (default) or powermodels"},

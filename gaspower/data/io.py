@@ -41,6 +41,11 @@ def load(case: Any, *more: Any) -> Network:
     return read_draft(locate([case, *more])).network()
 
 
+def is_model(given: Any) -> bool:
+    """Whether this is a Pyomo model, told without importing Pyomo."""
+    return any(base.__module__.startswith("pyomo.") for base in type(given).__mro__)
+
+
 def as_network(case: Any) -> Network:
     """`case` itself if it is a network, else what `load` makes of it."""
     return case if isinstance(case, Network) else load(case)

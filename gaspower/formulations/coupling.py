@@ -54,9 +54,16 @@ def _requests(index: list[str]) -> pyo.Block:
     return b
 
 
-def power_side_coupling(model: pyo.Block, grid: Grid) -> pyo.Block:
-    """For the grid alone: the electric compressors' load is given."""
+def power_side_coupling(model: pyo.Block, grid: Grid, gas: GasSystem) -> pyo.Block:
+    """For the grid alone: the electric compressors' load is given, and so is each plant's fuel."""
     b = _requests(list(grid.drives))
+    b.fuelled = indicator(list(gas.plants))  # as a share of its capacity
+
+    @b.Constraint(list(gas.plants))
+    def fuel_limit(b: pyo.Block, u: str) -> Any:
+        g = gas.plants[u].gen
+        return model.power.p_gen[g] <= max(grid.gens[g].p_max, 0) * b.fuelled[u]
+
     b.delivery = pyo.Constraint(
         list(grid.drives), rule=lambda b, c: model.power.drive[c] + b.short[c] == b.request[c]
     )

@@ -1,4 +1,4 @@
-"""Three declarations that every block uses."""
+"""Declarations that every block uses."""
 
 from collections.abc import Callable
 from typing import Any
@@ -10,6 +10,11 @@ from pyomo.core.expr import is_potentially_variable
 def indicator(index: Any, default: float = 1.0) -> pyo.Param:
     """A value that the outage state fixes. It can change without rebuilding the model."""
     return pyo.Param(index, initialize=default, mutable=True, within=pyo.NonNegativeReals)
+
+
+def mark(b: pyo.Block, feature: str) -> None:
+    """Note that the block has a feature. A component's name would not do: a formulation may use any."""
+    setattr(b, feature, True)
 
 
 def between(b: pyo.Block, name: str, index: Any, rule: Callable[[Any], tuple[Any, Any, Any]]) -> None:
@@ -51,9 +56,10 @@ def between(b: pyo.Block, name: str, index: Any, rule: Callable[[Any], tuple[Any
 def binaries_as_complementarity(b: pyo.Block) -> None:
     """Restate each binary z of the block as 0 ≤ z ≤ 1 with z·(1 − z) ≤ 0, which an NLP solver accepts.
 
-    The compiled path knows the constraint `integrality` by name, and rounds these variables itself.
+    The compiled path finds these variables in the attribute `switches`, and rounds them itself.
     """
     switches = [z for z in b.component_data_objects(pyo.Var) if z.is_binary()]
     for z in switches:
         z.domain = pyo.UnitInterval
     b.integrality = pyo.Constraint(range(len(switches)), rule=[z * (1 - z) <= 0 for z in switches])
+    b.integrality.switches = [(z, row.expr) for z, row in zip(switches, b.integrality.values(), strict=True)]

@@ -23,7 +23,7 @@ GAS_PROCEDURES = {
 }
 _BUILT_IN = {
     "power": ("transport", "dc", "soc", "ac", "ac-rect"),
-    "gas": ("transport", "misocp", "pwl", "pwl-log", "nlp", "minlp"),
+    "gas": ("transport", "misocp", "pwl", "pwl-log", "pwl-sos2", "nlp", "minlp"),
 }
 
 
@@ -34,6 +34,17 @@ class Formulation:
     kind: str
     convex: bool
     build: Callable[[Any, Any, Any], None]
+
+    def apply(self, block: Any, data: Any, options: Any) -> None:
+        """Run `build`, and refuse to let it replace a component that other equations already use."""
+        before = dict(block.component_map().items())
+        self.build(block, data, options)
+        for name, part in before.items():
+            if block.component(name) is not part:
+                raise InputError(
+                    f"the {self.carrier} formulation {self.name!r} replaces {name}, which its block already "
+                    "has: choose another name"
+                )
 
     @property
     def summary(self) -> str:

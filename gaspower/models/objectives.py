@@ -25,6 +25,13 @@ def add_objective(model: pyo.ConcreteModel, system: System) -> None:
     model.objective = pyo.Objective(expr=model.total + short_mw)
 
 
+def has_convex_cost(system: System) -> bool:
+    """Whether the objective is a cost that curves upward over each generator's whole range."""
+    mva, gens = system.grid.base_mva, system.grid.gens.values()
+    ends = ((gen, p * mva) for gen in gens for p in (min(gen.p_min, 0), max(gen.p_max, 0)))
+    return system.options.objective == "cost" and all(g.cost[2] + 3 * g.cost[3] * mw >= 0 for g, mw in ends)
+
+
 def _curtailment(model: pyo.ConcreteModel, system: System) -> Any:
     """Negative loads are curtailed for free."""
     total = 0

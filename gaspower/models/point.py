@@ -24,3 +24,16 @@ class Overlay:
 
     def __contains__(self, name: str) -> bool:
         return name in self.top or name in self.bottom
+
+
+class Within:
+    """The part of a point whose names begin with `prefix`."""
+
+    def __init__(self, whole: Point, prefix: str) -> None:
+        self.whole, self.prefix = whole, prefix
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        return self.whole[self.prefix + name]
+
+    def __contains__(self, name: str) -> bool:
+        return self.prefix + name in self.whole

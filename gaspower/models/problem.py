@@ -1,9 +1,10 @@
 """Problems: short lists of blocks that know no formulation."""
 
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Unpack
 
 import pyomo.core as pyo
+from pyomo.core.base.block import BlockData
 
 from gaspower.data.io import as_network
 from gaspower.data.network import Network
@@ -14,64 +15,40 @@ from gaspower.formulations.gas.common import gas_block
 from gaspower.formulations.options import AnyOptions, Options
 from gaspower.formulations.power.common import power_block
 from gaspower.formulations.registry import GAS_PROCEDURES, lookup
-from gaspower.models.objectives import add_objective
+from gaspower.models.built import Built, copies
+from gaspower.models.objectives import add_objective, has_convex_cost
 from gaspower.models.system import System
 
 
 def joint_problem(system: System, power: str, gas: str) -> pyo.ConcreteModel:
-    model = _empty(system)
+    model = pyo.ConcreteModel()
     model.power = power_block(system.grid, lookup("power", power), system.options)
     model.gas = gas_block(system.gas, lookup("gas", gas), system.options, system.closable)
-    model.coupling = joint_coupling(
-        model, system.grid, system.gas, relaxed=lookup("gas", gas).kind == "relaxation"
-    )
-    add_objective(model, system)
-    return _with_promises(model, power, gas)
+    relaxed = lookup("gas", gas).kind == "relaxation"
+    model.coupling = joint_coupling(model, system.grid, system.gas, relaxed)
+    return _finished(model, system, power=lookup("power", power).convex, gas=lookup("gas", gas).convex)
 
 
 def power_problem(system: System, power: str) -> pyo.ConcreteModel:
     """The power half of the decoupled scheme."""
-    model = _empty(system)
+    model = pyo.ConcreteModel()
     model.power = power_block(system.grid, lookup("power", power), system.options)
-    model.coupling = power_side_coupling(model, system.grid)
-    add_objective(model, system)
-    return _with_promises(model, power, "transport")
+    model.coupling = power_side_coupling(model, system.grid, system.gas)
+    return _finished(model, system, power=lookup("power", power).convex)
 
 
 def gas_problem(system: System, gas: str) -> pyo.ConcreteModel:
     """The gas half of the decoupled scheme."""
-    model = _empty(system)
+    model = pyo.ConcreteModel()
     model.gas = gas_block(system.gas, lookup("gas", gas), system.options, system.closable)
     model.coupling = gas_side_coupling(model, system.grid, system.gas)
+    return _finished(model, system, gas=lookup("gas", gas).convex)
+
+
+def _finished(model: pyo.ConcreteModel, system: System, **convex: bool) -> pyo.ConcreteModel:
     add_objective(model, system)
-    return _with_promises(model, "transport", gas)
-
-
-def _with_promises(model: pyo.ConcreteModel, power: str, gas: str) -> pyo.ConcreteModel:
-    """Record the names of the components that are convex even where they are not linear."""
-    promised = {
-        "power": lookup("power", power).convex,
-        "gas": lookup("gas", gas).convex,
-        "coupling": lookup("gas", gas).kind == "relaxation",
-    }
-    model.convex = {
-        row.name for row in model.component_objects(pyo.Constraint) if promised[row.name.split(".")[0]]
-    }
-    gens = model.system.grid.gens.values()
-    if all(
-        gen.cost[2] + 3 * gen.cost[3] * mw >= 0 for gen in gens for mw in _output_range(gen, model.system)
-    ):
-        model.convex.add("objective")
-    return model
-
-
-def _output_range(gen: Any, system: System) -> tuple[float, float]:
-    return min(gen.p_min, 0) * system.grid.base_mva, gen.p_max * system.grid.base_mva
-
-
-def _empty(system: System) -> pyo.ConcreteModel:
-    model = pyo.ConcreteModel()
-    model.system = system
+    promised = [model.component(name) for name in convex if convex[name]]
+    Built(model, system, promised + [model.objective] * has_convex_cost(system))
     return model
 
 
@@ -110,7 +87,7 @@ def set_state(model: pyo.ConcreteModel, out: StateLike = ()) -> None:
     """Set the indicators of a model, so that exactly the components in `out` are damaged.
 
     Args:
-        model: A model from `build`.
+        model: A model from `build`. Indicators that were set by hand are reset too.
         out: The damaged components, such as "pipe:9,gen:3=0.5" or a list of those.
 
     Example:
@@ -119,10 +96,7 @@ def set_state(model: pyo.ConcreteModel, out: StateLike = ()) -> None:
         >>> model.power.branch_on["7"].value
         0.0
     """
-    system = model.system
-    state = parse_state(out, system.components)
-    for name, values in system.indicators.values(state).items():
-        component = model.find_component(name)
-        if component is not None:
-            component.store_values(dict(zip(component.index_set(), values.tolist(), strict=True)))
-    model.state = state
+    built = copies(model) if isinstance(model, BlockData) else {}
+    if len(built) != 1:
+        raise InputError(f"set_state takes one model from `build`, and this holds {len(built)}")
+    built[""].put(parse_state(out, built[""].system.components), keep_edits=False)

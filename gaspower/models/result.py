@@ -37,7 +37,7 @@ class Result:
     or a limit reached, or else "infeasible" or "failed"; then every number is NaN.
 
     `objective` is the priority-weighted shed in MW or the cost per hour, and `bound` a proved lower limit
-    on it. `load_shed_mw` follows the rows of `net.loads`.
+    on it, or an upper one if the model maximises. `load_shed_mw` follows the rows of `net.loads`.
     """
 
     net: Network
@@ -51,6 +51,8 @@ class Result:
     seconds: float = 0.0
     message: str = ""
     options: Options = field(default_factory=Options)
+    #: For a model with several copies of the blocks, the result of each by the name of its block.
+    parts: dict[str, "Result"] = field(default_factory=dict)
     # A sweep reads none of the following, so they are worked out on first use.
     _residual: Callable[[], float] = lambda: math.nan
     _tables: Callable[[], dict[str, pd.DataFrame]] = dict
@@ -77,8 +79,8 @@ class Result:
 
     @cached_property
     def _made(self) -> dict[str, pd.DataFrame]:
-        loads = self.net.loads.assign(shed_mw=self.load_shed_mw)
-        return {"loads": loads} | self._tables()
+        tables = self._tables()
+        return tables if self.parts else {"loads": self.net.loads.assign(shed_mw=self.load_shed_mw)} | tables
 
     def table(self, name: str) -> pd.DataFrame:
         """A table by name, such as "buses". It is empty where the network has no such components."""

@@ -26,8 +26,13 @@ class System:
         #: The load behind each `power.shed` and each `gas.shed`; negative for an injection.
         self.power_load_mw = np.array([bus.p_demand * grid.base_mva for bus in loaded])
         self.gas_load_mw = np.array([demand.flow * gas.mw_per_flow for demand in gas.demands.values()])
+        self.power_loads = int((self.power_load_mw > 0).sum())
         #: Both together. The positive ones are the rows of `net.loads`, in order.
         self.load_mw = np.concatenate([self.power_load_mw, self.gas_load_mw])
+
+    def __deepcopy__(self, memo: object) -> "System":
+        """Clones of a model share it."""
+        return self
 
     @cached_property
     def priorities(self) -> np.ndarray:

@@ -5,13 +5,13 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any, Unpack
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from gaspower.data.io import as_network
+from gaspower.data.io import as_network, is_model
 from gaspower.data.network import Network
 from gaspower.errors import InputError, InputWarning, unknown, whole_number
 from gaspower.formulations.options import AnyOptions, Options
@@ -33,11 +33,14 @@ from gaspower.seismic import Hazard, load_hazard
 from gaspower.sweep.job import make_job, rough_seconds
 from gaspower.sweep.sweep import Sweep
 
+if TYPE_CHECKING:
+    from pyomo.core import Block
+
 Folder = str | os.PathLike[str]
 
 
 def assess(
-    net: Network | Folder,
+    net: "Network | Folder | Block",
     hazard: Hazard | Folder,
     *,
     estimator: str = "hybrid",
@@ -55,7 +58,8 @@ def assess(
     """Expected shed and the other indices of a network under a hazard.
 
     Args:
-        net: A network, the name of a bundled case, or a path.
+        net: A network, the name of a bundled case, or a path. Or a model from `build`, with your own
+            constraints.
         hazard: A `Hazard`, "random", the name of one of the case's own, or a file.
         estimator: "hybrid", which aims at 1 % by default; "sampling", which draws 10,000; or "enumeration"
             or "iise", which solve every state up to `order`.
@@ -81,7 +85,7 @@ def assess(
     hazard = load_hazard(hazard, net)
     damage = hazard.damage(net)
     effort.check(damage)
-    with open_sweep(net, model, workers, scheduler, output, progress) as sweep:
+    with open_sweep(net, model, workers, scheduler, output, progress, source[0]) as sweep:
         shed = Shed(damage, sweep, float(net.loads.demand_mw.sum()))
         record = run_record(*source, net, hazard, asdict(effort), model)
         assessment, _ = run(shed, net, hazard, model, effort, record)
@@ -97,7 +101,12 @@ def prepare(case: Any, options: Mapping[str, Any], effort: Effort) -> tuple[Netw
     valid = [*vars(effort), "workers", "scheduler", "output", "progress", *vars(Options())]
     for name in options.keys() - valid:
         raise unknown("argument", name, valid)
-    model = Options.of(options)
+    if is_model(case):
+        from gaspower.solvers.own_model import model_options, only_copy
+
+        model, case = model_options(case, options), only_copy(case, "an assessment").system.net
+    else:
+        model = Options.of(options)
     if model.objective != "curtailment":
         raise InputError("risk is measured as shed, so the objective must be curtailment")
     net = as_network(case).copy()
@@ -109,11 +118,17 @@ def prepare(case: Any, options: Mapping[str, Any], effort: Effort) -> tuple[Netw
 
 
 def open_sweep(
-    net: Network, model: Options, workers: int | None, scheduler: Any, output: Folder | None, progress: bool
+    net: Network,
+    model: Options,
+    workers: int | None,
+    scheduler: Any,
+    output: Folder | None,
+    progress: bool,
+    source: Any = None,
 ) -> Sweep:
     whole_number("workers", workers, 0)
     return Sweep(
-        make_job(net, model),
+        make_job(net, model, source if is_model(source) else None),
         workers=workers,
         scheduler=scheduler,
         folder=None if output is None else Path(output),

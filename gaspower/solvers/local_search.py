@@ -1,12 +1,15 @@
 """Binaries with a local solver. Ipopt solves the continuous problems; this chooses the whole values."""
 
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 
 from gaspower.formulations.gas.data import GasSystem
+from gaspower.models.arrays import positions
 from gaspower.models.modes import closed_modes, guess_modes, neighbouring_modes
 from gaspower.models.point import Overlay, Point
+from gaspower.solvers.backends.base import Limits
 from gaspower.solvers.backends.ipopt import IpoptBackend
 from gaspower.solvers.compiled.instance import Instance, Solution
 from gaspower.solvers.compiled.presolve import presolve, with_integers
@@ -21,12 +24,13 @@ class LocalSearch:
     """Keeps the best point found for one instance, and stops once that reaches `target`."""
 
     def __init__(
-        self, ipopt: IpoptBackend, gas: GasSystem, instance: Instance, deadline: float, target: float
+        self, ipopt: IpoptBackend, gas: GasSystem | None, instance: Instance, deadline: float, target: float
     ) -> None:
-        self.ipopt, self.gas, self.program, self.settings = ipopt, gas, ipopt.program, ipopt.settings
+        self.ipopt, self.program, self.settings = ipopt, ipopt.program, ipopt.settings
+        self.gas: Any = gas
         self.instance, self.deadline, self.target = instance, deadline, target
         self.best = Solution(
-            instance, "stuck", message="Ipopt found no point with whole values of the binaries"
+            instance, stuck=True, message="Ipopt found no point with whole values of the binaries"
         )
         self._has_modes = "gas.engaged" in self.program.columns
 
@@ -35,7 +39,7 @@ class LocalSearch:
         return self.settings.closed(self.best.objective, self.target) or perf_counter() > self.deadline
 
     def _try(self, instance: Instance, whole: Point, start: np.ndarray) -> Solution:
-        found = self.ipopt.solve(with_integers(instance, whole), start, self.deadline, thorough=False)
+        found = self.ipopt.solve(with_integers(instance, whole), start, Limits(self.deadline), thorough=False)
         if found.objective < self.best.objective:
             self.best = found
         return found
@@ -58,13 +62,18 @@ class LocalSearch:
     def _rounded(self, relaxed: Solution) -> Solution:
         """Most binaries switch something on, and then any share of it needs the whole."""
         x = np.where(self.program.integer, np.ceil(relaxed.x - 1e-3), relaxed.x)
+        if "gas.forward" in self.program.columns:
+            forward = relaxed["gas.flow"][positions(self.gas.pipes, self.gas.arcs)] > 0
+            x[self.program.columns["gas.forward"]] = forward
         if self._has_modes:
             x = self.program.vector(guess_modes(self.gas, relaxed), x)
-        return Solution(self.instance, "feasible", x)
+        return Solution(self.instance, x)
 
     def relax_and_round(self, given: Point, start: np.ndarray | None, thorough: bool = False) -> Solution:
         """Fix the integers in `given`, relax the others, round them and descend. Returns the relaxation."""
-        root = self.ipopt.solve(with_integers(self.instance, given), start, self.deadline, thorough=thorough)
+        root = self.ipopt.solve(
+            with_integers(self.instance, given), start, Limits(self.deadline), thorough=thorough
+        )
         if root.ok:
             target, self.target = self.target, max(self.target, root.objective)
             self.descend(self._rounded(root), root.x)
@@ -102,7 +111,7 @@ class LocalSearch:
             relaxed = (
                 root
                 if given is self.instance
-                else self.ipopt.solve(node, parent.x, self.deadline, thorough=False)
+                else self.ipopt.solve(node, parent.x, Limits(self.deadline), thorough=False)
             )
             if not relaxed.ok or self._dominated(relaxed):
                 continue
@@ -119,4 +128,8 @@ class LocalSearch:
 
     def result(self, bound: float) -> Solution:
         best = self.best
-        return Solution(self.instance, "feasible", best.x, bound=bound, duals=best.duals) if best.ok else best
+        return (
+            Solution(self.instance, best.x, bound=bound, duals=best.duals)
+            if best.ok
+            else best.but(bound=bound)
+        )

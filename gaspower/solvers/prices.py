@@ -9,11 +9,16 @@ from gaspower.solvers.subproblem import Subproblem
 _BALANCES = {"power.price": "power.p_balance", "gas.price": "gas.balance"}
 
 
-def prices(sub: Subproblem, solution: Solution) -> Values:
-    if solution.duals is None:
-        solution = sub.helper("ipopt").solve(solution.with_integers_fixed(), solution.x)
+def with_duals(sub: Subproblem, solution: Solution) -> Solution:
+    """Where the solver gave none, they come from one more solve from this point."""
+    if solution.duals is not None:
+        return solution
+    return solution.but(duals=sub.continuous(solution.instance, solution.x).duals)
+
+
+def prices(sub: Subproblem, solution: Solution, prefix: str = "") -> Values:
     if solution.duals is None:
         return {}
-    program = sub.program
-    duals = np.append(solution.duals()[program.n :], np.nan)
-    return {price: duals[rows] for price, name in _BALANCES.items() if (rows := program.row_positions(name))}
+    duals = np.append(sub.program.sense * solution.duals()[sub.program.n :], np.nan)
+    rows = {price: sub.program.row_positions(prefix + name) for price, name in _BALANCES.items()}
+    return {price: duals[rows[price]] for price in rows if rows[price]}

@@ -16,7 +16,7 @@ Ties = Mapping[str, tuple[np.ndarray, Any]]
 _INJECTION_WEIGHT = 0.01
 
 
-def load_ties(system: System, nonconvex_power: bool, injections: bool) -> Ties:
+def load_ties(system: System, nonconvex_power: bool, injections: bool, prefix: str = "") -> Ties:
     """The loads, and with `injections` the negative loads, which are then curtailed only as needed."""
     if system.options.objective == "cost":
         return {}
@@ -25,7 +25,7 @@ def load_ties(system: System, nonconvex_power: bool, injections: bool) -> Ties:
     at_stake[mw > 0] = mw[mw > 0] * system.priorities
     if nonconvex_power and all(branch.impedance.real > 0 for branch in system.grid.branches.values()):
         at_stake[:buses] *= system.power_load_mw < 0  # losses leave no ties among loads
-    return {"power.shed": (at_stake[:buses], 1.0), "gas.shed": (at_stake[buses:], 1.0)}
+    return {f"{prefix}power.shed": (at_stake[:buses], 1.0), f"{prefix}gas.shed": (at_stake[buses:], 1.0)}
 
 
 def share(
@@ -50,10 +50,10 @@ def share(
 
 
 def _break_linear_ties(sub: Subproblem, solution: Solution, penalty: Penalty, deadline: float) -> Any:
-    highs = sub.helper("highs-lp") if sub.solver != "highs" or sub.program.integer.any() else sub.backend
-    if highs is not sub.backend:  # its method needs the duals of a vertex
-        solution = highs.solve(solution.with_integers_fixed(), None, deadline)
-    return highs.break_ties(solution, penalty, deadline)
+    if sub.solver == "highs" and not sub.program.declares_integers and solution.duals is not None:
+        return sub.backend.break_ties(solution, penalty, deadline)
+    vertex = sub.continuous(solution.instance, solution.x, deadline)  # its method needs the duals of one
+    return sub.helper("highs-lp").break_ties(vertex, penalty, deadline)
 
 
 def _may_tie(solution: Solution, penalty: Penalty) -> bool:
@@ -73,10 +73,5 @@ def _moved(solution: Solution, x: np.ndarray | None) -> Solution:
     if x is None:
         return solution
     return Solution(
-        solution.instance,
-        solution.status,
-        x,
-        bound=solution.bound,
-        duals=solution.duals,
-        message=solution.message,
+        solution.instance, x, bound=solution.bound, duals=solution.duals, message=solution.message
     )

@@ -22,12 +22,12 @@ HANG_SECONDS = 300.0  # without a time limit
 GRACE_SECONDS = 10.0  # beyond twice the time limit
 
 
-def _make_solver(net: Network, options: dict[str, Any], formulations: list[bytes]) -> Any:
-    from gaspower.solvers.solver import Solver
+def _make_solver(net: Any, options: dict[str, Any], formulations: list[bytes]) -> Any:
+    from gaspower.solvers.solver import SweepSolver
 
     for own in map(pickle.loads, formulations):
         register_formulation(own.carrier, own.name, kind=own.kind, convex=own.convex)(own.build)
-    return Solver(net, **options)
+    return SweepSolver(pickle.loads(net) if isinstance(net, bytes) else net, **options)
 
 
 def _own_formulations(options: Options) -> list[bytes]:
@@ -54,15 +54,31 @@ def _own_formulations(options: Options) -> list[bytes]:
     return packed
 
 
-def make_job(net: Network, options: Options) -> Job:
+def _packed(model: Any) -> tuple[Any, bytes]:
+    """The user's model as bytes, and what identifies its equations whatever state it was left in."""
+    from gaspower.models.built import copies
+    from gaspower.solvers.compiled.program import Program
+
+    try:
+        packed = cloudpickle.dumps(model)
+    except (TypeError, pickle.PicklingError) as error:
+        raise InputError(f"the model cannot be sent to a solver process: {error}") from None
+    copies(intact := pickle.loads(packed))[""].put((), keep_edits=True)
+    return packed, Program(intact).digest()
+
+
+def make_job(net: Network, options: Options, model: Any = None) -> Job:
     """The key covers all that decides an answer: version, network, options, and the user's equations."""
     given, own = dataclasses.asdict(options), _own_formulations(options)
     identity = json.dumps([__version__, net.fingerprint(), given], sort_keys=True, default=repr)
-    key = hashlib.sha256(b"".join([identity.encode(), *own])).hexdigest()
+    source, digest = (net, b"") if model is None else _packed(model)
+    if model is not None:
+        given = {name: given[name] for name in ("solver", "solver_options", "time_limit", "gap")}
+    key = hashlib.sha256(b"".join([identity.encode(), *own, digest])).hexdigest()
     timeout = HANG_SECONDS if options.time_limit is None else 2 * options.time_limit + GRACE_SECONDS
     # A solver builds some of its models when a state first needs them, outside the time limit.
     timeout += round(min(1000 * rough_seconds(net, options), HANG_SECONDS))
-    return Job(key, cloudpickle.dumps(partial(_make_solver, net, given, own)), timeout)
+    return Job(key, cloudpickle.dumps(partial(_make_solver, source, given, own)), timeout)
 
 
 def rough_seconds(net: Network, options: Options) -> float:

@@ -76,7 +76,7 @@ def test_no_more_than_a_whole_load_is_shed():
 def test_a_reactor_left_on_a_weak_line():
     found = gp.diagnose("rts79", "branch:10", power="ac", shunts="fixed")
     assert pairs(found.remedy) == {("bus:6", "least voltage")}
-    assert any("does not prove" in note for note in found.notes)
+    assert found.status == "infeasible" and any("relaxation" in note for note in found.notes)
     net = gp.load("rts79")
     net.buses.loc["6", "v_min_pu"] += found.remedy.change[0] - 1e-4
     assert gp.solve(gp.build(net, "branch:10", power="ac", shunts="fixed")).ok

@@ -10,8 +10,8 @@ import pyomo.environ as pyo
 import pytest
 
 import gaspower as gp
+from gaspower import Ipopt
 from gaspower.solvers.backends import pyomo as backend
-from gaspower.solvers.pyomo_ipopt import Ipopt
 from gaspower.testing.trials import gas_network, power_network
 
 OUT = "pipe:9,gen:23,gen:24"

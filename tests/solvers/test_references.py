@@ -6,6 +6,8 @@ from pathlib import Path
 
 import pytest
 
+import gaspower as gp
+
 REFERENCE = Path(__file__).parents[1] / "reference"
 
 
@@ -35,3 +37,11 @@ def test_ac_is_no_worse_than_the_best_known(cli, power):
         assert answer["shed_mw"] <= float(row["shed_mw"]) * 1.005 + 0.1, row
         assert answer["residual"] < 1e-5, row
         assert (answer["status"] == "optimal") == (answer["objective"] - answer["bound"] < 0.01), row
+
+
+def test_sos2_gives_the_optimum_of_pwl():
+    states = [row["out"] for row in csv.DictReader((REFERENCE / "belgium.csv").read_text().splitlines())]
+    one, two = (gp.Solver("belgium", gas=gas, segments=4) for gas in ("pwl", "pwl-sos2"))
+    for out in states[::8]:
+        a, b = one.solve(out, share=False), two.solve(out, share=False)
+        assert (b.status, b.objective) == ("optimal", pytest.approx(a.objective, rel=2e-5, abs=0.05)), out

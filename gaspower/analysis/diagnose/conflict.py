@@ -13,11 +13,11 @@ from pyomo.opt import SolverResults, SolverStatus, TerminationCondition
 
 from gaspower.analysis.diagnose import names
 from gaspower.analysis.diagnose.flat import flatten
-from gaspower.models.system import System
-from gaspower.solvers.backends.base import Settings
+from gaspower.solvers.backends.base import Limits
 from gaspower.solvers.backends.choice import make_backend
 from gaspower.solvers.compiled.instance import Instance, Solution
 from gaspower.solvers.compiled.program import Program
+from gaspower.solvers.settings import Settings
 
 #: In the model's units, which are about 1.
 _NO_SLACK = 1e-6
@@ -40,7 +40,7 @@ class _Resolver:
     def __init__(self, hard: np.ndarray, integer: np.ndarray, settings: Settings, deadline: float) -> None:
         self.hard, self.integer, self.settings, self.deadline = hard, integer, settings, deadline
         self.program: Program | None = None
-        self.late = False
+        self.late = self.linear = False
 
     def available(self) -> bool:
         return True
@@ -54,7 +54,8 @@ class _Resolver:
         program = Program(model)
         for variable in fixed:
             variable.fix()
-        self.backend: Any = make_backend("highs" if program.convex else "ipopt", program, self.settings)
+        self.linear = program.row_degree.max(initial=0) <= 1
+        self.backend: Any = make_backend("highs" if self.linear else "ipopt", program, self.settings)
         return program
 
     def solve(self, model: pyo.ConcreteModel, tee: bool = False) -> SolverResults:
@@ -69,7 +70,9 @@ class _Resolver:
         off = program.n + np.flatnonzero([not row.active for row in program.constraints])
         instance.lower[off], instance.upper[off] = -np.inf, np.inf
         solution = (
-            self.backend.solve(instance, None, self.deadline) if program.convex else self._local(instance)
+            self.backend.solve(instance, None, Limits(self.deadline))
+            if self.linear
+            else self._local(instance)
         )
         if solution.ok:
             program.set_values(solution.x)
@@ -79,14 +82,14 @@ class _Resolver:
 
     def _local(self, instance: Instance) -> Solution:
         """Ipopt ignores integers, so they are rounded in a few ways."""
-        relaxed = self.backend.solve(instance, None, self.deadline, thorough=False)
+        relaxed = self.backend.solve(instance, None, Limits(self.deadline), thorough=False)
         whole = instance.open_integers()
         if not relaxed.ok or not len(whole):
             return relaxed
         guesses = [np.floor(relaxed.x[whole] + shift) for shift in (0.5, 0.999, 0.001)]
         for guess in dict.fromkeys(map(tuple, [*guesses, instance.program.initial[whole]])):
             found = self.backend.solve(
-                instance.fixing(whole, guess), relaxed.x, self.deadline, thorough=False
+                instance.fixing(whole, guess), relaxed.x, Limits(self.deadline), thorough=False
             )
             if found.ok:
                 break
@@ -104,12 +107,12 @@ def _split_bounds(bounds: np.ndarray, limits: list[names.Limit | None]) -> tuple
     return np.where(yields, bounds, [-np.inf, np.inf]), np.where(yields, ceilings, bounds)
 
 
-def explain(system: System, instance: Instance, settings: Settings, seconds: float) -> Explanation:
+def explain(instance: Instance, settings: Settings, seconds: float) -> Explanation:
     """Only bounds that are the user's own limits may give way. Constraints do when that is not enough."""
     from idaes.core.util.diagnostics_tools.diagnostics_toolbox import DiagnosticsToolbox
 
     program, n = instance.program, instance.program.n
-    limits = [names.limit(system, variable) for variable in program.variables]
+    limits = [names.limit(program, variable) for variable in program.variables]
     bounds = np.column_stack([instance.lower[:n], instance.upper[:n]])
     soft, hard = _split_bounds(bounds, limits)
     flat = flatten(instance, np.clip(program.initial, *bounds.T), fix=False)
@@ -131,13 +134,13 @@ def explain(system: System, instance: Instance, settings: Settings, seconds: flo
         for side, position, slack in sorted(_ENTRY.findall(text), key=lambda entry: int(entry[1])):
             i, change = int(position), float(slack or 0)
             if side == "constraint":
-                found.append((*names.describe(system, program.constraints[i]), change, "model units"))
+                found.append((*names.describe(program, program.constraints[i]), change, "model units"))
             elif limit := limits[i]:
                 label, old, sign = (
                     (limit.low, bounds[i, 0], -1) if side == "lb" else (limit.high, bounds[i, 1], 1)
                 )
                 change = limit.amount(old + sign * change) - limit.amount(old)
-                component, what = names.describe(system, program.variables[i])
+                component, what = names.describe(program, program.variables[i])
                 found.append((component, label if component else f"{label} of {what}", change, limit.unit))
         return found
 
@@ -148,7 +151,7 @@ def explain(system: System, instance: Instance, settings: Settings, seconds: flo
         notes.append(f"The search for a conflict was stopped after {seconds:g} s; a time limit sets that.")
     elif not conflict and not notes:
         notes.append("No small set of conflicting limits was found.")
-    elif conflict and not (solver.program and solver.program.convex):
+    elif conflict and not solver.linear:
         notes.append("The conflict rests on a local solver's verdicts, so it is not proved.")
     return Explanation(
         pd.DataFrame(remedy, columns=["component", "limit", "change", "unit"]),

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.expr import replace_expressions
+from pyomo.core.expr import RangedExpression, replace_expressions
 from pyomo.repn import generate_standard_repn
 
 from gaspower.solvers.compiled.instance import Instance
@@ -30,7 +30,11 @@ def flatten(instance: Instance, x: np.ndarray, fix: bool = True) -> pyo.Concrete
     substitutes = {id(old): new for old, new in leaves}
     model.c = pyo.Constraint(range(program.m))
     for i, (row, (low, high)) in enumerate(zip(program.constraints, limits[n:], strict=True)):
-        body = replace_expressions(row.body, substitutes, remove_named_expressions=True)
+        body = replace_expressions(
+            row.expr.args[1] if isinstance(row.expr, RangedExpression) else row.body,
+            substitutes,
+            remove_named_expressions=True,
+        )
         if (low is not None or high is not None) and pyo.is_potentially_variable(body):
             model.c[i] = body == low if low == high else (low, body, high)
             if generate_standard_repn(body, quadratic=False).is_constant():

@@ -4,6 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 from gaspower.models.system import System
+from gaspower.solvers.compiled.program import Program
 
 #: The kind of component that indexes a variable or constraint, by the first word in its name that is known.
 _KINDS = {
@@ -42,17 +43,28 @@ _LAWS = {
 }
 
 
-def describe(system: System, item: Any) -> tuple[str, str]:
+def _standard(program: Program, item: Any) -> tuple[str, str, System] | None:
+    """For a part of a built model: the prefix of its copy, its name there, and its system."""
+    for prefix, built in program.parts.copies.items():
+        for name, part in built.parts.items():
+            if part is item.parent_component():
+                return prefix, name, built.system
+    return None
+
+
+def describe(program: Program, item: Any) -> tuple[str, str]:
     """The id of the component that a variable or constraint belongs to, if any, and what it is."""
-    parent, index = item.parent_component(), item.index()
-    name = parent.name.removesuffix("_low").removesuffix("_high")
+    if (standard := _standard(program, item)) is None:
+        return "", program.copy.origin_of(item).name
+    (prefix, whole_name, system), index = standard, item.index()
+    name = whole_name.removesuffix("_low").removesuffix("_high")
     first = str(index[0] if isinstance(index, tuple) else index).removesuffix(":reverse")
     kind = "demand" if name in ("gas.shed", "gas.shut_in") else _KIND_OF.get(name.partition(".")[2])
     if index is not None:
-        kind = kind or _SETS.get(next(iter(parent.index_set().subsets())).local_name)
-    if kind is not None:
-        return f"{kind}:{first}", _PHRASES.get(name, parent.name)
-    return (first, _PHRASES.get(name, parent.name)) if first in system.components else ("", item.name)
+        kind = kind or _SETS.get(next(iter(item.parent_component().index_set().subsets())).local_name)
+    if kind is None and first not in system.components:
+        return "", item.name
+    return prefix + (f"{kind}:{first}" if kind else first), _PHRASES.get(name, whole_name)
 
 
 def subjects(system: System, law: str, count: int) -> list[str]:
@@ -80,9 +92,12 @@ class Limit(NamedTuple):
         return self.scale * (math.sqrt(max(value, 0)) if self.squared else value)
 
 
-def limit(system: System, variable: Any) -> Limit | None:
+def limit(program: Program, variable: Any) -> Limit | None:
     """None for a model's own bounds, such as those of its binaries and angles."""
-    name, i = variable.parent_component().name, variable.index()
+    if (standard := _standard(program, variable)) is None:
+        made = program.copy.original(variable) is None or variable.is_binary()
+        return None if made else Limit("lower bound", "upper bound", "", 1)
+    (_, name, system), i = standard, variable.index()
     mva, gas = system.grid.base_mva, system.gas
     flow = (gas.properties.flow_unit, gas.flow_base)
     if name == "power.shed":
@@ -91,8 +106,6 @@ def limit(system: System, variable: Any) -> Limit | None:
         return Limit("", "load to serve", flow[0], -gas.demands[i].flow * flow[1], ceiling=1)
     if name == "gas.flow":
         return Limit("reverse flow limit", "flow limit", *flow)
-    if not name.startswith(("power.", "gas.", "coupling.")):
-        return Limit("lower bound", "upper bound", "", 1)
     return {
         "power.p_gen": Limit("least output", "capacity", "MW", mva),
         "power.q_gen": Limit("least reactive output", "greatest reactive output", "Mvar", mva),

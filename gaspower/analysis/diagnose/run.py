@@ -16,19 +16,25 @@ from gaspower.analysis.diagnose import names
 from gaspower.analysis.diagnose.conflict import explain
 from gaspower.analysis.diagnose.diagnosis import Diagnosis
 from gaspower.analysis.diagnose.flat import flatten
+from gaspower.data.io import is_model
 from gaspower.data.network import Network
 from gaspower.data.state import StateLike, parse_state
 from gaspower.errors import InputError
 from gaspower.formulations.options import AnyOptions
 from gaspower.formulations.registry import GAS_PROCEDURES
 from gaspower.models.arrays import column
+from gaspower.models.point import Within
 from gaspower.models.problem import joint_problem
 from gaspower.models.system import System
+from gaspower.solvers.backends.base import Limits
 from gaspower.solvers.backends.pyomo import import_idaes, silenced
 from gaspower.solvers.compiled.instance import Instance
 from gaspower.solvers.compiled.program import Program
+from gaspower.solvers.own_model import OwnModel
 from gaspower.solvers.procedures.base import Subproblems
 from gaspower.solvers.procedures.choice import make_procedure
+from gaspower.solvers.procedures.infeasibility import prove_infeasible
+from gaspower.solvers.proof import status
 from gaspower.solvers.solver import Solver
 
 #: Seconds for the solve, and again for the search for a conflict, unless a time limit says otherwise.
@@ -52,46 +58,52 @@ def diagnose(
         >>> gp.diagnose("rts79", "gen:23,gen:24", objective="cost").status
         'infeasible'
     """
-    own = net if isinstance(net, pyo.Block) else None
-    solver = Solver(net, **options)
-    if solver.options.policy != "optimal":
-        raise InputError(f"the policy {solver.options.policy} is a rule, and has no model to diagnose")
-    state = parse_state(
-        getattr(net, "state", ()) if out is None else out, dict.fromkeys(solver.net.components)
-    )
     import_idaes("diagnose")
-    notes = []
-    if solver.options.scheme != "joint":
-        notes.append("The decoupled scheme is not one model, so this is about the joint one.")
-    closable = any(outage.leak_m for outage in state) if own is None else own.system.closable
-    system = System(solver.net, replace(solver.options, scheme="joint"), closable)
-    store, values = Subproblems(system), system.indicators.values(state)
-    seconds = system.options.time_limit or _SECONDS
-    answer = make_procedure(store, own).solve(values, {}, perf_counter() + seconds)
-    gas = "nlp" if system.options.gas in GAS_PROCEDURES else system.options.gas
-    program = Program(joint_problem(system, system.options.power, gas) if own is None else own)
-    instance = Instance.of(program, values)
-    x = np.clip(program.initial, instance.lower[: program.n], instance.upper[: program.n])
-    x = program.vector(answer, x) if answer.ok else x
+    notes: list[str] = []
+    if is_model(net):
+        own = OwnModel(net, options)
+        seconds, settings, store = own.options.time_limit or _SECONDS, own.settings, None
+        answer = own.optimise(own.instance(out), perf_counter() + seconds)
+        systems = {prefix: built.system for prefix, built in own.copies.items()}
+        instance = Instance.of(Program(net, keep_sos=False), answer.instance.values)
+    else:
+        solver = Solver(net, **options)
+        if solver.options.policy != "optimal":
+            raise InputError(f"the policy {solver.options.policy} is a rule, and has no model to diagnose")
+        if solver.options.scheme != "joint":
+            notes.append("The decoupled scheme is not one model, so this is about the joint one.")
+        state = parse_state(out or (), dict.fromkeys(solver.net.components))
+        system = System(solver.net, replace(solver.options, scheme="joint"), any(o.leak_m for o in state))
+        store, values, systems = Subproblems(system), system.indicators.values(state), {"": system}
+        seconds, settings = system.options.time_limit or _SECONDS, store.settings
+        answer = make_procedure(store).solve(values, {}, deadline := perf_counter() + seconds)
+        if not answer.ok and not answer.infeasible:
+            answer = prove_infeasible(store, state, answer, deadline)
+        gas = "nlp" if system.options.gas in GAS_PROCEDURES else system.options.gas
+        instance = Instance.of(
+            Program(joint_problem(system, system.options.power, gas), keep_sos=False), values
+        )
+    program = instance.program
+    x = np.clip(program.initial, *instance.bounds()[:2])
+    x = program.with_windows(program.vector(answer, x)) if answer.ok else x
     flat = flatten(instance, x)
     notes += [answer.message] if answer.message else []
-    if answer.status == "stuck":
+    if answer.stuck and not answer.infeasible:
         notes.append("A local solver found no feasible point, which does not prove that there is none.")
-    status = "failed" if answer.status == "stuck" else answer.status
     with silenced():
         diagnosis = Diagnosis(
-            status=status,
-            objective=answer.objective if answer.ok else math.nan,
+            status=status(answer, settings),
+            objective=program.sense * answer.objective if answer.ok else math.nan,
             notes=notes,
-            **_structure(system, instance, flat),
+            **_structure(instance, flat),
         )
-        diagnosis.scaling = _scaling(system, instance, x, flat)
+        diagnosis.scaling = _scaling(instance, x, flat)
         if answer.ok:
-            diagnosis.violations = _violations(system, answer, program, flat)
+            diagnosis.violations = _violations(systems, answer, program, flat)
         else:
-            if own is None and system.gas.junctions:
+            if store and store.system.gas.junctions:
                 instance = _simplest_failure(store, instance, seconds, notes)
-            found = explain(system, instance, store.settings, seconds)
+            found = explain(instance, settings, seconds)
             diagnosis.remedy, diagnosis.conflict = found.remedy, found.conflict
             diagnosis.notes += found.notes
     return diagnosis
@@ -101,7 +113,7 @@ def _simplest_failure(store: Subproblems, whole: Instance, seconds: float, notes
     """Flow bounds that were derived from other limits would take the blame for those, so they go."""
     sub = store.get("transport", local=store.nonconvex_power)
     bare = _with_rated_flows(store.system, sub.instance(dict(whole.values)))
-    if not sub.solve(bare, None, perf_counter() + seconds).ok:
+    if not sub.solve(bare, None, Limits(perf_counter() + seconds)).ok:
         notes.append("There is no solution even without gas pressures, so what follows leaves them out.")
         return bare
     return _with_rated_flows(store.system, whole) if "gas.pi" in whole.program.columns else whole
@@ -114,13 +126,13 @@ def _with_rated_flows(system: System, instance: Instance) -> Instance:
     return rated
 
 
-def _structure(system: System, instance: Instance, flat: pyo.ConcreteModel) -> dict[str, Any]:
+def _structure(instance: Instance, flat: pyo.ConcreteModel) -> dict[str, Any]:
     from idaes.core.util import model_statistics as statistics
     from idaes.core.util.diagnostics_tools.diagnostics_toolbox import DiagnosticsToolbox
 
     program = instance.program
     *_, groups = DiagnosticsToolbox(flat).get_dulmage_mendelsohn_partition()
-    surplus = [names.describe(system, program.constraints[row.index()]) for group in groups for row in group]
+    surplus = [names.describe(program, program.constraints[row.index()]) for group in groups for row in group]
     return {
         "model_class": program.kind,
         "variables": statistics.number_unfixed_variables(flat),
@@ -132,7 +144,7 @@ def _structure(system: System, instance: Instance, flat: pyo.ConcreteModel) -> d
     }
 
 
-def _scaling(system: System, instance: Instance, x: np.ndarray, flat: pyo.ConcreteModel) -> pd.DataFrame:
+def _scaling(instance: Instance, x: np.ndarray, flat: pyo.ConcreteModel) -> pd.DataFrame:
     """IDAES would need its own binaries for the Jacobian, so it gets that of the compiled model."""
     from idaes.core.util.diagnostics_tools import utils
 
@@ -154,7 +166,7 @@ def _scaling(system: System, instance: Instance, x: np.ndarray, flat: pyo.Concre
         "variable": utils.extreme_jacobian_columns(jacobian, parts),
     }
     found = [
-        (*names.describe(system, item), part, float(norm))
+        (*names.describe(program, item), part, float(norm))
         for part, items in extremes.items()
         for norm, item in items
         if norm > 1e-12
@@ -163,13 +175,16 @@ def _scaling(system: System, instance: Instance, x: np.ndarray, flat: pyo.Concre
     return pd.DataFrame(found, columns=["component", "name", "part", "norm"])
 
 
-def _violations(system: System, point: Any, program: Program, flat: pyo.ConcreteModel) -> pd.DataFrame:
+def _violations(
+    systems: dict[str, System], point: Any, program: Program, flat: pyo.ConcreteModel
+) -> pd.DataFrame:
     from idaes.core.util.model_statistics import large_residuals_set
 
     residuals = large_residuals_set(flat, _VIOLATED, return_residual_values=True)
-    found = [(*names.describe(system, program.constraints[row.index()]), r) for row, r in residuals.items()]
-    for law, amounts in system.residual.violations(point).items():
-        ids = names.subjects(system, law, len(amounts))
-        found += [(ids[i], f"exact {law}", amounts[i]) for i in np.flatnonzero(amounts > _VIOLATED)]
+    found = [(*names.describe(program, program.constraints[row.index()]), r) for row, r in residuals.items()]
+    for prefix, system in systems.items():
+        for law, amounts in system.residual.violations(Within(point, prefix)).items():
+            ids, broken = names.subjects(system, law, len(amounts)), np.flatnonzero(amounts > _VIOLATED)
+            found += [(prefix + ids[i], f"exact {law}", amounts[i]) for i in broken]
     table = pd.DataFrame(found, columns=["component", "constraint", "violation"])
     return table.sort_values("violation", ascending=False, ignore_index=True)

@@ -8,21 +8,26 @@ from typing import Any
 
 import pyomo.core as pyo
 
-from gaspower.formulations.declare import between, indicator
+from gaspower.formulations.declare import between, indicator, mark
 from gaspower.formulations.gas.data import GasSystem
+
+
+def is_closable(b: pyo.Block) -> bool:
+    return hasattr(b, "_closable")
 
 
 def is_open(b: pyo.Block, a: str) -> Any:
     """1 while arc a can carry gas: its indicator, or a decision in a closable model."""
-    return b.open[a] if hasattr(b, "open") else b.arc_on[a]
+    return b.open[a] if is_closable(b) else b.arc_on[a]
 
 
 def is_live(b: pyo.Block, j: str) -> Any:
     """1 while junction j is part of the network."""
-    return b.live[j] if hasattr(b, "live") else b.junction_on[j]
+    return b.live[j] if is_closable(b) else b.junction_on[j]
 
 
 def add_closures(b: pyo.Block, gas: GasSystem) -> None:
+    mark(b, "_closable")
     b.leaking = indicator(b.ARCS, 0)
     b.leak_rate = indicator(b.ARCS, 0)
     b.may_shut_in = indicator(b.JUNCTIONS, 0)

@@ -9,7 +9,7 @@ from typing import Any
 import pyomo.core as pyo
 
 from gaspower.formulations.declare import between, indicator
-from gaspower.formulations.gas.closures import add_closures, is_live, is_open
+from gaspower.formulations.gas.closures import add_closures, is_closable, is_live, is_open
 from gaspower.formulations.gas.data import GasSystem
 from gaspower.formulations.options import Options
 from gaspower.formulations.registry import Formulation
@@ -27,7 +27,7 @@ def gas_block(gas: GasSystem, formulation: Formulation, options: Options, closab
     _add_withdrawals(b, gas, options)
     _add_compressor_work(b, gas)
     _add_balance(b, gas)
-    formulation.build(b, gas, options)
+    formulation.apply(b, gas, options)
     return b
 
 
@@ -92,7 +92,7 @@ def _add_withdrawals(b: pyo.Block, gas: GasSystem, options: Options) -> None:
         return 1 - b.demand_on[d], (1 - b.demand_on[d] if options.objective == "cost" else 1)
 
     b.shed = pyo.Var(b.DEMANDS, bounds=shed_range, initialize=0)  # a share of the demand
-    if hasattr(b, "live"):
+    if is_closable(b):
         b.shut_in = pyo.Constraint(
             b.DEMANDS, rule=lambda b, d: b.shed[d] >= 1 - b.live[gas.demands[d].junction]
         )
@@ -139,6 +139,6 @@ def _add_balance(b: pyo.Block, gas: GasSystem) -> None:
             - sum(gas.demands[d].flow * (1 - b.shed[d]) for d in junction.demands)
             - sum(b.fuel[u] for u in junction.plants)
             - sum(b.burnt[s] for s in junction.stages if s in b.WORKING)
-            - sum(b.leak[a, j] for a in arcs if hasattr(b, "leak") and a in gas.pipes)
+            - sum(b.leak[a, j] for a in arcs if is_closable(b) and a in gas.pipes)
         )
         return pyo.Constraint.Skip if isinstance(surplus, int | float) else surplus == 0

@@ -7,6 +7,7 @@ from typing import Any
 
 import pyomo.core as pyo
 
+from gaspower.formulations.declare import mark
 from gaspower.formulations.gas.data import GasSystem
 
 
@@ -22,6 +23,7 @@ def add_directions(b: pyo.Block, gas: GasSystem) -> None:
         ...     gp.formulations.add_pressures(b, gas)
         ...     gp.formulations.add_directions(b, gas)
     """
+    mark(b, "_directions")
     pipes = gas.pipes
 
     def possible(b: pyo.Block, a: str) -> tuple[Any, Any]:

@@ -8,8 +8,8 @@ from typing import Any
 
 import pyomo.core as pyo
 
-from gaspower.formulations.declare import between
-from gaspower.formulations.gas.closures import add_leak_pressures, is_open
+from gaspower.formulations.declare import between, mark
+from gaspower.formulations.gas.closures import add_leak_pressures, is_closable, is_open
 from gaspower.formulations.gas.data import GasSystem
 
 
@@ -24,6 +24,7 @@ def add_pressures(b: pyo.Block, gas: GasSystem) -> None:
         >>> def mine(b, gas, options):
         ...     gp.formulations.add_pressures(b, gas)
     """
+    mark(b, "_pressures")
     limits = {j: (junction.pi_min, junction.pi_max) for j, junction in gas.junctions.items()}
     b.pi = pyo.Var(b.JUNCTIONS, bounds=limits, initialize=lambda b, j: sum(limits[j]) / 2)
     b.drop = pyo.Var(b.PIPES, initialize=0)
@@ -37,7 +38,7 @@ def add_pressures(b: pyo.Block, gas: GasSystem) -> None:
 
     _add_modes(b, gas)
     _add_stages(b, gas)
-    if hasattr(b, "leak"):
+    if is_closable(b):
         add_leak_pressures(b, gas)
 
 
@@ -159,5 +160,5 @@ def add_exact_devices(b: pyo.Block, gas: GasSystem) -> None:
         idle, _, quadratic = stages[s].fuel
         return b.overhead[s] == idle * b.engaged[s] + quadratic * b.work[s] ** 2
 
-    if hasattr(b, "leak"):
+    if is_closable(b):
         b.leak_pressure = pyo.Constraint(b.JUNCTIONS, rule=lambda b, j: b.pressure[j] ** 2 == b.pi[j])

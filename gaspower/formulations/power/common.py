@@ -8,14 +8,18 @@ import math
 from typing import Any
 
 import pyomo.core as pyo
+from pyomo.common.modeling import unique_component_name
 
-from gaspower.formulations.declare import between, indicator
+from gaspower.errors import InputError
+from gaspower.formulations.declare import between, indicator, mark
 from gaspower.formulations.options import Options
 from gaspower.formulations.power.data import Grid
 from gaspower.formulations.registry import Formulation
 
 #: Stands in for an unlimited reactive range, in per unit, so that an indicator can switch it off.
 UNLIMITED = 1e4
+_ADDED_AFTERWARDS = "SHUNTS shunt shunt_low shunt_high p_balance q_gen q_gen_low q_gen_high q_balance"
+_ADDED_AFTERWARDS += " thermal_limit piecewise_cost cost_line"
 
 
 def power_block(grid: Grid, formulation: Formulation, options: Options) -> pyo.Block:
@@ -23,7 +27,14 @@ def power_block(grid: Grid, formulation: Formulation, options: Options) -> pyo.B
     _add_indicators(b, grid)
     _add_generators(b, grid, options)
     _add_loads(b, grid, options)
-    formulation.build(b, grid, options)
+    formulation.apply(b, grid, options)
+    for name in ("p_from", "p_to", *(("q_from", "q_to", "v_squared") if hasattr(b, "q_from") else ())):
+        if b.component(name) is None:
+            raise InputError(f"the power formulation {formulation.name!r} must add {name} to its block")
+    for name in _ADDED_AFTERWARDS.split():
+        if (own := b.component(name)) is not None:  # or Pyomo would drop it for ours
+            b.del_component(own)
+            b.add_component(unique_component_name(b, f"own_{name}"), own)
     _add_shunts(b, grid, options)
     _add_active_balance(b, grid)
     if hasattr(b, "q_from"):
@@ -46,6 +57,7 @@ def _add_indicators(b: pyo.Block, grid: Grid) -> None:
 
 def _add_generators(b: pyo.Block, grid: Grid, options: Options) -> None:
     if options.commitment:
+        mark(b, "_commitment")
         b.running = pyo.Var(b.GENS, within=pyo.Binary, bounds=lambda b, g: (0, b.gen_on[g]), initialize=1)
     b.p_gen = pyo.Var(b.GENS, initialize=lambda b, g: (grid.gens[g].p_min + grid.gens[g].p_max) / 2)
 
@@ -58,7 +70,7 @@ def _add_generators(b: pyo.Block, grid: Grid, options: Options) -> None:
 
 def running(b: pyo.Block, g: str) -> Any:
     """1 while generator g is on: a decision under commitment, and otherwise its indicator."""
-    return b.running[g] if hasattr(b, "running") else b.gen_on[g]
+    return b.running[g] if hasattr(b, "_commitment") else b.gen_on[g]
 
 
 def _add_loads(b: pyo.Block, grid: Grid, options: Options) -> None:
@@ -75,7 +87,7 @@ def _add_loads(b: pyo.Block, grid: Grid, options: Options) -> None:
 
 def _add_shunts(b: pyo.Block, grid: Grid, options: Options) -> None:
     """`shunt` is the switched-in share of a bus's shunt, times its squared voltage."""
-    ac = hasattr(b, "v_squared")
+    ac = hasattr(b, "q_from")
     b.SHUNTS = pyo.Set(initialize=[i for i, bus in grid.buses.items() if bus.g_shunt or (ac and bus.b_shunt)])
 
     def whole(b: pyo.Block, i: str) -> Any:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 from numbers import Real
-from typing import Any, Unpack
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -24,9 +24,12 @@ from gaspower.resilience.record import run_record
 from gaspower.seismic import Hazard, load_hazard
 from gaspower.sweep.job import rough_seconds
 
+if TYPE_CHECKING:
+    from pyomo.core import Block
+
 
 def harden(
-    net: Network | Folder,
+    net: "Network | Folder | Block",
     hazard: Hazard | Folder,
     *,
     budget: float | None = None,
@@ -48,7 +51,8 @@ def harden(
     the column `harden_cost` and from the hazard's `[hardening]` table.
 
     Args:
-        net: A network, the name of a bundled case, or a path.
+        net: A network, the name of a bundled case, or a path. Or a model from `build`, with your own
+            constraints.
         hazard: A `Hazard`, "random", the name of one of the case's own, or a file.
         budget: The most that the plan may cost.
         target_mw: The most expected shed that it may leave.
@@ -86,7 +90,7 @@ def harden(
     record = run_record(*source, net, hazard, arguments, model)
     solves = effort.max_solves or Effort().completed(rough_seconds(net, model)).max_solves or 0
 
-    with open_sweep(net, model, workers, scheduler, output, progress) as sweep:
+    with open_sweep(net, model, workers, scheduler, output, progress, source[0]) as sweep:
         shed = Shed(damage, sweep, float(net.loads.demand_mw.sum()))
         planner = Planner(measures, shed, effort, solves)
         before, rows = run(shed.inherit(), net, hazard, model, effort, record)

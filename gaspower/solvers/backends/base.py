@@ -1,30 +1,16 @@
 """What a solver adapter offers."""
 
 import math
-from dataclasses import dataclass, field
+from functools import cached_property
 from time import perf_counter
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from gaspower.solvers.compiled.convexity import Convexity
 from gaspower.solvers.compiled.instance import Instance, Solution
 from gaspower.solvers.compiled.program import Program
-
-
-@dataclass(frozen=True)
-class Settings:
-    relative_gap: float
-    absolute_gap: float
-    options: dict[str, Any] = field(default_factory=dict)  # the user's, for this solver
-    wants_duals: bool = False
-    time_limit: float | None = None  # for solvers that take it once, not with each solve
-
-    def tolerance(self, objective: float) -> float:
-        """How far apart an objective and a bound may be, and still count as equal."""
-        return max(self.absolute_gap, self.relative_gap * abs(objective))
-
-    def closed(self, objective: float, bound: float) -> bool:
-        return math.isfinite(objective) and objective - bound <= self.tolerance(objective)
+from gaspower.solvers.settings import Settings
 
 
 class Penalty(NamedTuple):
@@ -32,6 +18,17 @@ class Penalty(NamedTuple):
 
     linear: np.ndarray
     quadratic: np.ndarray
+
+
+class Limits(NamedTuple):
+    """When a solve may stop. A solver may ignore `cutoff`, above which no point is wanted, and `nodes`."""
+
+    deadline: float = math.inf
+    cutoff: float = math.inf
+    nodes: int | None = None
+
+
+NO_LIMITS = Limits()
 
 
 def seconds_left(deadline: float) -> float:
@@ -43,15 +40,14 @@ class Backend:
         self.program = program
         self.settings = settings
 
+    @cached_property
+    def convexity(self) -> Convexity:
+        return Convexity(self.program)
+
     def solve(
-        self,
-        instance: Instance,
-        start: np.ndarray | None = None,
-        deadline: float = math.inf,
-        cutoff: float = math.inf,
+        self, instance: Instance, start: np.ndarray | None = None, limits: Limits = NO_LIMITS
     ) -> Solution:
-        """A solver may ignore `start`. It may also ignore points that do not beat `cutoff`; if it
-        proves that there are no others, it says infeasible."""
+        """A point if one is found, and only such a bound as is proved. A solver may ignore `start`."""
         raise NotImplementedError
 
     def break_ties(self, solution: Solution, penalty: Penalty, deadline: float) -> np.ndarray | None:

@@ -3,8 +3,9 @@
 from importlib.util import find_spec
 
 from gaspower.errors import InputError, unknown
-from gaspower.solvers.backends.base import Backend, Settings
+from gaspower.solvers.backends.base import Backend
 from gaspower.solvers.compiled.program import Program
+from gaspower.solvers.settings import Settings
 
 BUILT_IN = ("highs", "ipopt", "scip")
 #: Solvers from extras, and the module that each needs.
@@ -40,6 +41,12 @@ def is_local(name: str) -> bool:
     return classes(name) == _CONTINUOUS
 
 
+def takes_sos(name: str, kind: str) -> bool:
+    """Whether a solver, as Pyomo reaches it, keeps special ordered sets itself. Others get binaries."""
+    by_pyomo = name.removesuffix("_direct").removesuffix("_persistent") in ("gurobi", "cplex", "xpress")
+    return name == "scip" or (by_pyomo and not kind.endswith("NLP"))
+
+
 def installed_solvers() -> list[str]:
     """The built-in solvers and those of installed extras. Other Pyomo solvers work too, by name."""
     return [*BUILT_IN, *(name for name in ("gurobi", "pounce") if find_spec(EXTRAS[name]))]
@@ -73,7 +80,15 @@ def refusal(name: str, kind: str) -> InputError:
 
 def default_solver(program: Program) -> str:
     # HiGHS has a QP method, but it stalls on the singular Hessians of larger grids.
-    return "highs" if program.kind in _LINEAR else "ipopt" if program.kind in _CONTINUOUS else "scip"
+    if program.kind in _LINEAR and not program.sos:
+        return "highs"
+    return "scip" if program.kind not in _CONTINUOUS and scip_takes(program) else "ipopt"
+
+
+def scip_takes(program: Program) -> bool:
+    from gaspower.solvers.backends.scip import takes
+
+    return takes(program)
 
 
 def make_backend(name: str, program: Program, settings: Settings) -> Backend:

@@ -8,34 +8,54 @@ import highspy
 import numpy as np
 
 from gaspower.errors import InputError
-from gaspower.solvers.backends.base import Backend, Penalty, Settings, seconds_left
+from gaspower.solvers.backends.base import NO_LIMITS, Backend, Limits, Penalty, seconds_left
+from gaspower.solvers.compiled.function import Function
 from gaspower.solvers.compiled.instance import Instance, Solution
-from gaspower.solvers.compiled.program import Function, Program
+from gaspower.solvers.compiled.program import Program
+from gaspower.solvers.proof import dual_bound
+from gaspower.solvers.settings import Settings
 
 _STATUS = highspy.HighsModelStatus
 #: The models are scaled already, and a hot start takes too few pivots to repay steepest-edge weights.
 _HOT = {"simplex_scale_strategy": 0, "simplex_dual_edge_weight_strategy": 1}
 #: Tried in turn, from scratch, when a solve ends without a verdict.
 _RETRIES: tuple[dict[str, Any], ...] = ({}, {"presolve": "off"}, {"solver": "ipm"})
+_CROSSED = 1e-7
+#: Under any other option of the user's, an LP optimum is checked against its duals.
+_HARMLESS = {"time_limit", "output_flag", "log_to_console", "threads", "random_seed"}
 
 
 class HighsBackend(Backend):
     def __init__(self, program: Program, settings: Settings, relax: bool = False) -> None:
-        """`relax` drops integrality. That is for quick trials, so a failure is not tried again."""
+        """`relax` drops integrality, special ordered sets, and whatever is not linear.
+
+        That is for quick trials and for bounds, so a failure is not tried again.
+        """
         super().__init__(program, settings)
-        entries, self._rows, self._columns = program.jacobian
+        entries, rows, columns = program.jacobian
+        self._dropped = program.n + np.flatnonzero(program.row_degree > 1)
+        kept = np.flatnonzero(program.row_degree[rows] <= 1)
+        if len(self._dropped):
+            entries = entries[kept.tolist()] if len(kept) else ca.SX(0, 1)
+        self._rows, self._columns = rows[kept], columns[kept]
         self._starts = np.searchsorted(self._columns, np.arange(program.n + 1)).astype(np.int32)
         self._mixed = bool(program.integer.any()) and not relax
         self._retries = () if relax else _RETRIES
-        hessian, cost = ca.hessian(program.f, program.x)
-        self._hessian = ca.Function("hessian", [program.p], [ca.tril(hessian)]) if hessian.nnz() else None
+        self._priced = program.objective_degree <= 1 or not relax
+        f = program.f if self._priced else ca.SX(0)
+        hessian, cost = (
+            ca.hessian(f, program.x) if program.objective_degree > 1 else (None, ca.gradient(f, program.x))
+        )
+        self._hessian = None
+        if hessian is not None and hessian.nnz():
+            self._hessian = ca.Function("hessian", [program.p], [ca.tril(hessian)])
 
         def at_zero(expression: ca.SX) -> ca.SX:
             return ca.substitute(ca.densify(expression), program.x, ca.SX.zeros(program.n))
 
         # The constants of the rows move to their bounds. The rest seldom depends on the state.
         self._shift = Function([program.p], ca.vertcat(ca.SX.zeros(program.n), at_zero(program.g)))
-        coefficients = at_zero(ca.vertcat(entries, cost, program.f))
+        coefficients = at_zero(ca.vertcat(entries, cost, f))
         self._coefficients = Function([program.p], coefficients)
         self._constant = not ca.depends_on(coefficients, program.p)
         self.reset()
@@ -49,7 +69,7 @@ class HighsBackend(Backend):
     ) -> Any:
         n, m, size = self.program.n, self.program.m, len(self._rows)
         highs = highspy.Highs()
-        gaps = {"mip_rel_gap": self.settings.relative_gap, "mip_abs_gap": self.settings.absolute_gap}
+        gaps = {"mip_rel_gap": self.settings.relative_gap / 2, "mip_abs_gap": self.settings.absolute_gap / 2}
         for name, value in (
             {"output_flag": False, "parallel": "off"} | gaps | options | self.settings.options
         ).items():
@@ -58,7 +78,11 @@ class HighsBackend(Backend):
         integer = (self.program.integer & mixed).astype(np.int32)
         matrix = (self._starts, self._rows.astype(np.int32), data[:size])
         bounds = (lower[:n], upper[:n], lower[n:], upper[n:])
-        highs.passModel(n, m, size, 1, 1, data[-1], data[size:-1], *bounds, *matrix, integer)
+        taken = highs.passModel(n, m, size, 1, 1, data[-1], data[size:-1], *bounds, *matrix, integer)
+        if taken == highspy.HighsStatus.kError:
+            raise InputError(
+                "HiGHS cannot take this model: it has a coefficient above 1e15, or one that is NaN"
+            )
         return highs
 
     def _start_afresh(self, instance: Instance, lower: np.ndarray, upper: np.ndarray, **options: Any) -> None:
@@ -91,24 +115,24 @@ class HighsBackend(Backend):
             self._data = data
 
     def solve(
-        self,
-        instance: Instance,
-        start: np.ndarray | None = None,
-        deadline: float = math.inf,
-        cutoff: float = math.inf,
+        self, instance: Instance, start: np.ndarray | None = None, limits: Limits = NO_LIMITS
     ) -> Solution:
         shift = self._shift(instance.p)
+        shift[self._dropped] = 0
         lower, upper = instance.lower - shift, instance.upper - shift
+        lower[self._dropped], upper[self._dropped] = -np.inf, np.inf
+        if (lower > upper + _CROSSED).any() or not self.program.n:
+            return _without_solving(instance, lower, upper)
         if self._highs is None or self._hessian is not None:
             self._start_afresh(instance, lower, upper, **({} if self._mixed else _HOT))
         else:
             self._update(instance, lower, upper)
         self._lower, self._upper = lower, upper
-        status = self._run(deadline)
-        if self._retries and status not in (_STATUS.kOptimal, _STATUS.kTimeLimit, _STATUS.kModelEmpty):
+        status = self._run(limits)
+        if self._retries and status not in (_STATUS.kOptimal, _STATUS.kTimeLimit, _STATUS.kSolutionLimit):
             for options in self._retries:  # infeasibility too is confirmed from scratch
                 self._start_afresh(instance, lower, upper, **options)
-                status = self._run(deadline)
+                status = self._run(limits)
                 if status == _STATUS.kOptimal or (status == _STATUS.kInfeasible and options):
                     break
             solution = self._solution(instance, status)
@@ -116,29 +140,37 @@ class HighsBackend(Backend):
             return solution
         return self._solution(instance, status)
 
-    def _run(self, deadline: float) -> Any:
-        if deadline < math.inf or self._limited:
-            used = 0.0 if self._mixed else self._highs.getRunTime()  # the LP clock adds up over runs
-            self._highs.setOptionValue("time_limit", used + seconds_left(deadline))
-            self._limited = deadline < math.inf
-        self._highs.run()
-        return self._highs.getModelStatus()
+    def _run(self, limits: Limits) -> Any:
+        highs, given = self._highs, self.settings.options
+        seconds = min(seconds_left(limits.deadline), float(given.get("time_limit", math.inf)))
+        if seconds < math.inf or self._limited:
+            used = 0.0 if self._mixed else highs.getRunTime()  # the LP clock adds up over runs
+            highs.setOptionValue("time_limit", used + seconds)
+            self._limited = seconds < math.inf
+        if self._mixed and "mip_max_nodes" not in given:
+            highs.setOptionValue("mip_max_nodes", limits.nodes or highspy.kHighsIInf)
+        highs.run()
+        return highs.getModelStatus()
 
     def _solution(self, instance: Instance, status: Any) -> Solution:
         found = self._highs.getSolution()
-        if status in (_STATUS.kOptimal, _STATUS.kModelEmpty) and not self._mixed:
+        if status == _STATUS.kOptimal and not self._mixed:
             x = np.array(found.col_value)
-            return Solution(instance, "optimal", x, duals=lambda: np.array(found.col_dual + found.row_dual))
-        message = f"HiGHS: {self._highs.modelStatusToString(status)}"
+            solution = Solution(instance, x, duals=lambda: np.array(found.col_dual + found.row_dual))
+            if self._hessian is None and not self.settings.options.keys() - _HARMLESS:
+                solution.bound = solution.objective if self._priced else -math.inf
+            elif self.convexity.holds(instance):
+                solution.bound = min(dual_bound(instance, x, np.array(found.row_dual)), solution.objective)
+            return solution
+        message = "" if status == _STATUS.kOptimal else f"HiGHS: {self._highs.modelStatusToString(status)}"
+        if status == _STATUS.kInfeasible:
+            return Solution(instance, bound=math.inf, message=message)
         info = self._highs.getInfo()
-        bound = info.mip_dual_bound if self._mixed else -math.inf
-        if status == _STATUS.kOptimal:
-            return Solution(instance, "optimal", np.array(found.col_value), bound=bound)
+        bound = info.mip_dual_bound if self._mixed and info.valid and info.mip_node_count > 0 else -math.inf
+        bound = info.mip_dual_bound if self._mixed and status == _STATUS.kOptimal else bound
         if info.primal_solution_status == highspy.kSolutionStatusFeasible and status != _STATUS.kUnbounded:
-            return Solution(instance, "feasible", np.array(found.col_value), bound=bound, message=message)
-        return Solution(
-            instance, "infeasible" if status == _STATUS.kInfeasible else "failed", message=message
-        )
+            return Solution(instance, np.array(found.col_value), bound=bound, message=message)
+        return Solution(instance, bound=bound if bound < math.inf else -math.inf, message=message)
 
     def break_ties(self, solution: Solution, penalty: Penalty, deadline: float) -> np.ndarray | None:
         """The optimal points of an LP are those that keep every bound with a nonzero dual: a QP on them."""
@@ -158,3 +190,10 @@ class HighsBackend(Backend):
         highs.passHessian(n, n, 1, diagonal, diagonal[:n], 2 * scale * penalty.quadratic)
         highs.run()
         return np.array(highs.getSolution().col_value) if highs.getModelStatus() == _STATUS.kOptimal else None
+
+
+def _without_solving(instance: Instance, lower: np.ndarray, upper: np.ndarray) -> Solution:
+    """HiGHS gives no verdict on bounds that cross, or on a model without variables."""
+    if instance.program.n or (lower > _CROSSED).any() or (upper < -_CROSSED).any():
+        return Solution(instance, bound=math.inf, message="the bounds contradict each other")
+    return Solution(instance, np.empty(0), bound=math.inf, duals=lambda: np.zeros(len(lower)))

@@ -9,10 +9,12 @@ import casadi as ca
 import numpy as np
 
 from gaspower.errors import InputError
-from gaspower.solvers.backends.base import Backend, Penalty, Settings
+from gaspower.solvers.backends.base import NO_LIMITS, Backend, Limits, Penalty
 from gaspower.solvers.compiled.instance import Instance, Solution
-from gaspower.solvers.compiled.presolve import presolve
+from gaspower.solvers.compiled.presolve import all_duals, presolve
 from gaspower.solvers.compiled.program import Program
+from gaspower.solvers.proof import dual_bound
+from gaspower.solvers.settings import Settings
 
 _COMMON = {
     "print_level": 0,
@@ -55,7 +57,7 @@ _TIE_WEIGHTS = (1e-2, 1e-4)
 
 
 class IpoptBackend(Backend):
-    """Integrality is ignored here: see `local_search`."""
+    """Integrality and special ordered sets are ignored here: see `local_search`."""
 
     def __init__(self, program: Program, settings: Settings) -> None:
         super().__init__(program, settings)
@@ -94,12 +96,12 @@ class IpoptBackend(Backend):
             self._solvers[profile] = self._make(profile, self.program.g, cache=shared)
         return self._solvers[profile]
 
-    def _attempts(self, start: np.ndarray | None, thorough: bool) -> Iterator[tuple[str, np.ndarray]]:
+    def _attempts(
+        self, start: np.ndarray | None, thorough: bool, convex: bool
+    ) -> Iterator[tuple[str, np.ndarray]]:
         initial = self.program.initial
         devices = self.program.columns.get("gas.engaged", slice(0, 0))
-        degenerate = (
-            devices.stop - devices.start > 20 and not self.program.convex and not self.settings.wants_duals
-        )
+        degenerate = devices.stop - devices.start > 20 and not convex and not self.settings.wants_duals
         yield "degenerate" if degenerate else "quick", initial if start is None else start
         yield "steady", initial
         if thorough:
@@ -109,8 +111,7 @@ class IpoptBackend(Backend):
         self,
         instance: Instance,
         start: np.ndarray | None = None,
-        deadline: float = math.inf,
-        cutoff: float = math.inf,
+        limits: Limits = NO_LIMITS,
         *,
         penalty: Penalty | None = None,
         thorough: bool = True,
@@ -118,47 +119,45 @@ class IpoptBackend(Backend):
         """Unless `thorough`, the first verdict of local infeasibility stands."""
         reduced = presolve(instance, keep_equalities=self.settings.wants_duals)
         if reduced is None:
-            return Solution(instance, "infeasible", message="the bounds contradict each other")
+            return Solution(instance, bound=math.inf, message="the bounds contradict each other")
         n = self.program.n
         low, high = reduced.lower[:n], reduced.upper[:n]
         if (low == high).all():
-            return Solution(instance, "optimal", low, duals=lambda: np.zeros(len(reduced.lower)))
+            none = np.zeros(self.program.m)
+            return Solution(instance, low, bound=math.inf, duals=lambda: all_duals(reduced, low, none))
+        convex = penalty is None and self.convexity.holds(reduced)
         p = np.concatenate([instance.p, *(penalty or self._no_penalty)])
         rows = np.flatnonzero(np.isfinite(reduced.lower[n:]) | np.isfinite(reduced.upper[n:]))
         if self.program.m - len(rows) < max(_RELEASED_ROWS, self.program.m / 4):
             rows = np.arange(self.program.m)
         bounds = {"lbx": low, "ubx": high, "lbg": reduced.lower[n + rows], "ubg": reduced.upper[n + rows]}
         verdicts = []
-        for profile, x0 in self._attempts(start, thorough):
+        for profile, x0 in self._attempts(start, thorough, convex):
             solver = self._solver(profile, rows)
             found = solver(x0=np.clip(x0, low, high), p=p, **bounds)
             verdicts.append(solver.stats()["return_status"])
             if verdicts[-1] in ("Solve_Succeeded", "Solved_To_Acceptable_Level"):
-                return self._solution(instance, found, rows)
+                return self._solution(instance, reduced, found, rows, convex)
             stuck = verdicts.count("Infeasible_Problem_Detected")
-            if perf_counter() > deadline or stuck >= (2 if thorough else 1):
+            if perf_counter() > limits.deadline or stuck >= (2 if thorough else 1):
                 break
-        status = "failed" if not stuck else "infeasible" if self.program.convex else "stuck"
-        return Solution(instance, status, message=f"Ipopt: {', '.join(verdicts).replace('_', ' ').lower()}")
+        message = f"Ipopt: {', '.join(verdicts).replace('_', ' ').lower()}"
+        return Solution(instance, message=message, stuck=bool(stuck))
 
-    def _solution(self, instance: Instance, found: dict[str, ca.DM], rows: np.ndarray) -> Solution:
-        x = np.array(found["x"].nonzeros())
-
-        def duals() -> np.ndarray:
-            multipliers = np.append(found["lam_x"].nonzeros(), np.zeros(self.program.m))
-            multipliers[len(x) + rows] = found["lam_g"].nonzeros()
-            return -multipliers
-
-        if self.program.convex:
-            return Solution(instance, "optimal", x, duals=duals)
-        return Solution(instance, "feasible", x, bound=instance.floor(), duals=duals)
+    def _solution(
+        self, instance: Instance, reduced: Instance, found: dict[str, ca.DM], rows: np.ndarray, convex: bool
+    ) -> Solution:
+        x, y = np.array(found["x"].nonzeros()), np.zeros(self.program.m)
+        y[rows] = np.negative(found["lam_g"].nonzeros())
+        bound = max(instance.floor(), dual_bound(reduced, x, y) if convex else -math.inf)
+        return Solution(instance, x, bound=bound, duals=lambda: all_duals(reduced, x, y))
 
     def break_ties(self, solution: Solution, penalty: Penalty, deadline: float) -> np.ndarray | None:
         """With the integers as they are."""
         instance = solution.with_integers_fixed()
         for weight in _TIE_WEIGHTS:
             scaled = Penalty(weight * penalty.linear, weight * penalty.quadratic)
-            shared = self.solve(instance, solution.x, deadline, penalty=scaled, thorough=False)
+            shared = self.solve(instance, solution.x, Limits(deadline), penalty=scaled, thorough=False)
             if shared.objective <= solution.objective + self.settings.tolerance(solution.objective) / 10:
                 return shared.x
         return None

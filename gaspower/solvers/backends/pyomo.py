@@ -1,7 +1,8 @@
-"""Any solver that Pyomo knows. The model itself is handed over, with its indicators set for each state."""
+"""Any solver that Pyomo knows. It gets a model of our own, with the indicators set for each state."""
 
 import logging
 import math
+import re
 import shutil
 import sys
 from collections.abc import Iterator
@@ -12,13 +13,17 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
+from pyomo.common.modeling import unique_component_name
 from pyomo.common.tee import capture_output
 from pyomo.opt import TerminationCondition as Termination
 
 from gaspower.errors import InputError, require
-from gaspower.solvers.backends.base import Backend, Settings, seconds_left
+from gaspower.solvers.backends.base import NO_LIMITS, Backend, Limits, seconds_left
 from gaspower.solvers.compiled.instance import Instance, Solution
+from gaspower.solvers.compiled.presolve import reduced_costs
 from gaspower.solvers.compiled.program import Program
+from gaspower.solvers.proof import FEASIBLE, dual_bound
+from gaspower.solvers.settings import Settings
 
 #: What each family of solvers calls its time limit and its relative gap.
 _LIMITS = {
@@ -35,11 +40,12 @@ _LIMITS = {
     "ipopt": ("max_cpu_time", None),
     "pounce": ("max_cpu_time", None),
 }
-_GLOBAL = ("gurobi", "scip", "baron", "couenne", "cplex", "maingo")
+#: These prove their verdicts on any model, and the others of `_EXACT` on convex ones.
+_GLOBAL = ("gurobi", "scip", "baron", "couenne", "maingo")
+_EXACT = (*_GLOBAL, "highs", "cplex", "xpress", "mosek", "cbc", "glpk")
+_REPORTS_BOUND = ("gurobi", "highs", "scip", "baron", "maingo")
 _CONVERGED = (Termination.optimal, Termination.locallyOptimal, Termination.globallyOptimal)
 _GUROBI_SIZE_LIMIT = 10010
-#: A solver that stops early may hand back any iterate. It counts only if it is this near to feasible.
-_FEASIBLE = 1e-5
 
 
 def family(name: str) -> str:
@@ -89,41 +95,45 @@ def make_solver(name: str, nonlinear: bool = False) -> Any:
 
 @contextmanager
 def _model_of(instance: Instance) -> Iterator[pyo.ConcreteModel]:
-    """The Pyomo model with this instance's indicators and bounds. It may be the user's, so they go back."""
+    """The Pyomo model with this instance's parameters and bounds."""
     program, n = instance.program, instance.program.n
     lower, upper = program.bounds(instance.p)
     narrowed = np.flatnonzero((lower != instance.lower)[:n] | (upper != instance.upper)[:n]).tolist()
     bounds = {i: (program.variables[i].lower, program.variables[i].upper) for i in narrowed}
-    indicators = [parameter.value for parameter in program.parameters]
-
-    def apply(values: list[float], ranges: dict[int, tuple[Any, Any]]) -> None:
-        for parameter, value in zip(program.parameters, values, strict=True):
+    for parameter, value in zip(program.parameters, instance.p.tolist(), strict=True):
+        if not math.isnan(value) and parameter.value != value:
             parameter.value = value
-        for i, ends in ranges.items():
-            program.variables[i].bounds = ends
-
     try:
-        apply(
-            instance.p.tolist(), {i: (float(instance.lower[i]), float(instance.upper[i])) for i in narrowed}
-        )
+        for i in narrowed:
+            program.variables[i].bounds = float(instance.lower[i]), float(instance.upper[i])
         yield program.model
     finally:
-        apply(indicators, bounds)
-
-
-def _is_feasible(instance: Instance, x: np.ndarray) -> bool:
-    program = instance.program
-    values = np.concatenate([x, program.linearise(x, instance.p)[: program.m]])
-    excess = np.maximum(instance.lower - values, values - instance.upper) / np.maximum(np.abs(values), 1)
-    return bool((excess <= _FEASIBLE).all() and (np.abs(x - x.round())[program.integer] <= _FEASIBLE).all())
+        for i, ends in bounds.items():
+            program.variables[i].bounds = ends
 
 
 class PyomoBackend(Backend):
     def __init__(self, program: Program, settings: Settings, name: str) -> None:
         super().__init__(program, settings)
         self.name, self.family = name, family(name)
-        hidden_integers = program.integer.any() and not program.declares_integers
-        self._proves = self.family in _GLOBAL or (program.convex and not hidden_integers)
+        model, objective = program.model, program.parts.objective
+        # The interfaces know suffixes by name, and fail on those that they cannot fill.
+        for part in [model.component(name) for name in ("dual", "rc", "slack")]:
+            if part is not None:
+                model.del_component(part)
+                if not isinstance(part, pyo.Suffix):
+                    model.add_component(unique_component_name(model, "own"), part)
+        for suffix in model.component_objects(pyo.Suffix):
+            suffix.direction &= ~pyo.Suffix.IMPORT
+        self._with_duals = not program.declares_integers and (
+            self.family not in _EXACT or program.kind == "LP"
+        )
+        if self._with_duals:
+            model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+        if objective is None:
+            model.add_component(unique_component_name(model, "nothing"), pyo.Objective(expr=0))
+        elif program.sense < 0:
+            objective.expr, objective.sense = -objective.expr, pyo.minimize
 
     def _limits(self, deadline: float) -> dict[str, Any]:
         """The arguments of Pyomo's `solve` that carry the time limit and the gap."""
@@ -133,25 +143,23 @@ class PyomoBackend(Backend):
             seconds = seconds_left(deadline)
             if time_name is None:
                 return {"options": options, "timelimit": math.ceil(seconds)}
-            options[time_name] = math.ceil(seconds) if self.family in ("glpk", "xpress") else seconds
+            # Under a positive limit, Xpress goes on until it has a point.
+            options[time_name] = {"glpk": math.ceil(seconds), "xpress": -math.ceil(seconds)}.get(
+                self.family, seconds
+            )
         return {"options": options}
 
     def solve(
-        self,
-        instance: Instance,
-        start: np.ndarray | None = None,
-        deadline: float = math.inf,
-        cutoff: float = math.inf,
+        self, instance: Instance, start: np.ndarray | None = None, limits: Limits = NO_LIMITS
     ) -> Solution:
-        program, n = self.program, self.program.n
-        x = np.clip(program.initial if start is None else start, instance.lower[:n], instance.upper[:n])
-        program.set_values(x)
+        program, (low, high, *_) = self.program, instance.bounds()
+        program.set_values(np.clip(program.initial if start is None else start, low, high))
         with _model_of(instance) as model, silenced():
             try:
-                results = self._run(model, deadline, self.settings.options)
+                results = self._run(model, limits.deadline, self.settings.options)
             except Exception as error:  # any solver's own error
-                self._blame(error, model, deadline)
-                return Solution(instance, "failed", message=f"{self.name}: {error}")
+                self._blame(error, model, limits.deadline)
+                return Solution(instance, message=f"{self.name}: {error}")
             return self._solution(instance, results)
 
     def _run(self, model: pyo.ConcreteModel, deadline: float, options: dict[str, Any]) -> Any:
@@ -161,9 +169,22 @@ class PyomoBackend(Backend):
             solver.set_instance(model)
         arguments = self._limits(deadline)
         arguments["options"] |= options
-        results = solver.solve(model, load_solutions=False, **arguments)
-        if self.family == "glpk" and "NO PRIMAL FEASIBLE" in getattr(solver, "_log", ""):
+        try:
+            results = solver.solve(model, load_solutions=False, **arguments)
+        except NotImplementedError:  # how an interface says that it has no duals
+            if not self._with_duals:
+                raise
+            self._with_duals = False
+            model.del_component("dual")
+            return self._run(model, deadline, options)
+        if self.family == "glpk" and re.search("NO (PRIMAL|INTEGER) FEASIBLE", getattr(solver, "_log", "")):
             results.solver.termination_condition = Termination.infeasible  # Pyomo misreads this verdict
+        native: Any = getattr(solver, "_solver_model", None)
+        if self.family == "gurobi" and getattr(native, "BarIterCount", None) is not None:
+            # Without integers Pyomo reports the objective, though Gurobi branches on nonconvex terms.
+            branched = native.IsMIP or getattr(native, "NodeCount", 0)
+            if branched and (bound := getattr(native, "ObjBound", None)) is not None:
+                results.problem.lower_bound = bound
         return results
 
     def _blame(self, error: Exception, model: pyo.ConcreteModel, deadline: float) -> None:
@@ -183,23 +204,40 @@ class PyomoBackend(Backend):
             raise InputError(f"{self.name} does not accept the options {self.settings.options}: {error}")
 
     def _solution(self, instance: Instance, results: Any) -> Solution:
-        verdict = results.solver.termination_condition
-        message = f"{self.name}: {verdict}"
+        program, verdict = self.program, results.solver.termination_condition
+        message, convex = f"{self.name}: {verdict}", self.convexity.holds(instance)
+        hidden_integers = program.integer.any() and not program.declares_integers
+        proves = self.family in _GLOBAL or (self.family in _EXACT and convex and not hidden_integers)
         if verdict in (Termination.infeasible, Termination.infeasibleOrUnbounded):
-            return Solution(instance, "infeasible" if self._proves else "stuck", message=message)
+            proved = proves and (verdict == Termination.infeasible or instance.floor() > -math.inf)
+            return Solution(instance, bound=math.inf if proved else -math.inf, message=message, stuck=True)
         if not len(results.solution) or verdict == Termination.unbounded:
-            return Solution(instance, "failed", message=message)
+            return Solution(instance, message=message)
         results.solver.status = pyo.SolverStatus.ok  # or Pyomo refuses to load what a limit left behind
-        self.program.model.solutions.load_from(results)
-        x = np.array([variable.value or 0.0 for variable in self.program.variables], dtype=float)
-        converged = verdict in _CONVERGED
-        if not converged and not _is_feasible(instance, x):
-            return Solution(instance, "failed", message=message)
-        bound = results.problem.lower_bound
-        if not (self._proves and isinstance(bound, int | float) and math.isfinite(bound)):
-            bound = -math.inf
-        if converged and self._proves:
-            return Solution(instance, "optimal", x, bound=bound)
-        return Solution(
-            instance, "feasible", x, bound=max(bound, instance.floor()), message="" if converged else message
-        )
+        program.model.solutions.load_from(results)
+        x = np.array([variable.value or 0.0 for variable in program.variables], dtype=float)
+        if instance.violation(x) > FEASIBLE:  # a solver that stops early may hand back any iterate
+            return Solution(instance, message=f"{message}, at a point that is not feasible")
+        found = Solution(instance, x, message="" if verdict in _CONVERGED else message)
+        bounds = [instance.floor()]
+        if self._with_duals and len(duals := program.model.dual):
+            y = np.array([duals.get(row) or 0.0 for row in program.constraints], dtype=float)
+            found.duals = lambda: np.concatenate([reduced_costs(instance, x, y), y])
+            bounds += [dual_bound(instance, x, y)] if convex else []
+        if proves:
+            bounds.append(self._own_bound(found, results, branches=not convex or program.declares_integers))
+        return found.but(bound=min(max(bounds), found.objective))
+
+    def _own_bound(self, found: Solution, results: Any, branches: bool) -> float:
+        """Several interfaces copy the objective into `lower_bound`, which is no evidence."""
+        low, high = results.problem.lower_bound, results.problem.upper_bound
+        known = isinstance(low, int | float) and math.isfinite(low)
+        if known and isinstance(high, int | float) and low < high and self.family != "glpk":
+            return low
+        if results.solver.termination_condition not in (Termination.optimal, Termination.globallyOptimal):
+            return -math.inf
+        if not branches or (known and self.family in _REPORTS_BOUND):
+            return found.objective
+        # It stopped within the gap that it was given, unless the user's options gave it another.
+        gap = self.settings.relative_gap if self.family in _LIMITS and not self.settings.options else math.inf
+        return found.objective - (gap * abs(found.objective) * (1 - 1e-6) if gap < math.inf else gap)

@@ -2,20 +2,46 @@
 
 import math
 import operator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pyscipopt
+from pyscipopt import cos, exp, log, sin
 
 from gaspower.errors import InputError
-from gaspower.solvers.backends.base import Backend, Penalty, seconds_left
+from gaspower.solvers.backends.base import NO_LIMITS, Backend, Limits, Penalty, seconds_left
 from gaspower.solvers.compiled.instance import Instance, Solution
+from gaspower.solvers.compiled.program import Program
+from gaspower.solvers.compiled.tape import evaluate
 
-_BINARY = {"add": operator.add, "mul": operator.mul, "div": operator.truediv, "pow": operator.pow}
-_BINARY |= {"min": min, "max": max}
+_OPERATIONS: dict[str, Any] = {
+    "add": operator.add,
+    "mul": operator.mul,
+    "div": operator.truediv,
+    "pow": lambda a, b: (
+        a**b if isinstance(b, float) else exp(b * (math.log(a) if isinstance(a, float) else log(a)))
+    ),
+    "min": lambda a, b: (a + b - abs(a - b)) / 2,
+    "max": lambda a, b: (a + b + abs(a - b)) / 2,
+    "if": lambda test, value: value if test else 0.0,
+    "abs": abs,
+    "log10": lambda a: log(a) / math.log(10),
+    "tan": lambda a: sin(a) / cos(a),
+    "sinh": lambda a: (exp(a) - exp(-a)) / 2,
+    "cosh": lambda a: (exp(a) + exp(-a)) / 2,
+    "tanh": lambda a: 1 - 2 / (exp(2 * a) + 1),
+} | {name: getattr(pyscipopt, name) for name in ("sqrt", "exp", "log", "sin", "cos")}
 # SCIP 10 can crash in its search for symmetry, on models with parallel pipes.
 _DEFAULTS = {"misc/catchctrlc": False, "misc/usesymmetry": 0}
 _TIE_NODES = 2000
+
+
+def takes(program: Program) -> bool:
+    """SCIP has no inverse trigonometric functions."""
+    tape = program.tape
+    curved = (tape.nodes[node][0] for node in np.flatnonzero(np.isinf(tape.degree)))
+    return all(operation in _OPERATIONS for operation in curved)
 
 
 class ScipBackend(Backend):
@@ -25,7 +51,7 @@ class ScipBackend(Backend):
         """The SCIP model with its constraints, its variables, and the objective as an expression."""
         program, n = self.program, self.program.n
         scip = pyscipopt.Model()
-        scip.hideOutput()
+        scip.hideOutput("display/verblevel" not in self.settings.options)
         if proving:  # a good point is known, so go straight to the tree
             scip.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)
             scip.setPresolve(pyscipopt.SCIP_PARAMSETTING.FAST)
@@ -46,31 +72,45 @@ class ScipBackend(Backend):
             i: low if low == upper[i] else variables[i] for i, low in enumerate(lower[:n])
         }
         known |= dict(enumerate(instance.p.tolist(), n))
+        self._evaluate(known)
         for node, low, high in zip(program.row_nodes, lower[n:], upper[n:], strict=True):
-            body = self._expression(node, known)
+            body = known[node]
             if isinstance(body, float):
                 body = pyscipopt.Expr() + body
             if low > -math.inf or high < math.inf:
                 scip.addCons(pyscipopt.ExprCons(body, _finite(low), _finite(high)))
-        return scip, variables, self._expression(program.objective_node, known) + pyscipopt.Expr()
+        for level, members in program.sos:
+            add = scip.addConsSOS1 if level == 1 else scip.addConsSOS2
+            add([variables[i] for i in members], list(range(1, len(members) + 1)))
+        return scip, variables, known[program.objective_node] + pyscipopt.Expr()
 
-    def _expression(self, node: int, known: dict[int, Any]) -> Any:
-        if node not in known:
-            operation, a, b = self.program.tape.nodes[node]
+    @cached_property
+    def _nodes(self) -> list[int]:
+        tape = self.program.tape
+        return [
+            n
+            for n in tape.beneath([*self.program.row_nodes, self.program.objective_node])
+            if n >= tape.leaves
+        ]
+
+    def _evaluate(self, known: dict[int, Any]) -> None:
+        tape = self.program.tape
+        for node in self._nodes:
+            operation, a, _ = tape.nodes[node]
+            given = [known[argument] for argument in tape.arguments(node)]
+            numbers = [value for value in given if isinstance(value, float)]
             if operation == "const":
                 known[node] = a
-            elif operation in _BINARY:
-                one, two = self._expression(a, known), self._expression(b, known)
-                vanishes = operation == "mul" and any(isinstance(v, float) and v == 0 for v in (one, two))
-                known[node] = 0.0 if vanishes else _BINARY[operation](one, two)
+            elif len(numbers) == len(given):
+                known[node] = evaluate(operation, *given)
+            elif operation == "mul" and numbers == [0]:
+                known[node] = 0.0
+            elif operation in _OPERATIONS:
+                known[node] = _OPERATIONS[operation](*given)
             else:
-                inner = self._expression(a, known)
-                library = math if isinstance(inner, float) else pyscipopt
-                function = abs if operation == "abs" else getattr(library, operation, None)
-                if function is None:
-                    raise InputError(f"SCIP cannot take {operation}: use ipopt")
-                known[node] = function(inner)
-        return known[node]
+                raise InputError(
+                    f"SCIP cannot take {operation} of a variable: leave the choice of solver open"
+                )
 
     def _minimise(
         self, scip: Any, variables: list[Any], objective: Any, start: np.ndarray | None, deadline: float
@@ -85,8 +125,7 @@ class ScipBackend(Backend):
             for variable, value in zip(variables, start.tolist(), strict=True):
                 scip.setSolVal(proposal, variable, value)
             scip.addSol(proposal)
-        if deadline < math.inf:
-            scip.setParam("limits/time", seconds_left(deadline))
+        scip.setParam("limits/time", min(seconds_left(deadline), scip.getParam("limits/time")))
         scip.optimize()
         if not scip.getNSols():
             return None
@@ -94,36 +133,34 @@ class ScipBackend(Backend):
         return np.array([best[variable] for variable in variables])
 
     def solve(
-        self,
-        instance: Instance,
-        start: np.ndarray | None = None,
-        deadline: float = math.inf,
-        cutoff: float = math.inf,
+        self, instance: Instance, start: np.ndarray | None = None, limits: Limits = NO_LIMITS
     ) -> Solution:
+        cutoff, nodes = limits.cutoff, {"limits/totalnodes": limits.nodes} if limits.nodes else {}
+        if (instance.lower > instance.upper + 1e-7).any():
+            return Solution(instance, bound=math.inf, message="the bounds contradict each other")
         # Presolving can cut off every point of a nonlinear model, so that verdict is checked without it.
-        for options in ({}, {"presolving/maxrounds": 0}):
+        for options in (nodes, nodes | {"presolving/maxrounds": 0}):
             scip, variables, objective = self._translate(instance, options, proving=cutoff < math.inf)
             if cutoff < math.inf:
                 scip.setObjlimit(cutoff)
             try:
-                x = self._minimise(scip, variables, objective, start, deadline)
+                x = self._minimise(scip, variables, objective, start, limits.deadline)
             except Exception as error:  # pyscipopt raises the bare class on numerical trouble
-                solution = Solution(instance, "failed", message=str(error))
+                solution = Solution(instance, message=str(error))
                 continue
             verdict, bound = scip.getStatus(), scip.getDualbound()
-            bound = max(-math.inf if scip.isInfinity(-bound) else bound, instance.floor())
-            message = f"SCIP: {verdict}"
+            message = "" if verdict in ("optimal", "gaplimit") else f"SCIP: {verdict}"
             if verdict == "infeasible":
-                solution = Solution(instance, "infeasible", message=message)
-                if cutoff == math.inf:
-                    continue
-            elif x is None or verdict in ("unbounded", "inforunbd"):
-                solution = Solution(instance, "failed", bound=bound, message=message)
-            elif verdict in ("optimal", "gaplimit"):
-                solution = Solution(instance, "optimal", x, bound=bound)
+                solution = Solution(instance, bound=cutoff, message=message)
+            elif verdict in ("unbounded", "inforunbd"):
+                solution = Solution(instance, message=message)
             else:
-                solution = Solution(instance, "feasible", x, bound=bound, message=message)
-            break
+                bound = max(
+                    -math.inf if scip.isInfinity(abs(bound)) else min(bound, cutoff), instance.floor()
+                )
+                solution = Solution(instance, x, bound=bound, message=message)
+            if not solution.infeasible and verdict != "inforunbd":
+                break
         return solution
 
     def break_ties(self, solution: Solution, penalty: Penalty, deadline: float) -> np.ndarray | None:

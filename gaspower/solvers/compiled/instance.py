@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from gaspower.models.point import Point
-from gaspower.solvers.compiled.program import Program
+from gaspower.solvers.compiled.big_m import set_big_ms
+from gaspower.solvers.compiled.program import Program, best_window
 
 
 @dataclass(slots=True)
@@ -22,14 +23,18 @@ class Instance:
     lower: np.ndarray
     upper: np.ndarray
     allowed: Any = None  # what presolving makes of it, once `with_integers` has needed that
+    converted: tuple[Any, ...] = ()  # the rows that presolving turned into bounds, pass by pass
 
     @classmethod
     def of(cls, program: Program, values: Mapping[str, np.ndarray]) -> "Instance":
         p = program.parameter_vector(values)
+        if program.excess_nodes:
+            set_big_ms(program, p)
         return cls(program, values, p, *program.bounds(p))
 
     def copy(self) -> "Instance":
-        return Instance(self.program, self.values, self.p, self.lower.copy(), self.upper.copy())
+        bounds = self.lower.copy(), self.upper.copy()
+        return Instance(self.program, self.values, self.p, *bounds, converted=self.converted)
 
     def fixing(self, where: Any, to: Any) -> "Instance":
         """A copy with the variables at positions `where` fixed, as near to `to` as their bounds allow."""
@@ -48,6 +53,27 @@ class Instance:
 
     def open_integers(self) -> np.ndarray:
         return np.flatnonzero(self.program.integer & self.free())
+
+    def with_choices_of(self, x: np.ndarray) -> "Instance":
+        """A continuous instance, with the integers and the zeros of special ordered sets as in `x`."""
+        whole = np.flatnonzero(self.program.integer)
+        fixed = self.fixing(whole, x[whole].round())
+        for level, members in self.program.sos:
+            zeros = np.delete(members, np.arange(min(level, len(members))) + best_window(x[members], level))
+            fixed.lower[zeros] = fixed.upper[zeros] = np.clip(0, fixed.lower[zeros], fixed.upper[zeros])
+        return fixed
+
+    def violation(self, x: np.ndarray) -> float:
+        """How far `x` is from feasible, relative to the size of each value that is above 1."""
+        program = self.program
+        values = np.concatenate([x, program.linearise(x, self.p)[: program.m]])
+        excess = np.maximum(self.lower - values, values - self.upper) / np.maximum(np.abs(values), 1)
+        choices = self.with_choices_of(x)
+        beyond = np.maximum(choices.lower[: program.n] - x, x - choices.upper[: program.n])
+        worst = np.concatenate(
+            [excess, beyond / np.maximum(np.abs(x), 1), np.abs(x - x.round())[program.integer], [0]]
+        ).max()
+        return math.inf if math.isnan(worst) else float(worst)
 
     def cheapest_corner(self) -> tuple[np.ndarray, np.ndarray, float] | None:
         """The variables that a linear objective prices, their best bounds, and the objective there.
@@ -69,28 +95,29 @@ class Instance:
 
 
 class Solution:
-    """`status` is optimal, feasible, infeasible, failed, or stuck: a local solver found no feasible point.
+    """The evidence that solving gave: a point if one was found, and a proved lower `bound` on the objective.
 
-    It reads as a `Point`. `duals` are the derivatives of the objective by each bound, where known.
+    An infinite bound proves that there is no point. Only `proof.status` turns evidence into a verdict.
+    It reads as a `Point`. `duals` gives the derivatives of the objective by each bound, where known.
     """
 
     def __init__(
         self,
         instance: Instance,
-        status: str,
         x: np.ndarray | None = None,
         *,
         bound: float = -math.inf,
         duals: Any = None,
         message: str = "",
+        stuck: bool = False,
     ) -> None:
-        self.instance, self.status, self.message = instance, status, message
+        self.instance, self.message, self.ok = instance, message, x is not None
         self.duals = duals  # a function that returns them: they are seldom wanted
         self.x = np.empty(0) if x is None else x
         self.objective = math.inf if x is None else float(instance.program.objective(x, instance.p)[0])
-        self.bound = (
-            self.objective if status == "optimal" and bound == -math.inf else min(bound, self.objective)
-        )
+        self.bound = min(bound, self.objective)
+        #: The search for a point ran its course, and did not merely break off. That proves nothing.
+        self.stuck = stuck or self.infeasible
         #: What other models add to this point, or have in its place.
         self.extra: Point = {}
         #: The steps of the procedure that led here.
@@ -98,8 +125,8 @@ class Solution:
         self._expressions: np.ndarray | None = None
 
     @property
-    def ok(self) -> bool:
-        return self.status in ("optimal", "feasible")
+    def infeasible(self) -> bool:
+        return self.bound == math.inf
 
     def but(self, **changes: Any) -> "Solution":
         """A copy with some attributes replaced."""
@@ -108,8 +135,7 @@ class Solution:
         return other
 
     def with_integers_fixed(self) -> Instance:
-        whole = np.flatnonzero(self.instance.program.integer)
-        return self.instance.fixing(whole, self.x[whole].round())
+        return self.instance.with_choices_of(self.x)
 
     def __getitem__(self, name: str) -> np.ndarray:
         program = self.instance.program

@@ -26,10 +26,10 @@ def presolve(instance: Instance, keep_equalities: bool = False) -> Instance | No
     _, rows, columns = program.jacobian
     low, high, row_low, row_high = instance.bounds()
     convertible = (program.row_degree <= 1) & ((row_low < row_high) | (not keep_equalities))
-    # Entries that vanish at an arbitrary point vanish everywhere.
+    # In a smooth row, entries that vanish at an arbitrary point vanish everywhere.
     arbitrary = 0.1 + 0.8 * (np.arange(n) * _GOLDEN % 1)
     for remaining in range(_PASSES, -1, -1):
-        if (low > high + _TOLERANCE).any():
+        if (low > high + _TOLERANCE).any() or (row_low > row_high + _TOLERANCE).any():
             return None
         narrow = high - low < 1e-11
         high[narrow] = low[narrow]
@@ -38,7 +38,7 @@ def presolve(instance: Instance, keep_equalities: bool = False) -> Instance | No
         both = program.linearise(x, instance.p)
         g, entries = both[:m], both[m:]
         binding = (row_low > -np.inf) | (row_high < np.inf)
-        counted = (entries != 0) & ~narrow[columns] & binding[rows]
+        counted = ((entries != 0) | program.may_be_flat[rows]) & ~narrow[columns] & binding[rows]
         count = np.bincount(rows[counted], minlength=m)
 
         constant = binding & (count == 0)
@@ -49,6 +49,7 @@ def presolve(instance: Instance, keep_equalities: bool = False) -> Instance | No
         ends = (row_low[row] - g[row]) / slope + x[column], (row_high[row] - g[row]) / slope + x[column]
         np.maximum.at(low, column, np.minimum(*ends))
         np.minimum.at(high, column, np.maximum(*ends))
+        instance.converted += ((row, column, slope, np.minimum(*ends), np.maximum(*ends)),)
         constant[row] = True
         row_low[constant], row_high[constant] = -np.inf, np.inf
         if not len(single):
@@ -60,14 +61,42 @@ def presolve(instance: Instance, keep_equalities: bool = False) -> Instance | No
     idle = np.flatnonzero(
         (np.bincount(columns[counted], minlength=n) == 0) & (program.gradient(x, instance.p) == 0)
     )
-    low[idle] = high[idle] = np.clip(program.initial[idle], low[idle], high[idle])
+    idle = idle[:0] if program.may_be_flat[m] else idle
+    start = np.where(program.integer, program.initial.round(), program.initial)
+    low[idle] = high[idle] = np.clip(start[idle], low[idle], high[idle])
     return instance
+
+
+def reduced_costs(instance: Instance, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """The slope of the objective less those of the rows, each times its dual."""
+    program, (_, rows, columns) = instance.program, instance.program.jacobian
+    entries = program.linearise(x, instance.p)[program.m :]
+    terms = np.multiply(entries, y[rows], out=np.zeros(len(rows)), where=y[rows] != 0)
+    return program.gradient(x, instance.p) - np.bincount(columns, terms, program.n)
+
+
+def all_duals(reduced: Instance, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Duals of the variables and rows as they were before presolving, from those of the rows that stayed.
+
+    A row that became a variable's tightest bound takes over that variable's reduced cost.
+    """
+    y, (low, high, *_) = y.copy(), reduced.bounds()
+    costs = reduced_costs(reduced, x, y)
+    for row, column, slope, least, most in reversed(reduced.converted):
+        binds = np.where(
+            costs[column] > 0, least >= low[column] - _TOLERANCE, most <= high[column] + _TOLERANCE
+        )
+        taken = np.flatnonzero(binds)[np.unique(column[binds], return_index=True)[1]]
+        y[row[taken]] += costs[column[taken]] / slope[taken]
+        costs = reduced_costs(reduced, x, y)
+    return np.concatenate([costs, y])
 
 
 def with_integers(instance: Instance, point: Point) -> Instance:
     """Fix the integers that `point` has, as far as this instance allows them."""
     program = instance.program
     x = program.vector(point, np.full(program.n, np.nan))
+    x = program.with_windows(x)
     instance.allowed = allowed = (
         instance.allowed or presolve(instance, keep_equalities=True) or instance.copy()
     )

@@ -7,14 +7,21 @@ from gaspower.formulations.registry import lookup
 from gaspower.models.indicators import Values
 from gaspower.models.problem import gas_problem, joint_problem, power_problem
 from gaspower.models.system import System
-from gaspower.solvers.backends.base import Settings
 from gaspower.solvers.compiled.instance import Solution
-from gaspower.solvers.prices import prices
+from gaspower.solvers.prices import prices, with_duals
+from gaspower.solvers.settings import Settings
 from gaspower.solvers.sharing import Ties, share
 from gaspower.solvers.subproblem import Subproblem
 
 #: Objectives that differ by less than this share of the whole load count as equal.
-_ABSOLUTE_GAP = 1e-6
+ABSOLUTE_GAP = 1e-6
+
+
+def settings_for(system: System) -> Settings:
+    options, mw = system.options, system.load_mw
+    cost = options.objective == "cost"
+    gap = ABSOLUTE_GAP * (1 if cost else mw[mw > 0].sum() * system.priorities.min(initial=1.0))
+    return Settings(options.gap, gap, options.solver_options, cost, options.time_limit)
 
 
 class Procedure(Protocol):
@@ -31,11 +38,8 @@ class Subproblems:
     """
 
     def __init__(self, system: System) -> None:
-        options, mw = system.options, system.load_mw
-        self.system, self.side, self.power = system, "joint", options.power
-        cost = options.objective == "cost"
-        gap = _ABSOLUTE_GAP * (1 if cost else mw[mw > 0].sum() * system.priorities.min(initial=1.0))
-        self.settings = Settings(options.gap, gap, options.solver_options, cost, options.time_limit)
+        self.system, self.side, self.power = system, "joint", system.options.power
+        self.settings = settings_for(system)
         self.made: dict[tuple[str, str, bool], Subproblem] = {}
 
     def view(self, *, side: str | None = None, power: str | None = None) -> "Subproblems":
@@ -49,12 +53,8 @@ class Subproblems:
         if key not in self.made:
             problem: Any = {"joint": joint_problem, "gas": gas_problem, "power": power_problem}[self.side]
             model = problem(self.system, *filter(None, key[:2]))
-            self.made[key] = Subproblem(model, self.system, self.settings, local)
+            self.made[key] = Subproblem(model, self.settings, self.system.options.solver, local)
         return self.made[key]
-
-    def adopt(self, model: Any) -> Subproblem:
-        """The user's own model, in place of all others."""
-        return self.made.setdefault(("", "", False), Subproblem(model, self.system, self.settings))
 
     @property
     def nonconvex_power(self) -> bool:
@@ -63,12 +63,14 @@ class Subproblems:
             return False
         if self.power in ("dc", "transport", "ac", "ac-rect"):
             return self.power.startswith("ac")
-        return not self.view(side="power").get().program.convex_rows.all()
+        sub = self.view(side="power").get()
+        doubtful = sub.backend.convexity.doubtful(sub.instance({}))
+        return bool((doubtful < sub.program.m).any())
 
 
 def finish(
     sub: Subproblem, solution: Solution, ties: Ties, deadline: float, rebranch: bool = False
 ) -> Solution:
     """A copy with ties broken, and under the cost objective with prices."""
-    extra = prices(sub, solution) if solution.ok and sub.settings.wants_duals else {}
+    extra = prices(sub, with_duals(sub, solution)) if solution.ok and sub.settings.wants_duals else {}
     return (share(sub, solution, ties, deadline, rebranch) if ties else solution).but(extra=extra)

@@ -1,7 +1,5 @@
 """The procedure that a set of options asks for."""
 
-from typing import Any
-
 from gaspower.solvers.backends.choice import refusal
 from gaspower.solvers.procedures.base import Procedure, Subproblems
 from gaspower.solvers.procedures.decoupled import Decoupled
@@ -12,18 +10,16 @@ from gaspower.solvers.procedures.two_stage import TwoStage
 _FIRST_STAGES = {"two-stage": "pwl", "two-stage-soc": "misocp"}
 
 
-def make_procedure(subproblems: Subproblems, model: Any = None, check_solver: bool = True) -> Procedure:
-    """With `model`, that model is solved as it stands, in place of one built from the options."""
+def make_procedure(subproblems: Subproblems, check_solver: bool = True) -> Procedure:
     system = subproblems.system
     if (
-        model is None
-        and subproblems.side == "joint"
+        subproblems.side == "joint"
         and system.options.scheme == "decoupled"
         and system.grid.buses
         and system.gas.junctions
     ):
         return Decoupled(system, *(make_procedure(subproblems.view(side=side)) for side in ("power", "gas")))
-    procedure = _for_formulation(subproblems) if model is None else Direct(subproblems.adopt(model))
+    procedure = _for_formulation(subproblems)
     if check_solver and system.options.solver is not None and not any(sub.named for sub in procedure.main):
         raise refusal(system.options.solver, procedure.main[-1].program.kind)
     return procedure

@@ -49,7 +49,7 @@ class Decoupled:
     def solve(self, values: Values, ties: Ties, deadline: float) -> Solution:
         """Both halves always break ties, since what one passes on must not depend on the solver."""
         grid, mw_per_flow, mva = self.system.grid, self.system.gas.mw_per_flow, self.system.grid.base_mva
-        capacity = values["power.gen_capacity"].copy()
+        fuelled = np.ones(len(self.gens))
         drive_mw, allowed_mw = np.zeros(len(grid.drives)), np.full(len(grid.drives), np.inf)
         fuel_at_stake = np.zeros(len(grid.gens))
         fuel_at_stake[self.gens] = _RESTRAINT * self._fuel_mw(self.full_mw)
@@ -58,11 +58,13 @@ class Decoupled:
         for iteration in range(1, MAX_ITERATIONS + 1):
             if iteration == _LOADS_FIRST_FROM:
                 values = values | {"coupling.weight": np.array([_LESSER_WEIGHT])}
-            given = {"power.gen_capacity": capacity.copy(), "coupling.request": drive_mw / mva}
+            given = {"coupling.fuelled": fuelled.copy(), "coupling.request": drive_mw / mva}
             shared: Ties = {"coupling.short": (drive_mw, np.maximum(drive_mw / mva, 1e-9))}
             power = self.power.solve(values | given, {**ties, **restraint, **shared}, deadline)
             if not power.ok:
-                return power.but(message=f"power, iteration {iteration}: {power.message}", history=history)
+                return power.but(
+                    bound=-math.inf, message=f"power, iteration {iteration}: {power.message}", history=history
+                )
             served_mw = power["power.drive"] * mva
             unpowered = drive_mw - served_mw > TOLERANCE * mva
             allowed_mw = np.where(unpowered, served_mw, allowed_mw)
@@ -75,7 +77,9 @@ class Decoupled:
             }
             gas = self.gas.solve(values | given, {**ties, **shared}, deadline)
             if not gas.ok:
-                return gas.but(message=f"gas, iteration {iteration}: {gas.message}", history=history)
+                return gas.but(
+                    bound=-math.inf, message=f"gas, iteration {iteration}: {gas.message}", history=history
+                )
             short_mw = gas["coupling.short"] * mw_per_flow
             drive_mw = np.maximum(gas["coupling.drive_mw"], 0) if len(drive_mw) else drive_mw
             point = Overlay(gas, power)
@@ -92,24 +96,15 @@ class Decoupled:
             starved = short_mw > TOLERANCE * mw_per_flow
             if not starved.any() and history[-1]["drive_mismatch_mw"] <= 5 * TOLERANCE * mva:
                 return self._answer(values, power, gas, history)
-            capacity[self.gens[starved]] = (
-                self._output_mw(fuel_mw - short_mw)[starved] / self.full_mw[starved]
-            )
+            fuelled[starved] = self._output_mw(fuel_mw - short_mw)[starved] / self.full_mw[starved]
         message = f"the decoupled scheme did not converge in {MAX_ITERATIONS} iterations: see `history`"
-        return gas.but(status="failed", message=message, history=history)
+        return Solution(gas.instance, message=message).but(history=history)
 
     def _answer(self, values: Values, power: Solution, gas: Solution, history: list[dict]) -> Solution:
         objective = float(power["total"][0] + gas["total"][0])
         # Only the load that is cut off is proved lost: a joint solve may do better on the rest.
         subproblems = self.power.main[0], self.gas.main[0]
         bound = sum(sub.instance(values).floor() for sub in subproblems)
-        status = (
-            "optimal"
-            if math.isfinite(bound) and subproblems[0].settings.closed(objective, bound)
-            else "feasible"
-        )
-        point = Overlay({"power.gen_capacity": values["power.gen_capacity"]}, Overlay(gas, power.extra))
+        point = Overlay(gas, power.extra)
         bound = min(bound, objective)
-        return power.but(
-            status=status, extra=point, objective=objective, bound=bound, message="", history=history
-        )
+        return power.but(extra=point, objective=objective, bound=bound, message="", history=history)

@@ -7,6 +7,7 @@ import numpy as np
 
 from gaspower.models.indicators import Values
 from gaspower.models.point import Point
+from gaspower.solvers.backends.base import Limits
 from gaspower.solvers.compiled.instance import Solution
 from gaspower.solvers.compiled.presolve import with_integers
 from gaspower.solvers.procedures.base import Subproblems, finish
@@ -59,18 +60,14 @@ class BorrowedIntegers:
         unlimited = np.full(len(self.subproblems.system.grid.drives), np.inf)
         for lender, wanted in self._lenders(values, relaxed, deadline):
             asking = {"coupling.request": wanted["gas.fuel"].clip(0), "coupling.allowed_mw": unlimited}
-            lent = lender.solve(lender.instance(values | asking), None, deadline)
-            if not lent.ok and not candidates:
-                return lent
+            lent = lender.solve(lender.instance(values | asking), None, Limits(deadline))
             if lent.ok:
                 start = sub.program.vector(lent, sub.program.vector(wanted))
-                candidates.append(sub.solve(with_integers(instance, lent), start, deadline))
+                candidates.append(sub.solve(with_integers(instance, lent), start, Limits(deadline)))
                 if sub.settings.closed(candidates[-1].objective, relaxed.objective):
                     break
-        answer = finish(sub, min(candidates, key=lambda solution: solution.objective), ties, deadline)
-        answer.bound = relaxed.bound
-        if answer.ok:
-            answer.status = "optimal" if sub.settings.closed(answer.objective, answer.bound) else "feasible"
-        elif answer.status == "infeasible":
-            answer.status = "stuck"  # only with these binaries
-        return answer
+            elif not candidates:
+                return Solution(instance, message=lent.message, stuck=lent.stuck)
+        # What a candidate proves holds only for its own binaries.
+        best = min(candidates, key=lambda solution: solution.objective)
+        return finish(sub, best, ties, deadline).but(bound=min(relaxed.bound, best.objective))

@@ -17,6 +17,7 @@ import numpy as np
 from gaspower.models.indicators import Values
 from gaspower.models.modes import guess_modes
 from gaspower.models.point import Overlay, Point
+from gaspower.solvers.backends.base import Limits
 from gaspower.solvers.compiled.instance import Solution
 from gaspower.solvers.procedures.base import Subproblems, finish
 from gaspower.solvers.procedures.realise import Realiser
@@ -76,15 +77,13 @@ class Exact:
     def _close_needless_leaks(self, relaxed: Solution, deadline: float) -> Solution:
         """The relaxation understates leaks, so it keeps open only the leaking pipes that it gains from."""
         sub, best = self.relaxation, relaxed
-        whole, first = np.flatnonzero(sub.program.integer), sub.program.columns["gas.open"].start
+        first = sub.program.columns["gas.open"].start
         for arc in _open_leaks(relaxed):
-            x = best.x.round()
+            x = best.x.copy()
             x[first + arc] = 0
-            closed = sub.helper("highs-lp").solve(relaxed.instance.fixing(whole, x[whole]), None, deadline)
+            closed = sub.continuous(relaxed.instance, x, deadline)
             if sub.settings.closed(closed.objective, relaxed.bound):
-                best = Solution(
-                    closed.instance, relaxed.status, closed.x, bound=relaxed.bound, duals=closed.duals
-                )
+                best = Solution(closed.instance, closed.x, bound=relaxed.bound, duals=closed.duals)
         return best
 
 
@@ -101,7 +100,6 @@ class _Search:
         self.bound = relaxed.bound
         # A local optimum of an AC relaxation proves nothing, but is as low as a search can expect to get.
         target = relaxed.objective if exact.nonconvex else relaxed.bound
-        self.settled = -math.inf  # the global solver's optimum, which is only as exact as its tolerances
         self.ends = deadline if deadline < math.inf else perf_counter() + PROOF_SECONDS
         self.search = self.local.search(self.instance, deadline, target)
 
@@ -141,7 +139,7 @@ class _Search:
         if not self.done and len(_open_leaks(relaxed)):
             self.search.relax_and_round({"gas.open": 1 - relaxed["gas.leaking"]}, start, thorough=True)
         if not self.done:
-            self.descend(guess_modes(self.local.system.gas, relaxed), relaxed)
+            self.descend(guess_modes(self.exact.subproblems.system.gas, relaxed), relaxed)
         if not self.done and not self.search.best.ok:
             self.search.unaided(start)
         self.note("nlp")
@@ -149,19 +147,14 @@ class _Search:
     def _tighten(self, name: str, deadline: float) -> None:
         sub, best = self.exact.subproblems.get(name), self.search.best
         cutoff = best.objective - sub.settings.tolerance(best.objective) / 2 if best.ok else math.inf
-        found = sub.solve(sub.instance(self.values), None, deadline, cutoff)
-        self.bound = max(self.bound, cutoff if found.status == "infeasible" else min(found.bound, cutoff))
-        if name == "minlp" and found.status == "optimal":
-            self.settled = found.objective
+        found = sub.solve(sub.instance(self.values), None, Limits(deadline, cutoff))
+        self.bound = max(self.bound, min(found.bound, cutoff))
         if found.ok:
             self.search.target = max(self.search.target, self.bound)
             self.descend(found, found)
-            if name == "minlp" and not self._near(self.search.best.objective, found.objective):
-                self.search.best = Solution(self.instance, "feasible", self.local.program.vector(found))
+            if name == "minlp" and not self.search.over and found.objective < self.search.best.objective:
+                self.search.best = Solution(self.instance, self.local.program.vector(found))
         self.note(name)
-
-    def _near(self, polished: float, found: float) -> bool:
-        return polished - found <= 10 * self.local.settings.tolerance(found if found > -math.inf else 0)
 
     def _borrow_from_dc(self) -> None:
         if not self.done:
@@ -174,15 +167,12 @@ class _Search:
         best = self.search.result(self.bound)
         late = perf_counter() > self.ends
         if not best.ok:
-            status = "infeasible" if self.bound == math.inf else "failed" if late else "stuck"
-            message = "time ran out before any point" if status == "failed" else "no point was found that"
-            return best.but(
-                status=status, message=f"{message} satisfied the gas equations", history=self.history
+            message = "time ran out before any point" if late else "no point was found that"
+            best = best.but(
+                message=f"{message} satisfied the gas equations", stuck=best.infeasible or not late
             )
-        answer = finish(self.local, best, ties, self.deadline)
-        answer.history = self.history
-        if self._near(best.objective, self.settled) or self.local.settings.closed(best.objective, self.bound):
-            answer.status = "optimal"
-        elif late or not self.exact.nonconvex:
-            answer.message = "time ran out before the bound met the point"
-        return answer
+        elif not self.local.settings.closed(best.objective, self.bound) and (
+            late or not self.exact.nonconvex
+        ):
+            best.message = "time ran out before the bound met the point"
+        return finish(self.local, best, ties, self.deadline).but(history=self.history)

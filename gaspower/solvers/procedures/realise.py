@@ -11,6 +11,7 @@ import numpy as np
 from gaspower.models.arrays import column
 from gaspower.models.indicators import Values
 from gaspower.models.point import Overlay
+from gaspower.solvers.backends.base import Limits
 from gaspower.solvers.compiled.instance import Instance, Solution
 from gaspower.solvers.compiled.presolve import presolve, with_integers
 from gaspower.solvers.compiled.projection import project
@@ -52,7 +53,7 @@ class Realiser:
     @cached_property
     def intact(self) -> Solution:
         values = self._subproblems.system.indicators.values(()) | self._asking_all
-        anchor = self._sub.solve(self._sub.instance(values), None, perf_counter() + _INTACT_SECONDS)
+        anchor = self._sub.solve(self._sub.instance(values), None, Limits(perf_counter() + _INTACT_SECONDS))
         self._anchors[self._key(values)] = anchor
         return anchor
 
@@ -100,7 +101,7 @@ class Realiser:
             instance = self._in_modes_of(near, values, relaxed)
             instance = instance and self._delivering(instance, relaxed)
             if instance and (x := _near(instance, near.x)) is not None:
-                return Solution(replace(instance, values=values), "feasible", x)
+                return Solution(replace(instance, values=values), x)
         sub = self._sub
         if self.small or not (instance := self._delivering(sub.instance(values | self._asking_all), relaxed)):
             return None

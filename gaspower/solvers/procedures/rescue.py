@@ -12,9 +12,9 @@ import numpy as np
 from gaspower.data.state import Outage, State
 from gaspower.models.indicators import Values
 from gaspower.models.system import System
+from gaspower.solvers.compiled.instance import Solution
 from gaspower.solvers.procedures.base import Procedure
 
-_NO_POINT = ("infeasible", "stuck")
 #: Up to this many opened branches are each tried closed again.
 _RECLOSINGS = 8
 
@@ -35,8 +35,8 @@ class Rescue:
             deadline,
         )
 
-    def _status(self, state: State) -> str:
-        return self.procedure.solve(self.indicators.values(state), {}, self.deadline).status
+    def _solve(self, state: State) -> Solution:
+        return self.procedure.solve(self.indicators.values(state), {}, self.deadline)
 
     def _failing_islands(
         self, state: State, nodes: list[str], island: np.ndarray, on: np.ndarray
@@ -44,7 +44,7 @@ class Rescue:
         """Each live island that has no solution: a mask over `nodes`, and the state that leaves it alone."""
         for label in np.unique(island[on > 0]):
             alone = without(state, [nodes[i] for i in np.flatnonzero(island != label)])
-            if self._status(alone) in _NO_POINT:
+            if self._solve(alone).stuck:
                 yield island == label, alone
 
     def trips(self, state: State) -> list[str]:
@@ -67,7 +67,7 @@ class Rescue:
 
     def _fewest_to_open(self, state: State, suspects: list[str]) -> list[str]:
         def works(opened: list[str]) -> bool:
-            return self._status(without(state, opened)) in ("optimal", "feasible")
+            return self._solve(without(state, opened)).ok
 
         sizes = [2**n for n in range(len(suspects).bit_length() + 1) if 2**n < 2 * len(suspects)]
         opened = next((suspects[:size] for size in sizes if works(suspects[:size])), [])
@@ -86,3 +86,14 @@ class Rescue:
         failing = self._failing_islands(state, junctions, values["gas.island"], values["gas.junction_on"])
         masks = [mask for mask, _ in failing]
         return {"gas.may_shut_in": np.any(masks, axis=0).astype(float)} if masks else {}
+
+
+def rescued(found: Solution, tripped: list[str], shut: bool, floor: float) -> Solution:
+    """Say what was done. Other switching may do better, so then only the `floor` of the state is proved."""
+    notes = [found.message] if found.message else []
+    if shut:
+        notes.append("the pressure limits cannot all be met, so junctions are shut in")
+    if tripped:
+        notes.append(f"no power flow was found within the limits until {' '.join(tripped)} was switched off")
+    bound = min(floor, found.objective) if tripped or not found.ok else found.bound
+    return found.but(bound=bound, message="; ".join(notes))

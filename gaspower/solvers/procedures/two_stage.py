@@ -4,9 +4,11 @@ import numpy as np
 
 from gaspower.models.arrays import positions
 from gaspower.models.indicators import Values
+from gaspower.solvers.backends.base import Limits
 from gaspower.solvers.compiled.instance import Solution
 from gaspower.solvers.compiled.presolve import with_integers
 from gaspower.solvers.procedures.base import Subproblems, finish
+from gaspower.solvers.proof import status
 from gaspower.solvers.sharing import Ties
 
 _NO_FLOW = 1e-6
@@ -25,30 +27,25 @@ class TwoStage:
         self._pipes = self.second.program.columns["gas.flow"].start + positions(gas.pipes, gas.arcs)
 
     def solve(self, values: Values, ties: Ties, deadline: float) -> Solution:
-        first = self.first.solve(self.first.instance(values), None, deadline)
-        if not first.ok:
+        sub, limits = self.second, Limits(deadline)
+        first = self.first.solve(self.first.instance(values), None, limits)
+        if first.infeasible and self._bounds:
             return first.but(message=f"first stage: {first.message}")
-        sub = self.second
-        whole = sub.instance(values)
-        instance = with_integers(whole, first)
-        start = sub.program.vector(first)
-        # A direction binary means nothing where the first stage sent no gas, so those pipes stay two-way.
-        flow = start[self._pipes]
-        np.maximum.at(instance.lower, self._pipes[flow > _NO_FLOW], 0)
-        np.minimum.at(instance.upper, self._pipes[flow < -_NO_FLOW], 0)
-        second = sub.solve(instance, start, deadline)
+        whole, steps = sub.instance(values), {self.first_name: first}
+        bound = max(whole.floor(), first.bound if self._bounds else -np.inf)
+        start = sub.program.vector(first) if first.ok else None
+        if start is not None:
+            instance = with_integers(whole, first)
+            # A direction binary means nothing where the first stage sent no gas, so those pipes stay two-way.
+            flow = start[self._pipes]
+            np.maximum.at(instance.lower, self._pipes[flow > _NO_FLOW], 0)
+            np.minimum.at(instance.upper, self._pipes[flow < -_NO_FLOW], 0)
+            steps["nlp"] = second = sub.solve(instance, start, limits).but(bound=bound)
+        if start is None or not second.ok:  # an approximation proves nothing: let the local solver choose
+            steps["nlp, binaries released"] = second = sub.solve(whole, start, limits)
         history = [
-            {"step": self.first_name, "status": first.status, "objective": first.objective},
-            {"step": "nlp", "status": second.status, "objective": second.objective},
+            {"step": step, "status": status(found, sub.settings), "objective": found.objective}
+            for step, found in steps.items()
         ]
-        if not second.ok:  # those binaries fit no true flow: let the local solver choose them
-            second = sub.solve(whole, start, deadline)
-            history.append(
-                {"step": "nlp, binaries released", "status": second.status, "objective": second.objective}
-            )
-        answer = finish(sub, second, ties, deadline)
-        answer.history = history
-        answer.bound = min(max(whole.floor(), first.bound if self._bounds else -np.inf), answer.objective)
-        if answer.ok:
-            answer.status = "optimal" if sub.settings.closed(answer.objective, answer.bound) else "feasible"
-        return answer
+        second = finish(sub, second, ties, deadline)
+        return second.but(bound=min(max(bound, second.bound), second.objective), history=history)

@@ -10,10 +10,14 @@ from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
+from pyomo.core.base.block import BlockData
 from pyomo.opt import WriterFactory
 
 from gaspower.data.output import write_files
 from gaspower.errors import InputError
+from gaspower.solvers.compiled.instance import Instance
+from gaspower.solvers.compiled.program import Program
+from gaspower.solvers.compiled.working_copy import WorkingCopy
 
 #: LP files allow names of 255 characters, and some readers only 100. Pyomo adds a prefix to a row's name.
 _LONGEST_NAME = 90
@@ -30,12 +34,13 @@ def export(model: pyo.ConcreteModel, path: str | os.PathLike[str]) -> None:
     Example:
         >>> gp.export(gp.build("rts79"), "rts79.mps")
     """
-    if not isinstance(model, pyo.Block):
+    if not isinstance(model, BlockData):
         raise InputError(f"export takes a Pyomo model, such as one from `build`, not {type(model).__name__}")
     path = Path(path).expanduser()
     form = path.suffix.lower().removeprefix(".")
     if form not in ("lp", "mps", "nl"):
         raise InputError(f"{path}: a model is exported as .lp, .mps or .nl")
+    model = _plain(model)
     options: dict[str, Any] = {"symbolic_solver_labels": True}
     if form != "nl":
         _check_quadratic(model, path)
@@ -53,6 +58,18 @@ def export(model: pyo.ConcreteModel, path: str | os.PathLike[str]) -> None:
     if form == "lp":
         content = content.replace(b" ^ 2", b"^2")  # SCIP cannot read the spaces
     write_files(files | {path: content})
+
+
+def _plain(model: pyo.Block) -> pyo.Block:
+    """The model, or a copy with binaries for its disjunctions and logic. Special ordered sets stay."""
+    copy = WorkingCopy(model)
+    if not copy.big_ms:
+        return copy.model
+    program = Program(model)
+    for parameter, value in zip(program.parameters, Instance.of(program, {}).p.tolist(), strict=True):
+        if program.copy.original(parameter) is None:
+            parameter.value = value
+    return program.model
 
 
 def _active(model: pyo.ConcreteModel, kind: type) -> list[Any]:

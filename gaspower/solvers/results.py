@@ -1,0 +1,37 @@
+"""From the evidence about one state to a `Result` in the case's own units."""
+
+from functools import partial
+
+import numpy as np
+
+from gaspower.data.state import State
+from gaspower.models.point import Point
+from gaspower.models.result import Result
+from gaspower.models.system import System
+from gaspower.models.tables import make_tables, shed_shares
+from gaspower.solvers.compiled.instance import Solution
+from gaspower.solvers.proof import status
+from gaspower.solvers.settings import Settings
+
+
+def make_result(system: System, state: State, found: Solution, settings: Settings, point: Point) -> Result:
+    """`point` is the part of the solution that belongs to `system`."""
+    made = partial(
+        Result, net=system.net, state=state, status=status(found, settings), _history=found.history
+    )
+    counted, sense = system.load_mw > 0, found.instance.program.sense
+    if not found.ok:
+        return made(message=found.message, load_shed_mw=np.full(counted.sum(), np.nan))
+    shed = (shed_shares(np.concatenate([point["power.shed"], point["gas.shed"]])) * system.load_mw)[counted]
+    power, gas = float(shed[: system.power_loads].sum()), float(shed[system.power_loads :].sum())
+    cut_off = system.options.objective == "cost" and bool(power or gas)
+    return made(
+        objective=sense * found.objective + 0.0,
+        bound=sense * min(found.bound, found.objective) + 0.0,
+        power_shed_mw=power,
+        gas_shed_mw=gas,
+        load_shed_mw=shed,
+        message=found.message or "load that is cut off is shed, and has no part in the cost" * cut_off,
+        _residual=lambda: system.residual.worst(point),
+        _tables=lambda: make_tables(system, point),
+    )
