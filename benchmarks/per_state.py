@@ -11,8 +11,8 @@ import peers
 from printing import print_table
 
 import gaspower as gp
+from gaspower.data.islands import island_labels
 from gaspower.data.state import State, parse_state
-from gaspower.models.islands import island_labels
 
 CASES = {24: "rts79", 118: "case118_ieee", 300: "case300_ieee", 1354: "case1354_pegase"}
 #: The number of states by model and buses: in a full run, and in a quick one.

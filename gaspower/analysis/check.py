@@ -1,7 +1,7 @@
 """List every problem in a case at once."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import pandas as pd
@@ -10,10 +10,14 @@ from gaspower.data import plausibility
 from gaspower.data.formats.draft import Draft
 from gaspower.data.io import locate, read_draft
 from gaspower.data.network import Network
-from gaspower.data.schema import TABLES
+from gaspower.data.schema import COMPONENT_KINDS, TABLES
+from gaspower.data.text import read_toml
 from gaspower.data.units import Gas
-from gaspower.data.validation import Problem, conform, cross_check
-from gaspower.errors import InputError, InputWarning
+from gaspower.data.validation import Problem, conform_all
+from gaspower.errors import InputError, InputWarning, unknown
+from gaspower.seismic.fragility.classes import NAMES
+from gaspower.seismic.fragility.pipes import MATERIALS
+from gaspower.seismic.keys import slug
 
 _TIME_LIMIT_S = 60.0
 
@@ -52,14 +56,26 @@ def check(case: Any, *more: Any) -> pd.DataFrame:
 
 
 def _problems(draft: Draft) -> Iterator[Problem]:
-    frames = {}
-    for kind, table in TABLES.items():
-        frames[kind], problems = conform(table, draft.tables.get(table.name))
-        yield from problems
-    yield from cross_check(frames)
-    yield from plausibility.implausible_units(frames, draft.settings.get("gas", Gas()))
-    yield from plausibility.misplaced(frames, draft.settings["coordinates"])
-    yield from plausibility.islands(frames)
+    gas, coordinates = draft.settings.get("gas", Gas()), draft.settings["coordinates"]
+    frames, problems = conform_all(draft.tables, gas, coordinates)
+    yield from problems
+    yield from plausibility.doubts(frames, gas, coordinates)
+    yield from _unknown_names(frames, draft.settings["hazards"].values())
+
+
+def _unknown_names(frames: plausibility.Frames, hazards: Iterable[str]) -> Iterator[Problem]:
+    """Materials and fragility classes that are neither built in nor defined by one of the case's hazards."""
+    own = [read_toml(path) for path in hazards if path.endswith(".toml")]
+    for column, table, built_in in (("material", "materials", MATERIALS), ("fragility", "classes", NAMES)):
+        defined = (name for hazard in own if isinstance(hazard.get(table), dict) for name in hazard[table])
+        valid = [*built_in, *map(slug, defined)]
+        for kind in ("pipe",) if column == "material" else COMPONENT_KINDS:
+            for row, name in frames[kind][column].items():
+                if name and slug(name) not in valid:
+                    cause = (
+                        f"{unknown(column, name, valid)} `assess` refuses it, unless the hazard defines it"
+                    )
+                    yield Problem(TABLES[kind].name, row, cause, "warning")
 
 
 def _shed(net: Network) -> Iterator[Problem]:

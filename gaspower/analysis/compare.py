@@ -13,6 +13,7 @@ import pyomo.core as pyo
 from tqdm import tqdm
 
 from gaspower.analysis.comparison import CHOICES, Comparison
+from gaspower.data.capacity import power_limits
 from gaspower.data.io import as_network, is_model
 from gaspower.data.network import Network
 from gaspower.data.schema import ARC_KINDS
@@ -151,14 +152,15 @@ def _draw_states(net: Network, count: int, seed: int) -> list[State]:
 
     Generators are drawn by capacity. A small network may have fewer distinct states than `count`.
     """
+    net = net.copy(gens=net.gens.assign(**power_limits(net)))
     rng, components = np.random.default_rng(seed), dict.fromkeys(net.components)
     groups = []
-    for kinds in (("branch",), ("gen",), (*ARC_KINDS, "supply")):
+    for kinds in (("branch", "dc_line"), ("gen",), (*ARC_KINDS, "supply")):
         weights = {
-            f"{kind}:{row.Index}": getattr(row, "p_max_mw", 1.0)
+            f"{kind}:{row.Index}": row.p_max_mw if kind == "gen" else 1.0
             for kind in kinds
             for row in net.table(kind).itertuples()
-            if row.in_service and getattr(row, "p_max_mw", 1.0) > 0
+            if row.in_service and (kind != "gen" or row.p_max_mw > 0)
         }
         if weights:
             groups.append((list(weights), np.array(list(weights.values())) / sum(weights.values())))

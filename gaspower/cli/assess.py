@@ -8,12 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from gaspower.cli.common import add_case, add_model_options, figure, model_options, print_json
+from gaspower.data.units import share
 
 _SHOWN = 10
 _SWEEP: dict[str, dict[str, Any]] = {
     "samples": {"type": int, "metavar": "N", "help": "fix the sample size (sampling: 10,000 by default)"},
     "rel_error": {
-        "type": float,
+        "type": share,
         "metavar": "SHARE",
         "help": "stop when half the 95 %% interval is this share of the estimate (hybrid: 0.01 by default)",
     },

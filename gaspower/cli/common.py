@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
 from typing import Any, TextIO
 
+from gaspower.data.units import share
 from gaspower.errors import InputError
 
 _FLAGS: dict[str, dict[str, Any]] = {
@@ -24,7 +25,7 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "segments": {"type": int, "metavar": "N", "help": "pieces of each Weymouth curve (default 8)"},
     "solver": {"help": "highs, ipopt, scip, gurobi, or any installed Pyomo solver"},
     "time_limit": {"type": float, "metavar": "SECONDS", "help": "for each state"},
-    "gap": {"type": float, "help": "relative optimality gap (default 1e-5)"},
+    "gap": {"type": share, "help": "relative optimality gap (default 1e-5)"},
 }
 
 

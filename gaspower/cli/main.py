@@ -4,6 +4,7 @@ Those modules import the library inside `run`, so that start-up stays quick.
 """
 
 import argparse
+import io
 import os
 import sys
 import warnings
@@ -63,6 +64,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     # The matrices are small, and parallel work is by process: library threads only compete.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    for stream in (sys.stdout, sys.stderr):  # a redirected stream may have a code page without ± or ²
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():
         warnings.simplefilter("default", InputWarning)
         warnings.showwarning = _show_warning

@@ -1,7 +1,9 @@
 """Load and save networks: pick the reader for each file."""
 
 import os
+import warnings
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +11,7 @@ from gaspower.data.formats import native
 from gaspower.data.formats.draft import Draft
 from gaspower.data.formats.join import join
 from gaspower.data.network import Network
+from gaspower.data.plausibility import Doubt
 from gaspower.data.text import PathLike, read_json, read_text
 from gaspower.errors import InputError, unknown, warn
 
@@ -38,7 +41,11 @@ def load(case: Any, *more: Any) -> Network:
         >>> len(gp.load("rts79").buses)
         24
     """
-    return read_draft(locate([case, *more])).network()
+    parts = locate([case, *more])
+    bundled = len(parts) == 1 and isinstance(parts[0], Path) and parts[0] in bundled_cases().values()
+    # What is odd in a bundled case is as its paper prints it.
+    with warnings.catch_warnings(action="ignore", category=Doubt) if bundled else nullcontext():
+        return read_draft(parts).network()
 
 
 def is_model(given: Any) -> bool:
@@ -132,7 +139,7 @@ def _read(part: Any) -> Draft:
 
 
 def _read_file(path: Path) -> Draft:
-    from gaspower.data.formats import excel, links, matgas, matlab, matpower, pandapower
+    from gaspower.data.formats import excel, links, mat_file, matgas, matlab_script, matpower, pandapower
 
     suffix = path.suffix.lower()
     if path.name.lower() == "case.toml":
@@ -142,9 +149,9 @@ def _read_file(path: Path) -> Draft:
     if suffix in _WORKBOOKS:
         return excel.read(path)
     if suffix == ".mat":
-        return matpower.read_mat(path)
+        return mat_file.read(path)
     if suffix == ".m":
-        fields = matlab.parse(read_text(path), str(path))
+        fields = matlab_script.parse(read_text(path), str(path))
         if "junction" in fields:
             return matgas.read(fields, path)
         if "bus" in fields:

@@ -2,15 +2,17 @@
 
 import hashlib
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
-from gaspower.data.schema import COMPONENT_KINDS, TABLES
-from gaspower.data.units import Gas
-from gaspower.data.validation import Problem, conform, cross_check
-from gaspower.errors import InputError, unknown
+from gaspower.data.headers import match_columns, names_of
+from gaspower.data.plausibility import warn_of_doubts
+from gaspower.data.schema import COMPONENT_KINDS, TABLES, Column
+from gaspower.data.units import Gas, gas_of
+from gaspower.data.validation import Problem, conform_all
+from gaspower.errors import InputError, listed, unknown
 
 _SETTINGS = ("name", "description", "base_mva", "gas", "coordinates", "hazards")
 
@@ -23,6 +25,24 @@ class InvalidNetwork(InputError):
         self.problems = list(problems)
 
 
+def _frame(given: Any, place: str) -> pd.DataFrame:
+    try:
+        frame = pd.DataFrame(given)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"{place} must be a DataFrame, a dict of columns or a list of rows: {error}"
+        ) from None
+    if not all(isinstance(name, str) for name in frame.columns) or not frame.columns.is_unique:
+        raise InputError(
+            f"{place}: each column needs a name of its own, but they are {listed(frame.columns)}"
+        )
+    return frame
+
+
+def _is_default(frame: pd.DataFrame, column: Column) -> bool:
+    return column.name not in frame or set(map(repr, frame[column.name].tolist())) == {repr(column.default)}
+
+
 class Network:
     """Tables of components, each indexed by a text id.
 
@@ -32,10 +52,12 @@ class Network:
         name: For messages and reports.
         description: Any text.
         base_mva: The base of the per-unit impedances.
-        gas: The units and properties of the gas.
+        gas: The units and properties of the gas, as a `Gas` or a dict.
         coordinates: What `x` and `y` hold: "km" or "lonlat".
         hazards: The files of the case's own hazards, by name.
-        tables: Each a DataFrame, a dict of columns or a list of rows. Any table may be left out.
+        extra_columns: By table, your own columns, which are kept as text without a warning.
+        tables: Each a DataFrame, a dict of columns or a list of rows, checked as a file is. Any table may be
+            left out. Ids come from a column `id`, else from the index; a default index counts from 1.
 
     Example:
         >>> net = gp.Network(buses={"demand_mw": [50]}, gens={"bus": [1], "p_max_mw": [30]})
@@ -46,6 +68,7 @@ class Network:
     buses: pd.DataFrame
     branches: pd.DataFrame
     gens: pd.DataFrame
+    dc_lines: pd.DataFrame
     junctions: pd.DataFrame
     pipes: pd.DataFrame
     resistors: pd.DataFrame
@@ -63,33 +86,48 @@ class Network:
         *,
         description: str = "",
         base_mva: float = 100.0,
-        gas: Gas | None = None,
+        gas: Gas | Mapping[str, Any] | None = None,
         coordinates: str = "km",
         hazards: dict[str, str] | None = None,
+        extra_columns: Mapping[str, Collection[str]] | None = None,
         **tables: Any,
     ) -> None:
         names = [table.name for table in TABLES.values()]
-        for given in tables.keys() - names:
-            raise unknown("table", given, names)
+        for other in tables.keys() - names:
+            raise unknown("table", other, names)
         if coordinates not in ("km", "lonlat"):
             raise unknown("kind of coordinates", coordinates, ("km", "lonlat"))
         if isinstance(base_mva, bool) or not isinstance(base_mva, int | float) or not 0 < base_mva < math.inf:
             raise InputError(f"base_mva must be a number above 0, not {base_mva!r}")
+        if not isinstance(gas, Gas | Mapping | None):
+            raise InputError(f"gas must be a gp.Gas or a dict of its settings, not {gas!r}")
         self.name = name
         self.description = description
         self.base_mva = float(base_mva)
-        self.gas = gas or Gas()
+        self.gas = gas_of(gas) if isinstance(gas, Mapping) else gas or Gas()
         self.coordinates = coordinates
         self.hazards = dict(hazards or {})
         problems: list[Problem] = []
-        for table in TABLES.values():
-            frame, found = conform(table, tables.get(table.name))
-            setattr(self, table.name, frame)
-            problems += found
-        problems += cross_check({kind: self.table(kind) for kind in TABLES})
-        if problems:
+        given = {
+            t.name: _frame(tables[t.name], f"{name}: {t.name}") for t in TABLES.values() if t.name in tables
+        }
+        # A table with every column of the schema comes from a network, and has been looked at before.
+        raw = [
+            t for t in TABLES.values() if len(given.get(t.name, ())) and {*names_of(t)[1:]} - {*given[t.name]}
+        ]
+        for table in raw:
+            declared = (extra_columns or {}).get(table.name, ())
+            given[table.name], lonlat, faults = match_columns(table, given[table.name], declared, name)
+            problems += [Problem(table.name, "", cause) for cause in faults]
+            self.coordinates = "lonlat" if lonlat else self.coordinates
+        frames, found = conform_all(given, self.gas, self.coordinates)
+        for kind, frame in frames.items():
+            setattr(self, TABLES[kind].name, frame)
+        if problems := problems + found:
             more = f" (and {len(problems) - 1} more; `gaspower check` lists them)" if problems[1:] else ""
             raise InvalidNetwork(f"{name}: {problems[0]}{more}", problems)
+        if raw:
+            warn_of_doubts(name, frames, self.gas, self.coordinates)
 
     def table(self, kind: str) -> pd.DataFrame:
         """The table of one kind of component, such as "pipe"."""
@@ -137,7 +175,8 @@ class Network:
         for kind in TABLES:
             frame = self.table(kind)
             if len(frame):
-                columns = [(name, frame[name].tolist()) for name in sorted(frame.columns)]
+                unused = {c.name for c in TABLES[kind].columns if c.since > 1 and _is_default(frame, c)}
+                columns = [(name, frame[name].tolist()) for name in sorted({*frame.columns} - unused)]
                 digest.update(repr((kind, frame.index.tolist(), columns)).encode())
         return digest.hexdigest()
 

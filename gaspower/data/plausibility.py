@@ -1,21 +1,22 @@
 """Faults that the schema allows but that are probably mistakes: wrong units, islands, misplaced nodes."""
 
+import re
+import warnings
 from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
-from gaspower.data.schema import ARC_KINDS, TABLES
+from gaspower.data.islands import island_labels
+from gaspower.data.positions import misplaced
+from gaspower.data.schema import ARC_KINDS, LEAST_REACTANCE, TABLES
 from gaspower.data.units import Gas
 from gaspower.data.validation import Problem
-from gaspower.errors import listed
+from gaspower.errors import InputWarning, listed
 
 #: Conformed tables by kind.
 Frames = Mapping[str, pd.DataFrame]
 
-_KM_PER_DEGREE = 111.2
 #: (kind, column, least and greatest usual magnitude, what the figure may be instead)
 _USUAL = (
     ("bus", "demand_mw", 0, 1e5, "is it in kW or W?"),
@@ -29,6 +30,8 @@ _USUAL = (
     ("pipe", "length_km", 0, 3000, "is it in m?"),
     ("compressor", "ratio_max", 1, 100, "is it in percent?"),
 )
+#: In a large grid, up to this share of the branches may be equivalents of very high reactance.
+_EQUIVALENTS = 0.03
 _USUAL_GAS = {
     "heating_value_mj_m3": (8, 125),
     "standard_density_kg_m3": (0.07, 2.7),
@@ -37,6 +40,35 @@ _USUAL_GAS = {
     "compressibility": (0.5, 1.2),
     "heat_capacity_ratio": (1.05, 1.7),
 }
+
+
+class Doubt(InputWarning):
+    """A warning of which `check` lists each row."""
+
+
+def doubts(frames: Frames, gas: Gas, coordinates: str) -> Iterator[Problem]:
+    """All that can be found without a solve."""
+    yield from implausible_units(frames, gas)
+    yield from odd_equipment(frames)
+    yield from misplaced(frames, coordinates)
+    yield from islands(frames)
+
+
+def summary(frames: Frames, gas: Gas, coordinates: str) -> list[str]:
+    """One line for each kind of doubt."""
+    kinds: dict[tuple[str, str], list[Problem]] = {}
+    for problem in doubts(frames, gas, coordinates):
+        wording = re.sub(r"\(.*\)|-?\b\d[\d.,e+-]*", "", problem.cause)
+        kinds.setdefault((problem.table, wording), []).append(problem)
+    return [
+        f"{first}" + f" (and {len(more):,} more like it; `gaspower check` lists them)" * bool(more)
+        for first, *more in kinds.values()
+    ]
+
+
+def warn_of_doubts(name: str, frames: Frames, gas: Gas, coordinates: str) -> None:
+    for line in summary(frames, gas, coordinates):
+        warnings.warn(f"{name}: {line}", Doubt, stacklevel=3)
 
 
 def _warning(kind: str, row: str, cause: str) -> Problem:
@@ -49,14 +81,22 @@ def _outside(values: pd.Series, low: float, high: float) -> Iterator[tuple[str, 
 
 def implausible_units(frames: Frames, gas: Gas) -> Iterator[Problem]:
     for kind, column, low, high, question in _USUAL:
-        for row, value in _outside(frames[kind][column], low, high):
+        found = list(_outside(frames[kind][column], low, high))
+        if column == "x_pu" and len(found) < _EQUIVALENTS * len(frames[kind]) - 5:
+            continue
+        for row, value in found:
             yield _warning(kind, row, f"{column} {value:g} is implausible: {question}")
     for name, (low, high) in _USUAL_GAS.items():
         if not low <= (value := getattr(gas, name)) <= high:
             yield Problem("gas", name, f"{value:g} is implausible: gases have {low:g} to {high:g}", "warning")
-    for row, bar in _outside(frames["junction"].p_max * gas.pa_per_pressure / 1e5, 1, 300):
+    unit = "absolute, " * (not gas.gauge_offset) + f"in {gas.pressure_unit}"
+    for row, bar in _outside(
+        (frames["junction"].p_max + gas.gauge_offset) * gas.pa_per_pressure / 1e5, 1, 300
+    ):
         yield _warning(
-            "junction", row, f"p_max is an implausible {bar:g} bar: is it absolute, in {gas.pressure_unit}?"
+            "junction",
+            row,
+            f"p_max is an implausible {bar:g} bar: is it {unit}?",
         )
     for row, mw in _outside(frames["demand"].flow * gas.mw_per_flow, 0, 3e5):
         yield _warning("demand", row, f"flow is an implausible {mw:g} MW: is it in {gas.flow_unit}?")
@@ -66,7 +106,11 @@ def implausible_units(frames: Frames, gas: Gas) -> Iterator[Problem]:
         cause = f"k, length_km and diameter_m imply a friction factor of {value:.3g}: check their units"
         yield _warning("pipe", row, cause)
     plants = frames["plant"]
-    capacity = plants.gen.map(dict(frames["gen"].p_max_mw.items())).astype(float).where(lambda mw: mw > 0)
+    capacity = (
+        plants.gen.map(dict(frames["gen"].p_max_mw.items()))
+        .astype(float)
+        .where(lambda mw: (mw > 0) & np.isfinite(mw))
+    )
     efficiency = 1 / (plants.fuel_0_mw / capacity + plants.fuel_1 + plants.fuel_2 * capacity)
     for row, value in _outside(efficiency, 0.15, 0.7):
         cause = (
@@ -75,26 +119,18 @@ def implausible_units(frames: Frames, gas: Gas) -> Iterator[Problem]:
         yield _warning("plant", row, cause)
 
 
-def misplaced(frames: Frames, coordinates: str) -> Iterator[Problem]:
-    """Nodes without coordinates among nodes that have them, and lengths that do not fit the map."""
-    for kind, arc_kind in (("bus", "branch"), ("junction", "pipe")):
-        nodes, arcs = frames[kind], frames[arc_kind]
-        nodes = nodes[~nodes.index.duplicated()]
-        placed = nodes.x.notna() & nodes.y.notna()
-        if nodes.x.notna().any() or nodes.y.notna().any():
-            for row in nodes.index[~placed]:
-                yield _warning(kind, row, "has no x and y, though others have")
-        a, b = (nodes[["x", "y"]].reindex(arcs.iloc[:, end]).to_numpy() for end in (0, 1))
-        east, north = (a - b).T
-        if coordinates == "lonlat":
-            for row in nodes.index[(nodes.x.abs() > 360) | (nodes.y.abs() > 90)]:
-                yield Problem(TABLES[kind].name, row, "x and y are not a longitude and a latitude")
-            east, north = east * np.cos(np.radians(a[:, 1])) * _KM_PER_DEGREE, north * _KM_PER_DEGREE
-        distance = pd.Series(np.hypot(east, north), arcs.index)
-        detour = (arcs.length_km / distance)[(arcs.length_km > 0) & (distance > 0)]
-        if len(detour) and not 0.2 < detour.median() < 5:
-            cause = f"length_km is typically {detour.median():.3g} times the distance between the ends"
-            yield _warning(arc_kind, "", f"{cause}: are the coordinates really {coordinates}?")
+def odd_equipment(frames: Frames) -> Iterator[Problem]:
+    branches, junctions, lines = frames["branch"], frames["junction"], frames["dc_line"]
+    for row in branches.index[(branches.r_pu == 0) & (branches.x_pu == 0) & branches.in_service]:
+        yield _warning(
+            "branch", row, f"r_pu and x_pu are both 0: in AC, x_pu is taken as {LEAST_REACTANCE:g}"
+        )
+    for row in junctions.index[(junctions.p_fixed < junctions.p_min) | (junctions.p_fixed > junctions.p_max)]:
+        yield _warning("junction", row, "p_fixed lies outside p_min and p_max, and replaces them")
+    for row in lines.index[(lines.p_min_mw < 0) & (lines.loss_share > 0) & lines.in_service]:
+        yield _warning(
+            "dc_line", row, "loss_share gains power in reverse flow: use one line for each direction"
+        )
 
 
 def islands(frames: Frames) -> Iterator[Problem]:
@@ -103,7 +139,7 @@ def islands(frames: Frames) -> Iterator[Problem]:
         frames[kind][frames[kind].in_service] for kind in ("bus", "gen", "supply", "demand")
     )
     sources = {*gens.bus[~(gens.p_max_mw <= 0)], *buses.index[buses.demand_mw < 0]}
-    yield from _islands(frames, "bus", ("branch",), sources, set(buses.index[buses.demand_mw > 0]))
+    yield from _islands(frames, "bus", ("branch", "dc_line"), sources, set(buses.index[buses.demand_mw > 0]))
     sources = {*supplies.junction[~(supplies.flow_max <= 0)], *demands.junction[demands.flow < 0]}
     loads = {*demands.junction[demands.flow > 0], *frames["plant"].junction}
     yield from _islands(frames, "junction", ARC_KINDS, sources, loads)
@@ -118,8 +154,7 @@ def _islands(
     pairs = np.vstack([frames[arc][frames[arc].in_service].iloc[:, :2].to_numpy() for arc in arc_kinds])
     ends = nodes.get_indexer(pairs.ravel()).reshape(-1, 2)
     ends = ends[(ends >= 0).all(axis=1)]
-    graph = coo_array((np.ones(len(ends)), (ends[:, 0], ends[:, 1])), shape=(len(nodes), len(nodes)))
-    labels = connected_components(graph, directed=False)[1]
+    labels = np.array(island_labels(len(nodes), ends.tolist()))
     largest = np.bincount(labels).argmax()
     for label, members in nodes.groupby(labels).items():
         is_dead = not loads.isdisjoint(members) and sources.isdisjoint(members)

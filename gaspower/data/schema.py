@@ -8,6 +8,8 @@ from math import inf, nan
 from typing import Any
 
 REQUIRED: Any = object()
+#: Stands in, in the AC equations, for a branch without any impedance.
+LEAST_REACTANCE = 1e-5
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,15 @@ class Column:
     above: float | None = None  # a strict lower limit
     refers_to: str = ""  # the kind whose ids this column holds
     choices: tuple[str, ...] = ()
+    endless: float = nan  # the infinity that it may hold, besides its default
+    since: int = 1  # the first version of the case format that has it
+
+    @property
+    def is_share(self) -> bool:
+        """Whether it has no unit, so that `5%` means 0.05."""
+        return (
+            self.high == 1 or self.name.endswith("_pu") or self.name.startswith(("ratio_", "tap", "fuel_1"))
+        )
 
 
 @dataclass(frozen=True)
@@ -29,6 +40,7 @@ class Table:
     name: str  # the attribute of Network, and the file or sheet
     columns: tuple[Column, ...]
     ordered: tuple[tuple[str, str], ...] = ()  # pairs of columns (low, high)
+    since: int = 1
 
 
 def _number(name: str, default: Any, doc: str, **limits: Any) -> Column:
@@ -93,17 +105,33 @@ _BRANCH = (
     _number("x_pu", REQUIRED, "series reactance"),
     _number("b_pu", 0.0, "total charging susceptance"),
     _number("g_pu", 0.0, "total shunt conductance, such as iron losses"),
-    _number("rating_mva", 0.0, "flow limit; 0 means none", low=0),
+    _number("rating_mva", 0.0, "flow limit; 0 means none", low=0, endless=inf),
     _number("tap", 1.0, "off-nominal turns ratio", above=0),
     _number("shift_deg", 0.0, "phase shift"),
     _number("angle_min_deg", -inf, "least angle difference, under the cost objective"),
     _number("angle_max_deg", inf, "greatest angle difference, under the cost objective"),
     Column("transformer", bool, False, "a transformer at `from_bus`, not a line"),
+    Column("rated_current", bool, False, "in AC the rating limits current: it is the MVA at 1 pu", since=2),
+)
+_DC_LINE = (
+    _link("from_bus", "bus", "where positive flow starts"),
+    _link("to_bus", "bus", "where positive flow ends"),
+    _number("p_min_mw", 0.0, "least flow at `from_bus`; negative allows reverse flow", endless=-inf),
+    _number("p_max_mw", REQUIRED, "greatest flow at `from_bus`", endless=inf),
+    _number("loss_mw", 0.0, "loss while on"),
+    _number("loss_share", 0.0, "further loss, times the signed flow at `from_bus`", low=-1, high=1),
+    _number("q_from_min_mvar", 0.0, "least reactive output at `from_bus`", endless=-inf),
+    _number("q_from_max_mvar", 0.0, "greatest reactive output at `from_bus`", endless=inf),
+    _number("q_to_min_mvar", 0.0, "least reactive output at `to_bus`", endless=-inf),
+    _number("q_to_max_mvar", 0.0, "greatest reactive output at `to_bus`", endless=inf),
+    _number("cost_0", 0.0, "cost per hour while on"),
+    _number("cost_1", 0.0, "cost per hour, times MW at `from_bus`"),
+    _number("cost_2", 0.0, "cost per hour, times MW²", low=0),
 )
 _GEN = (
     _link("bus", "bus", "where it injects"),
-    _number("p_min_mw", 0.0, "least output, under the cost objective or with commitment"),
-    _number("p_max_mw", REQUIRED, "capacity"),
+    _number("p_min_mw", 0.0, "least output, under the cost objective or with commitment", endless=-inf),
+    _number("p_max_mw", REQUIRED, "capacity", endless=inf),
     _number("q_min_mvar", -inf, "least reactive output"),
     _number("q_max_mvar", inf, "greatest reactive output"),
     _number("p_set_mw", nan, "scheduled output, for the `sensitivity` policy"),
@@ -118,11 +146,13 @@ _JUNCTION = (
     _number("p_max", REQUIRED, "greatest pressure", above=0),
     _number("p_set", nan, "simulation only: a supply here holds this pressure", above=0),
     _number("elevation_m", 0.0, "height"),
+    _number("p_fixed", nan, "the pressure is held here, in every model", above=0, since=2),
 )
 _PIPE = (
-    _WEYMOUTH,
+    _number("k", nan, f"{_WEYMOUTH.doc}; empty derives it from bore, length and roughness", above=0),
     _number("diameter_m", nan, "inner diameter, for leaks and fragility", above=0),
     _text("material", "for repair rates and leak types; empty takes the hazard's default"),
+    _number("roughness_mm", 0.05, "of the wall, where `k` is empty", above=0, since=2),
 )
 _COMPRESSOR = (
     _number("ratio_min", 1.0, "least outlet over inlet pressure while running", low=1),
@@ -134,6 +164,9 @@ _COMPRESSOR = (
     _number("fuel_1", 0.0, "gas burnt, times work W = flow·(ratio^((κ−1)/κ) − 1)", low=0),
     _number("fuel_2", 0.0, "gas burnt, times W²", low=0),
     _link("bus", "bus", "an electric drive draws its shaft power at this bus", ""),
+    Column("bypass", bool, True, "while it is off, gas may pass at equal pressure", since=2),
+    Column("bypass_forward", bool, True, "false keeps the bypass for reverse flow alone", since=2),
+    Column("may_close", bool, False, "it may close, and part the two pressures", since=2),
 )
 _REGULATOR = (
     _number("ratio_min", 0.0, "least outlet over inlet pressure while active", low=0, high=1),
@@ -143,7 +176,7 @@ _REGULATOR = (
 _SUPPLY = (
     _link("junction", "junction", "where it injects"),
     _number("flow_min", 0.0, "least injection, under the cost objective or with commitment", low=0),
-    _number("flow_max", REQUIRED, "capacity", low=0),
+    _number("flow_max", REQUIRED, "capacity", low=0, endless=inf),
     _number("flow_set", nan, "simulation only: a fixed injection, where the junction has no `p_set`", low=0),
     _number("cost", 0.0, "cost per hour, times flow"),
 )
@@ -165,6 +198,9 @@ _PLANT = (
 )
 
 _FLOWS = ("flow_min", "flow_max")
+_RANGES = tuple(
+    (f"{x}_min_{unit}", f"{x}_max_{unit}") for x, unit in (("p", "mw"), ("q_from", "mvar"), ("q_to", "mvar"))
+)
 _RATIOS = ("ratio_min", "ratio_max")
 
 #: By kind. Every table also has the text index `id`.
@@ -174,6 +210,7 @@ TABLES = {
         Table("bus", "buses", _BUS + _SITE + _COMPONENT, (("v_min_pu", "v_max_pu"),)),
         Table("branch", "branches", _BRANCH + _ROUTE + _COMPONENT, (("angle_min_deg", "angle_max_deg"),)),
         Table("gen", "gens", _GEN + _COMPONENT, (("p_min_mw", "p_max_mw"), ("q_min_mvar", "q_max_mvar"))),
+        Table("dc_line", "dc_lines", _DC_LINE + _COMPONENT, _RANGES, since=2),
         Table("junction", "junctions", _JUNCTION + _SITE + _COMPONENT, (("p_min", "p_max"),)),
         Table("pipe", "pipes", _ARC + _PIPE + _ROUTE + _COMPONENT),
         Table("resistor", "resistors", (*_ARC, _WEYMOUTH, *_COMPONENT)),
@@ -188,5 +225,6 @@ TABLES = {
 }
 #: Kinds that join two junctions.
 ARC_KINDS = ("pipe", "resistor", "short_pipe", "valve", "regulator", "compressor")
+POWER_KINDS = ("bus", "branch", "gen", "dc_line")
 #: Kinds that can fail. A plant fails through its generator.
 COMPONENT_KINDS = tuple(kind for kind in TABLES if kind != "plant")

@@ -4,10 +4,11 @@ import math
 from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
+from gaspower.data.units import share
 from gaspower.errors import InputError, unknown
 
 #: Kinds that can keep part of their capacity.
-DERATABLE_KINDS = ("bus", "branch", "gen", "compressor", "supply")
+DERATABLE_KINDS = ("bus", "branch", "gen", "dc_line", "compressor", "supply")
 
 
 class Outage(NamedTuple):
@@ -66,7 +67,7 @@ def _from_text(text: str) -> Outage:
         component, marked, number = text.rpartition(mark)
         if marked:
             try:
-                value = float(number)
+                value = share(number) if mark == "=" else float(number)
             except ValueError:
                 raise InputError(f"{text!r}: {number!r} after '{mark}' is not a number") from None
             return Outage(component, value) if mark == "=" else Outage(component, 1.0, value)

@@ -11,6 +11,7 @@ import pandas as pd
 
 from gaspower.data.cells import HEADER_ROWS, column_name, table_from_rows, to_numbers
 from gaspower.data.text import MAX_BYTES, PathLike, decode, read_bytes
+from gaspower.data.units import share
 from gaspower.data.workbook import read_sheets
 from gaspower.errors import InputError
 
@@ -59,10 +60,20 @@ def read_cells(path: PathLike, known: Collection[str] = ()) -> pd.DataFrame:
     return table_from_rows(rows, str(path), known, delimiter)
 
 
-def read_table(path: PathLike, required: Iterable[str] = (), numeric: Iterable[str] = ()) -> pd.DataFrame:
+def _percent(cell: float | str) -> float | str:
+    try:
+        return share(cell) if isinstance(cell, str) and cell.endswith("%") else cell
+    except ValueError:
+        return cell
+
+
+def read_table(
+    path: PathLike, required: Iterable[str] = (), numeric: Iterable[str] = (), shares: Iterable[str] = ()
+) -> pd.DataFrame:
     """A CSV file or one-sheet workbook, indexed by line, with lower-case headers.
 
-    Cells are text, but for the `numeric` columns that are present, where an empty cell is NaN.
+    Cells are text, but for the `numeric` columns that are present, where an empty cell is NaN. Those that are
+    also `shares` may be written as `5%`.
     """
     required, numeric = list(required), list(numeric)
     frame = read_cells(path, {*required, *numeric})
@@ -71,8 +82,10 @@ def read_table(path: PathLike, required: Iterable[str] = (), numeric: Iterable[s
             found = ", ".join(frame.columns[:12])
             raise InputError(f"{path}: the column {name!r} is missing. Its columns are: {found}")
     frame = to_numbers(frame, numeric, str(path))
+    for name in frame.columns.intersection(list(shares)):
+        frame[name] = [_percent(cell) for cell in frame[name]]
     for name in frame.columns.intersection(numeric):
-        if frame[name].dtype == object:
+        if len(frame) and not pd.api.types.is_numeric_dtype(frame[name]):
             line, cell = next(item for item in frame[name].items() if isinstance(item[1], str))
             raise InputError(f"{path}, line {line}: {name} {cell!r} is not a number")
     return frame

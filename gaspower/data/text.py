@@ -7,8 +7,10 @@ import re
 import stat
 import tomllib
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 from xml.etree.ElementTree import Element, ParseError
+from xml.parsers import expat
 
 from gaspower.errors import InputError, warn
 
@@ -132,6 +134,26 @@ def parse_json(text: str, path: PathLike) -> Any:
 
 def read_json(path: PathLike) -> Any:
     return parse_json(read_text(path), path)
+
+
+def check_xml_depth(data: bytes, path: PathLike) -> None:
+    """For XML that a library will read. What is not XML is left for that library to refuse."""
+    depth = 0
+
+    def step(change: int) -> None:
+        nonlocal depth
+        depth += change
+        if depth > MAX_DEPTH:
+            raise _too_deep(path)
+
+    def refuse(*_: Any) -> None:
+        raise InputError(f"{path}: the file declares XML entities, which are never expanded")
+
+    parser = expat.ParserCreate()
+    parser.StartElementHandler, parser.EndElementHandler = lambda *_: step(1), lambda _: step(-1)
+    parser.EntityDeclHandler = refuse
+    with suppress(expat.ExpatError):
+        parser.Parse(data, True)
 
 
 def read_xml(path: PathLike, lines: dict[Element, int] | None = None) -> Element:

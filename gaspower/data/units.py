@@ -1,7 +1,9 @@
 """The gas of a case: its units and its physical properties."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
+from typing import Any
 
 from gaspower.errors import InputError, unknown
 
@@ -9,8 +11,10 @@ GAS_CONSTANT = 8.314462618  # J/(mol K)
 GRAVITY = 9.80665  # m/s²
 ATMOSPHERE_PA = 101_325.0
 
-#: Pascal per unit. Every pressure is absolute.
+#: Pascal per unit. Pressures are absolute, but for those in barg and psig.
 PRESSURE_UNITS = {"Pa": 1.0, "kPa": 1e3, "bar": 1e5, "MPa": 1e6, "psia": 6894.757293168}
+_GAUGE = {"barg": "bar", "psig": "psia"}
+PRESSURE_UNITS |= {gauge: PRESSURE_UNITS[absolute] for gauge, absolute in _GAUGE.items()}
 #: Standard m³/s per unit.
 VOLUME_FLOW_UNITS = {
     "m3/s": 1.0,
@@ -18,8 +22,20 @@ VOLUME_FLOW_UNITS = {
     "1000m3/h": 1000 / 3600,
     "Mm3/day": 1e6 / 86400,
     "MMCFD": 1e6 * 0.3048**3 / 86400,
+    "MMSCFD": 1e6 * 0.3048**3 / 86400,
 }
 FLOW_UNITS = ("kg/s", "MW", *VOLUME_FLOW_UNITS)
+
+
+def share(text: str) -> float:
+    """A number without a unit, as `0.05` or `5%`. Raises ValueError."""
+    text = text.strip()
+    return float(text[:-1].replace(",", ".")) / 100 if text.endswith("%") else float(text)
+
+
+def rough_friction(diameter_m: float, roughness_m: float) -> float:
+    """The Darcy friction factor of fully turbulent flow (Nikuradse)."""
+    return (2 * math.log10(diameter_m / roughness_m) + 1.138) ** -2
 
 
 @dataclass(frozen=True)
@@ -28,7 +44,7 @@ class Gas:
 
     Args:
         flow_unit: "kg/s", "MW", or a standard volume flow such as "m3/h".
-        pressure_unit: Such as "bar" or "psia".
+        pressure_unit: Such as "bar" or "psia", or the gauge units "barg" and "psig".
         heating_value_mj_m3: Per standard m³.
         standard_density_kg_m3: At standard conditions.
         molar_mass_kg_mol: Of the mixture.
@@ -83,6 +99,11 @@ class Gas:
         return PRESSURE_UNITS[self.pressure_unit]
 
     @property
+    def gauge_offset(self) -> float:
+        """What to add to a pressure in this unit to make it absolute."""
+        return ATMOSPHERE_PA / self.pa_per_pressure if self.pressure_unit in _GAUGE else 0.0
+
+    @property
     def sound_speed_squared(self) -> float:
         """Z·R·T/M in m²/s²: pressure over density."""
         return self.compressibility * GAS_CONSTANT * self.temperature_k / self.molar_mass_kg_mol
@@ -115,3 +136,14 @@ class Gas:
         k = self.heat_capacity_ratio
         choked = math.sqrt(k / self.sound_speed_squared * (2 / (k + 1)) ** ((k + 1) / (k - 1)))
         return math.pi * diameter_m**2 / 4 * choked * self.pa_per_pressure / self.kg_s_per_flow
+
+
+def gas_of(given: Mapping[str, Any]) -> Gas:
+    """A gas from its settings, which must name both units."""
+    names = [field.name for field in fields(Gas)]
+    for key in given.keys() - names:
+        raise unknown("gas setting", key, names)
+    for key in names[:2]:
+        if key not in given:
+            raise InputError(f"the gas settings need {key}")
+    return Gas(**given)

@@ -1,6 +1,7 @@
 """Give tables the schema's types and defaults, and find every cell that breaks its rules."""
 
 import math
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
@@ -8,10 +9,9 @@ import numpy as np
 import pandas as pd
 
 from gaspower.data.schema import ARC_KINDS, REQUIRED, TABLES, Column, Table
+from gaspower.data.units import Gas, rough_friction, share
 
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
-#: The only numbers that may be infinite though their default is not.
-_UNLIMITED = {"rating_mva"}
 #: Most networks leave most tables empty, and copying one is far quicker than making it.
 _EMPTY: dict[str, pd.DataFrame] = {}
 
@@ -37,7 +37,7 @@ def points(text: str) -> list[tuple[float, float]]:
 
 
 def _empty(value: Any) -> bool:
-    return not value.strip() if isinstance(value, str) else bool(pd.isna(value))
+    return not value.strip() if isinstance(value, str) else pd.isna(value) is True
 
 
 def _as_text(value: Any) -> str:
@@ -68,7 +68,7 @@ def _convert(column: Column, raw: pd.Series) -> tuple[np.ndarray, list[tuple[int
         for i, value in enumerate(raw):
             try:
                 if not missing[i]:
-                    values[i] = float(value)
+                    values[i] = share(value) if column.is_share and isinstance(value, str) else float(value)
                     if math.isnan(values[i]) or "_" in str(value):
                         raise ValueError(value)
             except (TypeError, ValueError):
@@ -78,9 +78,9 @@ def _convert(column: Column, raw: pd.Series) -> tuple[np.ndarray, list[tuple[int
     else:
         values[missing] = column.default
     if column.type is float:
-        may_be_infinite = column.name in _UNLIMITED or column.default in (math.inf, -math.inf)
+        may_be_infinite = (values == column.endless) | (column.default in (math.inf, -math.inf))
         rules = [
-            (np.isinf(values) & (not may_be_infinite), "must be finite"),
+            (np.isinf(values) & ~may_be_infinite, "must be finite"),
             (values < column.low, f"must be at least {column.low:g}"),
             (values > column.high, f"must be at most {column.high:g}"),
         ]
@@ -126,6 +126,32 @@ def conform(table: Table, frame: Any) -> tuple[pd.DataFrame, list[Problem]]:
     return conformed.copy(), problems
 
 
+def conform_all(
+    tables: Mapping[str, Any], gas: Gas, coordinates: str
+) -> tuple[dict[str, pd.DataFrame], list[Problem]]:
+    """Every table by kind, from those given by name, and all their faults."""
+    frames, problems = {}, []
+    for kind, table in TABLES.items():
+        frames[kind], found = conform(table, tables.get(table.name))
+        problems += found
+    _derive_k(frames["pipe"], gas)
+    faulty = {(problem.table, problem.row) for problem in problems}
+    problems += [p for p in cross_check(frames) if not (p.cause.startswith("k is") and p[:2] in faulty)]
+    if coordinates == "lonlat":  # the user wrote these as lon and lat
+        names = {"x": "lon", "y": "lat"}
+        problems = [p._replace(cause=re.sub(r"^[xy](?= )", lambda m: names[m[0]], p.cause)) for p in problems]
+    return frames, problems
+
+
+def _derive_k(pipes: pd.DataFrame, gas: Gas) -> None:
+    bore = pipes.diameter_m.to_numpy()
+    length, roughness = pipes.length_km.to_numpy() * 1e3, pipes.roughness_mm.to_numpy() / 1e3
+    known = np.isfinite(bore * length) & (length > 0) & (bore > roughness) & (roughness > 0)
+    for i in np.flatnonzero(np.isnan(pipes.k.to_numpy()) & known):
+        k = gas.weymouth_k(length[i], bore[i], rough_friction(bore[i], roughness[i]))
+        pipes.iloc[i, list(pipes.columns).index("k")] = k
+
+
 def cross_check(frames: Mapping[str, pd.DataFrame]) -> Iterator[Problem]:
     """Faults that involve more than one cell. `frames` holds every conformed table by kind."""
     for kind, table in TABLES.items():
@@ -141,7 +167,7 @@ def cross_check(frames: Mapping[str, pd.DataFrame]) -> Iterator[Problem]:
         for low, high in table.ordered:
             for row, a, b in frame.loc[frame[low] > frame[high], [low, high]].itertuples():
                 yield Problem(table.name, row, f"{low} {a:g} is above {high} {b:g}")
-        if kind == "branch" or kind in ARC_KINDS:
+        if kind in ("branch", "dc_line", *ARC_KINDS):
             start, end = frame.iloc[:, 0], frame.iloc[:, 1]
             for row in frame.index[(start == end) & (start != "")]:
                 yield Problem(table.name, row, "both ends are the same")
@@ -152,9 +178,9 @@ def cross_check(frames: Mapping[str, pd.DataFrame]) -> Iterator[Problem]:
         if "spares" in frame.columns and kind != "plant":
             for row in frame.index[frame["spares"] % 1 > 0]:
                 yield Problem(table.name, row, "spares must be a whole number")
-    branches, plants = frames["branch"], frames["plant"]
-    for row in branches.index[(branches.r_pu == 0) & (branches.x_pu == 0) & branches.in_service]:
-        yield Problem("branches", row, "r_pu and x_pu are both 0: merge its buses, or give it a small x_pu")
+    pipes, plants = frames["pipe"], frames["plant"]
+    for row in pipes.index[pipes.k.isna()]:
+        yield Problem("pipes", row, "k is empty: give it, or else diameter_m and a length_km above 0")
     for row, gen in plants.gen[plants.gen.duplicated()].items():
         yield Problem("plants", row, f"gen {gen} already belongs to another plant")
     for row in plants.index[(plants.fuel_1 == 0) & (plants.fuel_2 == 0)]:

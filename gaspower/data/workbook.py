@@ -9,7 +9,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from gaspower.data.output import cell_text
-from gaspower.data.text import PathLike, read_bytes
+from gaspower.data.text import PathLike, check_xml_depth, read_bytes
 from gaspower.errors import InputError, require
 
 MAX_UNPACKED_BYTES = 128 * 2**20
@@ -29,8 +29,8 @@ def read_sheets(path: PathLike) -> dict[str, Sheet]:
             raise InputError(
                 f"{path}: unpacked, it is larger than the limit of {MAX_UNPACKED_BYTES // 2**20} MB"
             )
-        if any(b"<!ENTITY" in archive.read(name) for name in archive.namelist()):
-            raise InputError(f"{path}: the file declares XML entities, which are never expanded")
+        for name in archive.namelist():
+            check_xml_depth(archive.read(name), path)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)

@@ -3,16 +3,16 @@
 A failed node takes its attachments with it. An island without a source is dead, and counts as failed.
 """
 
-from itertools import compress
+from itertools import compress, pairwise
 
 import numpy as np
 
+from gaspower.data.islands import island_labels
 from gaspower.data.state import Outage, State
 from gaspower.errors import InputError
 from gaspower.formulations.gas.data import GasSystem
 from gaspower.formulations.power.data import Grid
-from gaspower.models.arrays import positions
-from gaspower.models.islands import island_labels
+from gaspower.models.arrays import column, positions
 
 #: Arrays by the name of a Pyomo component, in the order of its index.
 Values = dict[str, np.ndarray]
@@ -21,8 +21,8 @@ _GAS_STATES_KEPT = 4096
 
 
 class Indicators:
-    def __init__(self, grid: Grid, gas: GasSystem, closable: bool) -> None:
-        self._gas, self._power = _GasIndicators(grid, gas, closable), _PowerIndicators(grid)
+    def __init__(self, grid: Grid, gas: GasSystem, closable: bool, cost: bool) -> None:
+        self._gas, self._power = _GasIndicators(grid, gas, closable, cost), _PowerIndicators(grid, cost)
         self._gas_states: dict[State, tuple[Values, list[int]]] = {}
 
     def split(self, state: State) -> tuple[State, State]:
@@ -41,68 +41,112 @@ class Indicators:
         return values | self._power.values(power, unfuelled)
 
 
+def _stranded(island: np.ndarray, load: np.ndarray) -> np.ndarray:
+    """Which nodes lie outside the island that has most load."""
+    return island != np.bincount(island, load.clip(0)).argmax()
+
+
+def _holds(island: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+    """By node, whether its island has one of `nodes`."""
+    found = np.zeros(len(island), bool)
+    found[island[nodes]] = True
+    return found[island]
+
+
 class _PowerIndicators:
-    def __init__(self, grid: Grid) -> None:
-        self.sizes = [len(grid.buses), len(grid.branches), len(grid.gens)]
-        ids = [f"bus:{i}" for i in grid.buses] + [f"branch:{k}" for k in grid.branches]
-        ids += [f"gen:{g}" for g in grid.gens]
+    def __init__(self, grid: Grid, cost: bool) -> None:
+        buses, gens, lines = grid.buses, grid.gens, grid.dc_lines
+        tables: dict[str, dict] = {"bus": buses, "branch": grid.branches, "gen": gens, "dc_line": lines}
+        ids = [f"{kind}:{i}" for kind, table in tables.items() for i in table]
         self.slots = {component: i for i, component in enumerate(ids)}
-        self.start = positions([branch.from_bus for branch in grid.branches.values()], grid.buses)
-        self.end = positions([branch.to_bus for branch in grid.branches.values()], grid.buses)
-        self.gen_bus = positions([gen.bus for gen in grid.gens.values()], grid.buses)
-        self.generates = np.array([gen.p_max > 0 for gen in grid.gens.values()], dtype=bool)
-        self.injects = np.flatnonzero([bus.p_demand < 0 for bus in grid.buses.values()])
+        edges = np.cumsum([0, *map(len, tables.values())]).tolist()
+        self.parts = {kind: slice(*ends) for kind, ends in zip(tables, pairwise(edges), strict=True)}
+        self.start, self.end, self.line_start, self.line_end = (
+            positions(column(table, end, object), buses)
+            for table in (grid.branches, lines)
+            for end in ("from_bus", "to_bus")
+        )
+        self.gen_bus = positions(column(gens, "bus", object), buses)
+        #: For all that is not a bus, the one or two buses that it needs.
+        self.needs = [
+            np.r_[self.start, self.gen_bus, self.line_start],
+            np.r_[self.end, self.gen_bus, self.line_end],
+        ]
+        self.generates, self.p_min = column(gens, "p_max") > 0, column(gens, "p_min")
+        self.fixed = column(gens, "is_fixed", bool)
+        self.unlimited = np.flatnonzero(column(gens, "unlimited", bool))
+        self.sends, self.returns = column(lines, "p_max") > 0, column(lines, "p_min") < 0
+        self.demand, self.cost = column(buses, "p_demand"), cost
+        self.injects = np.flatnonzero(self.demand < 0)
+        self.takes = np.flatnonzero(
+            [bool(bus.p_demand > 0 or bus.drives or bus.converters) for bus in buses.values()]
+        )
         # Islands are labelled in this order, so that each label is the bus best suited as a reference.
         self.order = np.argsort(
-            [2 - 2 * bus.reference - bool(bus.gens) for bus in grid.buses.values()], kind="stable"
+            [2 - 2 * bus.reference - bool(bus.gens) for bus in buses.values()], kind="stable"
         )
         self.rank = np.argsort(self.order)
         self.links = list(zip(self.rank[self.start].tolist(), self.rank[self.end].tolist(), strict=True))
-        self.numbers = np.arange(len(grid.buses))
+        self.numbers = np.arange(len(buses))
 
     def values(self, state: State, unfuelled: list[int]) -> Values:
-        n, m, _ = self.sizes
+        n = len(self.numbers)
         if not n:
             return {}
         on, capacity = np.ones(len(self.slots)), np.ones(len(self.slots))
         for outage in state:
             (capacity if outage.capacity else on)[self.slots[outage.component]] = outage.capacity
-        bus_on, branch_on, gen_on = on[:n], on[n : n + m], on[n + m :]
-        bus_capacity, branch_capacity, gen_capacity = capacity[:n], capacity[n : n + m], capacity[n + m :]
+        bus_on, branch_on, gen_on, line_on = (on[part] for part in self.parts.values())
         if unfuelled:
             gen_on[unfuelled] = 0
         if any(self.slots[o.component] < n for o in state):
-            self._follow_buses(bus_on, branch_on, gen_on)
-            self._follow_buses(bus_capacity, branch_capacity, gen_capacity)
+            self._follow_buses(on)
+            self._follow_buses(capacity)
+        capacity[self.parts["gen"]][self.unlimited] = 1
         island = self.order[island_labels(n, compress(self.links, branch_on.tolist()))][self.rank]
-        fed = np.zeros(n)
-        fed[island[self.gen_bus[self.generates & (gen_on > 0)]]] = 1
-        if len(self.injects):
-            fed[island[self.injects[bus_on[self.injects] > 0]]] = 1
-        bus_on = fed[island]
-        reference = (island == self.numbers).astype(float)
-        if not bus_on.all():
-            self._follow_buses(bus_on, branch_on, gen_on)
-            reference[bus_on == 0] = 1
-        return {
-            "power.bus_on": bus_on,
-            "power.branch_on": branch_on,
-            "power.gen_on": gen_on,
-            "power.bus_capacity": bus_capacity,
-            "power.branch_capacity": branch_capacity,
-            "power.gen_capacity": gen_capacity,
-            "power.reference": reference,
-            "power.island": island,
-        }
+        values = {"power.reference": (island == self.numbers).astype(float)}
+        live = _holds(island, self.gen_bus[self.generates & (gen_on > 0)])
+        injects = self.injects[bus_on[self.injects] > 0]
+        if self.cost:  # no load can give way, so outside the main island an injection trips
+            stranded = _stranded(island, self.demand * bus_on)
+            values["power.stranded"], injects = stranded.astype(float), injects[~stranded[injects]]
+            trips = self.fixed & stranded[self.gen_bus]
+            live = _holds(island, self.gen_bus[self.generates & (gen_on > 0) & ~trips])
+            must_run = _holds(island, self.gen_bus[self.p_min * gen_on > 0])
+            live &= ~(stranded & must_run) | _holds(
+                island, np.r_[self.takes, self.gen_bus[self.p_min * gen_on < 0]]
+            )
+        if len(injects):
+            live |= _holds(island, injects)
+        if len(line_on):
+            live, island = self._through_lines(live, island, line_on > 0)
+        bus_on[:] = live
+        if not live.all():
+            self._follow_buses(on)
+            values["power.reference"][~live] = 1
+        for kind, part in self.parts.items():
+            values[f"power.{kind}_on"], values[f"power.{kind}_capacity"] = on[part], capacity[part]
+        return values | {"power.island": island}
 
-    def _follow_buses(self, bus: np.ndarray, branch: np.ndarray, gen: np.ndarray) -> None:
-        np.minimum(branch, np.minimum(bus[self.start], bus[self.end]), out=branch)
-        np.minimum(gen, bus[self.gen_bus], out=gen)
+    def _through_lines(
+        self, live: np.ndarray, island: np.ndarray, on: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The live buses once DC lines feed their far ends, and the islands as those lines join them."""
+        start, end = self.line_start, self.line_end
+        for _ in start:
+            reached = np.r_[end[on & self.sends & live[start]], start[on & self.returns & live[end]]]
+            live = live | _holds(island, reached)
+        links = zip(island[start[on]].tolist(), island[end[on]].tolist(), strict=True)
+        return live, np.array(island_labels(len(island), links))[island]
+
+    def _follow_buses(self, share: np.ndarray) -> None:
+        attached = share[len(self.numbers) :]
+        np.minimum(attached, np.minimum(share[self.needs[0]], share[self.needs[1]]), out=attached)
 
 
 class _GasIndicators:
-    def __init__(self, grid: Grid, gas: GasSystem, closable: bool) -> None:
-        self.gas, self.closable = gas, closable
+    def __init__(self, grid: Grid, gas: GasSystem, closable: bool, cost: bool) -> None:
+        self.gas, self.closable, self.cost = gas, closable, cost
         self.tables: dict[str, dict] = {
             "junction": gas.junctions,
             "arc": gas.arcs,
@@ -123,7 +167,7 @@ class _GasIndicators:
         self.plant_gen = positions([plant.gen for plant in gas.plants.values()], grid.gens)
         self.stage_arc = positions([stage.arc for stage in gas.stages.values()], gas.arcs)
         self.supplies = np.array([supply.flow_max > 0 for supply in gas.supplies.values()], dtype=bool)
-        self.injects = np.array([demand.flow < 0 for demand in gas.demands.values()], dtype=bool)
+        self.must_run, self.demand = column(gas.supplies, "flow_min") > 0, column(gas.demands, "flow")
 
     def values(self, state: State) -> tuple[Values, list[int]]:
         """The indicators, and the positions of the generators that no gas can reach."""
@@ -145,16 +189,22 @@ class _GasIndicators:
         follow(on["junction"])
         links = compress(zip(self.start.tolist(), self.end.tolist(), strict=True), on["arc"])
         island = np.array(island_labels(len(gas.junctions), links), dtype=np.intp)
-        fed = np.zeros(len(gas.junctions))
-        fed[island[self.supply_at[self.supplies & (on["supply"] > 0)]]] = 1
-        fed[island[self.demand_at[self.injects & (on["demand"] > 0)]]] = 1
-        on["junction"] = fed[island]
+        supplying, load = on["supply"] > 0, self.demand * on["demand"]
+        live, injects = _holds(island, self.supply_at[self.supplies & supplying]), self.demand_at[load < 0]
+        stranded = np.zeros(len(island), bool)
+        if self.cost and len(island):  # as for power
+            stranded = _stranded(island, np.bincount(self.demand_at, load.clip(0), len(island)))
+            must_run = _holds(island, self.supply_at[self.must_run & supplying])
+            live &= ~(stranded & must_run) | _holds(island, np.r_[self.demand_at[load > 0], self.plant_at])
+        on["junction"] = (live | _holds(island, injects[~stranded[injects]])).astype(float)
         follow(on["junction"])
         values = {f"gas.{kind}_on": array for kind, array in on.items()} | {
             "gas.stage_capacity": np.where(left["arc"] > 0, left["arc"], 1)[self.stage_arc],
             "gas.supply_capacity": np.where(left["supply"] > 0, left["supply"], 1),
             "gas.island": island,
         }
+        if self.cost:
+            values["gas.stranded"] = stranded.astype(float)
         if self.closable:
             leak_rate *= on["arc"]
             values["gas.leak_rate"] = leak_rate

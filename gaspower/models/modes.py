@@ -15,14 +15,21 @@ def guess_modes(gas: GasSystem, point: Point) -> dict[str, np.ndarray]:
     engaged = {}
     for s, stage in gas.stages.items():
         engaged[s] = stage.sign * flow[stage.arc] > _NO_FLOW
-        if stage.ratio_min > 1 and pi:  # between bypass and the least ratio, take the nearer
+        arc = gas.arcs[stage.arc]
+        if (
+            stage.ratio_min > 1 and pi and (arc.passes_forward if stage.sign > 0 else arc.passes_backward)
+        ):  # between bypass and the least ratio, take the nearer
             engaged[s] &= pi[stage.outlet] > ((1 + stage.ratio_min) / 2) ** 2 * pi[stage.inlet]
-    return _as_values(engaged, {a: abs(flow[a]) > _NO_FLOW and not engaged.get(a) for a in gas.choosing})
+    idle = {a: not (engaged.get(a) or engaged.get(f"{a}:reverse")) for a in gas.choosing}
+    engaged |= {a: True for a in gas.choosing if idle[a] and gas.arcs[a].must_run}
+    return _as_values(engaged, {a: idle[a] and abs(flow[a]) > _NO_FLOW for a in gas.choosing})
 
 
 def closed_modes(gas: GasSystem) -> dict[str, np.ndarray]:
-    """Valves and regulators closed, and compressors in bypass: the modes that ask least of the pressures."""
-    return _as_values(dict.fromkeys(gas.stages, False), dict.fromkeys(gas.choosing, False))
+    """All closed that may close, and compressors in bypass: the modes that ask least of the pressures."""
+    return _as_values(
+        {s: s in gas.arcs and gas.arcs[s].must_run for s in gas.stages}, dict.fromkeys(gas.choosing, False)
+    )
 
 
 def neighbouring_modes(gas: GasSystem, point: Point, turn: int) -> dict[str, np.ndarray]:
@@ -42,9 +49,13 @@ def neighbouring_modes(gas: GasSystem, point: Point, turn: int) -> dict[str, np.
         idle = abs(flow[a]) <= _NO_FLOW
         level = abs(pi[arc.from_junction] - pi[arc.to_junction]) <= _NO_FLOW
         modes = [s for s in stages if _may_engage(gas.stages[s], flow[a], pi)]
-        if level and (arc.kind != "regulator" or (arc.flow_min < 0 and flow[a] <= _NO_FLOW)):
+        if (
+            level
+            and arc.has_bypass
+            and (idle or (arc.passes_forward if flow[a] > 0 else arc.passes_backward))
+        ):
             modes.append("free")
-        if idle and a in passing:
+        if idle and arc.may_close:
             modes.append("closed")
         now = next((s for s in stages if engaged[s]), "free" if passing.get(a, True) else "closed")
         others = [mode for mode in modes if mode != now]

@@ -69,6 +69,12 @@ def _generation_cost(b: pyo.Block, system: System) -> Any:
         if c
     )
 
+    for d, line in system.grid.dc_lines.items():
+        flow = system.grid.base_mva * b.dc_flow[d]
+        polynomial += sum(
+            c * x for c, x in zip(line.cost, (b.dc_line_on[d], flow, flow**2), strict=True) if c
+        )
+
     # A convex piecewise cost is the highest of its lines. It is held in units of the dearest point.
     pieces = {(g, m): ends for g, gen in gens.items() for m, ends in enumerate(pairwise(gen.cost_points))}
     unit = max((abs(cost) for gen in gens.values() for _, cost in gen.cost_points), default=0) or 1.0

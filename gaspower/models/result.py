@@ -91,6 +91,7 @@ class Result:
     buses = _Table()
     branches = _Table()
     gens = _Table()
+    dc_lines = _Table()
     junctions = _Table()
     pipes = _Table()
     resistors = _Table()

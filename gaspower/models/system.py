@@ -21,7 +21,10 @@ class System:
         self.grid, self.gas = grid, gas = Grid(net, options), GasSystem(net, options)
         set_flow_bounds(gas, options.tighten, leaks=closable)
         self.components = dict.fromkeys(net.components)
-        self.indicators, self.residual = Indicators(grid, gas, closable), Residual(grid, gas)
+        self.indicators, self.residual = (
+            Indicators(grid, gas, closable, options.objective == "cost"),
+            Residual(grid, gas),
+        )
         loaded = [bus for bus in grid.buses.values() if bus.p_demand or bus.q_demand]
         #: The load behind each `power.shed` and each `gas.shed`; negative for an injection.
         self.power_load_mw = np.array([bus.p_demand * grid.base_mva for bus in loaded])

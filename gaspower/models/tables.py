@@ -57,9 +57,12 @@ def _power_tables(system: System, point: Point) -> dict[str, pd.DataFrame]:
         gens["q_mvar"] = point["power.q_gen"] * mva
         buses["voltage_pu"] = np.sqrt(point["power.v_squared"]) * blank
         branches |= {f"q_{end}_mvar": point[f"power.q_{end}"] * mva for end in ("from", "to")}
-        size = np.maximum(
-            *(np.hypot(branches[f"p_{end}_mw"], branches[f"q_{end}_mvar"]) for end in ("from", "to"))
-        )
+        sizes = []
+        for end in ("from", "to"):
+            voltage = np.sqrt(point["power.v_squared"][positions(branches[f"{end}_bus"], grid.buses)])
+            voltage = np.where(column(grid.branches, "rated_current", bool), voltage.clip(1e-9), 1)
+            sizes.append(np.hypot(branches[f"p_{end}_mw"], branches[f"q_{end}_mvar"]) / voltage)
+        size = np.maximum(*sizes)
     branches["loading"] = size / (column(grid.branches, "rating") * point["power.branch_capacity"] * mva)
     if "power.angle" in point:
         buses["angle_deg"] = np.degrees(point["power.angle"]) * blank
@@ -69,7 +72,18 @@ def _power_tables(system: System, point: Point) -> dict[str, pd.DataFrame]:
         "buses": _frame(grid.buses, buses),
         "branches": _frame(grid.branches, branches),
         "gens": _frame(grid.gens, gens),
-    }
+    } | ({"dc_lines": _dc_lines(system, point)} if grid.dc_lines else {})
+
+
+def _dc_lines(system: System, point: Point) -> pd.DataFrame:
+    """As for branches, flows count as they enter the line."""
+    lines, mva = system.grid.dc_lines, system.grid.base_mva
+    columns = {name: column(lines, name, object) for name in ("from_bus", "to_bus")}
+    columns["on"] = point["power.dc_line_on"] > 0
+    columns["p_from_mw"], columns["p_to_mw"] = point["power.p_dc"].reshape(-1, 2).T * mva
+    if "power.q_dc" in point:
+        columns["q_from_mvar"], columns["q_to_mvar"] = -point["power.q_dc"].reshape(-1, 2).T * mva
+    return _frame(lines, columns)
 
 
 def _gas_tables(system: System, point: Point) -> dict[str, pd.DataFrame]:
@@ -94,7 +108,7 @@ def _gas_tables(system: System, point: Point) -> dict[str, pd.DataFrame]:
     pressure = np.sqrt(np.maximum(point["gas.pi"], 0)) if "gas.pi" in point else np.nan
     junctions = {
         "live": live,
-        "pressure": pressure * gas.pressure_base * blank,
+        "pressure": pressure * gas.pressure_base * blank - gas.properties.gauge_offset,
         "supply": total(supplies, "flow"),
     }
     junctions |= {name: total(demands, name) for name in ("demand", "shed", "shed_mw")}
@@ -111,7 +125,7 @@ def _gas_tables(system: System, point: Point) -> dict[str, pd.DataFrame]:
     }
     if gas.plants:
         tables["plants"] = _plants(system, point)
-    return tables | _arc_tables(system, point, tables["junctions"].pressure)
+    return tables | _arc_tables(system, point, tables["junctions"].pressure + gas.properties.gauge_offset)
 
 
 def _plants(system: System, point: Point) -> pd.DataFrame:

@@ -110,7 +110,7 @@ def _bars(assessment: "Assessment", values: pd.Series, top: int, title: str, ax:
     ax.set_xlabel(title)
     if values.empty:
         return empty(ax, reason or "None is above 0.")
-    rows, power = np.arange(len(values)), values.index.str.startswith(("bus:", "branch:", "gen:"))
+    rows, power = np.arange(len(values)), values.index.str.startswith(("bus:", "branch:", "gen:", "dc_line:"))
     for (carrier, colour), own in zip(CARRIERS.items(), (power, ~power), strict=True):
         if own.any():
             ax.barh(rows[own], values[own], 0.68, color=colour, label=carrier.capitalize())

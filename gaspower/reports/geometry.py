@@ -11,7 +11,7 @@ from gaspower.reports.layout import complete
 from gaspower.seismic.places.layout import assets
 
 NODES = {"power": "bus", "gas": "junction"}
-EDGES = {"power": ("branch",), "gas": ARC_KINDS}
+EDGES = {"power": ("branch", "dc_line"), "gas": ARC_KINDS}
 _ATTACHED = {"gen": "bus", "supply": "junction", "demand": "junction"}
 
 

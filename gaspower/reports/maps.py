@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from gaspower.data.capacity import power_limits
 from gaspower.data.io import as_network
 from gaspower.data.network import Network
 from gaspower.reports.canvas import MARKERS, Canvas
@@ -73,7 +74,7 @@ def draw_network(
     if hazard:
         _shaking(canvas, hazard)
     _networks(canvas, CARRIERS, named=True)
-    gens = net.gens[net.gens.in_service & (net.gens.p_max_mw > 0)]
+    gens = net.gens.assign(**power_limits(net))[net.gens.in_service & (net.gens.p_max_mw > 0)]
     canvas.marks(canvas.members(["supply"]), "Gas supply", size=8, marker="s", color=GAS)
     canvas.marks(ids("bus", gens.bus.unique()), "Generation", size=6.5, marker="o", color=POWER)
     canvas.marks(canvas.members(["compressor"]), "Compressor", size=7, marker="^", color=GAS, mec="white")
@@ -94,7 +95,7 @@ def draw_risk(geometry: Geometry, assessment: "Assessment", ax: "Axes | None" = 
     canvas.shed(shed, "Expected shed")
     for key, value in importance.items():
         if key in geometry.ends:
-            colour = POWER if key.startswith("branch:") else GAS
+            colour = POWER if key.startswith(("branch:", "dc_line:")) else GAS
             canvas.edges([key], color=colour, linewidth=1 + 4 * value / importance.max(), zorder=2.5)
             canvas.key("Wider matters more", color=MUTED, linewidth=3.5)
     _ranks(canvas, list(importance.index[:_RANKED]))

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+from gaspower.data.plausibility import summary
+from gaspower.data.schema import TABLES
 from gaspower.reports.charts import plot_convergence
 from gaspower.reports.findings import section
 from gaspower.reports.markup import Html, bullets, join, picture, table, tag, terms
@@ -60,6 +62,9 @@ def assumptions(assessment: "Assessment") -> Html:
     paragraphs = [" ".join(part.split()) for part in assessment.net.description.split("\n\n") if part.strip()]
     left = [tag("h3", "Hazard"), bullets(hazard)] if hazard else []
     right = [tag("h3", "Network"), *(tag("p", text) for text in paragraphs)] if paragraphs else []
+    net = assessment.net
+    if doubts := summary({kind: net.table(kind) for kind in TABLES}, net.gas, net.coordinates):
+        right = [tag("h3", "Warnings about the network"), bullets(doubts), *right]
     model = [tag("h3", "Model"), bullets(_model(assessment))]
     columns = (left + model, right) if right else (left, model)
     pair = tag("div.pair", *(tag("div", *column) for column in columns if column))

@@ -138,7 +138,7 @@ def _flows(canvas: Canvas, flow: pd.Series, unit: str, **style: Any) -> Any:
 def _damage(canvas: Canvas, result: "Result", carrier: str) -> None:
     marks: dict[tuple[str, str], list[str]] = {}
     for component, capacity, leak_m in result.state:
-        if component.startswith(("bus:", "branch:", "gen:")) == (carrier == "power"):
+        if component.startswith(("bus:", "branch:", "gen:", "dc_line:")) == (carrier == "power"):
             mark = ("Leaking", "*") if leak_m else ("Derated", "v") if capacity else ("Failed", "X")
             marks.setdefault(mark, []).append(component)
     failed = [key for key in marks.get(("Failed", "X"), []) if key in canvas.geometry.ends]

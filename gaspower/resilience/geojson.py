@@ -1,5 +1,6 @@
 """The network as GeoJSON, with results as the properties of its components."""
 
+from itertools import groupby, pairwise
 from typing import Any
 
 import numpy as np
@@ -16,11 +17,29 @@ def feature_collection(net: Network, hazard: Hazard, *results: Any) -> dict[str,
     for asset in assets(net, hazard.hardening.routes):
         geometry = None
         if np.isfinite(asset.path).all():
-            points = asset.path.tolist()
-            shape, place = ("LineString", points) if points[1:] else ("Point", points[0])
+            parts = _cut_at_antimeridian(asset.path) if asset.lonlat else [asset.path.tolist()]
+            shape, place = ("LineString", parts[0]) if parts[0][1:] else ("Point", parts[0][0])
+            shape, place = ("MultiLineString", parts) if parts[1:] else (shape, place)
             geometry = {"type": shape, "coordinates": place}
         properties = {"id": asset.id, "kind": asset.role, "name": asset.row["name"]}
         for table in tables:
             properties |= table.get(asset.id, {})
         features.append({"type": "Feature", "id": asset.id, "geometry": geometry, "properties": properties})
     return {"type": "FeatureCollection", "name": net.name, "units": net.coordinates, "features": features}
+
+
+def _cut_at_antimeridian(path: np.ndarray) -> list[Any]:
+    """Parts with longitudes between −180° and 180°, as RFC 7946 asks."""
+    if (np.abs(path[:, 0]) <= 180).all() or len(path) == 1:
+        return [(path - np.outer(np.round(path[:, 0] / 360), [360, 0])).tolist()]
+    points = [path[0]]
+    for a, b in pairwise(path):
+        edge = 360 * np.floor((max(a[0], b[0]) + 180) / 360) - 180
+        if min(a[0], b[0]) < edge < max(a[0], b[0]):
+            points.append(np.array([edge, a[1] + (b[1] - a[1]) * (edge - a[0]) / (b[0] - a[0])]))
+        points.append(b)
+    parts = []
+    for turn, legs in groupby(pairwise(points), lambda leg: round((leg[0][0] + leg[1][0]) / 720)):
+        starts, ends = zip(*legs, strict=True)
+        parts.append((np.array([starts[0], *ends]) - [360 * turn, 0]).round(10).tolist())
+    return parts

@@ -7,11 +7,13 @@ import dataclasses
 import math
 import os
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from gaspower.data.units import share
 from gaspower.errors import InputError, unknown
 
 T = TypeVar("T")
@@ -75,6 +77,9 @@ def as_table(value: Any, place: Place) -> dict[str, Any]:
 
 def number(low: float = -math.inf, high: float = math.inf, above: float | None = None) -> Parser:
     def parse(value: Any, place: Place) -> float:
+        if high == 1 and isinstance(value, str) and value.strip().endswith("%"):
+            with suppress(ValueError):
+                value = share(value)
         if isinstance(value, bool) or not isinstance(value, _NUMBERS) or not -1e300 < value < 1e300:
             raise place.error(f"must be a number, not {_shown(value)}")
         value = float(value)

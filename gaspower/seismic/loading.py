@@ -6,14 +6,15 @@ from typing import Any
 
 from gaspower.data.io import as_network
 from gaspower.data.network import Network
-from gaspower.data.text import read_text, read_toml
+from gaspower.data.text import read_json, read_text, read_toml
 from gaspower.errors import InputError, unknown
 from gaspower.seismic.hazard import Hazard, hazard_at
 from gaspower.seismic.keys import Place
+from gaspower.seismic.shaking.shakemap_json import is_product
 
 FORMAT = 1
 _TABLES = (".csv", ".tsv", ".txt", ".xlsx")
-_SUFFIXES = (".toml", ".xml", ".geojson", ".json", *_TABLES)
+_SUFFIXES = (".toml", ".xml", ".covjson", ".geojson", ".json", *_TABLES)
 
 
 def load_hazard(hazard: Hazard | str | os.PathLike, net: Network | str | Path | None = None) -> Hazard:
@@ -55,7 +56,7 @@ def _read(path: Path, name: str) -> Hazard:
         tables = dict(read_toml(path))
         _check_format(tables.pop("format_version", None), path)
         return hazard_at(tables.pop("name", name), tables, Place(str(path), whole.parent))
-    if suffix == ".xml":
+    if suffix in (".xml", ".covjson") or (suffix.endswith("json") and is_product(read_json(path))):
         tables = {"shaking": {"model": "shakemap", "file": whole}}
     elif suffix in (".geojson", ".json"):
         tables = {"coordinates": "lonlat", "shaking": {"model": "zones", "zones": whole}}

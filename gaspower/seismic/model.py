@@ -56,7 +56,9 @@ def _materials(value: Any, place: Place) -> dict[str, Material]:
     found = {}
     for name, given in keys.as_table(value, place).items():
         own = keys.as_table(given, place / name)
-        base = vars(MATERIALS.get(keys.slug(name), Material())) | ({"k1_large": None} if "k1" in own else {})
+        base = vars(MATERIALS.get(keys.slug(name), Material())) | {
+            f"{k}_large": None for k in ("k1", "k2") if k in own
+        }
         found[keys.slug(name)] = keys.build(Material, base | own, place / name)
     return found
 
@@ -125,8 +127,11 @@ class Model:
             raise InputError('fragility.others must be "hazus" or "none"')
         if "branch" in given:
             given = dict.fromkeys(("line", "transformer"), given.pop("branch")) | given
+        defaults = classes.DEFAULTS if others == "hazus" else {}
+        if defaults and self.counts and self.counts.branches is not None:  # the hazard says that lines fail
+            defaults = defaults | {"line": "hazus-circuit-unanchored"}
         found = {}
-        for role, value in ((classes.DEFAULTS if others == "hazus" else {}) | given).items():
+        for role, value in (defaults | given).items():
             try:
                 found[role] = classes.find(value, self.classes) if isinstance(value, str) else value
             except InputError as error:
@@ -144,6 +149,12 @@ class Model:
             found += self.liquefaction.assumptions() if self.liquefaction else ["The ground does not fail."]
             used = [(role, c.name, c.curves[0][1]) for role, c in self.fragility.items() if c.curves]
             found += [f"Each {role} ({name}) follows {curves.describe()}." for role, name, curves in used]
+            if (line := self.fragility.get("line")) and line.up_to_kv < np.inf:
+                found.append(
+                    f"The line curves apply only to distribution lines, up to {line.up_to_kv:g} kV. "
+                    "Transmission lines, and "
+                    "lines of unknown voltage, are taken not to fail: Hazus has no curves for them."
+                )
             found.append("Nothing else fails. A class in a component's fragility column takes precedence.")
             tables_only = all(isinstance(curves, IntensityTable) for _, _, curves in used)
             if self.liquefaction or not tables_only or not isinstance(self.shaking, Elliptical):

@@ -18,7 +18,9 @@ def probabilities(value: Any, place: Place) -> dict[str, float]:
     if not isinstance(value, str | os.PathLike):
         return keys.table(keys.probability)(value, place)
     path = keys.file(value, place)
-    frame = read_table(path, required=("id", "probability"), numeric=("probability",))
+    frame = read_table(
+        path, required=("id", "probability"), numeric=("probability",), shares=("probability",)
+    )
     found = {}
     for line, name, chance in frame[["id", "probability"]].itertuples():
         where = Place(f"{path}, line {line}")

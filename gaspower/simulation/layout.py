@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order
 
+from gaspower.data.capacity import supply_limits
 from gaspower.data.network import Network
 from gaspower.data.schema import ARC_KINDS
 from gaspower.data.units import ATMOSPHERE_PA
@@ -20,7 +21,7 @@ class Flow(NamedTuple):
     status: str
     iterations: int
     residual: float
-    pressure: np.ndarray  # by junction; NaN where it is cut off, or would be below zero
+    pressure: np.ndarray  # by junction, absolute; NaN where it is cut off, or would be below zero
     live: np.ndarray  # by junction
     injection: np.ndarray  # by junction
     served: np.ndarray  # by junction
@@ -58,16 +59,20 @@ class GasLayout:
         self.size = len(junctions)
         self.at = {kind: self._where(net.table(kind).junction) for kind in ("supply", "demand", "plant")}
         self.demand = net.demands.flow.to_numpy()
-        self.p_scale = float(np.nanmax([*junctions.p_max, *junctions.p_set]))
-        self.p_max = junctions.p_max.to_numpy()
-        self.p_set = junctions.p_set.to_numpy()
+        # The pressures here are absolute.
+        p_min, self.p_max, self.p_set = (
+            junctions.p_fixed.fillna(junctions[name]).to_numpy() + net.gas.gauge_offset
+            for name in ("p_min", "p_max", "p_set")
+        )
+        self.p_scale = float(np.nanmax([*self.p_max, *self.p_set]))
         self.p_supply = np.where(np.isnan(self.p_set), self.p_max, self.p_set)
-        self.p_adequate = np.maximum(junctions.p_min.to_numpy(), ATMOSPHERE_PA / net.gas.pa_per_pressure)
-        self.p_adequate = np.where(self.p_adequate < self.p_max, self.p_adequate, junctions.p_min)
+        self.p_adequate = np.maximum(p_min, ATMOSPHERE_PA / net.gas.pa_per_pressure)
+        self.p_adequate = np.where(self.p_adequate < self.p_max, self.p_adequate, p_min)
         self.slack = ~np.isnan(self.p_set[self.at["supply"]])
         self.scheduled = net.supplies.flow_set.notna().to_numpy() & ~self.slack
-        self.supply_max = np.where(self.scheduled, net.supplies.flow_set, net.supplies.flow_max)
+        self.supply_max = np.where(self.scheduled, net.supplies.flow_set, supply_limits(net))
         self.ratio_max = net.compressors.ratio_max.to_numpy()
+        self.blocks_when_off = ~(net.compressors.bypass & net.compressors.bypass_forward).to_numpy()
         self.burn = net.compressors[["fuel_0", "fuel_1", "fuel_2"]].to_numpy().T
 
         parts = [self._arc_links(kind) for kind in ARC_KINDS]
@@ -99,7 +104,12 @@ class GasLayout:
             links["resistance"] = 1 / (length_factor * frame.k * self.p_scale**2)
         elif kind in ("regulator", "compressor"):
             by_ratio = (frame.ratio_set.notna() & frame.outlet_p_set.isna()).to_numpy()
-            outlet = frame.outlet_p_set.fillna(frame.outlet_p_max.clip(upper=self.p_max[end]))
+            offset = self.net.gas.gauge_offset
+            outlet = (frame.outlet_p_set + offset).fillna(
+                (frame.outlet_p_max + offset).clip(upper=self.p_max[end])
+            )
+            if kind == "compressor":
+                links["f_min"][~(frame.bypass | frame.two_way).to_numpy()] = 0.0
             links["target"] = np.where(by_ratio, 0.0, (outlet / self.p_scale) ** 2)
             links["low"] = np.where(by_ratio, frame.ratio_set**2, float(kind == "compressor"))
             links["high"] = np.where(by_ratio, frame.ratio_set, frame.ratio_max) ** 2
@@ -162,6 +172,10 @@ class GasLayout:
 
     def flow(self, condition: Condition, load: np.ndarray, running: np.ndarray, method: str) -> Flow:
         """`load` is by junction. Compressors that are not `running`, or face reverse flow, are bypassed."""
+        if (closed := self.blocks_when_off & ~running).any():
+            condition = condition._replace(
+                share=condition.share | {"compressor": condition.share["compressor"] * ~closed}
+            )
         live, used = self.live(condition)
         fixed, holding = (values * live for values in self.sources(condition))
         load = load * live

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from gaspower.data.capacity import power_limits
 from gaspower.data.network import Network
 from gaspower.simulation.condition import Condition
 
@@ -14,7 +15,7 @@ class Plants:
         plants = net.plants
         self.gen = net.gens.index.get_indexer(plants.gen)
         self.bus = net.buses.index.get_indexer(net.gens.bus)[self.gen]
-        self.p_max_mw = np.maximum(net.gens.p_max_mw.to_numpy()[self.gen], 0)
+        self.p_max_mw = np.maximum(power_limits(net).p_max_mw.to_numpy()[self.gen], 0)
         self.scheduled_mw = net.gens.p_set_mw.to_numpy()[self.gen]
         self.curve = plants[["fuel_0_mw", "fuel_1", "fuel_2"]].to_numpy().T / net.gas.mw_per_flow
         self.offtake = pd.factorize(np.where(plants.offtake != "", "=" + plants.offtake, "#" + plants.index))[

@@ -65,6 +65,6 @@ def _choose_slacks(net: Network, intact: Condition) -> None:
     while (unheld := size * ~layout.reach(is_open, holds, directed=False)).any():
         j = unheld.argmax()
         holds[j] = True
-        net.junctions.loc[net.junctions.index[j], "p_set"] = layout.p_max[j]
+        net.junctions.loc[net.junctions.index[j], "p_set"] = layout.p_max[j] - net.gas.gauge_offset
     if not holds.any():
         raise InputError(f"{net.name}: no supply holds a pressure, since none is in service")

@@ -33,7 +33,7 @@ def load_tables(
 def flow_tables(layout: GasLayout, condition: Condition, flow: Flow) -> dict[str, pd.DataFrame]:
     """The junctions, the supplies and every kind of arc."""
     net = layout.net
-    columns = {"live": flow.live, "pressure": flow.pressure, "supply": flow.injection}
+    columns = {"live": flow.live, "pressure": flow.pressure - net.gas.gauge_offset, "supply": flow.injection}
     tables = {"junctions": pd.DataFrame(columns, net.junctions.index)}
     tables["supplies"] = net.supplies[["junction"]].assign(flow=layout.supplied(condition, flow)[0])
     return tables | {TABLES[kind].name: _arcs(net, kind, condition, flow) for kind in ARC_KINDS}

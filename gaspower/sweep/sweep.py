@@ -1,13 +1,14 @@
 """Solve many states, each once: from the store, in local processes, or on a Dask cluster."""
 
+import asyncio
 import os
 import pickle
 import sys
 import threading
 import warnings
 from collections.abc import Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from contextlib import ExitStack, closing
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from time import monotonic
 from typing import Any
@@ -151,19 +152,27 @@ class Sweep(ExitStack):
         return client
 
     def _on_cluster(self, batches: list[Batch]) -> Finished:
-        from distributed import as_completed
+        from distributed import KilledWorker, as_completed
 
         client: Any = self._client
         packed = [pickle.dumps(batch) for batch in batches]  # Dask would search each state for tasks.
-        futures = client.map(_solve_packed, packed, job=self._remote_job, pure=False)
-        running = dict(zip(futures, batches, strict=True))
+        running: dict[Any, Batch] = {}
         try:
+            futures = client.map(_solve_packed, packed, job=self._remote_job, pure=False)
+            running = dict(zip(futures, batches, strict=True))
             for future in as_completed(futures, loop=client.loop):
                 notes, outcomes = future.result()
                 yield running.pop(future), notes, outcomes
                 future.release()
+        except (Exception, asyncio.CancelledError) as error:
+            if client.status == "running" and not isinstance(error, CancelledError | OSError | KilledWorker):
+                raise
+            kept = ". What was solved is stored: run the same again to go on" if self._store else ""
+            raise InputError(f"the Dask scheduler or its workers were lost ({error!r}){kept}") from None
         finally:
-            client.cancel(list(running))
+            if running and client.status == "running":
+                with suppress(OSError):
+                    client.cancel(list(running))
 
 
 def _solve_packed(batch: bytes, job: Job) -> tuple[list[str], list[Outcome]]:

@@ -50,8 +50,8 @@ def test_a_network_edited_in_place():
 
 
 def test_the_readers_messages_are_listed(sample):
-    path = sample("three_bus.m", ("mpc.bus_name", "mpc.dcline = [1 2];\nmpc.bus_name"))
-    assert gp.check(path).cause.str.contains("DC lines").sum() == 1
-    problems = gp.check(sample("three_bus.m", ("mpc.dcline", "x")))
+    path = sample("three_bus.m", ("mpc.bus_name", "mpc.storage = [1 2];\nmpc.bus_name"))
+    assert gp.check(path).cause.str.contains("storage units").sum() == 1
+    problems = gp.check(sample("three_bus.m", ("mpc.storage", "x y")))
     assert problems.severity.tolist() == ["error"]
     assert "line 27" in problems.cause[0]

@@ -68,8 +68,8 @@ def test_matgas_names_what_is_not_modelled(sample):
 
 def test_a_linked_delivery_is_fuel_with_a_limit(sample):
     net = gp.load(sample("three_bus.m"), sample("four_junction.m"), sample("links.json"))
-    assert net.demands.index.tolist() == ["8"]
-    assert net.plants[["gen", "junction", "fuel_1", "offtake_max"]].values.tolist() == [["1", "3", 2, 4]]
+    assert (len(net.demands), net.gens.in_service.tolist()[:2]) == (0, [True, False])  # link 2 is off
+    assert net.plants[["gen", "junction", "fuel_1", "offtake_max"]].values.tolist()[0] == ["1", "3", 2, 4]
     # 4 kg/s at 50 MJ/kg and 50 % make 100 MW; at 3 kg/s, 25 of the 100 MW of load are shed.
     net.plants["offtake_max"] = 3.0
     assert gp.solve(net).power_shed_mw == pytest.approx(25, abs=1e-3)

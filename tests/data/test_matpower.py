@@ -6,7 +6,9 @@ from scipy.io import savemat
 
 import gaspower as gp
 
-pytestmark = pytest.mark.filterwarnings("error::gaspower.errors.InputWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "error::gaspower.errors.InputWarning", "ignore::gaspower.data.plausibility.Doubt"
+)
 INF = math.inf
 END = "mpc.bus_name"
 
@@ -39,10 +41,10 @@ def test_every_table(sample):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        (END, f"mpc.bus(:, 3) = mpc.bus(:, 3) / 1e3;\n{END}", "line 27: .* is MATLAB code"),
+        (END, f"mpc.bus(:, 30) = 1;\n{END}", "line 27: .* is MATLAB code.*index 30"),
         (END, f"mpc = scale_load(2, mpc);\n{END}", "line 27: .* is MATLAB code"),
         ("9 0];", "9 0] * 2;", "line 15: .* is MATLAB code"),
-        ("baseMVA = 50", "baseMVA = 50/3", "line 4: '50/3' is not a number"),
+        ("baseMVA = 50", "baseMVA = 50/x", "line 4: .*x is not known"),
         ("90   30", "90", "line 10: this row has 12 values"),
         ("90   30", "90,5 30", "line 10: .*decimal commas"),
         ("90   30", "NaN 30", "line 10: bus pd is NaN"),
@@ -59,7 +61,7 @@ def test_mistakes_name_their_line(sample, old, new, message):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        (END, f"mpc.dcline = [10 20 1];\n{END}", "not modelled: DC lines"),
+        (END, f"mpc.storage = [10 20 1];\n{END}", "not modelled: storage"),
         (END, f"mpc.if.map = [1 2];\n{END}", "not modelled: interface limits"),
         ("1 200 10;", "1 0 -10;", "dispatchable loads"),
         ("10  100  20", "10  200  20", "gens 2 are not convex"),
@@ -87,6 +89,6 @@ def test_bad_mat_files(tmp_path, monkeypatch):
     with pytest.raises(gp.InputError, match="cannot be read as a MAT file"):
         gp.load(path)
     savemat(path, {"zeros": np.zeros(2**18)}, do_compression=True)
-    monkeypatch.setattr("gaspower.data.formats.matpower.MAX_BYTES", 2**20)
+    monkeypatch.setattr("gaspower.data.formats.mat_file.MAX_BYTES", 2**20)
     with pytest.raises(gp.InputError, match="limit of 1 MB"):
         gp.load(path)

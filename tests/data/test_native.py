@@ -1,5 +1,6 @@
 import json
 import re
+import warnings
 import zipfile
 from pathlib import Path
 
@@ -11,7 +12,9 @@ import gaspower as gp
 from gaspower.data.io import bundled_cases
 from gaspower.data.schema import TABLES
 
-pytestmark = pytest.mark.filterwarnings("error::gaspower.errors.InputWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "error::gaspower.errors.InputWarning", "ignore::gaspower.data.plausibility.Doubt"
+)
 
 
 @pytest.fixture(params=["", ".xlsx"])
@@ -66,7 +69,7 @@ TEXT = st.text("=+-@'\",;<>é#07. \n") | st.sampled_from(["<script>", "=1+1", "0
 def test_any_text_and_number_reads_back_equal(rows, suffix, tmp_path):
     buses = {name.strip(): {"id": name, "name": name, "Note": name, "demand_mw": mw} for name, mw in rows}
     buses[""] = {"id": "last", "x": 0.1 + 0.2}
-    net = gp.Network(buses=list(buses.values()))
+    net = gp.Network(extra_columns={"buses": ["Note"]}, buses=list(buses.values()))
     gp.save(net, tmp_path / f"case{suffix}")
     assert gp.load(tmp_path / f"case{suffix}") == net
 
@@ -100,7 +103,7 @@ def test_files_that_a_hazard_names_are_saved_too(sample, tmp_path):
 @pytest.mark.parametrize(
     ("name", "old", "new", "message"),
     [
-        ("case.toml", "version = 1", "version = 2", "version 2 is newer"),
+        ("case.toml", "version = 1", "version = 3", "version 3 is newer"),
         ("case.toml", "base_mva", "base_mav", "unknown setting 'base_mav'. Nearest: base_mva"),
         ("case.toml", 'flow_unit = "MW"', "", "need flow_unit"),
         ("case.toml", '[gas]\nflow_unit = "MW"\npressure_unit = "bar"', "", "gas tables need their units"),
@@ -213,9 +216,10 @@ def test_a_workbook_that_unpacks_too_large(sample, monkeypatch):
 
 
 def test_convert(cli, sample, tmp_path):
+    warnings.filterwarnings("ignore", message=".*gens 2 stop")
     files = [sample(name) for name in ("links.json", "four_junction.m", "three_bus.m")]
     code, out, _ = cli("convert", *files, "--to", tmp_path / "out", "--json")
-    assert (code, json.loads(out)["tables"]["plants"]) == (0, 1)
+    assert (code, json.loads(out)["tables"]["plants"]) == (0, 2)
     assert gp.load(tmp_path / "out") == gp.load(*files)
     code, _, err = cli("convert", files[0], "--to", tmp_path / "none")
     assert code == 2

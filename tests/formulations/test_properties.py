@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from random_networks import damage, random_gas, random_grid
 
 import gaspower as gp
-from gaspower.models.islands import island_labels
+from gaspower.data.islands import island_labels
 
 SLACK = 0.02  # MW
 

@@ -101,7 +101,7 @@ def test_a_shakemap_that_misses_the_network(grid, bay_area, small, network_at):
         (r"\n[^\n]*\n</grid_data>", "\n</grid_data>", "8 rows do not fill a grid"),
         (r"(\n[^\n]*){3}\n</grid_data>", "\n</grid_data>", "nlat × nlon is 3 × 3"),
         ("28.000000", "28,0", "row 5 of grid_data is not 5 numbers"),
-        ("28.000000", "nan", r"PGA is nan at \(-122, 37.1\)"),
+        ("28.000000", "inf", r"PGA is inf at \(-122, 37.1\)"),
         ("28.000000", "-999", "PGA is -999"),
         ("%g", "furlongs", "unknown unit 'furlongs'"),
         ("grid_data", "other", "not a ShakeMap grid"),

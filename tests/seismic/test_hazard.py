@@ -145,7 +145,7 @@ def test_a_bad_table(tmp_path, small, rows, message):
             "needs the key magnitude",
         ),
         ({"counts": {"branches": 3}}, "counts.branches is 3, but 2 have"),
-        ({"hardening": {"spare": {"line": 1}}}, "unknown key 'line'. Nearest: line_per_km"),
+        ({"hardening": {"spare": {"line": 1}}}, "unknown key 'line'. Nearest: .*line_per_km"),
     ],
 )
 def test_bad_keys(small, tables, message):

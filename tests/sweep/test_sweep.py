@@ -190,3 +190,18 @@ def test_a_dask_worker_killed_midway_changes_nothing(large, fake, tmp_path):
 def test_a_worker_with_another_version_refuses():
     with pytest.raises(gp.InputError, match="this run uses 0.0.1"):
         processes.solve_batch(processes.Job("key", b"", 1.0, "0.0.1"), [()])
+
+
+def test_a_lost_scheduler_is_one_clear_error(large, fake, tmp_path):
+    distributed = pytest.importorskip("distributed")
+    fake(delay=0.004)
+    settings = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    cluster = distributed.LocalCluster(
+        n_workers=1, host="127.0.0.1", dashboard_address=None, scheduler_kwargs=settings
+    )
+    closer = threading.Thread(target=lambda: (wait_for(lambda: stored(tmp_path) > 50), cluster.close()))
+    closer.start()
+    lost = pytest.raises(gp.InputError, match="Dask scheduler .* lost.*run the same again")
+    with distributed.Client(cluster.scheduler_address, timeout=2) as client, lost:
+        large.assess(scheduler=client, output=tmp_path, **RUN)
+    closer.join()

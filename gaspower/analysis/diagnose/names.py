@@ -8,8 +8,9 @@ from gaspower.solvers.compiled.program import Program
 
 #: The kind of component that indexes a variable or constraint, by the first word in its name that is known.
 _KINDS = {
-    "bus": "p_balance q_balance shed shunt angle voltage v_squared voltage_limit e f cone real imag",
-    "branch": "p_from p_to q_from q_to ohms_law thermal_limit angle_limit lifted_cut",
+    "bus": "p_balance q_balance shed shunt angle voltage v_squared voltage_limit "
+    "e f magnitude magnitude_law cone real imag",
+    "branch": "p_from p_to q_from q_to ohms_law thermal_limit angle_limit wide_angle_limit lifted_cut",
     "gen": "p_gen q_gen running cost_line piecewise_cost",
     "junction": "balance pi live pressure pressure_envelope leak_pressure",
     "supply": "supply supplying",
@@ -17,7 +18,7 @@ _KINDS = {
 }
 _KIND_OF = {name: kind for kind, names in _KINDS.items() for name in names.split()}
 _SETS = {"BUSES": "bus", "BRANCHES": "branch", "GENS": "gen", "JUNCTIONS": "junction"}
-_SETS |= {"SUPPLIES": "supply", "DEMANDS": "demand", "PLANTS": "plant"}
+_SETS |= {"SUPPLIES": "supply", "DEMANDS": "demand", "PLANTS": "plant", "DC_LINES": "dc_line"}
 _PHRASES = {
     "power.p_balance": "active power balance",
     "power.q_balance": "reactive power balance",
@@ -36,6 +37,7 @@ _LAWS = {
     "bus": ("power balance", "voltage limits"),
     "branch": ("branch flows", "branch ratings", "angle limits"),
     "gen": ("generator limits", "reactive limits"),
+    "dc_line": ("DC line limits",),
     "junction": ("gas balance", "pressure limits"),
     "arc": ("pipe and device laws", "flow limits"),
     "supply": ("supply limits",),
@@ -71,7 +73,12 @@ def subjects(system: System, law: str, count: int) -> list[str]:
     """The component behind each of a law's `count` violations, or empty names where that is not known."""
     grid, gas = system.grid, system.gas
     tables: dict[str, Any] = {"bus": grid.buses, "branch": grid.branches, "gen": grid.gens, "arc": gas.arcs}
-    tables |= {"junction": gas.junctions, "supply": gas.supplies, "plant": gas.plants}
+    tables |= {
+        "junction": gas.junctions,
+        "supply": gas.supplies,
+        "plant": gas.plants,
+        "dc_line": grid.dc_lines,
+    }
     for kind, laws in _LAWS.items():
         if law in laws and len(tables[kind]) == count:
             return [i if kind == "arc" else f"{kind}:{i}" for i in tables[kind]]
@@ -87,9 +94,10 @@ class Limit(NamedTuple):
     scale: float
     squared: bool = False
     ceiling: float = math.inf  # how far the upper bound can give way
+    offset: float = 0.0
 
     def amount(self, value: float) -> float:
-        return self.scale * (math.sqrt(max(value, 0)) if self.squared else value)
+        return self.scale * (math.sqrt(max(value, 0)) if self.squared else value) - self.offset
 
 
 def limit(program: Program, variable: Any) -> Limit | None:
@@ -110,10 +118,16 @@ def limit(program: Program, variable: Any) -> Limit | None:
         "power.p_gen": Limit("least output", "capacity", "MW", mva),
         "power.q_gen": Limit("least reactive output", "greatest reactive output", "Mvar", mva),
         "power.p_from": Limit("reverse rating", "rating", "MW", mva),
+        "power.dc_flow": Limit("least flow", "capacity", "MW", mva),
         "power.voltage": Limit("least voltage", "greatest voltage", "pu", 1),
         "power.v_squared": Limit("least voltage", "greatest voltage", "pu", 1, True),
         "gas.supply": Limit("least injection", "capacity", *flow),
         "gas.pi": Limit(
-            "least pressure", "greatest pressure", gas.properties.pressure_unit, gas.pressure_base, True
+            "least pressure",
+            "greatest pressure",
+            gas.properties.pressure_unit,
+            gas.pressure_base,
+            True,
+            offset=gas.properties.gauge_offset,
         ),
     }.get(name)

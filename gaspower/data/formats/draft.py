@@ -19,6 +19,7 @@ class Link(NamedTuple):
     gen: str
     delivery: str
     heat_rate: tuple[float, ...]  # W of fuel: times output MW², times output MW, and constant
+    active: bool = True
 
 
 @dataclass
@@ -70,7 +71,10 @@ class Draft:
         for place, problem in self.faults:
             raise InputError(f"{place}: {problem.cause}")
         try:
-            return Network(**self.settings, **self.tables)
+            checked: Any = {
+                "extra_columns": {name: list(table.columns) for name, table in self.tables.items()}
+            }
+            return Network(**self.settings, **checked, **self.tables)
         except InvalidNetwork as error:
             first, *others = error.problems
             more = f" (and {len(others)} more; `gaspower check` lists them)" if others else ""

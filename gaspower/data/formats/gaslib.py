@@ -11,7 +11,7 @@ from typing import Any
 from gaspower.data.formats.draft import Draft, not_modelled
 from gaspower.data.formats.gaslib_stations import station_limits
 from gaspower.data.formats.gaslib_xml import Item, read_items
-from gaspower.data.units import GAS_CONSTANT, Gas
+from gaspower.data.units import GAS_CONSTANT, Gas, rough_friction
 from gaspower.errors import InputError, unknown, warn
 
 _NODES = ("source", "sink", "innode")
@@ -23,6 +23,17 @@ _ARCS = {
     "controlValve": "regulators",
     "compressorStation": "compressors",
 }
+#: The attributes and children of nodes and arcs that are used, or else warned of where they matter.
+_USED = """id alias from to geoWGS84Long geoWGS84Lat height pressureMin pressureMax flowMin flowMax
+    gasTemperature calorificValue normDensity molarMass pseudocriticalPressure pseudocriticalTemperature
+    length diameter coefficient-A-heatCapacity coefficient-B-heatCapacity coefficient-C-heatCapacity
+    roughness dragFactor pressureLoss pressureDifferentialMin pressureDifferentialMax pressureSet
+    pressureInMin pressureOutMax pressureLossIn pressureLossOut dragFactorIn dragFactorOut
+    internalBypassRequired"""
+#: Drawings, and what concerns only heat, fuel or the losses above.
+_HARMLESS = """x y path heatTransferCoefficient gasPreheaterExisting gasCoolerExisting cooledOutputTemperature
+    increasedOutputTemperature fuelGasVertex diameterIn diameterOut"""
+_FIELDS = {*_USED.split(), *_HARMLESS.split()}
 
 
 def _sibling(path: Path, suffix: str) -> Path | None:
@@ -104,6 +115,9 @@ class _Reader:
         self.gas = self.draft.settings["gas"] = self._gas()
         for arc in self.arcs:
             self._arc(arc)
+        for item in self.nodes + self.arcs:
+            for name in {*item.element.attrib, *(child.tag for child in item.children())} - _FIELDS:
+                self.left_out[f"the field {name}"] += [item.id] * (item.element.get(name) != "")
         for what, ids in self.left_out.items():
             not_modelled(str(self.path), what, ids)
         for name, rows in self.rows.items():
@@ -210,7 +224,10 @@ class _Reader:
         widest = max((j["p_max"] for j in ends), default=0) - min((j["p_min"] for j in ends), default=0)
         allowed = arc.value("pressureDifferentialMax", "pressure drop", math.inf)
         self._leave_out("pressureDifferentialMax", arc, allowed < widest)
-        if table == "pipes":
+        if table == "pipes" and arc.value("length", "length") == 0:
+            self._leave_out("pipes without length: they are short pipes", arc, True)
+            table = "short_pipes"
+        elif table == "pipes":
             row |= self._pipe(arc, ends)
         elif table == "resistors":
             if drag := arc.value("dragFactor", "", 0.0):
@@ -232,7 +249,7 @@ class _Reader:
         length, diameter, roughness = (
             arc.value(tag, "length", positive=True) for tag in ("length", "diameter", "roughness")
         )
-        friction = (2 * math.log10(diameter / roughness) + 1.138) ** -2  # Nikuradse
+        friction = rough_friction(diameter, roughness)
         for junction in ends:
             junction["p_max"] = min(junction["p_max"], arc.value("pressureMax", "pressure", math.inf))
         k = self.gas.weymouth_k(length, diameter, friction)
@@ -256,9 +273,7 @@ class _Reader:
             )
             self._leave_out("pressureSet", arc, bool(arc.children("pressureSet")))
             return row | {"bypass": bypass}
-        self._leave_out(
-            "stations without a bypass: gas may pass them forwards, uncompressed", arc, not bypass
-        )
+        row |= {"bypass": bypass, "may_close": True}
         if len(ends) == 2:
             inlet, outlet = max(inlet, ends[0]["p_min"], 1.0), min(outlet, ends[1]["p_max"])
         row["ratio_max"] = max(outlet / inlet, 1.0) if len(ends) == 2 else 1.0

@@ -73,11 +73,11 @@ class Item:
         raise InputError(f"{self.place}: {self.tag} {name} {text[:40]!r} is not a finite number")
 
     def measure(self, quantity: str) -> float:
-        """This element's value, converted from its unit."""
+        """This element's value, converted from its unit. GasLib's schema makes that metres for a length."""
         if not quantity:
             return self.number("value")
         units = _UNITS[quantity]
-        unit = self.attribute("unit", next(iter(units)) if len(units) == 1 else None)
+        unit = self.attribute("unit", next(iter(units)) if len(units) == 1 or quantity == "length" else None)
         if unit not in units:
             raise InputError(f"{self.place}: {unknown(f'unit of {quantity}', unit, units)}")
         return self.number("value") * units[unit] + _OFFSETS.get((quantity, unit), 0.0)

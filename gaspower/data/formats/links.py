@@ -12,6 +12,15 @@ from gaspower.data.output import cell_text
 from gaspower.errors import InputError, listed, unknown, warn
 
 _KEYS = ("gen", "delivery", "heat_rate_curve_coefficients", "status")
+_LABELS = (
+    "name",
+    "index",
+    "description",
+    "source_type",
+    "source_version",
+    "multinetwork",
+    "multiinfrastructure",
+)
 
 
 def read(content: Any, path: Path) -> Draft:
@@ -22,8 +31,20 @@ def read(content: Any, path: Path) -> Draft:
         entries = dict(enumerate(entries, 1))
     if entries is content or not isinstance(entries, dict):
         raise InputError(f"{path}: neither a link file, which has it.dep.delivery_gen, nor a pandapower net")
-    weights = [key for key in ("pm_load_priority", "gm_load_priority") if key in content]
+    levels = {
+        "": (content, "it"),
+        "it.": (content.get("it"), "dep"),
+        "it.dep.": (content.get("it", content).get("dep"), "delivery_gen"),
+    }
+    others = [
+        prefix + key
+        for prefix, (level, inner) in levels.items()
+        for key, value in (level or {}).items()
+        if key not in (inner, "dep", "delivery_gen", *_LABELS) and value not in (None, "", [], {})
+    ]
+    weights = [key for key in others if key.endswith("m_load_priority")]
     not_modelled(str(path), "weights of the two carriers; set the priority of each load instead", weights)
+    not_modelled(str(path), "keys", [key for key in others if key not in weights])
     draft = Draft(str(path))
     for key, entry in entries.items():
         place = f"{path}, link {key}"
@@ -38,24 +59,30 @@ def read(content: Any, path: Path) -> Draft:
                 f"{place}: a link needs gen.id, delivery.id, three numbers as heat_rate_curve_coefficients, "
                 "and a status of 0 or 1"
             ) from None
-        not_modelled(place, "keys", [name for name in entry if name not in (*_KEYS, "name", "index")])
-        if active:
-            draft.links.append(Link(place, gen, delivery, heat_rate))
+        not_modelled(place, "keys", [name for name in entry if name not in (*_KEYS, *_LABELS)])
+        draft.links.append(Link(place, gen, delivery, heat_rate, active))
     return draft
 
 
 def apply(links: Sequence[Link], case: Draft) -> None:
-    """Replace the linked demands of `case` by plants. A delivery's flow becomes their offtake limit."""
+    """Replace the linked demands of `case` by plants. A delivery's flow becomes their offtake limit.
+
+    As in GasPowerModels.jl, a generator stops if its link or its delivery is out of service.
+    """
     demands = case.tables.get("demands", pd.DataFrame(columns=["id"]))
     deliveries: Mapping[str, Any] = {row["id"]: row for row in demands.to_dict("records")}
-    plants = []
+    plants, stopped = [], set[str]()
+    fuelled = {link.gen for link in links if link.active}
     for link in sorted(links, key=lambda link: (len(link.gen), link.gen)):
         if link.delivery not in deliveries:
             raise InputError(f"{link.place}: {unknown('delivery', link.delivery, deliveries)}")
         delivery = deliveries[link.delivery]
+        if not link.active and link.gen in fuelled:
+            continue
         is_open = cell_text(delivery.get("in_service", True)).lower() not in ("false", "no", "0")
+        stopped |= set() if is_open and link.active else {link.gen}
         plant = {"id": link.gen, "gen": link.gen, "junction": delivery.get("junction")}
-        plant |= {"offtake": link.delivery, "offtake_max": delivery.get("flow") if is_open else 0.0}
+        plant |= {"offtake": link.delivery, "offtake_max": delivery.get("flow")}
         plant |= dict(zip(("fuel_2", "fuel_1", "fuel_0_mw"), (w / 1e6 for w in link.heat_rate), strict=True))
         plants.append((link.place, plant))
     earlier = case.tables.get("plants")
@@ -64,6 +91,13 @@ def apply(links: Sequence[Link], case: Draft) -> None:
         case.tables["plants"] = pd.concat([earlier, case.tables["plants"]])
     case.tables["demands"] = demands[~demands["id"].isin([link.delivery for link in links])]
     source = links[0].place.rpartition(", li")[0]
+    if stopped:
+        gens = case.tables["gens"]
+        running = gens["in_service"] if "in_service" in gens else pd.Series(True, gens.index)
+        case.tables["gens"] = gens.assign(
+            in_service=running.astype(object).mask(gens["id"].isin(stopped).to_numpy(), False)
+        )
+        warn(f"{source}: gens {listed(sorted(stopped))} stop, since their links or deliveries are off")
     if thrifty := [p["id"] for _, p in plants if p["fuel_1"] < 1 and not p["fuel_0_mw"]]:
         warn(
             f"{source}: gens {listed(thrifty)} burn less than 1 MW of fuel per MW of output. "

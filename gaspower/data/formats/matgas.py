@@ -15,31 +15,54 @@ from gaspower.errors import InputError, warn
 _AIR_KG_MOL = 0.02896
 _ENDS = "id fr_junction to_junction"
 _WITHDRAWAL = "id junction_id withdrawal_min withdrawal_max withdrawal_nominal is_dispatchable status"
-#: The columns of each table: those that it must have, and those that may follow.
+_METER = "name company_name daily_scheduled_flow design_capacity operating_capacity is_firm edi_id"
+#: The columns of each table: those that it must have, and those that may follow. Of the latter, GasModels.jl
+#: itself uses only prices, costs and directions.
 _COLUMNS = {
     "junction": ("id p_min p_max p_nominal junction_type status", "pipeline_name edi_id lat lon"),
-    "pipe": (f"{_ENDS} diameter length friction_factor p_min p_max status", "is_bidirectional"),
+    "pipe": (
+        f"{_ENDS} diameter length friction_factor p_min p_max status",
+        "is_bidirectional pipeline_name num_spatial_discretization_points",
+    ),
     "compressor": (
         f"{_ENDS} c_ratio_min c_ratio_max power_max flow_min flow_max "
         "inlet_p_min inlet_p_max outlet_p_min outlet_p_max status",
-        "operating_cost directionality",
+        "operating_cost directionality compressor_station_name pipeline_name total_installed_power "
+        "num_compressor_units compressor_type design_suction_pressure design_discharge_pressure "
+        "max_compressed_volume design_fuel_required design_electric_power_required "
+        "num_units_for_peak_service peak_year",
     ),
-    "short_pipe": (f"{_ENDS} status", "is_bidirectional"),
-    "resistor": (f"{_ENDS} drag diameter status", "is_bidirectional"),
-    "loss_resistor": (f"{_ENDS} p_loss status", "is_bidirectional"),
+    "short_pipe": (f"{_ENDS} status", "is_bidirectional pipeline_name"),
+    "resistor": (f"{_ENDS} drag diameter status", "is_bidirectional pipeline_name"),
+    "loss_resistor": (f"{_ENDS} p_loss status", "is_bidirectional pipeline_name"),
     "regulator": (
         f"{_ENDS} reduction_factor_min reduction_factor_max flow_min flow_max status",
-        "directionality",
+        "directionality discharge_coefficient design_flow_rate design_inlet_pressure design_outlet_pressure "
+        "pipeline_name",
     ),
-    "valve": (f"{_ENDS} status", ""),
+    "valve": (f"{_ENDS} status", "flow_coefficient pipeline_name"),
     "receipt": (
         "id junction_id injection_min injection_max injection_nominal is_dispatchable status",
-        "offer_price",
+        f"offer_price {_METER}",
     ),
-    "delivery": (_WITHDRAWAL, "bid_price"),
-    "transfer": (_WITHDRAWAL, "bid_price offer_price"),
+    "delivery": (_WITHDRAWAL, f"bid_price {_METER}"),
+    "transfer": (
+        _WITHDRAWAL,
+        "bid_price offer_price exchange_point_name pipeline_name other_pipeline_name design_pressure "
+        "meter_capacity daily_scheduled_flow",
+    ),
 }
-_EXTENSIONS = {"priority", "flow_direction", "flow_min", "flow_max", "elevation", "price_zone", "name"}
+_EXTENSIONS = {
+    "priority",
+    "flow_direction",
+    "flow_min",
+    "flow_max",
+    "elevation",
+    "price_zone",
+    "name",
+    "is_bidirectional",
+}
+_NOTHING = ("0", "0.0", "''", '""')
 _MEANINGS = {
     "ne_pipe": "candidate pipes",
     "ne_compressor": "candidate compressors",
@@ -129,6 +152,18 @@ class _Reader:
         required, optional = (names.split() for names in _COLUMNS[name])
         named = "%column_names%" in table.comment or set(required) <= set(table.header)
         rows = matlab.records(table, table.header if named else required + optional, self.path)
+        if named:
+            self.left_out[f"columns of {name}"] += [
+                column
+                for column in table.header
+                if column not in (*required, *optional, *_EXTENSIONS)
+                and any(row.cells.get(column, "0") not in _NOTHING for row in rows)
+            ]
+        else:
+            width = len(required + optional)
+            self.left_out[f"columns of {name}"] += [
+                str(i + 1) for row in table.rows for i in range(width, len(row)) if row[i] not in _NOTHING
+            ]
         if extension := self.fields.get(f"{name}_data"):
             more = matlab.records(extension, extension.header, self.path)
             if len(more) != len(rows) or "%column_names%" not in extension.comment:
@@ -137,7 +172,7 @@ class _Reader:
                     f"and one row for each of the {len(rows)} in {name}"
                 )
             self.left_out[f"columns of {name}_data"] += sorted(
-                {*extension.header} - {*optional, "is_bidirectional"} - _EXTENSIONS
+                {*extension.header} - {*optional} - _EXTENSIONS
             )
             for row, extra in zip(rows, more, strict=True):
                 row.cells |= extra.cells
@@ -174,12 +209,17 @@ class _Reader:
     def _junction(self, row: Record) -> None:
         x, y = row.number("lon", 0), row.number("lat", 0)
         slack = row.number("junction_type") == 1 and row.number("p_nominal") > 0
+        fixed = row.number("p_nominal") * self.bar if slack else math.nan
+        self._leave_out(
+            "slack junctions without a p_nominal", row, row.number("junction_type") == 1 and not slack
+        )
         self.junctions[row.text("id")] = self._add(
             "junctions",
             row,
             p_min=row.number("p_min") * self.bar,
             p_max=row.number("p_max") * self.bar,
-            p_set=row.number("p_nominal") * self.bar if slack else math.nan,
+            p_fixed=fixed,
+            p_set=fixed,
             elevation_m=row.number("elevation", 0) * self.metres,
             **({"x": x, "y": y} if x or y else {}),
         )
@@ -220,16 +260,23 @@ class _Reader:
         )
 
     def _pipe(self, row: Record) -> None:
-        length, diameter = (
-            _positive(row, "length") * self.metres,
-            _positive(row, "diameter") * self.diameter_m,
-        )
-        k = self.gas.weymouth_k(length, diameter, _positive(row, "friction_factor"))
-        self._arc("pipes", row, k=k, length_km=length / 1e3, diameter_m=diameter)
+        if row.number("length") == 0 or row.number("friction_factor") == 0:
+            self._leave_out("pipes without length or friction: they are the short pipes pipe-ID", row, True)
+            self._arc("short_pipes", row, id=f"pipe-{row.text('id')}")
+        else:
+            length, diameter = (
+                _positive(row, "length") * self.metres,
+                _positive(row, "diameter") * self.diameter_m,
+            )
+            k = self.gas.weymouth_k(length, diameter, _positive(row, "friction_factor"))
+            self._arc("pipes", row, k=k, length_km=length / 1e3, diameter_m=diameter)
         for end in ("fr_junction", "to_junction"):
             self._narrow(row, end, row.number("p_min"), row.number("p_max"))
 
     def _compressor(self, row: Record) -> None:
+        """Gas is always compressed. In reverse it is compressed too (0), barred (1) or let through (2)."""
+        if (directionality := row.number("directionality", 0)) not in (0, 1, 2):
+            raise InputError(f"{row.place}: directionality must be 0, 1 or 2, not {directionality:g}")
         self._leave_out("ratios below 1, of compressors", row, row.number("c_ratio_min") < 1)
         self._leave_out("operating costs of compressors", row, row.number("operating_cost", 0) != 0)
         self._arc(
@@ -237,7 +284,9 @@ class _Reader:
             row,
             ratio_min=max(row.number("c_ratio_min"), 1.0),
             ratio_max=row.number("c_ratio_max"),
-            two_way=row.number("directionality", 0) == 0,
+            two_way=directionality == 0,
+            bypass=directionality == 2,
+            bypass_forward=False,
             efficiency=1.0,  # the file's limit is on adiabatic power
             power_max_mw=_limit(row.number("power_max") * self.watts / 1e6),
             inlet_p_min=row.number("inlet_p_min") * self.bar,

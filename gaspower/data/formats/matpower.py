@@ -1,8 +1,5 @@
-"""MATPOWER cases: `.m` and `.mat` files, and PYPOWER dicts."""
+"""MATPOWER cases: `.m` files and PYPOWER dicts."""
 
-import io
-import struct
-import zlib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -14,7 +11,6 @@ from gaspower.data.formats import matlab
 from gaspower.data.formats.draft import Draft, Link, not_modelled
 from gaspower.data.output import cell_text
 from gaspower.data.schema import TABLES
-from gaspower.data.text import MAX_BYTES, read_bytes
 from gaspower.errors import InputError, listed, warn
 
 _COLUMNS = {
@@ -22,8 +18,12 @@ _COLUMNS = {
     "gen": "bus pg qg qmax qmin vg mbase status pmax pmin pc1 pc2",
     "branch": "fbus tbus r x b rate_a rate_b rate_c tap shift status angmin angmax",
     "gencost": "model startup shutdown n",
+    "dcline": "fbus tbus status pf pt qf qt vf vt pmin pmax qminf qmaxf qmint qmaxt loss0 loss1",
+    "dclinecost": "model startup shutdown n",
 }
-_LEAST_WIDTH = {"bus": 13, "gen": 10, "branch": 11, "gencost": 4}
+_LEAST_WIDTH = {"bus": 13, "gen": 10, "branch": 11, "gencost": 4, "dcline": 17, "dclinecost": 4}
+#: Up to here, the further columns hold results, ramp rates and emergency ratings, which change no answer.
+_FULL_WIDTH = {"bus": 17, "gen": 25, "branch": 21, "dcline": 23}
 _EXTRA_COLUMNS = {
     **{("bus", name): "x" for name in ("lon", "longitude")},
     **{("bus", name): "y" for name in ("lat", "latitude")},
@@ -32,11 +32,10 @@ _EXTRA_COLUMNS = {
 #: Fields that hold labels, results or data that no steady-state optimum depends on.
 _HARMLESS = {
     *("version", "baseMVA", "areas", "name", "source_type", "source_version", "per_unit", "time_elapsed"),
-    *("bus_name", "gen_name", "branch_name", "gentype", "genfuel", "dclinecost"),
+    *("bus_name", "gen_name", "branch_name", "gentype", "genfuel"),
     *("f", "et", "success", "order", "iterations", "x", "mu", "var", "lin", "nle", "nli", "qdc", "raw", "om"),
 }
 _MEANINGS = {
-    "dcline": "DC lines",
     "storage": "storage units",
     "switch": "switches",
     "ne_branch": "candidate branches",
@@ -71,7 +70,7 @@ def read_m(fields: Mapping[str, matlab.Field], path: Path) -> Draft:
 
 def _matrix(value: matlab.Field, name: str, path: Path) -> np.ndarray:
     rows = value.rows
-    if name == "gencost":  # people leave out the zeros that pad the shorter curves
+    if name.endswith("cost"):  # people leave out the zeros that pad the shorter curves
         width = max(map(len, rows), default=0)
         rows = [row + ["nan"] * (width - len(row)) for row in rows]
     else:
@@ -113,39 +112,6 @@ def _add_columns(draft: Draft, name: str, value: matlab.Field, path: Path) -> No
     not_modelled(str(path), f"columns of {name}", others)
 
 
-def _unpacks_too_large(data: bytes) -> bool:
-    """Whether the compressed variables of a MAT file pass the size limit."""
-    order = "<" if data[126:128] == b"IM" else ">"
-    start, left = 128, MAX_BYTES
-    while start + 8 <= len(data) and left >= 0:
-        kind, size = struct.unpack_from(f"{order}II", data, start)
-        if kind == 15:
-            left -= len(zlib.decompressobj().decompress(data[start + 8 : start + 8 + size], left + 1))
-        start += 8 + size
-    return left < 0
-
-
-def read_mat(path: Path) -> Draft:
-    from scipy.io import loadmat
-
-    data = read_bytes(path)
-    try:
-        if _unpacks_too_large(data):
-            raise ValueError(f"unpacked, it is larger than the limit of {MAX_BYTES // 2**20} MB")
-        content = loadmat(io.BytesIO(data), simplify_cells=True)
-    except NotImplementedError:
-        raise InputError(f"{path}: MAT version 7.3 cannot be read; save it with the option -v7") from None
-    except Exception as error:  # SciPy raises many kinds for a damaged file
-        raise InputError(f"{path}: cannot be read as a MAT file: {error}") from None
-    content = {name: value for name, value in content.items() if not name.startswith("__")}
-    cases = [value for value in (content, *content.values()) if isinstance(value, dict) and "bus" in value]
-    if len(cases) != 1:
-        raise InputError(f"{path}: expected one MATPOWER case, but found {len(cases)}")
-    draft = read_dict(cases[0], str(path))
-    draft.settings["name"] = path.stem
-    return draft
-
-
 def _table(case: Mapping[str, Any], name: str, source: str, lines: Mapping[str, list[int]]) -> pd.DataFrame:
     """One matrix with named columns, indexed by place."""
     names = _COLUMNS[name].split()
@@ -161,8 +127,24 @@ def _table(case: Mapping[str, Any], name: str, source: str, lines: Mapping[str, 
     if matrix.ndim != 2 or matrix.shape[1] < least:
         raise InputError(f"{places[0]}: a {name} row needs {least} values, not {matrix.shape[1]}")
     for row, column in np.argwhere(np.isnan(matrix[:, :least])):
-        if names[column] not in ("area", "vm", "va", "base_kv", "zone", "pg", "qg", "vg", "mbase"):
+        if names[column] not in (
+            "area",
+            "vm",
+            "va",
+            "base_kv",
+            "zone",
+            "pg",
+            "qg",
+            "vg",
+            "mbase",
+            "rate_b",
+            "rate_c",
+        ):
             raise InputError(f"{places[row]}: {name} {names[column]} is NaN")
+    full = _FULL_WIDTH.get(name, int(matrix.shape[1]))
+    not_modelled(
+        source, f"columns of {name}", full + 1 + np.flatnonzero(np.nan_to_num(matrix[:, full:]).any(axis=0))
+    )
     frame = pd.DataFrame(matrix, index=places).rename(columns=dict(enumerate(names)))
     return frame.assign(**dict.fromkeys(names[matrix.shape[1] :], 0.0))
 
@@ -178,14 +160,16 @@ def read_dict(case: Mapping[str, Any], source: str, lines: Mapping[str, list[int
         base_mva = float(np.asarray(case["baseMVA"]).item())
     except (TypeError, ValueError):
         raise InputError(f"{source}: baseMVA is not a number") from None
-    bus, gen, branch, cost = (_table(case, name, source, lines or {}) for name in _COLUMNS)
+    bus, gen, branch, cost, line, line_cost = (_table(case, name, source, lines or {}) for name in _COLUMNS)
     if str(case.get("version")) == "1":  # those columns held results then
         gen[["pc1", "pc2"]] = branch[["angmin", "angmax"]] = 0.0
-    for place, kind in bus.type[~bus.type.isin([1, 2, 3, 4])].items():
+    for place, kind in bus.type[~bus.type.isin([0, 1, 2, 3, 4])].items():  # PowerModels.jl writes 0 for 1
         raise InputError(f"{place}: bus type {kind:g} is not 1, 2, 3 or 4")
     tables = {"buses": _buses(bus), "gens": _gens(gen, bus, source), "branches": _branches(branch, bus)}
     if len(cost):
         tables["gens"] = tables["gens"].assign(**_costs(cost, len(gen), source))
+    if len(line):
+        tables["dc_lines"] = _dc_lines(line, line_cost, bus, source)
     for kind, name in (("bus", "buses"), ("gen", "gens"), ("branch", "branches")):
         labels = np.ravel(case.get(f"{kind}_name", []))
         if len(labels) == len(tables[name]):
@@ -257,9 +241,25 @@ def _branches(branch: pd.DataFrame, bus: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def _costs(cost: pd.DataFrame, count: int, source: str) -> dict[str, Any]:
+def _dc_lines(line: pd.DataFrame, cost: pd.DataFrame, bus: pd.DataFrame, source: str) -> pd.DataFrame:
+    same = {"pmin": "p_min_mw", "pmax": "p_max_mw", "loss0": "loss_mw", "loss1": "loss_share"}
+    same |= {f"q{side}{end[0]}": f"q_{end}_{side}_mvar" for side in ("min", "max") for end in ("from", "to")}
+    ids, isolated = np.arange(1, len(line) + 1).astype(str), bus.id[bus.type == 4]
+    table = (
+        line[list(same)].rename(columns=same).assign(id=ids, from_bus=_ids(line.fbus), to_bus=_ids(line.tbus))
+    )
+    table["in_service"] = (line.status > 0) & ~line.fbus.isin(isolated) & ~line.tbus.isin(isolated)
+    if len(cost):
+        terms = _costs(cost, len(line), source, "dcline")
+        other = (terms.pop("cost_3") != 0) | (np.array(terms.pop("cost_points")) != "")
+        not_modelled(source, "cubic and piecewise costs of DC lines", ids[other])
+        table = table.assign(**terms)
+    return table
+
+
+def _costs(cost: pd.DataFrame, count: int, source: str, kind: str = "gen") -> dict[str, Any]:
     if len(cost) not in (count, 2 * count):
-        raise InputError(f"{cost.index[0]}: gencost has {len(cost)} rows, but there are {count} gens")
+        raise InputError(f"{cost.index[0]}: {kind}cost has {len(cost)} rows, but there are {count} {kind}s")
     matrix = cost.to_numpy()
     if np.nan_to_num(matrix[count:, 4:]).any():
         not_modelled(source, "reactive power costs")
@@ -270,7 +270,9 @@ def _costs(cost: pd.DataFrame, count: int, source: str) -> dict[str, Any]:
         if model not in (1, 2):
             raise InputError(f"{place}: cost model {model:g} is neither 1 (piecewise) nor 2 (polynomial)")
         if not 0 <= size <= np.isfinite(values[4:]).sum() or values[3] % 1:
-            raise InputError(f"{place}: this gencost row does not hold the {size:g} values that it announces")
+            raise InputError(
+                f"{place}: this {kind}cost row does not hold the {size:g} values that it announces"
+            )
         terms = values[4 : 4 + int(size)]
         if model == 2:
             polynomial[row, : len(terms)] = terms[::-1][:4]

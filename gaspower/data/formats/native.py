@@ -3,7 +3,7 @@
 import difflib
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping
-from dataclasses import asdict, fields
+from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,16 +14,18 @@ import tomli_w
 
 from gaspower.data.cells import column_name, to_numbers
 from gaspower.data.formats.draft import Draft
+from gaspower.data.headers import DEGREES, match_columns, names_of
 from gaspower.data.network import Network
 from gaspower.data.output import cell_text, csv_text, write_files
 from gaspower.data.schema import REQUIRED, TABLES, Table
 from gaspower.data.table_file import read_cells
 from gaspower.data.text import read_bytes, read_toml
-from gaspower.data.units import Gas
+from gaspower.data.units import Gas, gas_of
 from gaspower.data.validation import Problem
 from gaspower.errors import InputError, unknown, warn
 
-FORMAT_VERSION = 1
+#: A case is written in the oldest version that holds it.
+FORMAT_VERSION = 2
 BY_NAME = {table.name: table for table in TABLES.values()}
 
 _SETTINGS: dict[str, Any] = {
@@ -36,7 +38,6 @@ _SETTINGS: dict[str, Any] = {
     "hazards": dict,
     "extra_columns": dict,
 }
-_DEGREES = {"lon": "x", "longitude": "x", "lat": "y", "latitude": "y"}
 
 
 def read_settings(given: Mapping[str, Any], place: str, folder: Path) -> tuple[Draft, dict[str, list[str]]]:
@@ -45,9 +46,7 @@ def read_settings(given: Mapping[str, Any], place: str, folder: Path) -> tuple[D
     try:
         version = settings.get("format_version")
         if type(version) is not int or version < 1:
-            raise InputError(
-                f"format_version must be given as a whole number, as in format_version = {FORMAT_VERSION}"
-            )
+            raise InputError("format_version must be given as a whole number, as in format_version = 1")
         if version > FORMAT_VERSION:
             raise InputError(
                 f"format version {version} is newer than this gaspower reads ({FORMAT_VERSION}): upgrade it"
@@ -65,7 +64,7 @@ def read_settings(given: Mapping[str, Any], place: str, folder: Path) -> tuple[D
         ):
             raise InputError('extra_columns holds lists of names, as in buses = ["owner"]')
         if "gas" in settings:
-            settings["gas"] = _gas({column_name(key): value for key, value in settings["gas"].items()})
+            settings["gas"] = gas_of({column_name(key): value for key, value in settings["gas"].items()})
         settings["hazards"] = {
             name: str(folder / str(to)) for name, to in settings.get("hazards", {}).items()
         }
@@ -74,22 +73,14 @@ def read_settings(given: Mapping[str, Any], place: str, folder: Path) -> tuple[D
     return Draft(place, settings), extras
 
 
-def _gas(given: dict[str, Any]) -> Gas:
-    names = [field.name for field in fields(Gas)]
-    for key in given.keys() - names:
-        raise unknown("gas setting", key, names)
-    for key in names[:2]:
-        if key not in given:
-            raise InputError(f"the gas settings need {key}")
-    return Gas(**given)
-
-
 def table_named(name: str, place: str, draft: Draft) -> Table | None:
     """The table that a file or sheet holds. A near miss is an error; any other name gets a warning."""
     name = column_name(name)
     if name in BY_NAME:
         return BY_NAME[name]
-    if near := difflib.get_close_matches(name, BY_NAME, 1, 0.75):
+    if near := difflib.get_close_matches(
+        name, [n for n, table in BY_NAME.items() if table.since == 1], 1, 0.75
+    ):
         cause = f"unknown table {name!r}. Rename it to {near[0]}, or move it away"
         draft.faults.append((place, Problem(near[0], "", cause)))
         return None
@@ -107,30 +98,21 @@ def add_table(
     """Add one table to `draft`. `read` gives its text cells, from the names that its header may hold."""
     if table.name in draft.tables:
         raise InputError(f"{place}: the table {table.name} is given twice")
-    known = ["id", *(column.name for column in table.columns)]
+    known = names_of(table)
     frame = read(known)
-    if frame.columns.intersection([*known, *_DEGREES]).empty:
+    if frame.columns.intersection([*known, *DEGREES]).empty:
         raise InputError(f"{place}: no header row was found, with names such as {', '.join(known[:4])}")
     if not len(frame):
         warn(f"{place}: the table has a header but no rows")
     declared = {column_name(name): name for name in extras}
-    if "x" in known and not {"x", "y"} & set(frame.columns):
-        degrees = {name: _DEGREES[name] for name in frame.columns if name in _DEGREES.keys() - declared}
-        if len(degrees) == len(set(degrees.values())) == 2:
-            frame = frame.rename(columns=degrees)
-            draft.settings["coordinates"] = "lonlat"
-    for name in frame.columns.difference([*known, *declared]):
-        absent = [other for other in known if other not in frame.columns]
-        near = difflib.get_close_matches(name, absent, 1, 0.75)
-        near = near or [
-            other for other in absent if other.startswith(f"{name}_") or name.startswith(f"{other}_")
-        ]
-        if near:
-            cause = f"unknown column {name!r}. Rename it to {near[0]}, or list it under extra_columns"
-            draft.faults.append((place, Problem(table.name, "", cause)))
-            frame = frame.rename(columns={name: near[0]})
-        else:
-            warn(f"{place}: the column {name!r} is not one of {table.name}: it is kept as text, and not used")
+    for name in declared.keys() & set(known) & set(frame.columns):  # a later format has taken the user's name
+        warn(f"{place}: the extra column {declared[name]!r} stays text, as {declared[name]}_text")
+        frame = frame.rename(columns={name: f"{name}_text"})
+        declared[f"{name}_text"] = f"{declared.pop(name)}_text"
+    frame, lonlat, faults = match_columns(table, frame, declared, place)
+    draft.faults += [(place, Problem(table.name, "", cause)) for cause in faults]
+    if lonlat:
+        draft.settings["coordinates"] = "lonlat"
     if "id" not in frame.columns:
         frame.insert(0, "id", [str(row + 1) for row in range(len(frame))])
     if len(frame) > 1 and re.fullmatch(r"(?i)(grand )?totals?:?|sum:?", frame["id"].iloc[-1]):
@@ -161,7 +143,7 @@ def read_folder(folder: Path) -> Draft:
     files = sorted(path for path in folder.iterdir() if not path.name.startswith((".", "~$")))
     toml = next((path for path in files if path.name.lower() == "case.toml"), None)
     if toml is None:
-        raise InputError(f"{folder}: a case folder needs a case.toml, with format_version = {FORMAT_VERSION}")
+        raise InputError(f"{folder}: a case folder needs a case.toml, with format_version = 1")
     draft, extras = read_settings(read_toml(toml), str(toml), folder.resolve())
     draft.source = str(folder)
     draft.settings.setdefault("name", folder.resolve().name)
@@ -190,8 +172,19 @@ def stored_tables(net: Network) -> Iterator[tuple[str, pd.DataFrame]]:
             yield table.name, frame.reset_index()
 
 
+def _version_needed(net: Network) -> int:
+    versions = [1]
+    for name, frame in stored_tables(net):
+        versions += [BY_NAME[name].since, *(c.since for c in BY_NAME[name].columns if c.name in frame)]
+    numbers = [net.gens.p_min_mw, net.gens.p_max_mw, net.supplies.flow_max]
+    endless = (
+        np.isinf(np.concatenate(numbers)).any() or ((net.branches.r_pu == 0) & (net.branches.x_pu == 0)).any()
+    )
+    return 2 if endless or net.gas.gauge_offset or net.gas.flow_unit == "MMSCFD" else max(versions)
+
+
 def stored_settings(net: Network, hazards: Mapping[str, str]) -> dict[str, Any]:
-    settings: dict[str, Any] = {"format_version": FORMAT_VERSION, "name": net.name}
+    settings: dict[str, Any] = {"format_version": _version_needed(net), "name": net.name}
     if net.description:
         settings["description"] = net.description
     settings |= {"base_mva": net.base_mva, "coordinates": net.coordinates}

@@ -88,8 +88,14 @@ def _add_supplies(b: pyo.Block, gas: GasSystem, options: Options) -> None:
 
 
 def _add_withdrawals(b: pyo.Block, gas: GasSystem, options: Options) -> None:
+    if options.objective == "cost":
+        b.stranded = indicator(b.JUNCTIONS, 0)  # 1 outside the main island, where an injection may trip
+
     def shed_range(b: pyo.Block, d: str) -> tuple[Any, Any]:
-        return 1 - b.demand_on[d], (1 - b.demand_on[d] if options.objective == "cost" else 1)
+        served, demand = b.demand_on[d], gas.demands[d]
+        if options.objective != "cost":
+            return 1 - served, 1
+        return 1 - served, 1 - served * (1 - b.stranded[demand.junction] if demand.flow < 0 else 1)
 
     b.shed = pyo.Var(b.DEMANDS, bounds=shed_range, initialize=0)  # a share of the demand
     if is_closable(b):

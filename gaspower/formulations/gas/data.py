@@ -7,6 +7,7 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
+from gaspower.data.capacity import power_limits, supply_limits
 from gaspower.data.network import Network
 from gaspower.data.schema import ARC_KINDS
 from gaspower.formulations.options import Options
@@ -39,6 +40,17 @@ class Arc:
     span: float = math.inf  # the largest |f| on a pipe's curve; parallel pipes end at the same drop
     drop_min: float = 0.0  # the range of π_from − tilt·π_to; it includes 0
     drop_max: float = 0.0
+    passes_forward: bool = True  # whether gas may pass while no stage is active
+    passes_backward: bool = True
+    may_close: bool = False
+
+    @property
+    def has_bypass(self) -> bool:
+        return self.passes_forward or (self.passes_backward and self.flow_min < 0)
+
+    @property
+    def must_run(self) -> bool:
+        return not (self.may_close or self.passes_forward or self.passes_backward)
 
 
 @dataclass(slots=True)
@@ -97,19 +109,21 @@ class GasSystem:
             for table in (net.supplies, net.demands)
         )
         buses = net.buses.index[net.buses.in_service]
-        capacity = net.gens.p_max_mw[net.gens.in_service & net.gens.bus.isin(buses)].clip(lower=0)
+        supplies = supplies.assign(flow_max=supply_limits(net).reindex(supplies.index))
+        capacity = power_limits(net).p_max_mw[net.gens.in_service & net.gens.bus.isin(buses)].clip(lower=0)
         plants = net.plants[net.plants.gen.isin(capacity.index) & net.plants.junction.isin(junctions.index)]
         full_mw = plants.gen.map(capacity).astype(float)
         fuel = (plants.fuel_0_mw + plants.fuel_1 * full_mw + plants.fuel_2 * full_mw**2) / net.gas.mw_per_flow
 
-        self.pressure_base = float(max(junctions.p_max, default=1.0))
+        low, high = (junctions.p_fixed.fillna(junctions[limit]) for limit in ("p_min", "p_max"))
+        self.pressure_base = float(max(high + net.gas.gauge_offset, default=1.0))
         self.flow_base = base = float(max([*demands.flow.abs(), *fuel], default=0.0)) or 1.0
         self.mw_per_flow = net.gas.mw_per_flow * base
         self.exponent = net.gas.compression_exponent
 
         minimums = options.objective == "cost" or options.commitment
         self.junctions = {
-            r.Index: Junction(self._pi(r.p_min), self._pi(r.p_max)) for r in junctions.itertuples()
+            j: Junction(self._pi(a), self._pi(b)) for j, a, b in zip(junctions.index, low, high, strict=True)
         }
         self.supplies = {
             r.Index: Supply(r.junction, r.flow_min / base * minimums, r.flow_max / base, r.cost * base)
@@ -144,20 +158,24 @@ class GasSystem:
                     )
         #: The arcs with a pressure drop: pipes and resistors.
         self.pipes = {a: arc for a, arc in self.arcs.items() if arc.k < math.inf}
-        #: The arcs that may open or close at will.
-        self.choosing = [a for a, arc in self.arcs.items() if arc.kind in ("valve", "regulator")]
+        #: The arcs that are not simply open while no stage is active.
+        self.choosing = [a for a, arc in self.arcs.items() if arc.may_close or arc.must_run]
         for name in ("supplies", "demands", "plants"):
             for key, item in getattr(self, name).items():
                 getattr(self.junctions[item.junction], name).append(key)
 
     def _pi(self, pressure: float) -> float:
-        return (pressure / self.pressure_base) ** 2
+        return ((pressure + self.properties.gauge_offset) / self.pressure_base) ** 2
 
     def _add_arc(self, kind: str, row: Any, unpowered: bool) -> None:
         a, i, j = f"{kind}:{row.Index}", row.from_junction, row.to_junction
-        one_way = kind == "regulator" and not row.bypass
+        one_way = (
+            kind in ("regulator", "compressor")
+            and not row.bypass
+            and not (kind == "compressor" and row.two_way)
+        )
         rated = (0.0 if one_way else row.flow_min / self.flow_base, row.flow_max / self.flow_base)
-        self.arcs[a] = arc = Arc(kind, i, j, rated)
+        self.arcs[a] = arc = Arc(kind, i, j, rated, may_close=kind in ("valve", "regulator"))
         if kind in ("pipe", "resistor"):
             rise = self._elevation[j] - self._elevation[i] if kind == "pipe" else 0.0
             factor, arc.tilt = self.properties.elevation_factors(rise)
@@ -178,6 +196,20 @@ class GasSystem:
                     stage.work_max = 0.0 if unpowered else row.power_max_mw / stage.mw_per_work
                     stage.electric = bool(row.bus) and not unpowered
                     self.junctions[inlet].stages.append(s)
+            arc.passes_forward, arc.passes_backward = False, row.bypass
+        if kind == "compressor":
+            arc.may_close = row.may_close
+            arc.passes_forward = (row.bypass and row.bypass_forward) or self._idles_freely(a)
+            arc.passes_backward = row.bypass or self._idles_freely(f"{a}:reverse")
+
+    def _idles_freely(self, s: str) -> bool:
+        """Whether a stage can run at a ratio of 1 for nothing, which is the same as a bypass."""
+        if (stage := self.stages.get(s)) is None or stage.ratio_min > 1 or stage.fuel[0]:
+            return False
+        one, two = self.junctions[stage.inlet], self.junctions[stage.outlet]
+        return stage.inlet_pi_min <= max(one.pi_min, two.pi_min) and stage.outlet_pi_max >= min(
+            one.pi_max, two.pi_max
+        )
 
     def bundles(self) -> list[dict[str, float]]:
         """Parallel pipes, each with the signed flow that it carries at a drop of 1 across the bundle."""

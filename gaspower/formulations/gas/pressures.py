@@ -45,13 +45,12 @@ def add_pressures(b: pyo.Block, gas: GasSystem) -> None:
 def _add_modes(b: pyo.Block, gas: GasSystem) -> None:
     """An arc is `engaged` in one of its stages, or passes gas freely, or is closed.
 
-    A compressor that is not active is in bypass. Valves and regulators choose, by `passing`.
+    A compressor that is not active is in bypass. Arcs that may close choose, by `passing`.
     """
     b.engaged = pyo.Var(b.STAGES, within=pyo.Binary, initialize=1)
     b.throughput = pyo.Var(b.STAGES, within=pyo.NonNegativeReals, initialize=0)
     b.CHOOSING = pyo.Set(initialize=gas.choosing)
-    # A regulator's bypass is for reverse flow only.
-    ceiling = {a: int(gas.arcs[a].kind == "valve" or gas.arcs[a].flow_min < 0) for a in b.CHOOSING}
+    ceiling = {a: int(gas.arcs[a].has_bypass) for a in b.CHOOSING}
     b.passing = pyo.Var(b.CHOOSING, within=pyo.Binary, bounds=lambda b, a: (0, ceiling[a]), initialize=0)
     stages = {a: [s for s in (a, f"{a}:reverse") if s in gas.stages] for a in gas.arcs}
     b.DEVICES = pyo.Set(initialize=[a for a in gas.arcs if stages[a] or a in b.CHOOSING])
@@ -64,6 +63,8 @@ def _add_modes(b: pyo.Block, gas: GasSystem) -> None:
 
     @b.Constraint(b.DEVICES)
     def one_mode(b: pyo.Block, a: str) -> Any:
+        if gas.arcs[a].must_run:
+            return active(a) == is_open(b, a)
         return active(a) + (b.passing[a] if a in b.CHOOSING else 0) <= is_open(b, a)
 
     b.bypass = pyo.Var(b.DEVICES, initialize=0)
@@ -74,7 +75,8 @@ def _add_modes(b: pyo.Block, gas: GasSystem) -> None:
 
     def bypass_range(a: str) -> tuple[Any, Any, Any]:
         arc = gas.arcs[a]
-        return arc.flow_min * free(a), b.bypass[a], 0 if arc.kind == "regulator" else arc.flow_max * free(a)
+        low = arc.flow_min * free(a) if arc.passes_backward else 0
+        return low, b.bypass[a], arc.flow_max * free(a) if arc.passes_forward else 0
 
     def gap_range(a: str) -> tuple[Any, Any, Any]:
         arc = gas.arcs[a]

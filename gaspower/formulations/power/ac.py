@@ -16,7 +16,7 @@ def ac(b: pyo.Block, grid: Grid, options: Options) -> None:
     """Voltage magnitudes and angles; nonconvex."""
     limits = {i: (bus.v_min, bus.v_max) for i, bus in grid.buses.items()}
     b.voltage = pyo.Var(b.BUSES, bounds=limits, initialize=grid.flat_start)
-    add_angles(b, grid, widest=math.pi * len(grid.buses))
+    add_angles(b, grid, widest=math.pi * len(grid.buses), start=grid.start_angle)
 
     b.v_squared = pyo.Expression(b.BUSES, rule=lambda b, i: b.voltage[i] ** 2)
     b.wr = pyo.Expression(b.BRANCHES)

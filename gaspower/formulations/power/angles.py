@@ -1,6 +1,7 @@
 """Voltage angles as variables, for `dc` and `ac`."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import pyomo.core as pyo
@@ -8,16 +9,16 @@ import pyomo.core as pyo
 from gaspower.formulations.power.data import Grid
 
 
-def add_angles(b: pyo.Block, grid: Grid, widest: float) -> None:
-    """`angle` at each bus, 0 at each island's reference, and the branches' angle limits.
+def add_angles(b: pyo.Block, grid: Grid, widest: float, start: Mapping[str, float]) -> None:
+    """`angle` at each bus, held at `start` at each island's reference, and the branches' angle limits.
 
     `widest` bounds every angle, and so twice that bounds the difference across a failed branch.
     """
 
     def angle_range(b: pyo.Block, i: str) -> tuple[Any, Any]:
-        return -widest * (1 - b.reference[i]), widest * (1 - b.reference[i])
+        return start[i] - widest * (1 - b.reference[i]), start[i] + widest * (1 - b.reference[i])
 
-    b.angle = pyo.Var(b.BUSES, bounds=angle_range, initialize=0)
+    b.angle = pyo.Var(b.BUSES, bounds=angle_range, initialize=start)
 
     @b.Constraint([k for k, br in grid.branches.items() if min(-br.angle_min, br.angle_max) < math.inf])
     def angle_limit(b: pyo.Block, k: str) -> Any:

@@ -25,17 +25,21 @@ _ADDED_AFTERWARDS += " thermal_limit piecewise_cost cost_line"
 def power_block(grid: Grid, formulation: Formulation, options: Options) -> pyo.Block:
     b = pyo.Block(concrete=True)
     _add_indicators(b, grid)
+    if options.objective == "cost":
+        b.stranded = indicator(b.BUSES, 0)  # 1 outside the main island, where an injection may trip
     _add_generators(b, grid, options)
     _add_loads(b, grid, options)
     formulation.apply(b, grid, options)
     for name in ("p_from", "p_to", *(("q_from", "q_to", "v_squared") if hasattr(b, "q_from") else ())):
         if b.component(name) is None:
             raise InputError(f"the power formulation {formulation.name!r} must add {name} to its block")
-    for name in _ADDED_AFTERWARDS.split():
+    for name in _ADDED_AFTERWARDS.split() + ["dc_flow", "p_dc", "q_dc"] * bool(grid.dc_lines):
         if (own := b.component(name)) is not None:  # or Pyomo would drop it for ours
             b.del_component(own)
             b.add_component(unique_component_name(b, f"own_{name}"), own)
     _add_shunts(b, grid, options)
+    if grid.dc_lines:
+        _add_dc_lines(b, grid)
     _add_active_balance(b, grid)
     if hasattr(b, "q_from"):
         _add_reactive_balance(b, grid)
@@ -53,17 +57,26 @@ def _add_indicators(b: pyo.Block, grid: Grid) -> None:
     b.branch_capacity = indicator(b.BRANCHES)
     b.gen_capacity = indicator(b.GENS)
     b.reference = indicator(b.BUSES, 0)  # 1 at one bus of each island
+    if grid.dc_lines:
+        b.DC_LINES = pyo.Set(initialize=list(grid.dc_lines))
+        b.dc_line_on = indicator(b.DC_LINES)
+        b.dc_line_capacity = indicator(b.DC_LINES)
 
 
 def _add_generators(b: pyo.Block, grid: Grid, options: Options) -> None:
     if options.commitment:
         mark(b, "_commitment")
         b.running = pyo.Var(b.GENS, within=pyo.Binary, bounds=lambda b, g: (0, b.gen_on[g]), initialize=1)
-    b.p_gen = pyo.Var(b.GENS, initialize=lambda b, g: (grid.gens[g].p_min + grid.gens[g].p_max) / 2)
+    start = {
+        g: max(gen.p_min, 0) if gen.unlimited else (gen.p_min + gen.p_max) / 2 for g, gen in grid.gens.items()
+    }
+    b.p_gen = pyo.Var(b.GENS, initialize=start)
 
     def output(g: str) -> tuple[Any, Any, Any]:
         share = b.gen_capacity[g] * running(b, g)
-        return grid.gens[g].p_min * share, b.p_gen[g], grid.gens[g].p_max * share
+        gen = grid.gens[g]
+        held = 1 - b.stranded[gen.bus] if options.objective == "cost" and gen.is_fixed else 1
+        return gen.p_min * share * held, b.p_gen[g], gen.p_max * share
 
     between(b, "p_gen", b.GENS, output)
 
@@ -77,8 +90,10 @@ def _add_loads(b: pyo.Block, grid: Grid, options: Options) -> None:
     b.LOADS = pyo.Set(initialize=[i for i, bus in grid.buses.items() if bus.p_demand or bus.q_demand])
 
     def shed_range(b: pyo.Block, i: str) -> tuple[Any, Any]:
-        cut_off = 1 - b.bus_on[i] * b.bus_capacity[i]
-        return cut_off, (cut_off if options.objective == "cost" else 1)
+        served = b.bus_on[i] * b.bus_capacity[i]
+        if options.objective != "cost":
+            return 1 - served, 1
+        return 1 - served, 1 - served * (1 - b.stranded[i] if grid.buses[i].p_demand < 0 else 1)
 
     b.shed = pyo.Var(b.LOADS, bounds=shed_range, initialize=0)  # a share of the load, active and reactive
     b.DRIVES = pyo.Set(initialize=list(grid.drives))
@@ -100,6 +115,29 @@ def _add_shunts(b: pyo.Block, grid: Grid, options: Options) -> None:
         between(b, "shunt", b.SHUNTS, lambda i: (0, b.shunt[i], whole(b, i)))
 
 
+def _add_dc_lines(b: pyo.Block, grid: Grid) -> None:
+    """`p_dc` enters the line at either end, and `q_dc` the bus. A line loses  loss + loss_share·flow."""
+    lines, ends = grid.dc_lines, ["from", "to"]
+
+    def flow_range(b: pyo.Block, d: str) -> tuple[Any, Any]:
+        share = b.dc_line_on[d] * b.dc_line_capacity[d]
+        return lines[d].p_min * share, lines[d].p_max * share
+
+    b.dc_flow = pyo.Var(b.DC_LINES, bounds=flow_range, initialize=0)
+
+    @b.Expression(b.DC_LINES, ends)
+    def p_dc(b: pyo.Block, d: str, end: str) -> Any:
+        loss = lines[d].loss * b.dc_line_on[d] + lines[d].loss_share * b.dc_flow[d]
+        return b.dc_flow[d] if end == "from" else loss - b.dc_flow[d]
+
+    def reactive_range(b: pyo.Block, d: str, end: str) -> tuple[Any, Any]:
+        low, high = lines[d].q_from if end == "from" else lines[d].q_to
+        return max(low, -UNLIMITED) * b.dc_line_on[d], min(high, UNLIMITED) * b.dc_line_on[d]
+
+    if hasattr(b, "q_from"):
+        b.q_dc = pyo.Var(b.DC_LINES, ends, bounds=reactive_range, initialize=0)
+
+
 def _balance(surplus: Any) -> Any:
     return pyo.Constraint.Skip if isinstance(surplus, int | float) else surplus == 0
 
@@ -113,6 +151,7 @@ def _add_active_balance(b: pyo.Block, grid: Grid) -> None:
             - (bus.p_demand * (1 - b.shed[i]) if bus.p_demand else 0)
             - (bus.g_shunt * b.shunt[i] if bus.g_shunt else 0)
             - sum(b.drive[c] for c in bus.drives)
+            - sum(b.p_dc[end] for end in bus.converters)
             - sum(b.p_from[k] for k in bus.leaving)
             - sum(b.p_to[k] for k in bus.entering)
         )
@@ -134,6 +173,7 @@ def _add_reactive_balance(b: pyo.Block, grid: Grid) -> None:
             sum(b.q_gen[g] for g in bus.gens)
             - (bus.q_demand * (1 - b.shed[i]) if bus.q_demand else 0)
             + (bus.b_shunt * b.shunt[i] if bus.b_shunt else 0)
+            + sum(b.q_dc[end] for end in bus.converters)
             - sum(b.q_from[k] for k in bus.leaving)
             - sum(b.q_to[k] for k in bus.entering)
         )
@@ -141,4 +181,6 @@ def _add_reactive_balance(b: pyo.Block, grid: Grid) -> None:
     @b.Constraint([k for k, branch in grid.branches.items() if branch.rating < math.inf], ["from", "to"])
     def thermal_limit(b: pyo.Block, k: str, end: str) -> Any:
         p, q = (b.p_from[k], b.q_from[k]) if end == "from" else (b.p_to[k], b.q_to[k])
-        return p**2 + q**2 <= (grid.branches[k].rating * b.branch_capacity[k]) ** 2
+        branch = grid.branches[k]
+        w = b.v_squared[branch.from_bus if end == "from" else branch.to_bus] if branch.rated_current else 1
+        return p**2 + q**2 <= (branch.rating * b.branch_capacity[k]) ** 2 * w

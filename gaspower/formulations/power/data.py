@@ -1,12 +1,14 @@
 """The in-service power network in per unit and radians: what a power formulation reads."""
 
 import math
+from collections import deque
 from dataclasses import dataclass, field
 from typing import Any
 
+from gaspower.data.capacity import power_limits
 from gaspower.data.network import Network
+from gaspower.data.schema import LEAST_REACTANCE
 from gaspower.data.validation import points
-from gaspower.errors import InputError
 from gaspower.formulations.options import Options
 
 
@@ -24,6 +26,7 @@ class Bus:
     drives: list[str] = field(default_factory=list)  # electric compressors
     leaving: list[str] = field(default_factory=list)  # branches whose from end is here
     entering: list[str] = field(default_factory=list)
+    converters: list[tuple[str, str]] = field(default_factory=list)  # DC lines, each with "from" or "to"
 
 
 @dataclass(slots=True)
@@ -37,8 +40,9 @@ class Branch:
     rating: float  # infinite when there is none
     angle_min: float  # infinite unless the objective is cost
     angle_max: float
-    susceptance: float  # of the DC model, by the `susceptance` option
+    susceptance: float  # of the DC model, by the `susceptance` option; infinite without reactance
     dc_shift: float
+    rated_current: bool = False  # in AC, the rating is times the voltage
 
 
 @dataclass(slots=True)
@@ -50,10 +54,29 @@ class Gen:
     q_max: float
     cost: tuple[float, ...]  # per hour: coefficients of 1, MW, MW², MW³
     cost_points: list[tuple[float, float]]
+    unlimited: bool = False  # `p_max` only stands in for an infinite capacity
+
+    @property
+    def is_fixed(self) -> bool:
+        """Whether it is a mere injection, which cannot follow load."""
+        return self.p_min == self.p_max > 0
+
+
+@dataclass(slots=True)
+class DcLine:
+    from_bus: str
+    to_bus: str
+    p_min: float  # at `from_bus`; at most 0 unless the objective is cost
+    p_max: float
+    loss: float
+    loss_share: float
+    q_from: tuple[float, float]  # the range of reactive output at each end
+    q_to: tuple[float, float]
+    cost: tuple[float, ...]  # per hour: coefficients of 1, MW, MW²
 
 
 class Grid:
-    """`buses`, `branches` and `gens` are dicts of records by id. `base_mva` is the unit of power."""
+    """`buses`, `branches`, `gens` and `dc_lines` hold records by id. `base_mva` is the unit of power."""
 
     def __init__(self, net: Network, options: Options) -> None:
         self.base_mva = base = net.base_mva
@@ -80,8 +103,15 @@ class Grid:
         unfuelled = set(net.plants.gen[~net.plants.junction.isin(junctions)])
         self.gens = {
             row.Index: _gen(row, base, options)
-            for row in net.gens.itertuples()
+            for row in net.gens.assign(
+                unlimited=net.gens.p_max_mw == math.inf, **power_limits(net)
+            ).itertuples()
             if row.in_service and row.bus in self.buses and row.Index not in unfuelled
+        }
+        self.dc_lines = {
+            row.Index: _dc_line(row, base, options)
+            for row in net.dc_lines.assign(**power_limits(net, "dc_line")).itertuples()
+            if row.in_service and row.from_bus in self.buses and row.to_bus in self.buses
         }
         #: The bus of each electric compressor.
         self.drives = {
@@ -98,21 +128,49 @@ class Grid:
             self.buses[gen.bus].gens.append(g)
         for c, i in self.drives.items():
             self.buses[i].drives.append(c)
+        for d, line in self.dc_lines.items():
+            self.buses[line.from_bus].converters.append((d, "from"))
+            self.buses[line.to_bus].converters.append((d, "to"))
+        #: The angle of each bus at no load: 0, but behind phase shifts that no other path goes round.
+        self.start_angle = self._start_angles()
+
+    def _start_angles(self) -> dict[str, float]:
+        if not any(branch.shift for branch in self.branches.values()):
+            return dict.fromkeys(self.buses, 0.0)
+        found: dict[str, float] = {}
+        for root in sorted(self.buses, key=lambda i: not self.buses[i].reference):
+            queue = deque([(root, 0.0)])
+            while queue:
+                i, angle = queue.popleft()
+                if i in found:
+                    continue
+                found[i] = angle
+                for branch in map(self.branches.__getitem__, self.buses[i].leaving + self.buses[i].entering):
+                    step = (
+                        (branch.to_bus, angle - branch.shift)
+                        if branch.from_bus == i
+                        else (branch.from_bus, angle + branch.shift)
+                    )
+                    (queue.append if branch.shift else queue.appendleft)(step)
+        return {i: found[i] for i in self.buses}
+
+    def start_difference(self, branch: Branch) -> float:
+        """The angle across a branch at no load."""
+        return self.start_angle[branch.from_bus] - self.start_angle[branch.to_bus]
 
 
 def _branch(row: Any, base: float, options: Options) -> Branch:
     shift = math.radians(row.shift_deg)
-    if options.susceptance == "powermodels":
-        susceptance, dc_shift = row.x_pu / (row.r_pu**2 + row.x_pu**2), 0.0
-    elif row.x_pu == 0 and options.power == "dc":
-        raise InputError(f"branches, id {row.Index}: x_pu is 0, so its DC susceptance 1/x is infinite")
+    dc_shift = 0.0 if options.susceptance == "powermodels" else shift
+    if options.susceptance == "powermodels" and (row.r_pu or row.x_pu):
+        susceptance = row.x_pu / (row.r_pu**2 + row.x_pu**2)
     else:
-        susceptance, dc_shift = 1 / ((row.x_pu or row.r_pu) * row.tap), shift
+        susceptance = 1 / (row.x_pu * row.tap) if row.x_pu else math.inf
     limited = options.objective == "cost"
     return Branch(
         row.from_bus,
         row.to_bus,
-        complex(row.r_pu, row.x_pu),
+        complex(row.r_pu, row.x_pu) or complex(0, LEAST_REACTANCE),
         complex(row.g_pu, row.b_pu) / 2,
         row.tap,
         shift,
@@ -121,6 +179,7 @@ def _branch(row: Any, base: float, options: Options) -> Branch:
         math.radians(row.angle_max_deg) if limited else math.inf,
         susceptance,
         dc_shift,
+        row.rated_current,
     )
 
 
@@ -130,5 +189,24 @@ def _gen(row: Any, base: float, options: Options) -> Gen:
         p_min, p_max = min(p_min, 0.0), max(p_max, 0.0)
     cost = (row.cost_0, row.cost_1, row.cost_2, row.cost_3)
     return Gen(
-        row.bus, p_min, p_max, row.q_min_mvar / base, row.q_max_mvar / base, cost, points(row.cost_points)
+        row.bus,
+        p_min,
+        p_max,
+        row.q_min_mvar / base,
+        row.q_max_mvar / base,
+        cost,
+        points(row.cost_points),
+        row.unlimited,
+    )
+
+
+def _dc_line(row: Any, base: float, options: Options) -> DcLine:
+    p_min, p_max = row.p_min_mw / base, row.p_max_mw / base
+    if options.objective != "cost":
+        p_min, p_max = min(p_min, 0.0), max(p_max, 0.0)
+    q_from = row.q_from_min_mvar / base, row.q_from_max_mvar / base
+    q_to = row.q_to_min_mvar / base, row.q_to_max_mvar / base
+    cost = (row.cost_0, row.cost_1, row.cost_2)
+    return DcLine(
+        row.from_bus, row.to_bus, p_min, p_max, row.loss_mw / base, row.loss_share, q_from, q_to, cost
     )

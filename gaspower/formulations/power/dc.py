@@ -1,5 +1,6 @@
 """The DC power flow:  p = B·(θ_from − θ_to − shift)  on every branch that is on."""
 
+import math
 from typing import Any
 
 import pyomo.core as pyo
@@ -23,11 +24,13 @@ def dc(b: pyo.Block, grid: Grid, options: Options) -> None:
         for k, branch in grid.branches.items()
         if branch.susceptance
     )
-    add_angles(b, grid, widest)
+    add_angles(b, grid, widest, dict.fromkeys(grid.buses, 0.0))
 
     @b.Constraint(b.BRANCHES)
     def ohms_law(b: pyo.Block, k: str) -> Any:
         branch = grid.branches[k]
         difference = b.angle[branch.from_bus] - b.angle[branch.to_bus] - branch.dc_shift
+        if branch.susceptance == math.inf:  # no reactance: equal angles, and any flow
+            return -3 * widest * (1 - b.branch_on[k]), difference, 3 * widest * (1 - b.branch_on[k])
         slack = 3 * widest * abs(branch.susceptance) * (1 - b.branch_on[k])  # a failed branch ties nothing
         return -slack, b.p_from[k] - branch.susceptance * difference, slack

@@ -3,6 +3,7 @@
 The voltage products become variables, and  wr² + wi² = w_from·w_to  is relaxed to  ≤.
 """
 
+import cmath
 import math
 from typing import Any
 
@@ -28,10 +29,10 @@ def soc(b: pyo.Block, grid: Grid, options: Options) -> None:
     pair = {k: tuple(sorted((br.from_bus, br.to_bus))) for k, br in grid.branches.items()}
     b.PAIRS = pyo.Set(initialize=list(dict.fromkeys(pair.values())), dimen=2)
     reach = {(i, j): (-buses[i].v_max * buses[j].v_max, buses[i].v_max * buses[j].v_max) for i, j in b.PAIRS}
-    b.real = pyo.Var(
-        b.PAIRS, bounds=reach, initialize=lambda b, i, j: grid.flat_start[i] * grid.flat_start[j]
-    )
-    b.imag = pyo.Var(b.PAIRS, bounds=reach, initialize=0)
+    v, angle = grid.flat_start, grid.start_angle
+    start = {(i, j): cmath.rect(v[i] * v[j], angle[i] - angle[j]) for i, j in b.PAIRS}
+    b.real = pyo.Var(b.PAIRS, bounds=reach, initialize=lambda b, i, j: start[i, j].real)
+    b.imag = pyo.Var(b.PAIRS, bounds=reach, initialize=lambda b, i, j: start[i, j].imag)
 
     @b.Constraint(b.PAIRS)
     def cone(b: pyo.Block, i: str, j: str) -> Any:

@@ -18,7 +18,11 @@ def flow_limits(grid: Grid) -> dict[str, float]:
     """A finite limit for each branch, so that an indicator can switch its flow off."""
     injection = sum(max(gen.p_max, 0) for gen in grid.gens.values())
     injection += sum(abs(bus.p_demand) + abs(bus.g_shunt) for bus in grid.buses.values())
-    injection += sum(abs(branch.susceptance * branch.dc_shift) for branch in grid.branches.values())
+    injection += sum(max(line.p_max, -line.p_min) for line in grid.dc_lines.values())
+    stiffest = max(
+        (abs(br.susceptance) for br in grid.branches.values() if br.susceptance < math.inf), default=0
+    )
+    injection += sum(min(abs(br.susceptance), stiffest) * abs(br.dc_shift) for br in grid.branches.values())
     return {
         k: branch.rating if branch.rating < math.inf else LOOP_FLOW_ALLOWANCE * injection
         for k, branch in grid.branches.items()

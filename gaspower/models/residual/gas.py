@@ -26,7 +26,8 @@ class GasCheck:
         self.rated = column(arcs, "rated").reshape(-1, 2).T
         kind = column(arcs, "kind", object)
         self.is_regulator = kind == "regulator"
-        self.may_close = self.is_regulator | (kind == "valve")
+        self.may_close, self.must_run = column(arcs, "may_close", bool), column(arcs, "must_run", bool)
+        self.forward, self.backward = (column(arcs, f"passes_{way}", bool) for way in ("forward", "backward"))
         self.supply_at, self.demand_at, self.plant_at = (
             positions(column(table, "junction", object), junctions)
             for table in (gas.supplies, gas.demands, gas.plants)
@@ -63,7 +64,7 @@ class GasCheck:
         pi = point["gas.pi"] if "gas.pi" in point else self._fit_pressures(flow, friction, is_open)
         # Pipes, and any device that passes gas freely.
         law = np.abs(pi[self.start] - self.tilt * pi[self.end] - friction) / self.scale
-        law = np.where(self.is_regulator, np.maximum(law, flow), law)
+        law = np.max([law, flow * ~self.forward, -flow * ~self.backward, self.must_run], axis=0)
         law = np.where(self.may_close, np.minimum(law, np.abs(flow)), law)
         found = {
             "pressure limits": np.maximum(self.pi_min - pi, pi - self.pi_max) / self.pi_max * live,

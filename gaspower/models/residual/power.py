@@ -9,6 +9,9 @@ from gaspower.formulations.power.data import Grid
 from gaspower.models.arrays import column, positions, potentials
 from gaspower.models.point import Point
 
+#: In fitting angles, a branch without reactance is this many times as stiff as any other.
+_TIE = 1e6
+
 
 class PowerCheck:
     def __init__(self, grid: Grid) -> None:
@@ -28,7 +31,15 @@ class PowerCheck:
         )
         self.turns = column(branches, "tap") * np.exp(1j * column(branches, "shift"))
         self.susceptance, self.dc_shift = column(branches, "susceptance"), column(branches, "dc_shift")
-        self.rating = column(branches, "rating")
+        self.tied = np.isinf(self.susceptance)
+        self.susceptance[self.tied] = _TIE * np.abs(self.susceptance[~self.tied]).max(initial=1)
+        self.centre = np.array([grid.start_difference(branch) for branch in branches.values()])
+        self.rating, self.rated_current = column(branches, "rating"), column(branches, "rated_current", bool)
+        lines = grid.dc_lines
+        self.line_ends = [positions(column(lines, end, object), buses) for end in ("from_bus", "to_bus")]
+        self.line = {
+            name: column(lines, name) for name in ("p_min", "p_max", "loss", "loss_share", "q_from", "q_to")
+        }
         self.angle_min, self.angle_max = column(branches, "angle_min"), column(branches, "angle_max")
         self.has_angle_limits = bool(np.isfinite(self.angle_min).any() or np.isfinite(self.angle_max).any())
         self.p_min, self.p_max = column(gens, "p_min"), column(gens, "p_max")
@@ -41,7 +52,14 @@ class PowerCheck:
         surplus = self._at(self.gen_bus, p_gen)
         if len(self.drive_bus):
             surplus -= self._at(self.drive_bus, point["power.drive"])
-        found = {"generator limits": np.maximum(self.p_min * share - p_gen, p_gen - self.p_max * share)}
+        least = self.p_min * share
+        if "power.stranded" in point:
+            least = least * (
+                1 - (self.p_min == self.p_max) * (least > 0) * point["power.stranded"][self.gen_bus]
+            )
+        found = {"generator limits": np.maximum(least - p_gen, p_gen - self.p_max * share)}
+        if len(self.line["loss"]):
+            surplus += self._dc_lines(point, found)
         check = self._ac if "power.q_from" in point else self._dc
         flow, difference = check(point, on, running, surplus, found)
         found["branch ratings"] = flow / (self.rating * point["power.branch_capacity"]) - 1
@@ -50,6 +68,14 @@ class PowerCheck:
                 on > 0
             ]
         return found
+
+    def _dc_lines(self, point: Point, found: dict[str, np.ndarray]) -> np.ndarray:
+        """The active power that the converters give to each bus."""
+        line, flow, on = self.line, point["power.dc_flow"], point["power.dc_line_on"]
+        share = on * point["power.dc_line_capacity"]
+        found["DC line limits"] = np.maximum(line["p_min"] * share - flow, flow - line["p_max"] * share)
+        arrives = flow * (1 - line["loss_share"]) - line["loss"] * on
+        return self._at(self.line_ends[1], arrives) - self._at(self.line_ends[0], flow)
 
     def _at(self, bus: np.ndarray, values: np.ndarray) -> np.ndarray:
         return np.bincount(bus, values, self.n).astype(float, copy=False)
@@ -74,8 +100,10 @@ class PowerCheck:
             angle = self._fit_angles(on, needed, np.abs(self.susceptance))
         difference = angle[self.start] - angle[self.end]
         flow = on * self.susceptance * (difference - self.dc_shift)
+        flow = np.where(self.tied, on * claimed, flow)
         size = np.abs(flow)
-        found["branch flows"] = np.abs(flow - claimed) / np.maximum(size, 1)
+        gap = self.tied * on * np.abs(difference - self.dc_shift)
+        found["branch flows"] = np.abs(flow - claimed) / np.maximum(size, 1) + gap
         surplus[self.loads] -= self.demand.real[self.loads] * (1 - point["power.shed"])
         if len(self.dc_shunts):
             surplus[self.dc_shunts] -= self.shunt.real[self.dc_shunts] * point["power.shunt"]
@@ -98,7 +126,9 @@ class PowerCheck:
         else:  # the angle across each branch that its claimed flow implies
             inner = magnitude[self.start] / self.turns
             far = inner - self.impedance * (np.conj(claimed_from / inner) - self.charging * inner)
-            angle = self._fit_angles(on, -np.angle(far), 1 / np.abs(self.impedance))
+            angle = self._fit_angles(
+                on, self.centre - np.angle(far * np.exp(1j * self.centre)), 1 / np.abs(self.impedance)
+            )
         voltage = magnitude * np.exp(1j * angle)
         inner, far = voltage[self.start] / self.turns, voltage[self.end]
         current = (inner - far) / self.impedance
@@ -110,6 +140,12 @@ class PowerCheck:
 
         q_gen = point["power.q_gen"]
         net = surplus + 1j * self._at(self.gen_bus, q_gen)
+        if len(self.line["loss"]):
+            q_dc, running_lines = point["power.q_dc"].reshape(-1, 2).T, point["power.dc_line_on"] > 0
+            for q, end, name in zip(q_dc, self.line_ends, ("q_from", "q_to"), strict=True):
+                net += 1j * self._at(end, q)
+                low, high = np.where(running_lines, self.line[name].T, 0)
+                found["DC line limits"] = np.max([found["DC line limits"], low - q, q - high], axis=0)
         net[self.loads] -= self.demand[self.loads] * (1 - point["power.shed"])
         net[self.ac_shunts] -= self.shunt[self.ac_shunts] * point["power.shunt"]
         np.subtract.at(net, self.start, claimed_from)
@@ -121,4 +157,6 @@ class PowerCheck:
         )
         beyond = np.maximum(self.q_min - q_gen, q_gen - self.q_max)
         found["reactive limits"] = np.where(running > 0.5, beyond, np.abs(q_gen))
-        return size, angle[self.start] - angle[self.end]
+        least = np.maximum(magnitude, 1e-9)
+        amperes = np.maximum(np.abs(flow_from) / least[self.start], np.abs(flow_to) / least[self.end])
+        return np.where(self.rated_current, amperes, size), angle[self.start] - angle[self.end]

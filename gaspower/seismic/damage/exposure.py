@@ -58,7 +58,13 @@ class Exposure:
             self.fixed[[column[outage] for outage in given[component]]] = reached
 
         zones = [*(model.shaking.zones_drawn() if model.shaking else ())]
-        edges = borders([*zones, *(self.liquefaction.zones if self.liquefaction else ())])
+        zones += self.liquefaction.zones if self.liquefaction else ()
+        longitudes = (
+            np.concatenate([a.path[:, 0] for a in self.assets])
+            if self.lonlat and zones and self.assets
+            else None
+        )
+        edges = borders(zones, longitudes)
         self.groups = []
         for name, curves, some in members:
             # Towers and their like are counted, so they stay evenly spaced.
@@ -124,7 +130,9 @@ def _assign(model: Model, net: Network, candidates: list[Asset]) -> list[tuple[s
             plant_mw[asset.row["bus"]] += asset.row["p_max_mw"]
     named: dict[str, classes.FragilityClass] = {}
     members: dict[tuple[str, int], tuple[str, Fragility, list[Asset]]] = {}
-    unsized = []
+    unsized: list[str] = []
+    unrated: list[str] = []
+    bus_kv = net.buses.base_kv.to_dict()
     for asset in candidates:
         found = model.fragility.get(asset.role)
         if name := asset.row["fragility"]:
@@ -134,12 +142,18 @@ def _assign(model: Model, net: Network, candidates: list[Asset]) -> list[tuple[s
                 raise InputError(f"{asset.id}: {error}") from None
         if asset.role == "gen":
             asset.row["plant_mw"] = plant_mw[asset.row["bus"]]
+        if found and found.up_to_kv < math.inf and asset.role == "line":
+            kv = np.fmax(*(bus_kv[asset.row[end]] for end in ("from_bus", "to_bus")))
+            unrated += [asset.id] * (not kv > 0)
+            found = found if 0 < kv <= found.up_to_kv else None
         if found and (curves := found.curves_for(asset)):
             if asset.role not in curves.roles:
                 raise InputError(f"{asset.id}: the class {found.name} is for a {' or '.join(curves.roles)}")
             if found.column and not asset.row.get(found.column, 0) > 0 and found.column != "plant_mw":
                 unsized.append(asset.id)
             members.setdefault((asset.role, id(curves)), (found.name, curves, []))[2].append(asset)
+    if unrated:
+        warn(f"without a base_kv, these count as transmission lines, and never fail: {listed(unrated)}")
     if unsized:
         warn(f"without a base_kv, these count as low-voltage substations: {listed(unsized)}")
 

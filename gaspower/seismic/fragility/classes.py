@@ -1,6 +1,7 @@
 """Fragility classes by name: the Hazus and ALA defaults, and those that a hazard defines."""
 
 import dataclasses
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -58,10 +59,13 @@ _BY_SIZE = {
     )
     for fixing in ("anchored", "unanchored")
 }
-NAMES = ("none", *_BY_SIZE, *BUILT_IN)
+#: Hazus's circuits are distribution lines. It has no curves for transmission lines, which earthquakes spare.
+DISTRIBUTION_KV = 36.0
+_LINES = {f"hazus-line-{fixing}": f"hazus-circuit-{fixing}" for fixing in ("anchored", "unanchored")}
+NAMES = ("none", *_BY_SIZE, *_LINES, *BUILT_IN)
 DEFAULTS = {
     "bus": "hazus-substation-unanchored",
-    "line": "hazus-circuit-unanchored",
+    "line": "hazus-line-unanchored",
     "gen": "hazus-plant-unanchored",
     "pipe": "hazus-pipe",
     "compressor": "hazus-compressor-unanchored",
@@ -75,6 +79,7 @@ class FragilityClass:
     name: str
     curves: list[tuple[float, Fragility]] = dataclasses.field(default_factory=list)
     column: str = ""
+    up_to_kv: float = math.inf  # lines above this voltage never fail
 
     def curves_for(self, asset: Asset) -> Fragility | None:
         size = asset.row.get(self.column, 0)
@@ -87,13 +92,13 @@ def define(name: str, given: Any, place: Place) -> FragilityClass:
     own = keys.as_table(given, place)
     if "model" not in own:
         raise place.error(f"the key model is missing. It is one of {', '.join(MODELS)}, or a built-in class.")
-    model = keys.choice("fragility model", [*MODELS, *NAMES[1:]])(own.pop("model"), place / "model")
-    column, sizes = _BY_SIZE.get(model, ("", {model: 0}))
+    model: str = keys.choice("fragility model", [*MODELS, *NAMES[1:]])(own.pop("model"), place / "model")
+    column, sizes = _BY_SIZE.get(model, ("", {_LINES.get(model, model): 0}))
     curves: list[tuple[float, Fragility]] = []
     for base, at in sizes.items():
         table = BUILT_IN.get(base, {"model": base}) | own
         curves.append((at, keys.build(MODELS[table.pop("model")], table, place)))
-    return FragilityClass(name or model, curves, column)
+    return FragilityClass(name or model, curves, column, DISTRIBUTION_KV if model in _LINES else math.inf)
 
 
 def find(name: str, own: Mapping[str, FragilityClass]) -> FragilityClass:

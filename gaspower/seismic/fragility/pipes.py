@@ -37,6 +37,7 @@ class Material:
     k1: float | None = key(keys.number(0), None)
     k1_large: float | None = key(keys.number(0), None)  # from a diameter of 16 inches
     k2: float | None = key(keys.number(0), None)
+    k2_large: float | None = key(keys.number(0), None)
     leak_types: dict[str, float] = key(keys.table(keys.probability, LEAK_TYPES), {})
 
     def __post_init__(self) -> None:
@@ -51,7 +52,10 @@ def _leaks(*shares: float) -> dict[str, float]:
 MATERIALS = {
     "cast-iron": Material(ductile=False, k1=1.0, k2=1.0, leak_types=_leaks(0.3, 0.5, 0.1, 0.1)),
     "ductile-iron": Material(ductile=True, k1=0.5, k2=0.5, leak_types=_leaks(0.8, 0, 0.1, 0.1)),
-    "welded-steel": Material(ductile=True, k1=0.7, k1_large=0.15, k2=0.7, leak_types={"wall_tear": 1.0}),
+    "welded-steel": Material(
+        ductile=True, k1=0.7, k1_large=0.15, k2=0.7, k2_large=0.15, leak_types={"wall_tear": 1.0}
+    ),
+    "gasket-steel": Material(ductile=True, k1=0.7, k2=0.7, leak_types=_leaks(0.8, 0, 0.1, 0.1)),
     "riveted-steel": Material(ductile=False, leak_types=_leaks(0.6, 0, 0.3, 0.1)),
     "jointed-concrete": Material(ductile=False, leak_types=_leaks(1.0)),
     "pvc": Material(ductile=True, k1=0.5, k2=0.8, leak_types=_leaks(1.0)),
@@ -121,8 +125,11 @@ class RepairRate(Fragility):
         if self.formula == "hazus":
             return (0.3, 0.3) if _property(asset, "ductile") else (1.0, 1.0)
         if self.formula == "ala":
-            large = asset.row["properties"].k1_large is not None and asset.row["diameter_m"] >= 0.4064
-            return _property(asset, "k1_large" if large else "k1"), _property(asset, "k2")
+            large = vars(asset.row["properties"]) if asset.row["diameter_m"] >= 0.4064 - 1e-9 else {}
+            k1, k2 = (
+                _property(asset, k if large.get(f"{k}_large") is None else f"{k}_large") for k in ("k1", "k2")
+            )
+            return k1, k2
         return 1.0, 1.0
 
     def _types(self, asset: Asset) -> list[tuple[float, float]]:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gaspower.data.network import Network
-from gaspower.data.schema import COMPONENT_KINDS
+from gaspower.data.schema import COMPONENT_KINDS, POWER_KINDS
 from gaspower.data.validation import points as read_points
 from gaspower.errors import InputError, listed, unknown
 from gaspower.seismic.places.geometry import check_lonlat, crossings, in_space, leg_lengths
@@ -61,7 +61,7 @@ def assets(net: Network, routes: Mapping[str, np.ndarray]) -> list[Asset]:
         raise InputError(f"routes: {unknown('line or pipe', component, routable)}")
     found = []
     for kind in COMPONENT_KINDS:
-        node = "bus" if kind in ("bus", "branch", "gen") else "junction"
+        node = "bus" if kind in POWER_KINDS else "junction"
         for name, row in rows[kind].items():
             if not row["in_service"]:
                 continue

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from gaspower.data.text import read_json
-from gaspower.errors import InputError
+from gaspower.errors import InputError, listed, warn
 from gaspower.seismic import keys
 from gaspower.seismic.keys import Place, key
 from gaspower.seismic.places.geometry import check_lonlat, inside
@@ -33,19 +33,39 @@ class Zone:
     name: str = key(keys.text, "")
 
 
+def _unwrapped(ring: np.ndarray) -> np.ndarray:
+    """A ring from 179° to −179° crosses the antimeridian. One from −180° to 180° spans the globe."""
+    lon = ring[:, 0]
+    if np.ptp(lon) > 180 and (np.abs(lon) > 90).all() and (np.abs(lon) != 180).any():
+        return np.column_stack([lon % 360, ring[:, 1]])
+    return ring
+
+
 def zone_of(points: np.ndarray, zones: Sequence[Zone], lonlat: bool) -> np.ndarray:
     """The first zone that holds each point, or -1."""
     found = np.full(len(points), -1)
     for i, zone in reversed(list(enumerate(zones))):
         if lonlat:
             check_lonlat(np.vstack(zone.polygon), f"zone {zone.name or i + 1}")
-        found[inside(points, zone.polygon)] = i
+        within = np.zeros(len(points), bool)
+        for ring in zone.polygon:  # a ring within another is a hole
+            near = points
+            if lonlat:
+                ring = _unwrapped(ring)
+                near = points - np.outer(np.floor((points[:, 0] - ring[:, 0].min()) / 360), [360, 0])
+            within ^= inside(near, (ring,))
+        found[within] = i
     return found
 
 
-def borders(zones: Sequence[Zone]) -> np.ndarray:
-    """Every edge of every zone, as [n, 2 ends, 2]."""
-    edges = [np.stack([ring, np.roll(ring, -1, axis=0)], axis=1) for z in zones for ring in z.polygon]
+def borders(zones: Sequence[Zone], longitudes: np.ndarray | None = None) -> np.ndarray:
+    """Every edge of every zone, as [n, 2 ends, 2], on each turn of the globe that `longitudes` reach."""
+    rings = [ring for zone in zones for ring in zone.polygon]
+    if longitudes is not None:
+        west, east = np.nanmin([*longitudes, np.inf]), np.nanmax([*longitudes, -np.inf])
+        turned = (_unwrapped(ring) + (turn, 0) for ring in rings for turn in (0, -360, 360))
+        rings = [ring for ring in turned if ring[:, 0].max() >= west and ring[:, 0].min() <= east]
+    edges = [np.stack([ring, np.roll(ring, -1, axis=0)], axis=1) for ring in rings]
     return np.concatenate(edges) if edges else np.empty((0, 2, 2))
 
 
@@ -93,7 +113,8 @@ def routes(value: Any, place: Place) -> dict[str, np.ndarray]:
             raise where.error(f"{component} has a second route")
         parts = [_positions(line, where / "coordinates") for line in lines]
         if any(
-            not np.allclose(a[-1], b[0], rtol=0, atol=1e-4) for a, b in zip(parts, parts[1:], strict=False)
+            np.abs((np.subtract(a[-1], b[0]) + 180) % 360 - 180).max() > 1e-4
+            for a, b in zip(parts, parts[1:], strict=False)
         ):
             raise where.error(f"the parts of the route of {component} do not join end to start")
         found[component] = np.vstack(parts)
@@ -114,7 +135,7 @@ def _features(path: Path, shape: str) -> Iterator[tuple[Place, dict[str, Any], t
     features = [data] if data.get("type") == "Feature" else data.get("features")
     if not isinstance(features, list):
         raise place.error("is not a GeoJSON Feature or FeatureCollection")
-    count = 0
+    count, unplaced = 0, []
     for i, item in enumerate(features):
         where = Place(f"{path}, feature {i + 1}")
         feature = keys.as_table(item, where)
@@ -129,7 +150,11 @@ def _features(path: Path, shape: str) -> Iterator[tuple[Place, dict[str, Any], t
             )
             count += 1
             yield where, properties, keys.items(lambda part, _: part)(parts, where / "coordinates")
-        elif geometry.get("type") in (None, "GeometryCollection"):
+        elif geometry and geometry.get("type") in (None, "GeometryCollection"):
             raise where.error(f"needs a {shape} or Multi{shape} as its geometry")
+        elif not geometry:
+            unplaced.append(i + 1)
     if not count:
         raise InputError(f"{path}: holds no {shape}")
+    if unplaced:
+        warn(f"{path}: features {listed(unplaced)} have no geometry, and are skipped")

@@ -47,6 +47,8 @@ class GroundMotionModel(Correlation, Shaking):
     def __post_init__(self) -> None:
         if (self.epicentre is None) == (not self.fault):
             raise InputError("give either epicentre or fault")
+        if self.top_km and MODELS.get(self.gmm, self.gmm) in (MODELS["BSSA14"], MODELS["ASB14"]):
+            warn(f"{self.gmm} knows only the distance along the surface, so top_km has no effect")
 
     def typical(self, sites: Sites) -> Ground:
         return self._predict(sites)[0]
@@ -103,17 +105,23 @@ class GroundMotionModel(Correlation, Shaking):
             v_s30=vs30,
         )
         found = model(scenario)
-        return math.log(found.pga), math.log(found.pgv), found.ln_std_pga, found.ln_std_pgv
+        values = found.pga, found.pgv, found.ln_std_pga, found.ln_std_pgv
+        if not all(0 < value < math.inf for value in values):
+            raise InputError(
+                f"{self.gmm} gives no answer at {km:.3g} km for magnitude {self.magnitude:g}, top_km "
+                f"{self.top_km:g} and a Vs30 of {vs30:g} m/s: these lie outside its range"
+            )
+        return math.log(values[0]), math.log(values[1]), *values[2:]
 
     def _check_range(self, model: type, vs30: np.ndarray) -> None:
         used = {"mag": ("magnitude", np.array([self.magnitude])), "v_s30": ("vs30_m_s", vs30)}
+        used["depth_tor"] = "top_km", np.array([self.top_km])
         for limit in model.PARAMS:  # type: ignore[attr-defined]
             if limit.name in used:
                 name, values = used[limit.name]
-                for value in values[(values < limit.min) | (values > limit.max)][:1]:
-                    warn(
-                        f"{name} {value:g} is outside the range of {self.gmm}, {limit.min:g} to {limit.max:g}"
-                    )
+                low, high = limit.min or 0, limit.max or math.inf
+                for value in values[(values < low) | (values > high)][:1]:
+                    warn(f"{name} {value:g} is outside the range of {self.gmm}, {low:g} to {high:g}")
 
     def assumptions(self) -> list[str]:
         ends = [self.epicentre] if self.epicentre else [self.fault[0], self.fault[-1]]

@@ -1,6 +1,7 @@
 """Ground-motion fields as the OpenQuake engine exports them: a gmf-data CSV and its sitemesh."""
 
 import math
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from gaspower.data.table_file import read_table
-from gaspower.errors import InputError, warn
+from gaspower.errors import InputError, listed, warn
 from gaspower.seismic import keys
 from gaspower.seismic.keys import key
 from gaspower.seismic.places.geometry import check_lonlat, in_space
@@ -28,6 +29,9 @@ _COLUMNS = (
 )
 _SITE = ("custom_site_id", "site_id", "sid")
 _EVENT = ("event_id", "eid")
+_KNOWN = (*_SITE, *_EVENT, "lon", "lat", "rlz_id", "rlzi", "rlz")
+#: The range of PGV in cm/s over PGA in g that earthquakes have, with a wide margin.
+_LEAST_PGV_PER_G, _MOST_PGV_PER_G = 8, 1000
 
 
 def _first_of(names: Sequence[str], frame: pd.DataFrame, path: Path) -> pd.Series:
@@ -56,11 +60,18 @@ class OpenQuake(Shaking):
         frame = read_table(self.file, numeric=[*(name for name, _, _ in _COLUMNS), *_EVENT, "lon", "lat"])
         if frame.empty:
             raise InputError(f"{self.file}: has no rows")
-        self.points, self.site = self._read_sites(frame)
+        others = [name for name in frame.columns if name not in _KNOWN and not name.startswith("gmv_")]
+        if others := [name for name in others if (frame[name] != "").any()]:
+            warn(f"{self.file}: the columns {listed(others)} are not known, and not used")
+        points, site = self._read_sites(frame)
+        # A mesh also lists the stations that condition the fields, and they have no rows.
+        with_rows, self.site = np.unique(site, return_inverse=True)
+        self.points = points[with_rows]
         ids, self.event = np.unique(_first_of(_EVENT, frame, self.file), return_inverse=True)
         for line in frame.index[pd.Series(self.event * len(self.points) + self.site).duplicated()][:1]:
             raise InputError(f"{self.file}, line {line}: this event and site are given twice")
         self.listed = len(ids)
+        self.events = self.events or self._events_beside(ids)
         if self.events is not None and self.events < self.listed:
             raise InputError(f"events is {self.events}, but {self.file.name} holds {self.listed}")
         self.values: dict[str, np.ndarray] = {}
@@ -76,6 +87,28 @@ class OpenQuake(Shaking):
             raise InputError(f"{self.file}: it needs a column gmv_PGA, gmv_PGV, gmv_SA(1.0) or gmv_MMI")
         if "pga_g" not in self.values:
             warn(f"{self.file} has no column gmv_PGA, so PGA is converted from {self.used[-1]}")
+        elif "pgv_cm_s" in self.values:
+            pga, pgv = self.values["pga_g"], self.values["pgv_cm_s"]
+            if pga.any() and not _LEAST_PGV_PER_G < (ratio := pgv.sum() / pga.sum()) < _MOST_PGV_PER_G:
+                warn(
+                    f"{self.file}: PGV is {ratio:.2g} cm/s for each g of PGA, where about 100 is usual: "
+                    "check the units. From ShakeMaps, OpenQuake engines before 3.26 wrote PGV divided by 100"
+                )
+
+    def _events_beside(self, ids: np.ndarray) -> int | None:
+        """The number of events in the engine's own list. Those that shake no site have no rows here."""
+        path = self.file.with_name(re.sub("gmf[-_]data", "events", self.file.name))
+        if path == self.file or not path.is_file():
+            if others := sorted(p.name for p in self.file.parent.glob("*events*.csv") if p != self.file):
+                warn(f"{self.file}: {listed(others)} is not named as its list of events: set the key events")
+            return None
+        table = read_table(path, numeric=_EVENT)
+        every = _first_of(_EVENT, table, path)
+        for missing in np.setdiff1d(ids, every)[:1]:
+            raise InputError(f"{self.file}: the event {missing:g} is not in {path.name}")
+        if "rlz_id" in table and table.rlz_id.nunique() > 1:
+            warn(f"{path}: the events are equally likely here, whatever the weights of their realizations")
+        return int(every.nunique())
 
     def _read_sites(self, frame: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
         """The place of each site, and the site of each row."""
@@ -145,7 +178,7 @@ class OpenQuake(Shaking):
         found = [
             f"The shaking is one of the {self.events or self.listed} equally likely OpenQuake fields of "
             f"{self.file.name}. Results are per event, not per year.",
-            f"Each point takes the nearest site within {self.max_distance_km:g} km. Where the file has "
+            f"Each point takes the nearest site with rows within {self.max_distance_km:g} km. Where there is "
             "no row for an event and a site, the shaking is zero.",
         ]
         if "gmv_sa(1.0)" in self.used:

@@ -1,22 +1,22 @@
-"""USGS ShakeMap grids, versions 3.5 and 4, with their uncertainty files."""
+"""A USGS ShakeMap as the shaking: a grid with its uncertainty file, CoverageJSON, or contours."""
 
-import io
 import re
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
-from xml.etree.ElementTree import Element
+from typing import Any
 
 import numpy as np
 
-from gaspower.data.text import read_xml
 from gaspower.errors import InputError
 from gaspower.seismic import keys
 from gaspower.seismic.keys import Place, key
 from gaspower.seismic.places.layout import Sites
 from gaspower.seismic.shaking.base import Shaking
 from gaspower.seismic.shaking.ground import Ground
+from gaspower.seismic.shaking.raster import Raster
 from gaspower.seismic.shaking.scatter import Correlation, Scatter
+from gaspower.seismic.shaking.shakemap_json import companions, read_product
+from gaspower.seismic.shaking.shakemap_xml import read_grid
 
 #: Each measure's column, and the factor that takes each of that column's units to ours.
 _COLUMNS = {
@@ -26,96 +26,16 @@ _COLUMNS = {
 }
 
 
-class Raster(NamedTuple):
-    """Columns by name, each [south to north, west to east]."""
-
-    columns: dict[str, np.ndarray]
-    units: dict[str, str]
-    corner: np.ndarray  # south-west
-    spacing: np.ndarray
-    event: dict[str, str]
-
-    def _cells(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The points in units of cells from the corner, and the last cell."""
-        offset = points - self.corner
-        offset[:, 0] = (offset[:, 0] + 1) % 360 - 1
-        return offset / self.spacing, np.array(self.columns["LON"].shape[::-1]) - 1
-
-    def covers(self, points: np.ndarray) -> np.ndarray:
-        cells, last = self._cells(points)
-        return ((cells >= -0.01) & (cells <= last + 0.01)).all(axis=1)
-
-    def at(self, name: str, points: np.ndarray) -> np.ndarray:
-        """Bilinear between the nodes, and 0 off the grid."""
-        cells, last = self._cells(points)
-        cells = np.clip(np.nan_to_num(cells), 0, last)
-        corner = np.minimum(cells.astype(int), last - 1)
-        (i, j), (u, v), z = corner.T, (cells - corner).T, self.columns[name]
-        south, north = ((1 - u) * z[row, i] + u * z[row, i + 1] for row in (j, j + 1))
-        return ((1 - v) * south + v * north) * self.covers(points)
-
-
-def read_grid(path: Path) -> Raster:
-    root = read_xml(path)
-    parts: dict[str, list[Element]] = {}
-    for element in root:
-        parts.setdefault(element.tag.rpartition("}")[2], []).append(element)
-    for name in ("grid_field", "grid_data"):
-        if name not in parts:
-            raise InputError(f"{path}: this is not a ShakeMap grid: it has no <{name}>")
-    fields = {f.get("index", "").strip(): f for f in parts["grid_field"]}
-    order = [str(i + 1) for i in range(len(parts["grid_field"]))]
-    if fields.keys() != set(order):
-        raise InputError(f"{path}: the grid_field indices must run from 1 to {len(order)}")
-    names = [fields[i].get("name", "").strip().upper() for i in order]
-    if not {"LON", "LAT"} <= set(names) or len(set(names)) < len(names):
-        raise InputError(f"{path}: the grid needs the fields LON and LAT, and no field twice")
-    rows = _rows("".join(parts["grid_data"][0].itertext()), len(names), path)
-
-    lon, lat = (rows[:, names.index(name)] for name in ("LON", "LAT"))
-    lon[:] = np.unwrap(lon, period=360)
-    shape = len(np.unique(lat)), len(np.unique(lon.round(6)))
-    stated = [parts.get("grid_specification", [root])[0].get(n, "").strip() for n in ("nlat", "nlon")]
-    if any(count.isdecimal() and int(count) != found for count, found in zip(stated, shape, strict=True)):
-        raise InputError(
-            f"{path}: nlat × nlon is {' × '.join(stated)}, but the data have {shape[0]} × {shape[1]}"
-        )
-    if min(shape) < 2 or shape[0] * shape[1] != len(rows):
-        raise InputError(f"{path}: its {len(rows)} rows do not fill a grid. Is the file cut short?")
-    rows = rows[np.lexsort((lon, lat))]
-    columns = {name: rows[:, i].reshape(shape) for i, name in enumerate(names)}
-    nodes = np.stack([columns["LON"], columns["LAT"]], axis=2)
-    spacing = (nodes[-1, -1] - nodes[0, 0]) / (np.array(shape[::-1]) - 1)
-    regular = nodes[0, 0] + spacing * np.indices(shape)[::-1].transpose(1, 2, 0)
-    if (np.abs(nodes - regular) > 0.1 * spacing).any():
-        raise InputError(f"{path}: the points of the grid are not evenly spaced")
-    units = {name: fields[i].get("units", "").strip().lower() for name, i in zip(names, order, strict=True)}
-    event = {**root.attrib, **parts.get("event", [root])[0].attrib}
-    return Raster(columns, units, nodes[0, 0], spacing, event)
-
-
-def _rows(text: str, width: int, path: Path) -> np.ndarray:
-    try:
-        rows = np.loadtxt(io.StringIO(text), ndmin=2, comments=None) if text.strip() else np.empty((0, width))
-        if rows.shape[1] == width:
-            return rows
-    except ValueError:
-        pass
-    for i, line in enumerate(filter(str.strip, text.splitlines())):
-        try:
-            np.array(line.split(), dtype=float).reshape(width)
-        except ValueError:
-            raise InputError(
-                f"{path}: row {i + 1} of grid_data is not {width} numbers: {line[:80]!r}"
-            ) from None
-    raise InputError(f"{path}: grid_data is not a table of numbers")
-
-
 def _check_column(grid: Raster, name: str, path: Path) -> None:
-    bad = ~((grid.columns[name] >= 0) & np.isfinite(grid.columns[name]))
-    if bad.any():
-        lon, lat, value = (grid.columns[column][bad][0] for column in ("LON", "LAT", name))
-        raise InputError(f"{path}: {name} is {value:g} at ({lon:g}, {lat:g})")
+    """NaN is no fault: ShakeMap 4 writes it outside its mask."""
+    values = grid.columns[name]
+    for row, column in np.argwhere((values < 0) | np.isinf(values) | np.isnan(values).all())[:1]:
+        lon, lat = grid.corner + grid.spacing * (column, row)
+        raise InputError(f"{path}: {name} is {values[row, column]:g} at ({lon:g}, {lat:g})")
+
+
+def _read(path: Path) -> Raster:
+    return read_product(path) if path.suffix.lower().endswith("json") else read_grid(path)
 
 
 def _file_or_flag(value: Any, place: Place) -> Path | bool:
@@ -128,20 +48,27 @@ class ShakeMap(Correlation, Shaking):
 
     file: Path = key(keys.file)
     uncertainty: Path | bool | None = key(_file_or_flag, None)
+    more_files: tuple[Path, ...] | None = key(keys.items(keys.file, 0), None)  # with the other measures
     between_share: float = key(keys.probability, 0.0)
 
     coordinates = "lonlat"
     typical_is = "ShakeMap"
 
     def __post_init__(self) -> None:
-        self.grid = read_grid(self.file)
-        self.factors = {}
-        for measure, (name, factors) in _COLUMNS.items():
-            if name in self.grid.columns:
-                if self.grid.units[name] not in factors:
-                    raise InputError(f"{self.file}: {name} has the unknown unit {self.grid.units[name]!r}")
-                _check_column(self.grid, name, self.file)
-                self.factors[measure] = factors[self.grid.units[name]]
+        self.grid = _read(self.file)
+        if self.more_files is None:
+            self.more_files = companions(self.file) if self.file.suffix.lower().endswith("json") else ()
+        self.factors: dict[str, float] = {}
+        self.grids: dict[str, Raster] = {}
+        for path, grid in [(self.file, self.grid), *((path, _read(path)) for path in self.more_files)]:
+            if grid.event.get("event_id") != self.grid.event.get("event_id"):
+                raise InputError(f"{path} is for another event than {self.file.name}")
+            for measure, (name, factors) in _COLUMNS.items():
+                if name in grid.columns and measure not in self.grids:
+                    if grid.units[name] not in factors:
+                        raise InputError(f"{path}: {name} has the unknown unit {grid.units[name]!r}")
+                    _check_column(grid, name, path)
+                    self.factors[measure], self.grids[measure] = factors[grid.units[name]], grid
         if not self.factors:
             hint = " It is an uncertainty file: give the grid.xml beside it." * (
                 "STDPGA" in self.grid.columns
@@ -164,8 +91,8 @@ class ShakeMap(Correlation, Shaking):
             sigmas = read_grid(path)
             if sigmas.event.get("event_id") != self.grid.event.get("event_id"):
                 raise InputError(f"{path} is for another event than {self.file.name}")
-            corners = np.column_stack([self.grid.columns[name].ravel()[[0, -1]] for name in ("LON", "LAT")])
-            if not sigmas.covers(corners).all():
+            corners = self.grid.corner + self.grid.spacing * self.grid.last * [[0], [1]]
+            if not sigmas.covers("LON", corners).all():
                 raise InputError(f"{path} does not cover the grid of {self.file.name}")
         if "STDPGA" not in sigmas.columns:
             raise InputError(f"{path} has no STDPGA, so it gives no uncertainty")
@@ -175,12 +102,13 @@ class ShakeMap(Correlation, Shaking):
 
     def typical(self, sites: Sites) -> Ground:
         values = {
-            m: factor * self.grid.at(_COLUMNS[m][0], sites.points) for m, factor in self.factors.items()
+            m: factor * self.grids[m].at(_COLUMNS[m][0], sites.points) for m, factor in self.factors.items()
         }
         return Ground(values, self.conversion, self.magnitude)
 
     def covers(self, sites: Sites) -> np.ndarray:
-        return self.grid.covers(sites.points)
+        covered = [grid.covers(_COLUMNS[m][0], sites.points) for m, grid in self.grids.items()]
+        return np.all(covered, axis=0)
 
     def scatter(self, sites: Sites) -> Scatter | None:
         if self.sigmas is None:
@@ -197,10 +125,13 @@ class ShakeMap(Correlation, Shaking):
         return Scatter(self.typical(sites), sigmas, sites, self)
 
     def assumptions(self) -> list[str]:
-        event = self.grid.event
+        event, names = (
+            self.grid.event,
+            " and ".join(path.name for path in (self.file, *(self.more_files or ()))),
+        )
         size = f", magnitude {self.magnitude:g}" if self.magnitude else ""
         found = [
-            f"The shaking is that of the USGS ShakeMap {self.file.name} "
+            f"The shaking is that of the USGS ShakeMap {names} "
             f"({event.get('event_description') or event.get('event_id') or 'unnamed'}{size}), "
             "interpolated between its points."
         ]

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gaspower.data.islands import island_labels
 from gaspower.data.network import Network
-from gaspower.models.islands import island_labels
 from gaspower.simulation.condition import Condition, Conditions
 from gaspower.simulation.layout import Flow, GasLayout, ratio
 

@@ -8,16 +8,19 @@ import pandas as pd
 from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
+from gaspower.data.capacity import power_limits
+from gaspower.data.islands import island_labels
 from gaspower.data.network import Network
-from gaspower.errors import InputError
+from gaspower.errors import InputError, warn
 from gaspower.formulations.options import Options
 from gaspower.formulations.power.data import Grid
-from gaspower.models.islands import island_labels
 from gaspower.simulation.condition import Condition
 from gaspower.simulation.layout import ratio
 
 _TOLERANCE_MW = 1e-7
 _DENSE_SIZE = 120
+#: A branch without reactance is this many times as stiff as any other.
+_TIE = 1e6
 
 
 class Dispatch(NamedTuple):
@@ -41,10 +44,14 @@ class GridRule:
             for k in net.branches.index
         ]
         self.susceptance, self.shift = (np.reshape(found, (-1, 2)) * [net.base_mva, 1]).T
+        tied = np.isinf(self.susceptance)
+        self.susceptance[tied] = _TIE * np.abs(self.susceptance[~tied]).max(initial=1)
+        if net.dc_lines.in_service.any():
+            warn(f"{net.name}: the {options.policy} policy has no rule for DC lines, so they carry nothing")
         self.rating = net.branches.rating_mva.replace(0, np.inf).to_numpy()
         demand = (net.buses.demand_mw * net.buses.in_service).to_numpy()
         self.demand, self.negative = np.maximum(demand, 0), np.maximum(-demand, 0)
-        self.p_max = net.gens.p_max_mw.clip(lower=0).to_numpy()
+        self.p_max = power_limits(net).p_max_mw.clip(lower=0).to_numpy()
         self.source_bus = np.concatenate([where(net.gens.bus), np.arange(self.size)])
 
         in_service = net.gens.in_service.to_numpy()

@@ -1,15 +1,18 @@
 """What to do when an island cannot meet its limits however much load it sheds.
 
-In a power island the usual cause is the charging of a lightly loaded line, so the branches with most
-charging are opened, as protection would open them; if none of that helps, the island blacks out. In a
+In a power island the cause is a unit that cannot idle, which is stopped, or the charging of a lightly loaded
+line, which is opened, as protection would open it; if none of that helps, the island blacks out. In a
 gas island, junctions may be shut in. Islands that can meet their limits get neither freedom.
 """
 
+import math
 from collections.abc import Iterator
+from itertools import compress
 
 import numpy as np
 
 from gaspower.data.state import Outage, State
+from gaspower.formulations.power.data import Branch
 from gaspower.models.indicators import Values
 from gaspower.models.system import System
 from gaspower.solvers.compiled.instance import Solution
@@ -17,6 +20,7 @@ from gaspower.solvers.procedures.base import Procedure
 
 #: Up to this many opened branches are each tried closed again.
 _RECLOSINGS = 8
+_NO_HARM = 1e-4  # MW
 
 
 def without(state: State, components: list[str]) -> State:
@@ -48,22 +52,68 @@ class Rescue:
                 yield island == label, alone
 
     def trips(self, state: State) -> list[str]:
-        """The branches to open and the buses to black out."""
+        """The units to stop, the branches to open and the buses to black out."""
         grid, values = self.system.grid, self.indicators.values(state)
         buses = [f"bus:{i}" for i in grid.buses]
         tripped = []
         for mask, alone in self._failing_islands(
             state, buses, values["power.island"], values["power.bus_on"]
         ):
-            closed = self.indicators.values(alone)["power.branch_on"]
-            strain = {
-                f"branch:{k}": abs(branch.charging) + abs(branch.susceptance * branch.shift)
-                for (k, branch), on in zip(grid.branches.items(), closed, strict=True)
-                if on
-            }
-            suspects = sorted((k for k in strain if strain[k]), key=lambda k: -strain[k])
-            tripped += self._fewest_to_open(alone, suspects) or [buses[i] for i in np.flatnonzero(mask)]
+            tripped += self._least_harm(alone) or [buses[i] for i in np.flatnonzero(mask)]
         return tripped
+
+    def _least_harm(self, state: State) -> list[str]:
+        """Stop generators and converters, unless opening branches sheds less or is needed too."""
+        units, branches = self._suspects(state)
+        stopped = self._fewest_to_open(state, units)
+        if not stopped:
+            return self._fewest_to_open(state, branches) or self._fewest_to_open(
+                state, units and units + branches
+            )
+        found = self._solve(without(state, stopped))
+        if found.objective > self._solve_floor(state) + _NO_HARM and (
+            opened := self._fewest_to_open(state, branches)
+        ):
+            return (
+                opened
+                if self._solve(without(state, opened)).objective < found.objective - _NO_HARM
+                else stopped
+            )
+        return stopped
+
+    def _solve_floor(self, state: State) -> float:
+        return self.procedure.main[0].instance(self.indicators.values(state)).floor()
+
+    def _suspects(self, state: State) -> tuple[list[str], list[str]]:
+        """The units that cannot idle, and the branches that make flows at no load, each the worst first."""
+        grid, values = self.system.grid, self.indicators.values(state)
+
+        def beyond_zero(low: float, high: float) -> float:
+            return max(low, -high, 0.0)
+
+        def loop_flow(branch: Branch) -> float:
+            unmatched = math.remainder(branch.shift - grid.start_difference(branch), math.tau)
+            return abs(unmatched / (branch.impedance.imag or branch.impedance.real) / branch.tap) * (
+                abs(unmatched) > 1e-9
+            )
+
+        strain = {
+            "gen": {g: beyond_zero(gen.q_min, gen.q_max) for g, gen in grid.gens.items()},
+            "dc_line": {
+                d: abs(dc.loss) + beyond_zero(*dc.q_from) + beyond_zero(*dc.q_to)
+                for d, dc in grid.dc_lines.items()
+            },
+            "branch": {k: abs(branch.charging) + loop_flow(branch) for k, branch in grid.branches.items()},
+        }
+        gens, lines, branches = (
+            [
+                f"{kind}:{i}"
+                for i in sorted(compress(sizes, values[f"power.{kind}_on"]), key=lambda i: -sizes[i])
+                if sizes[i]
+            ]
+            for kind, sizes in strain.items()
+        )
+        return gens + lines, branches
 
     def _fewest_to_open(self, state: State, suspects: list[str]) -> list[str]:
         def works(opened: list[str]) -> bool:
