@@ -89,23 +89,32 @@ def _print(result: Any) -> None:
     model = [f"power {options.power}"] * net.has_power + [f"gas {options.gas}"] * net.has_gas
     model += [options.scheme] * (net.has_power and net.has_gas)
     print(f"{net.name} under {result.hazard.name} ({', '.join(model)}; {result.estimator} estimator)\n")
-    interval = "   95 % interval {} to {}".format(*map(figure, result.ci95)) if result.ci95 else ""
+
+    def with_interval(name: str, unit: str = " MW") -> str:
+        ends = result.ci95 if name == "expected_shed_mw" else result.intervals.get(name)
+        return f"{figure(getattr(result, name))}{unit}" + (
+            "   95 % interval {} to {}".format(*map(figure, ends)) if ends else ""
+        )
+
     reused = f", {result.states_reused:,} of them reused" if result.states_reused else ""
-    lines = {
-        "Expected shed (EDNS)": f"{figure(result.expected_shed_mw)} MW{interval}",
-        "  power, gas": f"{figure(result.expected_power_shed_mw)} MW, "
-        f"{figure(result.expected_gas_shed_mw)} MW",
-        "Probability of shed (PLC)": f"{figure(result.shed_probability)}",
+    lines = {"Expected shed (EDNS)": with_interval("expected_shed_mw")}
+    for own, other in (("power", "gas"), ("gas", "power")) if net.has_power and net.has_gas else ():
+        lines[f"  {own}"] = with_interval(f"expected_{own}_shed_mw")
+        lines[f"    due to {other} damage"] = with_interval(f"{own}_shed_due_to_{other}_mw")
+    lines |= {
+        "Probability of shed (PLC)": with_interval("shed_probability", ""),
         "Served fraction": f"{result.served_fraction:.6f}",
         "CVaR at 95 %, 99 %": f"{figure(result.cvar(0.95))} MW, {figure(result.cvar(0.99))} MW",
         "States": f"{result.states_solved:,} solved{reused}; {result.states_failed:,} failed",
     }
     for label, text in lines.items():
         print(f"{label:27}{text}")
-    top = result.components[result.components.importance_mw > 0].head(_SHOWN)
+    top = result.ranking.head(_SHOWN).dropna(axis=1, how="all")
     if len(top):
         print("\nComponents that matter most (importance: the drop in expected shed if it never failed)")
         print(top.reset_index().to_string(index=False, float_format=figure))
+    elif result.expected_shed_mw > 0:
+        print("\nThe solves do not show that any one component matters.")
     if result.states_failed:
         print("\nFailed states")
         print(result.failures.head(_SHOWN).to_string(index=False, max_colwidth=60))

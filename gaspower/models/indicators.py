@@ -88,6 +88,7 @@ class _PowerIndicators:
         self.rank = np.argsort(self.order)
         self.links = list(zip(self.rank[self.start].tolist(), self.rank[self.end].tolist(), strict=True))
         self.numbers = np.arange(len(buses))
+        self._islands: tuple[bytes | None, np.ndarray] = None, self.numbers
 
     def values(self, state: State, unfuelled: list[int]) -> Values:
         n = len(self.numbers)
@@ -103,8 +104,15 @@ class _PowerIndicators:
             self._follow_buses(on)
             self._follow_buses(capacity)
         capacity[self.parts["gen"]][self.unlimited] = 1
-        island = self.order[island_labels(n, compress(self.links, branch_on.tolist()))][self.rank]
-        values = {"power.reference": (island == self.numbers).astype(float)}
+        if (key := branch_on.tobytes()) != self._islands[
+            0
+        ]:  # neighbouring states often differ only in deratings
+            self._islands = (
+                key,
+                self.order[island_labels(n, compress(self.links, branch_on.tolist()))][self.rank],
+            )
+        island = self._islands[1]
+        values: Values = {"power.reference_of": island.copy()}
         live = _holds(island, self.gen_bus[self.generates & (gen_on > 0)])
         injects = self.injects[bus_on[self.injects] > 0]
         if self.cost:  # no load can give way, so outside the main island an injection trips
@@ -123,7 +131,8 @@ class _PowerIndicators:
         bus_on[:] = live
         if not live.all():
             self._follow_buses(on)
-            values["power.reference"][~live] = 1
+            values["power.reference_of"][~live] = self.numbers[~live]
+        values["power.reference"] = (values["power.reference_of"] == self.numbers).astype(float)
         for kind, part in self.parts.items():
             values[f"power.{kind}_on"], values[f"power.{kind}_capacity"] = on[part], capacity[part]
         return values | {"power.island": island}

@@ -98,7 +98,7 @@ def plot_ranking(assessment: "Assessment", *, top: int = 12, ax: "Axes | None" =
         >>> risk = gp.assess("rts79", "m7.25", samples=50, workers=0)
         >>> figure = gp.reports.plot_ranking(risk)
     """
-    return _bars(assessment, assessment.components.importance_mw, top, "Importance (MW)", ax)
+    return _bars(assessment, assessment.ranking.importance_mw, top, "Importance (MW)", ax)
 
 
 def _bars(assessment: "Assessment", values: pd.Series, top: int, title: str, ax: "Axes | None") -> "Figure":

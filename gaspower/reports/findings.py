@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from gaspower.data.schema import TABLES
 from gaspower.reports.canvas import fixed_axes
@@ -15,8 +16,6 @@ from gaspower.reports.style import axes_within
 from gaspower.reports.words import describe, number, percent, titled
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from gaspower.resilience.assessment import Assessment
 
 _SHOWN, _LISTED = 12, 200
@@ -90,9 +89,11 @@ def loads(assessment: "Assessment") -> Html:
 def ranking(assessment: "Assessment") -> Html:
     title, components = "Components that matter most", assessment.components
     reason = nothing_shed(assessment)
-    found = components[components.importance_mw.abs() > 0]
+    found = pd.concat(
+        [assessment.ranking, components[components.importance_high_mw.fillna(components.importance_mw) < 0]]
+    )
     if reason or not (found.importance_mw > 0).any():
-        lead = reason or "No one component, if it never failed, would lower the expected shed."
+        lead = reason or "No one component, if it never failed, is shown to lower the expected shed."
         likely = components[components.probability > 0].sort_values("probability", ascending=False)
         if likely.empty:
             return section("ranking", title, lead)
@@ -106,8 +107,12 @@ def ranking(assessment: "Assessment") -> Html:
         "Importance (MW)": found.importance_mw.map(number),
         "Shed when damaged (MW)": found.shed_given_failure_mw.map(number),
     }
+    if found.importance_low_mw.notna().any():
+        columns["95 % interval (MW)"] = (
+            found.importance_low_mw.map(number) + " to " + found.importance_high_mw.map(number)
+        )
     caption = "Importance is the drop in expected shed if a component never failed. "
-    caption += "The values are estimates with no interval, and need not add up to the total."
+    caption += "The values need not add up to the total. Only those that the solves tell from 0 are shown."
     figure = picture(plot_ranking(assessment, top=_SHOWN), "Component ranking", caption)
     return section("ranking", title, lead, figure, _listing(assessment, "Component", found.index, columns))
 

@@ -88,7 +88,7 @@ def draw_network(
 
 def draw_risk(geometry: Geometry, assessment: "Assessment", ax: "Axes | None" = None) -> "Figure":
     canvas = Canvas(geometry, ax)
-    shed, importance = assessment.loads.expected_shed_mw, assessment.components.importance_mw
+    shed, importance = assessment.loads.expected_shed_mw, assessment.ranking.importance_mw
     importance = importance[importance > max(0.02 * importance.max(), 0)].head(40)
     canvas.close_in([*shed.index[shed > 0.01 * shed.max()], *importance.index])
     _networks(canvas, _PALE, named=False)

@@ -16,8 +16,9 @@ from gaspower.data.network import Network
 from gaspower.errors import InputError, InputWarning, unknown, whole_number
 from gaspower.formulations.options import AnyOptions, Options
 from gaspower.resilience.assessment import Assessment
+from gaspower.resilience.coupling import shed_due_to_other
 from gaspower.resilience.estimators.choice import Effort, steps
-from gaspower.resilience.estimators.interval import Estimate
+from gaspower.resilience.estimators.interval import Estimate, Spread
 from gaspower.resilience.estimators.states import (
     Picks,
     Shed,
@@ -27,7 +28,7 @@ from gaspower.resilience.estimators.states import (
     orders,
     stand_ins,
 )
-from gaspower.resilience.importance import importance
+from gaspower.resilience.importance import Importance, importance
 from gaspower.resilience.record import run_record
 from gaspower.seismic import Hazard, load_hazard
 from gaspower.sweep.job import make_job, rough_seconds
@@ -37,6 +38,7 @@ if TYPE_CHECKING:
     from pyomo.core import Block
 
 Folder = str | os.PathLike[str]
+_LARGE_BUSES = 500
 
 
 def assess(
@@ -86,7 +88,7 @@ def assess(
     damage = hazard.damage(net)
     effort.check(damage)
     with open_sweep(net, model, workers, scheduler, output, progress, source[0]) as sweep:
-        shed = Shed(damage, sweep, float(net.loads.demand_mw.sum()))
+        shed = Shed(damage, sweep, float(net.loads.demand_mw.sum()), is_large(net))
         record = run_record(*source, net, hazard, asdict(effort), model)
         assessment, _ = run(shed, net, hazard, model, effort, record)
     if assessment.states_failed:
@@ -138,16 +140,32 @@ def open_sweep(
 
 
 def run(
-    shed: Shed, net: Network, hazard: Hazard, model: Options, effort: Effort, record: dict[str, Any]
+    shed: Shed,
+    net: Network,
+    hazard: Hazard,
+    model: Options,
+    effort: Effort,
+    record: dict[str, Any],
+    ranking: bool = True,
 ) -> tuple[Assessment, Weighted]:
     rng = np.random.default_rng(effort.seed)
     history = []
     for rows, result in steps(shed, effort, rng):
         history.append((len(shed.known), rows.draws, result.mean, result.low, result.high))
         shed.sweep.show(f"{result.mean:.4g} MW" + (f" ± {result.margin:.2g}" if result.margin else ""))
-    components, damaged = _components(shed, rows, rng)
+    random = effort.estimator in ("hybrid", "sampling")
+    components, damaged = _components(shed, rows, rng, random, ranking)
+    coupled = bool(len(net.plants) or (net.compressors.bus != "").any()) and ranking
+    due = {
+        f"{a}_shed_due_to_{b}_mw": shed_due_to_other(shed, rows, a, rng)
+        if coupled
+        else (0.0 if ranking else np.nan,) * 3
+        for a, b in (("power", "gas"), ("gas", "power"))
+    }
     states, load_shed = _states(shed, rows, len(net.loads))
-    failed = {picks: outcome for picks, outcome in shed.known.items() if np.isnan(outcome.shed_mw)}
+    failed = {
+        picks: outcome for picks, outcome in (shed.known | shed.totals).items() if np.isnan(outcome.shed_mw)
+    }
     failures = [(_text(shed, picks), outcome.status, outcome.message) for picks, outcome in failed.items()]
     converged = None
     if effort.rel_error:
@@ -165,10 +183,16 @@ def run(
         hazard=hazard,
         options=model,
         estimator=effort.estimator,
-        ci95=interval if effort.estimator in ("hybrid", "sampling") else None,
+        ci95=interval if random else None,
+        intervals=_intervals(shed, rows, net) | {name: found[1:] for name, found in due.items() if ranking}
+        if random
+        else {},
+        power_shed_due_to_gas_mw=due["power_shed_due_to_gas_mw"][0],
+        gas_shed_due_to_power_mw=due["gas_shed_due_to_power_mw"][0],
         converged=converged,
-        states_solved=len(shed.known),
-        states_reused=sum(shed.state(picks) in shed.sweep.reused for picks in shed.known),
+        states_solved=len(shed.known) + len(shed.totals),
+        states_reused=sum(shed.state(picks) in shed.sweep.reused for picks in shed.known)
+        + shed.totals_reused,
         components=components,
         states=states,
         failures=pd.DataFrame(failures, columns=["out", "status", "message"]),
@@ -182,12 +206,32 @@ def run(
     return assessment, rows
 
 
+def is_large(net: Network) -> bool:
+    return len(net.buses) >= _LARGE_BUSES
+
+
+def _intervals(shed: Shed, rows: Weighted, net: Network) -> dict[str, tuple[float, float]]:
+    """A failed state may shed anything, and one with an open gap that much less."""
+    spread, demand = Spread(rows), net.loads.groupby("carrier").demand_mw.sum()
+    power, gas, gap = np.array(
+        [(o.power_mw, o.gas_mw, o.gap_mw) for o in map(shed.known.__getitem__, rows.states)]
+    ).T
+    found = {}
+    for carrier, mw in (("power", power), ("gas", gas)):
+        most = float(demand.get(carrier, 0.0))
+        found[f"expected_{carrier}_shed_mw"] = spread.of(
+            np.nan_to_num(mw - gap).clip(0), np.nan_to_num(mw, nan=most), most
+        )
+    surely, maybe = power + gas - gap > shed.tolerance_mw, ~(power + gas <= shed.tolerance_mw)
+    return found | {"shed_probability": spread.of(surely.astype(float), maybe.astype(float), 1.0)}
+
+
 def _text(shed: Shed, picks: Picks) -> str:
     return " ".join(map(str, shed.state(picks)))
 
 
 def _components(
-    shed: Shed, rows: Weighted, rng: np.random.Generator
+    shed: Shed, rows: Weighted, rng: np.random.Generator, intervals: bool, ranking: bool
 ) -> tuple[pd.DataFrame, sparse.csc_array]:
     damage = shed.damage
     outages = incidence(rows.states, len(damage.outages))
@@ -196,12 +240,15 @@ def _components(
         (outages.data, damage.owner[outages.indices], outages.indptr), shape=shape
     ).tocsc()
     values = stand_ins(rows.states, shed(rows.states))
-    met = rows.weights @ damaged
+    met, gain = rows.weights @ damaged, Importance(*np.full((3, shape[1]), np.nan))
+    gain = importance(shed, rows, rng) if ranking else gain
     table = pd.DataFrame(
         {
             "probability": np.minimum(by_component(damage, damage.probabilities()), 1.0),
-            "importance_mw": importance(shed, rows, rng),
+            "importance_mw": gain.mw,
             "shed_given_failure_mw": (rows.weights * values) @ damaged / np.where(met > 0, met, np.nan),
+            "importance_low_mw": gain.low if intervals else np.nan,
+            "importance_high_mw": gain.high if intervals else np.nan,
         },
         index=pd.Index(damage.components, dtype=object, name="id"),
     )
@@ -240,9 +287,9 @@ def _notes(
             f"this estimate lies {span}" if effort.estimator == "iise" else "the interval allows for that"
         )
         notes.append(
-            f"{failed} of {len(shed.known)} states could not be solved. Each may shed anything from nothing "
-            f"to all demand: {effect}. The indices give each the mean shed of solved states with as many "
-            "outages."
+            f"{failed} of {len(shed.known) + len(shed.totals)} states could not be solved. Each may shed "
+            f"anything from nothing to all demand: {effect}. The indices give each the mean shed of solved "
+            "states with as many outages."
         )
     outcomes = [shed.known[picks] for picks in rows.states]
     remarked = [i for i, outcome in enumerate(outcomes) if outcome.message and not np.isnan(outcome.shed_mw)]
@@ -251,6 +298,14 @@ def _notes(
         notes.append(
             f"{part:.3g} MW of the estimate comes from solves with a remark ({len(remarked)} in all), which "
             f"the table of states gives. The first: {outcomes[remarked[0]].message}."
+        )
+    if gaps := [
+        weight * outcome.gap_mw
+        for weight, outcome in zip(rows.weights, outcomes, strict=True)
+        if outcome.gap_mw
+    ]:
+        notes.append(
+            f"{len(gaps)} solves stopped with a gap, so the estimate may be {sum(gaps):.3g} MW too high."
         )
     if converged is False and result.mean > shed.tolerance_mw:
         reached = (result.high - result.low) / 2 / result.mean

@@ -33,12 +33,18 @@ class Assessment:
     estimator: str
     #: The 95 % interval of `expected_shed_mw`, or None for `enumeration` and `iise`.
     ci95: tuple[float, float] | None
+    #: The 95 % intervals of other indices, by name. Empty for `enumeration` and `iise`.
+    intervals: dict[str, tuple[float, float]] = field(default_factory=dict)
+    #: How much less of one carrier would be shed if the other were never damaged.
+    power_shed_due_to_gas_mw: float = 0.0
+    gas_shed_due_to_power_mw: float = 0.0
     #: Whether the requested relative error was met, or None if none was requested.
     converged: bool | None
     #: Distinct states that this assessment needed, and how many of them came from the output folder.
     states_solved: int
     states_reused: int
-    #: By id, most important first: probability, importance_mw, shed_given_failure_mw.
+    #: By id, most important first: probability, importance_mw, shed_given_failure_mw, and the 95 % interval
+    #: importance_low_mw to importance_high_mw. An importance that was not estimated is NaN, and comes last.
     components: pd.DataFrame
     #: One row a state: out, order, weight, shed_mw, power_shed_mw, gas_shed_mw, status.
     states: pd.DataFrame
@@ -83,6 +89,12 @@ class Assessment:
     @property
     def states_failed(self) -> int:
         return len(self.failures)
+
+    @property
+    def ranking(self) -> pd.DataFrame:
+        """The rows of `components` whose importance the solves show to be above 0."""
+        table = self.components
+        return table[table.importance_low_mw.fillna(table.importance_mw) > 0]
 
     @cached_property
     def loads(self) -> pd.DataFrame:
@@ -141,6 +153,10 @@ class Assessment:
         """The indices, as `gaspower assess --json` prints them."""
         indices = ("expected_power_shed_mw", "expected_gas_shed_mw", "shed_probability", "served_fraction")
         work = ("converged", "states_solved", "states_reused", "states_failed")
+        components = self.components.reset_index().to_dict("records")
+        for row in components:
+            ends = [row.pop("importance_low_mw"), row.pop("importance_high_mw")]
+            row["importance_ci95"] = None if np.isnan(ends).any() else ends
         return {
             "case": self.net.name,
             "hazard": self.hazard.name,
@@ -148,10 +164,13 @@ class Assessment:
             "expected_shed_mw": self.expected_shed_mw,
             "ci95": self.ci95 and list(self.ci95),
             **{name: getattr(self, name) for name in indices},
+            "power_shed_due_to_gas_mw": self.power_shed_due_to_gas_mw,
+            "gas_shed_due_to_power_mw": self.gas_shed_due_to_power_mw,
+            "intervals": {name: list(ends) for name, ends in self.intervals.items()},
             "cvar95_mw": self.cvar(0.95),
             "cvar99_mw": self.cvar(0.99),
             **{name: getattr(self, name) for name in work},
-            "components": self.components.reset_index().to_dict("records"),
+            "components": components,
             "failures": self.failures.to_dict("records"),
             "notes": self.notes,
         }
@@ -175,7 +194,7 @@ class Assessment:
         )
 
     def _repr_html_(self) -> str:
-        return notebook_html(self, self.notes, self.components.head(10))
+        return notebook_html(self, self.notes, self.ranking.head(10))
 
 
 def notebook_html(result: object, notes: list[str], table: pd.DataFrame) -> str:

@@ -1,4 +1,4 @@
-"""Binaries with a local solver. Ipopt solves the continuous problems; this chooses the whole values."""
+"""Binaries with a local solver, which solves the continuous problems; this chooses the whole values."""
 
 from time import perf_counter
 from typing import Any
@@ -11,22 +11,32 @@ from gaspower.models.modes import closed_modes, guess_modes, neighbouring_modes
 from gaspower.models.point import Overlay, Point
 from gaspower.solvers.backends.base import Limits
 from gaspower.solvers.backends.ipopt import IpoptBackend
+from gaspower.solvers.backends.sqp import SqpBackend
 from gaspower.solvers.compiled.instance import Instance, Solution
 from gaspower.solvers.compiled.presolve import presolve, with_integers
 
 #: Up to this many binaries, branching goes on after a point is found.
 _FEW = 10
 _NODES = 40
-_PIVOTS = 12
+_PIVOTS, _MILPS = 12, 4
 
 
 class LocalSearch:
     """Keeps the best point found for one instance, and stops once that reaches `target`."""
 
     def __init__(
-        self, ipopt: IpoptBackend, gas: GasSystem | None, instance: Instance, deadline: float, target: float
+        self,
+        ipopt: IpoptBackend | SqpBackend,
+        sqp: SqpBackend,
+        gas: GasSystem | None,
+        instance: Instance,
+        deadline: float,
+        target: float,
     ) -> None:
         self.ipopt, self.program, self.settings = ipopt, ipopt.program, ipopt.settings
+        self.sqp = sqp
+        #: Has one try at whole values that the quick method cannot settle.
+        self.reserve: IpoptBackend | None = None
         self.gas: Any = gas
         self.instance, self.deadline, self.target = instance, deadline, target
         self.best = Solution(
@@ -39,25 +49,29 @@ class LocalSearch:
         return self.settings.closed(self.best.objective, self.target) or perf_counter() > self.deadline
 
     def _try(self, instance: Instance, whole: Point, start: np.ndarray) -> Solution:
-        found = self.ipopt.solve(with_integers(instance, whole), start, Limits(self.deadline), thorough=False)
+        fixed = with_integers(instance, whole)
+        found = self.ipopt.solve(fixed, start, Limits(self.deadline), thorough=False)
+        if self.reserve and not found.ok and not found.infeasible:
+            found = self.reserve.solve(fixed, start, Limits(self.deadline, nodes=1), thorough=False)
         if found.objective < self.best.objective:
             self.best = found
         return found
 
-    def descend(self, whole: Point, start: np.ndarray) -> None:
+    def descend(self, whole: Point, start: np.ndarray) -> Solution:
         """Solve with the integers of `whole`, then move devices to neighbouring modes while that helps."""
         here, stalls = self._try(self.instance, whole, start), 0
         for _ in range(_PIVOTS if self._has_modes else 0):
             if not here.ok or self.over or stalls == 2:
-                return
+                break
             modes = neighbouring_modes(self.gas, here, stalls)
             if all((here[name] == values).all() for name, values in modes.items()):
-                return
+                break
             there = self._try(self.instance, Overlay(modes, here), here.x)
             improved = there.objective < here.objective - self.settings.tolerance(here.objective)
             stalls = 0 if improved else stalls + 1
             if there.ok and there.objective <= here.objective + self.settings.tolerance(here.objective):
                 here = there
+        return here
 
     def _rounded(self, relaxed: Solution) -> Solution:
         """Most binaries switch something on, and then any share of it needs the whole."""
@@ -82,6 +96,25 @@ class LocalSearch:
             self.target = target
         return root
 
+    def choose_modes(self, given: Point, relaxed: Solution) -> None:
+        """Let a MILP set all the devices at once, which finds what no change of one device leads to.
+
+        A compressor station, for one, works only while its bypass valve is closed.
+        """
+        instance, x = with_integers(self.instance, given), relaxed.x
+        for _ in range(_MILPS):
+            if (
+                self.over
+                or self._dominated(relaxed)
+                or not (chosen := self.sqp.choose(instance, x, self.deadline)).ok
+            ):
+                return
+            before = self.best.objective
+            found = self.descend(chosen, chosen.x)
+            if found.ok and not found.objective < before - self.settings.tolerance(found.objective):
+                return
+            x = found.x if found.ok else chosen.x
+
     def unaided(self, start: np.ndarray | None) -> Solution:
         """Round a relaxation, then branch within limits. Returns the relaxation."""
         root = self.relax_and_round({}, start, thorough=True)
@@ -89,6 +122,8 @@ class LocalSearch:
             target, self.target = self.target, max(self.target, root.objective)
             if "gas.leaking" in root and not self.over:
                 self.relax_and_round({"gas.open": 1 - root["gas.leaking"]}, start, thorough=True)
+            if self._has_modes:
+                self.choose_modes({}, root)
             self._branch(root)
             self.target = target
         return root

@@ -46,6 +46,13 @@ def share(
     if rebranch and len(solution.instance.open_integers()):
         solution = _moved(solution, sub.helper("scip").break_ties(solution, penalty, deadline))
     x = _break_linear_ties(sub, solution, penalty, deadline) if program.kind in ("LP", "MILP") else None
+    if (
+        x is None
+        and solution.duals is None
+        and "gas.pi" in program.columns
+        and "power.q_gen" not in program.columns
+    ):
+        x = sub.helper("sqp").break_ties(solution, penalty, deadline)
     return _moved(solution, sub.helper("ipopt").break_ties(solution, penalty, deadline) if x is None else x)
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from time import perf_counter
 from typing import Any, Unpack
 
+import numpy as np
 import pyomo.core as pyo
 
 from gaspower.data.io import as_network, is_model
@@ -14,10 +15,13 @@ from gaspower.data.network import Network
 from gaspower.data.state import State, StateLike, parse_state
 from gaspower.formulations.options import AnyOptions, Options
 from gaspower.formulations.registry import GAS_PROCEDURES, lookup
+from gaspower.models.point import Point
 from gaspower.models.result import Result
 from gaspower.models.system import System
 from gaspower.solvers.backends.choice import check_installed
+from gaspower.solvers.circulation import Calmed
 from gaspower.solvers.compiled.instance import Solution
+from gaspower.solvers.hints import repair_hints
 from gaspower.solvers.own_model import OwnModel
 from gaspower.solvers.procedures.base import Procedure, Subproblems
 from gaspower.solvers.procedures.choice import make_procedure
@@ -129,7 +133,11 @@ class Solver:
             store, found = self._rescue(store, state, found, ties, deadline)
         elif not found.ok and not found.infeasible:
             found = prove_infeasible(store, state, found, deadline)
-        result = make_result(store.system, state, found, store.settings, found)
+        exact = (
+            self.options.gas in (*GAS_PROCEDURES, "nlp", "minlp") and found.ok and bool(store.system.gas.arcs)
+        )
+        point: Point = Calmed(store, found) if exact and (ties or not curtails) else found
+        result = make_result(store.system, state, found, store.settings, point)
         if curtails and result.shed_mw == 0:  # what is left of the objective is the solver's noise
             result.objective = result.bound = 0.0
             result.status = status(found.but(objective=0.0, bound=0.0), store.settings)
@@ -157,6 +165,23 @@ class Solver:
 
 class SweepSolver(Solver):
     """For an assessment, in which every state needs an answer: the user's own model is rescued too."""
+
+    def hints(self, state: State) -> np.ndarray:
+        """For each outage, a guess at the MW that its repair would save, whatever the formulation."""
+        store = self._store(closable=False)
+        sub = store.view(power="dc").get()
+        solved = sub.solve(
+            sub.instance(store.system.indicators.values(tuple(o for o in state if not o.leak_m)))
+        )
+        return repair_hints(store.system, solved, state)
+
+    @cached_property
+    def searches_globally(self) -> bool:
+        """Whether a point above its bound marks an unfinished search. A local method's seldom meets it."""
+        if self.options.policy != "optimal" or self.options.scheme != "joint":
+            return False
+        main = [self._own.sub] if self._own else self._procedure(self._store(closable=False), "joint").main
+        return all(sub.solver != "ipopt" for sub in main)
 
     def _solve_own(self, own: OwnModel, out: Out, deadline: float) -> Solution:
         instance = own.instance(out)

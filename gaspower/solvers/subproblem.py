@@ -12,6 +12,7 @@ import pyomo.core as pyo
 from gaspower.models.indicators import Values
 from gaspower.solvers.backends import choice
 from gaspower.solvers.backends.base import NO_LIMITS, Backend, Limits
+from gaspower.solvers.backends.reduced import LARGE, ReducedBackend
 from gaspower.solvers.compiled.instance import Instance, Solution
 from gaspower.solvers.compiled.presolve import presolve, with_integers
 from gaspower.solvers.compiled.program import Program
@@ -40,19 +41,30 @@ class Subproblem:
     ) -> None:
         program = Program(model, private=private and wanted not in (None, *choice.BUILT_IN))
         self.named = wanted is not None and program.kind in choice.classes(wanted)
-        self.named &= not local or choice.is_local(str(wanted))
+        self.named = self.named and (not local or choice.is_local(str(wanted)))
         self.solver = str(wanted) if self.named else "ipopt" if local else choice.default_solver(program)
         if program.sos and not choice.takes_sos(self.solver, program.kind):
             program = Program(model, keep_sos=False)
         self.program, self.settings, self._own_settings = program, settings, replace(settings, options={})
-        self.backend = choice.make_backend(
-            self.solver, program, settings if self.named else self._own_settings
-        )
+        built = program.parts.copies.get("")
+        self.system = built.system if built else None
+        self.backend: Backend
+        if (
+            self.system
+            and not (private or self.named or settings.wants_duals)
+            and program.kind == "LP"
+            and program.n >= LARGE
+        ):
+            self.backend = ReducedBackend(
+                program, self._own_settings, self.instance(self.system.indicators.values(()))
+            )
+        else:
+            self.backend = choice.make_backend(
+                self.solver, program, settings if self.named else self._own_settings
+            )
         self._helpers: dict[str, Backend] = (
             {} if settings.options and self.named else {self.solver: self.backend}
         )
-        built = program.parts.copies.get("")
-        self.system = built.system if built else None
         # The binaries of a MILP solution that lost nothing avoidable often do as well in the next state.
         self._recent: deque[Solution] = deque(maxlen=8)
 
@@ -76,9 +88,13 @@ class Subproblem:
     def instance(self, values: Values) -> Instance:
         return Instance.of(self.program, values)
 
-    def search(self, instance: Instance, deadline: float, target: float) -> LocalSearch:
-        ipopt = self.backend if self.solver == "ipopt" else self.helper("ipopt")
-        return LocalSearch(ipopt, self.system and self.system.gas, instance, deadline, target)  # type: ignore[arg-type]
+    def search(self, instance: Instance, deadline: float, target: float, quick: bool = False) -> LocalSearch:
+        local = (
+            self.helper("sqp") if quick else self.backend if self.solver == "ipopt" else self.helper("ipopt")
+        )
+        return LocalSearch(
+            local, self.helper("sqp"), self.system and self.system.gas, instance, deadline, target
+        )  # type: ignore[arg-type]
 
     def solve(
         self, instance: Instance, start: np.ndarray | None = None, limits: Limits = NO_LIMITS

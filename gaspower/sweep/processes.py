@@ -30,6 +30,7 @@ class Job(NamedTuple):
     recipe: bytes  # a pickled function that makes the solver
     timeout: float  # seconds after which a state counts as hung
     version: str = __version__
+    mode: str = ""  # as for `solve_states`
 
 
 class _Process:
@@ -94,7 +95,7 @@ class _Process:
         self._wanted = len(states) + 1
         self._done.clear()
         with contextlib.suppress(OSError, ValueError):  # A process that has died is noticed below.
-            self._child.stdin.write(pickle.dumps((job.recipe, states)))
+            self._child.stdin.write(pickle.dumps((job.recipe, states, job.mode)))
             self._child.stdin.flush()
         fault, seen, waited, tick = None, 0, 0.0, 0.1
         began = time.monotonic()

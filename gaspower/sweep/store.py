@@ -10,7 +10,7 @@ from gaspower.data.state import State
 from gaspower.errors import InputError
 from gaspower.sweep.worker import Outcome
 
-FORMAT = 1
+FORMAT = 2
 FILE_NAME = "solved.sqlite"
 _APPLICATION = int.from_bytes(b"gspw")
 _SCHEMA = f"""
@@ -18,10 +18,16 @@ BEGIN IMMEDIATE;
 CREATE TABLE IF NOT EXISTS jobs (id INTEGER PRIMARY KEY, key TEXT UNIQUE NOT NULL);
 CREATE TABLE IF NOT EXISTS states (
     job INTEGER, state TEXT, status TEXT NOT NULL, power_mw REAL, gas_mw REAL, loads BLOB NOT NULL,
-    message TEXT NOT NULL, PRIMARY KEY (job, state)
+    message TEXT NOT NULL, gap_mw REAL NOT NULL DEFAULT 0, PRIMARY KEY (job, state)
 ) WITHOUT ROWID;
 PRAGMA application_id = {_APPLICATION};
 PRAGMA user_version = {FORMAT};
+COMMIT;
+"""
+_FROM_VERSION_1 = """
+BEGIN IMMEDIATE;
+ALTER TABLE states ADD COLUMN gap_mw REAL NOT NULL DEFAULT 0;
+PRAGMA user_version = 2;
 COMMIT;
 """
 
@@ -53,6 +59,8 @@ class Store:
             raise InputError(f"{self.path}: this is some other database; choose another output folder")
         elif version > FORMAT:
             raise InputError(f"{self.path}: format {version} is newer than {FORMAT}; upgrade gaspower")
+        elif version == 1:
+            self._db.executescript(_FROM_VERSION_1)
 
     @contextmanager
     def _errors(self) -> Iterator[None]:
@@ -63,7 +71,9 @@ class Store:
 
     def get(self, states: Sequence[State]) -> dict[State, Outcome]:
         found = {}
-        query = "SELECT status, power_mw, gas_mw, loads, message FROM states WHERE job = ? AND state = ?"
+        query = (
+            "SELECT status, power_mw, gas_mw, loads, message, gap_mw FROM states WHERE job = ? AND state = ?"
+        )
         with self._errors(), self._db:
             self._db.execute("BEGIN")
             for state in states:
@@ -76,7 +86,7 @@ class Store:
         """Crashes and hangs are left out: they may be the machine's fault, so the next run tries again."""
         rows = [(self._job, _text(s), *o) for s, o in solved.items() if o.status not in ("crashed", "hung")]
         with self._errors(), self._db:
-            self._db.executemany("INSERT OR IGNORE INTO states VALUES (?, ?, ?, ?, ?, ?, ?)", rows)
+            self._db.executemany("INSERT OR IGNORE INTO states VALUES (?, ?, ?, ?, ?, ?, ?, ?)", rows)
 
     def close(self) -> None:
         self._db.close()

@@ -56,10 +56,12 @@ class Sweep(ExitStack):
         self.outcomes: dict[State, Outcome] = {}
         self.reused: set[State] = set()
         self._seconds, self._timed = seconds_per_state, 1
-        self._width = 1
+        self._width, self._started = 1, False
         self._solver: Any = None
         self._warned: set[str] = set()
-        self._store = self.enter_context(closing(Store(folder, job.key))) if folder else None
+        self._folder = folder
+        self._stores: dict[str, Store | None] = {}
+        self._store_for("")
         self._client = None if scheduler is None else self._connect(scheduler)
         self._bar = self.enter_context(
             tqdm(
@@ -75,42 +77,55 @@ class Sweep(ExitStack):
         )
         self.callback(processes.release, keep=1)
 
+    def _store_for(self, mode: str) -> Store | None:
+        if mode not in self._stores:
+            self._stores[mode] = self._folder and self.enter_context(
+                closing(Store(self._folder, self.job.key + mode))
+            )
+        return self._stores[mode]
+
     def solve(self, states: Sequence[State]) -> list[Outcome]:
         new = sorted(set(states) - self.outcomes.keys())  # Neighbours differ little, which suits hot starts.
         size = min(max(len(new) // 32, 8), 256)
-        stored = self._store.get(new) if self._store else {}
-        self.outcomes |= stored
-        self.reused |= stored.keys()
-        cut = ([s for s in new[i : i + size] if s not in stored] for i in range(0, len(new), size))
-        if batches := [batch for batch in cut if batch]:
-            self._bar.total += len(new) - len(stored)
-            run = self._on_cluster if self._client else self._in_processes if self.workers else self._here
-            with closing(run(batches)) as finished:  # type: ignore[type-var]
-                for batch, notes, outcomes in finished:
-                    self._keep(dict(zip(batch, outcomes, strict=True)), notes)
+        solved, stored = self.solve_batches([new[i : i + size] for i in range(0, len(new), size)], "")
+        self.outcomes |= solved
+        self.reused |= stored
         return [self.outcomes[state] for state in states]
+
+    def solve_batches(self, batches: list[Batch], mode: str) -> tuple[dict[State, Outcome], set[State]]:
+        """The outcomes, and the states that came from the store. Each batch is one hot-started run."""
+        store = self._store_for(mode)
+        found = store.get([state for batch in batches for state in batch]) if store else {}
+        stored = set(found)
+        if batches := [left for batch in batches if (left := [s for s in batch if s not in stored])]:
+            self._bar.total += sum(map(len, batches))
+            run = self._on_cluster if self._client else self._in_processes if self.workers else self._here
+            with closing(run(batches, mode)) as finished:  # type: ignore[type-var]
+                for batch, notes, outcomes in finished:
+                    found |= (solved := dict(zip(batch, outcomes, strict=True)))
+                    self._keep(store, solved, notes)
+        return found, stored
 
     def show(self, text: str) -> None:
         """Put a remark beside the progress bar."""
         self._bar.set_postfix_str(text, refresh=False)
 
-    def _keep(self, solved: dict[State, Outcome], notes: list[str]) -> None:
-        if self._store:
-            self._store.put(solved)
-        self.outcomes |= solved
+    def _keep(self, store: Store | None, solved: dict[State, Outcome], notes: list[str]) -> None:
+        if store:
+            store.put(solved)
         self._bar.update(len(solved))
         for note in notes:
             if note not in self._warned:
                 self._warned.add(note)
                 warnings.warn(note, InputWarning, stacklevel=2)
 
-    def _here(self, batches: list[Batch]) -> Finished:
+    def _here(self, batches: list[Batch], mode: str) -> Finished:
         if self._solver is None:
             self._solver = pickle.loads(self.job.recipe)()
         for batch in batches:
-            yield batch, [], list(solve_states(self._solver, batch))
+            yield batch, [], list(solve_states(self._solver, batch, mode))
 
-    def _in_processes(self, batches: list[Batch]) -> Finished:
+    def _in_processes(self, batches: list[Batch], mode: str) -> Finished:
         waiting, left = batches[::-1], sum(map(len, batches))
         running: dict[Future[Any], tuple[Batch, float]] = {}
         stop = threading.Event()
@@ -122,15 +137,19 @@ class Sweep(ExitStack):
                     self._width = min(self.workers, max(self._width, int(work / START_UP_SECONDS)))
                     while waiting and len(running) < self._width:
                         batch = waiting.pop()
-                        running[threads.submit(solve_batch, self.job, batch, stop)] = batch, monotonic()
+                        running[threads.submit(solve_batch, self.job._replace(mode=mode), batch, stop)] = (
+                            batch,
+                            monotonic(),
+                        )
                     done = wait(running, 4 * START_UP_SECONDS, FIRST_COMPLETED).done
                     self._width += not done
                     for future in done:
                         batch, began = running.pop(future)
                         left -= len(batch)
-                        if self.outcomes:  # The first batch pays for the start-up.
+                        if self._started:  # The first batch pays for the start-up.
                             self._seconds += monotonic() - began
                             self._timed += len(batch)
+                        self._started = True
                         notes, outcomes = future.result()
                         yield batch, notes, outcomes
             finally:
@@ -151,14 +170,14 @@ class Sweep(ExitStack):
         self._remote_job = client.submit(Job, *self.job, pure=False)
         return client
 
-    def _on_cluster(self, batches: list[Batch]) -> Finished:
+    def _on_cluster(self, batches: list[Batch], mode: str) -> Finished:
         from distributed import KilledWorker, as_completed
 
         client: Any = self._client
         packed = [pickle.dumps(batch) for batch in batches]  # Dask would search each state for tasks.
         running: dict[Any, Batch] = {}
         try:
-            futures = client.map(_solve_packed, packed, job=self._remote_job, pure=False)
+            futures = client.map(_solve_packed, packed, job=self._remote_job, mode=mode, pure=False)
             running = dict(zip(futures, batches, strict=True))
             for future in as_completed(futures, loop=client.loop):
                 notes, outcomes = future.result()
@@ -167,7 +186,7 @@ class Sweep(ExitStack):
         except (Exception, asyncio.CancelledError) as error:
             if client.status == "running" and not isinstance(error, CancelledError | OSError | KilledWorker):
                 raise
-            kept = ". What was solved is stored: run the same again to go on" if self._store else ""
+            kept = ". What was solved is stored: run the same again to go on" if self._folder else ""
             raise InputError(f"the Dask scheduler or its workers were lost ({error!r}){kept}") from None
         finally:
             if running and client.status == "running":
@@ -175,5 +194,5 @@ class Sweep(ExitStack):
                     client.cancel(list(running))
 
 
-def _solve_packed(batch: bytes, job: Job) -> tuple[list[str], list[Outcome]]:
-    return solve_batch(job, pickle.loads(batch))
+def _solve_packed(batch: bytes, job: Job, mode: str) -> tuple[list[str], list[Outcome]]:
+    return solve_batch(job._replace(mode=mode), pickle.loads(batch))

@@ -26,6 +26,7 @@ class Outcome(NamedTuple):
     gas_mw: float = float("nan")
     loads: bytes = b""  # MW shed at each of `net.loads`, as little-endian doubles; empty if all are 0
     message: str = ""
+    gap_mw: float = 0.0  # how much lower the true shed may be, where a search stopped at its limit
 
     @property
     def shed_mw(self) -> float:
@@ -33,12 +34,18 @@ class Outcome(NamedTuple):
         return self.power_mw + self.gas_mw
 
 
-def solve_states(solver: Any, states: Sequence[State]) -> Iterator[Outcome]:
-    """Solve a batch from a clean start, so that its answers do not depend on earlier batches."""
+def solve_states(solver: Any, states: Sequence[State], mode: str = "") -> Iterator[Outcome]:
+    """Solve a batch from a clean start, so that its answers do not depend on earlier batches.
+
+    The `mode` "totals" leaves out the loads. With "hints", `loads` holds the solver's hints for each outage.
+    """
     solver.reset()
     for state in states:
         try:
-            result = solver.solve(state)
+            if mode == "hints":
+                yield Outcome("hints", 0.0, 0.0, solver.hints(state).astype("<f8").tobytes())
+                continue
+            result = solver.solve(state, share=False) if mode else solver.solve(state)
         except InputError:
             raise
         except Exception as error:  # A user's formulation may raise anything.
@@ -47,15 +54,22 @@ def solve_states(solver: Any, states: Sequence[State]) -> Iterator[Outcome]:
             continue
         if result.ok:
             shed = result.load_shed_mw
-            loads = shed.astype("<f8").tobytes() if shed.any() else b""
+            loads = shed.astype("<f8").tobytes() if shed.any() and not mode else b""
             power, gas = float(result.power_shed_mw), float(result.gas_shed_mw)
-            yield Outcome(result.status, power, gas, loads, str(result.message))
+            gap = 0.0
+            if (
+                result.status == "feasible"
+                and getattr(solver, "searches_globally", False)
+                and result.objective > 0
+            ):
+                gap = (power + gas) * min(1 - result.bound / result.objective, 1.0)
+            yield Outcome(result.status, power, gas, loads, str(result.message), gap)
         else:
             yield Outcome(result.status, message=str(result.message))
 
 
 def serve() -> None:
-    """Answer requests (recipe, states) from the parent process until it goes away."""
+    """Answer requests (recipe, states, mode) from the parent process until it goes away."""
     # The pipes move to private descriptors, since solvers print, and programs that they start may read.
     pipe, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
@@ -72,7 +86,7 @@ def serve() -> None:
 
     compiled, solver = None, None
     while True:
-        recipe, states = requests.get()
+        recipe, states, mode = requests.get()
         try:
             if recipe != compiled:
                 compiled = None
@@ -81,7 +95,7 @@ def serve() -> None:
                 compiled = recipe
                 notes = [str(w.message) for w in caught if issubclass(w.category, UserWarning)]
             send("ready", notes)
-            for outcome in solve_states(solver, states):
+            for outcome in solve_states(solver, states, mode):
                 send("outcome", outcome)
         except InputError as error:
             send("error", InputError(str(error)))

@@ -92,7 +92,7 @@ class Effort:
 
 def steps(shed: Shed, effort: Effort, rng: np.random.Generator) -> Steps:
     """Better and better estimates. The last is the answer."""
-    if effort.estimator == "sampling":
+    if effort.estimator == "sampling" or (effort.estimator == "hybrid" and shed.heavy and not effort.order):
         return _sampling(shed, effort, rng)
     if effort.estimator != "hybrid":
         return _by_order(shed, effort)
@@ -105,7 +105,12 @@ def steps(shed: Shed, effort: Effort, rng: np.random.Generator) -> Steps:
 def _sampling(shed: Shed, effort: Effort, rng: np.random.Generator) -> Steps:
     tally, most = Tally(), effort.samples or 10**8
     while tally.draws < most:
-        n = min(max(tally.draws // (4 if effort.rel_error else 1), 100), most - tally.draws)
+        n = max(tally.draws // (4 if effort.rel_error else 1), 100)
+        if shed.heavy and effort.rel_error:  # every draw is a dear solve
+            n = max(tally.draws // 8, 32) if tally.draws else 64
+        n = min(n, most - tally.draws)
+        if shed.heavy and effort.max_solves:
+            n = max(min(n, effort.max_solves - tally.draws), 2)
         rows = sample(shed.damage, n, rng, tally)
         result = estimate(shed, rows)
         yield rows, result

@@ -92,7 +92,7 @@ def _round(
     parts = np.split(np.arange(len(picked)), np.cumsum([len(picks) for picks, _ in strata])[:-1])
     variance = sum(pick_variance(rows.weights[part], picked[part], values[part]) for part in parts)
     result = estimate(shed, rows, picked, variance)
-    rows.weights = rows.weights / picked
+    rows.weights, rows.picked = rows.weights / picked, picked
     return rows, result, float(picked[len(old) :].mean()) if len(new) > n else 1.0
 
 

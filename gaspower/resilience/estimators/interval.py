@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import gammaincinv
+from scipy.special import gammaincinv, stdtrit
 
 from gaspower.resilience.estimators.states import Shed, Weighted, stand_ins
 
@@ -25,6 +25,50 @@ def failure_range(weights: np.ndarray, values: np.ndarray, demand_mw: float) -> 
     failed = np.isnan(values)
     solved, open_ = weights[~failed] @ values[~failed], weights[failed] * demand_mw
     return float(solved + open_[open_ < 0].sum()), float(solved + open_[open_ > 0].sum())
+
+
+def reach(variance: float, jump: float) -> float:
+    """How far above its estimate a mean may lie, if one more event would add `jump` to it."""
+    count = variance / jump**2 if jump > 0 else np.inf
+    return jump * (gammaincinv(count + 1, 0.975) - count) if count < 1e12 else 1.96 * variance**0.5
+
+
+class Spread:
+    """95 % intervals for the mean of any other quantity over the same states."""
+
+    def __init__(self, rows: Weighted) -> None:
+        self.weights, self.variances, stakes = rows.weights, rows.variances, rows.stakes
+        self.random = stakes > 0
+        self.stake = float(stakes.max(initial=0))
+        self._random_weight, self._total = float(self.weights[self.random].sum()), float(self.variances.sum())
+        #: About so many independent draws lie behind the random part.
+        self.count = self._random_weight**2 / self._total if self.stake else np.inf
+        self.widening = (stdtrit(max(self.count - 1, 1), 0.975) / 1.96) ** 2 / max(1 - 1 / self.count, 0.5)
+
+    def variance(self, where: np.ndarray, values: np.ndarray) -> float:
+        """Of Σ weight · value, where the value is 0 in every state but those at `where`."""
+        if not self.stake:
+            return 0.0
+        mean = (self.weights[where] * self.random[where]) @ values / self._random_weight
+        own = self.variances[where]
+        return self.widening * float(own @ (values - mean) ** 2 + max(self._total - own.sum(), 0) * mean**2)
+
+    def interval(self, mean: float, variance: float, events: np.ndarray, most: float) -> tuple[float, float]:
+        """`events` are the values other than 0 in the random states. No value can be above `most`."""
+        typical = (events**2).sum() / np.abs(events).sum() if len(events) else 0.0
+        jump = self.stake * max(typical, most / (1 + len(events)))
+        return mean - 1.96 * variance**0.5, mean + reach(variance, jump)
+
+    def of(self, low: np.ndarray, high: np.ndarray, most: float) -> tuple[float, float]:
+        """For a quantity from 0 to `most` that lies between `low` and `high` in each state."""
+        every = np.arange(len(low))
+        floor = low[self.random].min(initial=most)
+        rises = (high - floor)[self.random & (high > floor + 1e-9 * most)]
+        top = self.interval(float(self.weights @ high), self.variance(every, high), rises, most - floor)[1]
+        # As in `estimate`, a state that was never met may also lie below all those that were.
+        unseen = 3.69 * self.stake * floor / (1 + len(rises))
+        bottom = float(self.weights @ low) - 1.96 * self.variance(every, low) ** 0.5 - unseen
+        return float(np.clip(bottom, 0, most)), float(np.clip(top, 0, most))
 
 
 def estimate(
@@ -60,11 +104,9 @@ def estimate(
     typical = at_stake @ rise**2 / (at_stake @ rise) if at_stake @ rise > 0 else 0.0
     jump = unseen * max(typical, (shed.demand_mw - floor) / (1 + events))
     below = 1.96 * variance**0.5 + 3.69 * unseen * floor / (1 + events)
-    above = 1.96 * variance**0.5
-    if jump > 0:
-        count = variance / jump**2
-        above = jump * (gammaincinv(count + 1, 0.975) - count) if count < 1e12 else above
+    above = reach(variance, jump)
 
     least, most = failure_range(weights, raw, shed.demand_mw)
+    least -= weights @ np.array([shed.known[state].gap_mw for state in rows.states])
     low, high = max(least - below, 0.0), min(most + above, max(shed.demand_mw, mean))
     return Estimate(mean, min(low, mean), high, (below + above) / 2, draw_variance, variance)

@@ -44,7 +44,7 @@ def _blocks(n: int, width: int) -> Iterator[int]:
     return (min(step, n - start) for start in range(0, n, step))
 
 
-def _hits(damage: Damage, p: np.ndarray, u: np.ndarray) -> np.ndarray:
+def outages_hit(damage: Damage, p: np.ndarray, u: np.ndarray) -> np.ndarray:
     """Which outages occur, given one uniform number a component. Its outages stand side by side in [0, 1)."""
     if len(damage.outages) == len(damage.components):
         return u < p
@@ -62,7 +62,7 @@ def sample(damage: Damage, n: int, rng: np.random.Generator, tally: Tally | None
     tally = tally or Tally()
     for size in _blocks(n, len(damage.outages)):
         p = damage.fields(rng, size)
-        tally.add(_hits(damage, p, rng.random((size, len(damage.components)))), np.ones(size))
+        tally.add(outages_hit(damage, p, rng.random((size, len(damage.components)))), np.ones(size))
     return tally.weighted()
 
 
@@ -94,7 +94,7 @@ def _draw_beyond(
         fails = rng.random(len(field)) * chance[i][needed, field] < own * chance[i + 1][fewer, field]
         u[i, fails] = rng.random(np.count_nonzero(fails)) * own[fails]
         needed = np.where(fails, fewer, needed)
-    return _hits(damage, p[field], u.T), chance[0][-1, field]
+    return outages_hit(damage, p[field], u.T), chance[0][-1, field]
 
 
 class Tail:

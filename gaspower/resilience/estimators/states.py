@@ -16,6 +16,7 @@ from gaspower.sweep.worker import Outcome
 Picks = tuple[int, ...]
 #: The most numbers that one working array holds.
 CELLS = 1_000_000
+_HEAVY = 30  # outages in the average state
 
 
 @dataclass
@@ -27,6 +28,21 @@ class Weighted:
     #: For each state, the sum of the squared weights of the draws that gave it. 0 marks an exact weight.
     squares: np.ndarray
     draws: int = 0
+    #: Where only some states were picked for solving, the chance that each had. `weights` allows for it.
+    picked: np.ndarray | float = 1.0
+
+    @property
+    def variances(self) -> np.ndarray:
+        """For each state, what it adds to the variance of a mean, times its squared departure from that."""
+        return self.squares / self.picked + self.weights**2 * (1 - self.picked)
+
+    @property
+    def stakes(self) -> np.ndarray:
+        """For each state, the weight that rests on one random choice: all if picked, else one draw's."""
+        one_draw = np.divide(
+            self.squares, self.weights, out=np.zeros(len(self.states)), where=self.squares > 0
+        )
+        return np.where(self.picked < 1, self.weights, one_draw)
 
     @classmethod
     def exact(cls, states: list[Picks], weights: np.ndarray) -> "Weighted":
@@ -47,7 +63,12 @@ class Weighted:
 class Shed:
     """The shed in each state of one `Damage`, solved on demand."""
 
-    def __init__(self, damage: Damage, sweep: Sweep, demand_mw: float) -> None:
+    def __init__(self, damage: Damage, sweep: Sweep, demand_mw: float, large: bool = False) -> None:
+        """On a `large` grid, a state that differs little from the last costs far less than any other."""
+        self.large = large
+        #: States of which only the total was asked for, and how many of them came from the output folder.
+        self.totals: dict[Picks, Outcome] = {}
+        self.totals_reused = 0
         self.damage = damage
         self.sweep = sweep
         self.demand_mw = demand_mw
@@ -56,6 +77,7 @@ class Shed:
         self.known: dict[Picks, Outcome] = {}
         self._inherited = 0
         self._position = {outage: i for i, outage in enumerate(damage.outages)}
+        self._rank = {self._position[outage]: i for i, outage in enumerate(sorted(damage.outages))}
 
     def inherit(self) -> "Shed":
         """Take over what the sweep has solved for other distributions of damage."""
@@ -67,6 +89,11 @@ class Shed:
         return self
 
     @property
+    def heavy(self) -> bool:
+        """Whether a large grid is so damaged that no state recurs, and none tells much about another."""
+        return self.large and self.damage.probabilities().sum() > _HEAVY
+
+    @property
     def solves(self) -> int:
         """The number of known states that were not inherited."""
         return len(self.known) - self._inherited
@@ -75,13 +102,43 @@ class Shed:
         return tuple(sorted(self._position[outage] for outage in state))
 
     def state(self, picks: Picks) -> State:
-        return tuple(sorted(self.damage.outages[outage] for outage in picks))
+        return tuple(map(self.damage.outages.__getitem__, sorted(picks, key=self._rank.__getitem__)))
 
     def __call__(self, states: Sequence[Picks]) -> np.ndarray:
         """MW shed in each state, and NaN where the solve failed."""
         new = [picks for picks in dict.fromkeys(states) if picks not in self.known]
         self.known.update(zip(new, self.sweep.solve([self.state(picks) for picks in new]), strict=True))
         return np.array([self.known[picks].shed_mw for picks in states], dtype=float)
+
+    def near(self, groups: Sequence[Sequence[Picks]]) -> np.ndarray:
+        """The shed in all the states of `groups`, in each of which the states are much alike."""
+        if not self.large:
+            return self([picks for group in groups for picks in group])
+        batches, seen = [], set()
+        for group in groups:
+            new = [
+                picks
+                for picks in dict.fromkeys(group)
+                if not (picks in self.known or picks in self.totals or picks in seen)
+            ]
+            seen.update(new)
+            batches.append({self.state(picks): picks for picks in new})
+        solved, stored = self.sweep.solve_batches([list(batch) for batch in batches], "totals")
+        self.totals |= {picks: solved[state] for batch in batches for state, picks in batch.items()}
+        self.totals_reused += len(stored)
+        return np.array(
+            [(self.known.get(p) or self.totals[p]).shed_mw for group in groups for p in group], float
+        )
+
+    def hints(self, states: Sequence[Picks]) -> list[np.ndarray]:
+        """For each outage of each state, a guess at the MW that its repair would save."""
+        asked = list(dict.fromkeys(map(self.state, states)))
+        solved, _ = self.sweep.solve_batches([asked[i : i + 4] for i in range(0, len(asked), 4)], "hints")
+        found = []
+        for state in map(self.state, states):
+            hints = np.frombuffer(solved[state].loads, "<f8") if solved[state].loads else np.zeros(len(state))
+            found.append(hints[np.argsort([self._position[outage] for outage in state])])
+        return found
 
     @property
     def intact_mw(self) -> float:

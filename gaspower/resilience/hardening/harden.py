@@ -13,11 +13,12 @@ from gaspower.data.network import Network
 from gaspower.data.state import parse_state
 from gaspower.errors import InputError
 from gaspower.formulations.options import AnyOptions
-from gaspower.resilience.assess import Folder, open_sweep, prepare, run
+from gaspower.resilience.assess import Folder, is_large, open_sweep, prepare, run
 from gaspower.resilience.assessment import Assessment
 from gaspower.resilience.estimators.choice import Effort
 from gaspower.resilience.estimators.states import Shed
 from gaspower.resilience.hardening.measures import NOTHING, Measures
+from gaspower.resilience.hardening.paired import PairedPlanner
 from gaspower.resilience.hardening.plan import Plan
 from gaspower.resilience.hardening.planner import Planner
 from gaspower.resilience.record import run_record
@@ -91,9 +92,13 @@ def harden(
     solves = effort.max_solves or Effort().completed(rough_seconds(net, model)).max_solves or 0
 
     with open_sweep(net, model, workers, scheduler, output, progress, source[0]) as sweep:
-        shed = Shed(damage, sweep, float(net.loads.demand_mw.sum()))
-        planner = Planner(measures, shed, effort, solves)
-        before, rows = run(shed.inherit(), net, hazard, model, effort, record)
+        shed = Shed(damage, sweep, float(net.loads.demand_mw.sum()), is_large(net))
+        planner = (
+            PairedPlanner(measures, shed, effort.seed)
+            if shed.heavy
+            else Planner(measures, shed, effort, solves)
+        )
+        before, rows = run(shed.inherit(), net, hazard, model, effort, record, ranking=not shed.heavy)
         if before.ci95 is None or math.isnan(before.expected_shed_mw):
             raise InputError(f"no state could be solved: {before.failures.message.iloc[0]}")
         planner.learn(shed, rows, before.expected_shed_mw, before.ci95)
@@ -101,7 +106,9 @@ def harden(
         hardened, check = measures.hardened(plan), before
         if plan.any():
             fresh = replace(effort, seed=effort.seed + 1)
-            check, _ = run(planner.shed_after(plan), hardened, hazard, model, fresh, record)
+            check, _ = run(
+                planner.shed_after(plan), hardened, hazard, model, fresh, record, ranking=not shed.heavy
+            )
         after, notes = _judge(planner, plan, before, check)
         met = target_mw is None or min(after, math.inf if planner.exact else _low(check)) <= target_mw * (
             1 + 1e-9
@@ -156,15 +163,11 @@ def _low(check: Assessment) -> float:
 
 
 def _judge(
-    planner: Planner, plan: np.ndarray, before: Assessment, check: Assessment
+    planner: Planner | PairedPlanner, plan: np.ndarray, before: Assessment, check: Assessment
 ) -> tuple[float, list[str]]:
     """The expected shed to report. The model's is free of sampling noise, but must pass the check."""
     if not planner.exact:
-        return check.expected_shed_mw, [
-            "Damage is too heavy for exact increments, so plans were ranked by a fit to single outages and "
-            "pairs, and may not be the best. Each expected shed is a separate estimate; those of the schemes "
-            "and the frontier are rough."
-        ]
+        return check.expected_shed_mw, [planner.note]
     predicted = planner.value(plan)
     # The model is scaled to the first estimate, and so shares its relative error.
     slack = predicted * (1e-9 + np.ptp(before.ci95 or 0) / 2 / max(before.expected_shed_mw, 1e-300))
@@ -172,7 +175,7 @@ def _judge(
     return (predicted if low - slack <= predicted <= high + slack else check.expected_shed_mw), []
 
 
-def _scheme_table(planner: Planner, named: dict[str, list[str]]) -> pd.DataFrame:
+def _scheme_table(planner: Planner | PairedPlanner, named: dict[str, list[str]]) -> pd.DataFrame:
     measures = planner.measures
     costs = measures.hazard.hardening.spare_costs(measures.net)
     table = pd.DataFrame(
@@ -189,7 +192,7 @@ def _scheme_table(planner: Planner, named: dict[str, list[str]]) -> pd.DataFrame
     return table
 
 
-def _frontier(planner: Planner, chosen: np.ndarray, chosen_mw: float) -> pd.DataFrame:
+def _frontier(planner: Planner | PairedPlanner, chosen: np.ndarray, chosen_mw: float) -> pd.DataFrame:
     measures = planner.measures
     plans = {tuple(plan): plan for plan in [measures.plan(), *planner.frontier(), chosen]}
     rows = [

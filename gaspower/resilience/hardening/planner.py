@@ -28,6 +28,12 @@ class _Trial(NamedTuple):
 class Planner:
     """`solves` limits each of its steps."""
 
+    note = (
+        "Damage is too heavy for exact increments, so plans were ranked by a fit to single outages and "
+        "pairs, and may not be the best. Each expected shed is a separate estimate; those of the schemes "
+        "and the frontier are rough."
+    )
+
     def __init__(self, measures: Measures, shed: Shed, effort: Effort, solves: int) -> None:
         self.measures, self.effort, self.solves = measures, effort, solves
         self.shed = Shed(measures.damage, shed.sweep, shed.demand_mw)

@@ -74,8 +74,9 @@ def assets(net: Network, routes: Mapping[str, np.ndarray]) -> list[Asset]:
             path = np.array([(rows[node][end]["x"], rows[node][end]["y"]) for end in ends])
             if role in LINEAR_ROLES:
                 path = _routed(path, routes.get(component), row["route"], lonlat)
-            if lonlat:
+            if lonlat and not (np.abs(path) <= (180, 90)).all():
                 check_lonlat(path, component)
+            if lonlat and len(path) > 1 and not np.ptp(path[:, 0]) < 180:
                 path[:, 0] = np.unwrap(path[:, 0], period=360)
             vs30 = tuple(rows[node][end]["vs30_m_s"] for end in ends)
             found.append(Asset(component, role, row, tuple(f"{node}:{e}" for e in ends), path, vs30, lonlat))

@@ -100,6 +100,10 @@ def make_backend(name: str, program: Program, settings: Settings) -> Backend:
         from gaspower.solvers.backends.ipopt import IpoptBackend
 
         return IpoptBackend(program, settings)
+    if name == "sqp":
+        from gaspower.solvers.backends.sqp import SqpBackend
+
+        return SqpBackend(program, settings)
     if name == "scip":
         from gaspower.solvers.backends.scip import ScipBackend
 

@@ -6,9 +6,11 @@ from typing import Any
 import casadi as ca
 import highspy
 import numpy as np
+from scipy import sparse
 
 from gaspower.errors import InputError
 from gaspower.solvers.backends.base import NO_LIMITS, Backend, Limits, Penalty, seconds_left
+from gaspower.solvers.backends.ties import least_on_face
 from gaspower.solvers.compiled.function import Function
 from gaspower.solvers.compiled.instance import Instance, Solution
 from gaspower.solvers.compiled.program import Program
@@ -17,10 +19,12 @@ from gaspower.solvers.settings import Settings
 
 _STATUS = highspy.HighsModelStatus
 #: The models are scaled already, and a hot start takes too few pivots to repay steepest-edge weights.
-_HOT = {"simplex_scale_strategy": 0, "simplex_dual_edge_weight_strategy": 1}
+HOT = {"simplex_scale_strategy": 0, "simplex_dual_edge_weight_strategy": 1}
 #: Tried in turn, from scratch, when a solve ends without a verdict.
 _RETRIES: tuple[dict[str, Any], ...] = ({}, {"presolve": "off"}, {"solver": "ipm"})
 _CROSSED = 1e-7
+#: Up to so many variables, HiGHS's active-set method breaks ties sooner than an interior-point one.
+_ACTIVE_SET = 300
 #: Under any other option of the user's, an LP optimum is checked against its duals.
 _HARMLESS = {"time_limit", "output_flag", "log_to_console", "threads", "random_seed"}
 
@@ -124,7 +128,7 @@ class HighsBackend(Backend):
         if (lower > upper + _CROSSED).any() or not self.program.n:
             return _without_solving(instance, lower, upper)
         if self._highs is None or self._hessian is not None:
-            self._start_afresh(instance, lower, upper, **({} if self._mixed else _HOT))
+            self._start_afresh(instance, lower, upper, **({} if self._mixed else HOT))
         else:
             self._update(instance, lower, upper)
         self._lower, self._upper = lower, upper
@@ -182,6 +186,13 @@ class HighsBackend(Backend):
         lower, upper = np.where(duals < -1e-7, upper, lower), np.where(duals > 1e-7, lower, upper)
         scale = 1 / penalty.quadratic.max()
         data = self._coefficients(instance.p)
+        if n > _ACTIVE_SET:
+            rows = sparse.csc_array((data[: len(self._rows)], self._rows, self._starts), (self.program.m, n))
+            matrix = sparse.hstack([rows, -sparse.eye_array(self.program.m)], format="csc")
+            padded = Penalty(*(np.r_[part, np.zeros(self.program.m)] for part in penalty))
+            z = least_on_face(matrix, np.r_[solution.x, rows @ solution.x], duals, lower, upper, padded)
+            if z is not None:
+                return z[:n]
         data[len(self._rows) :] = np.append(penalty.linear * scale, 0)
         highs = self._load(
             lower, upper, data, False, qp_iteration_limit=10 * n, qp_regularization_value=1e-12

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from itertools import islice
 from time import perf_counter
 from typing import Any
 
@@ -34,6 +35,8 @@ _LEAN = {
     "mumps_permuting_scaling": 0,
     "mumps_scaling": 0,
 }
+_LARGE = {"obj_scaling_factor": 0.01, "mumps_pivot_order": 0, "max_iter": 400}
+_LARGE_VARIABLES = 2500
 _PROFILES: dict[str, dict[str, Any]] = {
     "quick": _LEAN | {"mu_strategy": "adaptive", "mu_oracle": "probing", "max_iter": 80},
     # Pipes without flow make the Jacobian singular and the duals unbounded, so a settled point will do.
@@ -47,6 +50,9 @@ _PROFILES: dict[str, dict[str, Any]] = {
         "acceptable_constr_viol_tol": 1e-7,
         "acceptable_compl_inf_tol": 1e-4,
     },
+    # On a large grid the lean settings lose digits, and the adaptive barrier wanders.
+    "large": _LARGE | {"mu_init": 1.0, "bound_push": 0.1, "bound_frac": 0.1},
+    "large, near": _LARGE,
     "steady": {"max_iter": 600, "expect_infeasible_problem": "yes"},
     "patient": {"mu_strategy": "adaptive", "max_iter": 1500, "perturb_always_cd": "yes"},
 }
@@ -102,7 +108,11 @@ class IpoptBackend(Backend):
         initial = self.program.initial
         devices = self.program.columns.get("gas.engaged", slice(0, 0))
         degenerate = devices.stop - devices.start > 20 and not convex and not self.settings.wants_duals
-        yield "degenerate" if degenerate else "quick", initial if start is None else start
+        first = initial if start is None else start
+        if self.program.n >= _LARGE_VARIABLES and "power.q_gen" in self.program.columns and not degenerate:
+            yield from (("large", first), ("large, near", initial))
+        else:
+            yield "degenerate" if degenerate else "quick", first
         yield "steady", initial
         if thorough:
             yield "patient", initial + np.random.default_rng(0).uniform(-0.05, 0.05, len(initial))
@@ -116,7 +126,7 @@ class IpoptBackend(Backend):
         penalty: Penalty | None = None,
         thorough: bool = True,
     ) -> Solution:
-        """Unless `thorough`, the first verdict of local infeasibility stands."""
+        """Unless `thorough`, the first verdict of local infeasibility stands. A start counts as a node."""
         reduced = presolve(instance, keep_equalities=self.settings.wants_duals)
         if reduced is None:
             return Solution(instance, bound=math.inf, message="the bounds contradict each other")
@@ -132,7 +142,7 @@ class IpoptBackend(Backend):
             rows = np.arange(self.program.m)
         bounds = {"lbx": low, "ubx": high, "lbg": reduced.lower[n + rows], "ubg": reduced.upper[n + rows]}
         verdicts = []
-        for profile, x0 in self._attempts(start, thorough, convex):
+        for profile, x0 in islice(self._attempts(start, thorough, convex), limits.nodes):
             solver = self._solver(profile, rows)
             found = solver(x0=np.clip(x0, low, high), p=p, **bounds)
             verdicts.append(solver.stats()["return_status"])

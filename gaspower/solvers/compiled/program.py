@@ -214,6 +214,11 @@ class Program:
         return Function([self.x, self.p], ca.gradient(self.f, self.x))
 
     @cached_property
+    def nonlinear(self) -> np.ndarray:
+        """By variable, whether any row is not linear in it."""
+        return np.array(ca.which_depends(self.g, self.x, 2, False), bool)
+
+    @cached_property
     def may_be_flat(self) -> np.ndarray:
         """For each row and then the objective, whether a slope of 0 at one point says nothing of others."""
         return self.tape.may_be_flat()[[*self.row_nodes, self.objective_node]]

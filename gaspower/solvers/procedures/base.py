@@ -1,6 +1,9 @@
 """What procedures share: the models that they draw on."""
 
 import copy
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, Protocol
 
 from gaspower.formulations.registry import lookup
@@ -15,6 +18,18 @@ from gaspower.solvers.subproblem import Subproblem
 
 #: Objectives that differ by less than this share of the whole load count as equal.
 ABSOLUTE_GAP = 1e-6
+
+
+@contextmanager
+def _no_garbage_collection() -> Iterator[None]:
+    """Building a model makes many objects and frees few, so searching them for cycles only takes time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 def settings_for(system: System) -> Settings:
@@ -52,8 +67,9 @@ class Subproblems:
         key = self.power if self.side != "gas" else "", gas if self.side != "power" else "", local
         if key not in self.made:
             problem: Any = {"joint": joint_problem, "gas": gas_problem, "power": power_problem}[self.side]
-            model = problem(self.system, *filter(None, key[:2]))
-            self.made[key] = Subproblem(model, self.settings, self.system.options.solver, local)
+            with _no_garbage_collection():
+                model = problem(self.system, *filter(None, key[:2]))
+                self.made[key] = Subproblem(model, self.settings, self.system.options.solver, local)
         return self.made[key]
 
     @property

@@ -2,7 +2,7 @@
 
 1. `transport` gives a bound.
 2. Newton steps look for true pressures that deliver the same withdrawals. Most states end here.
-3. `nlp` looks for a better point, first with known modes of the compressors and valves.
+3. `nlp` looks for a better point: by quick steps, with modes from rounding or a MILP, and then by Ipopt.
 4. `misocp` raises the bound, and proposes other modes.
 5. `minlp` settles the rest.
 """
@@ -23,8 +23,10 @@ from gaspower.solvers.procedures.base import Subproblems, finish
 from gaspower.solvers.procedures.realise import Realiser
 from gaspower.solvers.sharing import Ties, share
 
-#: Seconds that steps 4 and 5 may take on one state, unless a time limit says otherwise.
-PROOF_SECONDS = 30.0
+#: Without a time limit, steps 4 and 5 may each take this many nodes, over the cube of the variables.
+_PROOF_WORK = 5e11
+#: Without a time limit, a large network is left with a gap below this.
+_GOOD_ENOUGH = 0.01
 
 
 def _open_leaks(point: Point) -> np.ndarray:
@@ -46,7 +48,10 @@ class Exact:
         curved = subproblems.side == "joint" and any(
             plant.heat_rate[2] for plant in system.gas.plants.values()
         )
-        self.realisable = system.options.objective == "curtailment" and not system.grid.drives and not curved
+        self.curtails = system.options.objective == "curtailment"
+        # It pays where gas states repeat, as in a small network beside a grid, or where the grid is dear.
+        pays = self.nonconvex or (self.realiser.small and bool(system.grid.buses))
+        self.realisable = self.curtails and pays and not system.grid.drives and not curved
 
     @cached_property
     def stand_in(self) -> "Exact":
@@ -63,14 +68,17 @@ class Exact:
         if len(_open_leaks(relaxed)) and sub.program.kind == "MILP":
             relaxed = self._close_needless_leaks(relaxed, deadline)
         history = [{"step": "transport", "objective": math.nan, "bound": relaxed.bound}]
+        shared = share(sub, relaxed, ties, deadline) if ties else relaxed
         if self.realisable:
-            shared = share(sub, relaxed, ties, deadline) if ties else relaxed
             true = self.realiser.realise(values, shared, deadline)
             if true is not None:
                 history.append({"step": "pressures", "objective": shared.objective, "bound": shared.bound})
                 own = {"coupling.short": shared["coupling.short"]} if self.subproblems.side == "gas" else {}
                 return shared.but(extra=Overlay(own, true), history=history)
         search = _Search(self, values, relaxed, deadline, history)
+        if self.curtails and not self.nonconvex and (found := search.deliver(shared, ties)).ok:
+            history.append({"step": "pressures", "objective": found.objective, "bound": relaxed.bound})
+            return found.but(history=history)
         search.run()
         return search.answer(ties)
 
@@ -100,7 +108,7 @@ class _Search:
         self.bound = relaxed.bound
         # A local optimum of an AC relaxation proves nothing, but is as low as a search can expect to get.
         target = relaxed.objective if exact.nonconvex else relaxed.bound
-        self.ends = deadline if deadline < math.inf else perf_counter() + PROOF_SECONDS
+        self.target = target
         self.search = self.local.search(self.instance, deadline, target)
 
     @property
@@ -118,14 +126,68 @@ class _Search:
             Overlay(whole, self.relaxed), local.program.vector(start, local.program.vector(self.relaxed))
         )
 
+    def _flat_start(self, point: Point) -> np.ndarray:
+        """A relaxation's flows may circulate at will, and steps of least change would keep that."""
+        program = self.local.program
+        return program.vector(
+            {name: point[name] for name in program.columns if name in point and name != "gas.flow"}
+        )
+
+    def deliver(self, shared: Solution, ties: Ties) -> Solution:
+        """A true point that loses just what `shared` does, with any dispatch."""
+        program = self.local.program
+        held = program.gradient(program.initial, self.instance.p) != 0
+        for name, (mw, _) in ties.items():
+            if name in program.columns:
+                held[program.columns[name]] |= mw > 0
+        start = self._flat_start(shared)
+        search = self.local.search(
+            self.instance.fixing(np.flatnonzero(held), start[held]), self.deadline, math.inf, quick=True
+        )
+        search.relax_and_round(shared, start)
+        closed = search.best.ok and search.best.objective <= shared.objective + self.local.settings.tolerance(
+            shared.objective
+        )
+        return Solution(self.instance, search.best.x if closed else None, bound=shared.bound)
+
+    def _search_quickly(self) -> None:
+        relaxed, start = self.relaxed, self._flat_start(self.relaxed)
+        quick = self.local.search(self.instance, self.deadline, self.target, quick=True)
+        quick.reserve = None if self.exact.realiser.small else self.local.helper("ipopt")
+        closures: list[Point] = [relaxed]
+        if len(_open_leaks(relaxed)):
+            closures.append({"gas.open": 1 - relaxed["gas.leaking"]})
+        roots = [
+            (quick.relax_and_round(given, start), given)
+            for given in closures
+            if not quick.over and not self._good_enough(quick.best.objective, self.bound)
+        ]
+        for root, given in sorted(roots, key=lambda pair: pair[0].objective):
+            if root.ok and not self._settled(quick.best, root.objective):
+                quick.choose_modes(given, root)
+        self.search.best = quick.best if quick.best.ok else self.search.best
+
+    def _good_enough(self, objective: float, bound: float) -> bool:
+        spares_effort = self.deadline == math.inf and not self.exact.realiser.small
+        return spares_effort and objective < math.inf and objective - bound <= _GOOD_ENOUGH * abs(objective)
+
+    def _settled(self, best: Solution, bound: float) -> bool:
+        """On a large network with leaks, branching takes a hundred times longer and seldom closes a gap."""
+        leaks = "gas.leaking" in self.relaxed and self.relaxed["gas.leaking"].any()
+        return self._good_enough(best.objective, best.objective if leaks else bound)
+
     def run(self) -> None:
-        self._search_locally()
+        if self.exact.curtails and not self.exact.nonconvex:
+            self._search_quickly()
+        if not self.search.best.ok:
+            self._search_locally()
+        self.note("nlp")
         if self.exact.nonconvex:
             self._borrow_from_dc()
             return
         for name, part in self.exact.ladder.items():
-            if not self.done and perf_counter() < self.ends:
-                self._tighten(name, perf_counter() + part * (self.ends - perf_counter()))
+            if not self.done and not self._settled(self.search.best, self.bound):
+                self._tighten(name, perf_counter() + part * (self.deadline - perf_counter()))
 
     def _search_locally(self) -> None:
         realiser, relaxed = self.exact.realiser, self.relaxed
@@ -135,19 +197,21 @@ class _Search:
                 self.descend(Overlay(relaxed, anchor), anchor)
         start = self.local.program.vector(relaxed)
         if not self.search.best.ok:
-            self.search.relax_and_round(relaxed, start, thorough=True)
+            root = self.search.relax_and_round(relaxed, start, thorough=True)
+            if root.ok and not self.done:
+                self.search.choose_modes(relaxed, root)
         if not self.done and len(_open_leaks(relaxed)):
             self.search.relax_and_round({"gas.open": 1 - relaxed["gas.leaking"]}, start, thorough=True)
         if not self.done:
             self.descend(guess_modes(self.exact.subproblems.system.gas, relaxed), relaxed)
         if not self.done and not self.search.best.ok:
             self.search.unaided(start)
-        self.note("nlp")
 
     def _tighten(self, name: str, deadline: float) -> None:
         sub, best = self.exact.subproblems.get(name), self.search.best
         cutoff = best.objective - sub.settings.tolerance(best.objective) / 2 if best.ok else math.inf
-        found = sub.solve(sub.instance(self.values), None, Limits(deadline, cutoff))
+        nodes = math.ceil(_PROOF_WORK / self.local.program.n**3) if deadline == math.inf else None
+        found = sub.solve(sub.instance(self.values), None, Limits(deadline, cutoff, nodes))
         self.bound = max(self.bound, min(found.bound, cutoff))
         if found.ok:
             self.search.target = max(self.search.target, self.bound)
@@ -165,7 +229,7 @@ class _Search:
 
     def answer(self, ties: Ties) -> Solution:
         best = self.search.result(self.bound)
-        late = perf_counter() > self.ends
+        late = perf_counter() > self.deadline
         if not best.ok:
             message = "time ran out before any point" if late else "no point was found that"
             best = best.but(
@@ -174,5 +238,5 @@ class _Search:
         elif not self.local.settings.closed(best.objective, self.bound) and (
             late or not self.exact.nonconvex
         ):
-            best.message = "time ran out before the bound met the point"
+            best.message = f"{'time ran out' if late else 'the search ended'} before the bound met the point"
         return finish(self.local, best, ties, self.deadline).but(history=self.history)

@@ -4,14 +4,12 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
-from time import perf_counter
 
 import numpy as np
 
 from gaspower.models.arrays import column
 from gaspower.models.indicators import Values
 from gaspower.models.point import Overlay
-from gaspower.solvers.backends.base import Limits
 from gaspower.solvers.compiled.instance import Instance, Solution
 from gaspower.solvers.compiled.presolve import presolve, with_integers
 from gaspower.solvers.compiled.projection import project
@@ -19,7 +17,6 @@ from gaspower.solvers.procedures.base import Subproblems
 from gaspower.solvers.subproblem import Subproblem
 
 _ANCHORS_KEPT = 512
-_INTACT_SECONDS = 20.0
 _SMALL_ARCS = 60
 
 
@@ -53,7 +50,7 @@ class Realiser:
     @cached_property
     def intact(self) -> Solution:
         values = self._subproblems.system.indicators.values(()) | self._asking_all
-        anchor = self._sub.solve(self._sub.instance(values), None, Limits(perf_counter() + _INTACT_SECONDS))
+        anchor = self._sub.solve(self._sub.instance(values))
         self._anchors[self._key(values)] = anchor
         return anchor
 
@@ -72,8 +69,7 @@ class Realiser:
         """The anchors for this state, the likeliest first. Each is computed only when it is reached."""
         intact, own = self.intact, self._anchors.get(self._key(values))
         yield from (anchor for anchor in dict.fromkeys([own, intact]) if anchor is not None and anchor.ok)
-        # A large network seldom repeats a gas state.
-        if own is None and self.small and (own := self._anchor(values)).ok:
+        if own is None and (own := self._anchor(values)).ok:
             yield own
 
     def _in_modes_of(self, near: Solution, values: Values, relaxed: Solution) -> Instance | None:
@@ -97,7 +93,7 @@ class Realiser:
 
     def realise(self, values: Values, relaxed: Solution, deadline: float) -> Solution | None:
         """A true point with the same shed and fuel as `relaxed`, if one is easy to find."""
-        for near in self.anchors(values):
+        for near in self.anchors(values) if self.small else ():
             instance = self._in_modes_of(near, values, relaxed)
             instance = instance and self._delivering(instance, relaxed)
             if instance and (x := _near(instance, near.x)) is not None:
@@ -105,9 +101,9 @@ class Realiser:
         sub = self._sub
         if self.small or not (instance := self._delivering(sub.instance(values | self._asking_all), relaxed)):
             return None
-        search = sub.search(instance, deadline, math.inf)
+        search = sub.search(instance, deadline, math.inf, quick=True)
         search.relax_and_round(
-            relaxed, sub.program.vector(relaxed, self.intact.x if self.intact.ok else None)
+            relaxed, sub.program.vector({name: relaxed[name] for name in ("gas.shed", "gas.fuel")})
         )
         return search.best if search.best.ok else None
 
