@@ -1,52 +1,52 @@
-"""Damaged states of the US Northeast system: a valid point, a bound, and the gap between them.
+"""Gas networks in which pressure binds, beside commit bd4ec59: the US Northeast with leaks, and Belgium."""
 
-Make the case from the files of GasPowerModels.jl:
+import json
+import tempfile
+from pathlib import Path
 
-    gaspower convert EP36.m NG146.m NG146-EP36.json --to northeast
-"""
-
-from time import perf_counter
-
-import numpy as np
-import pandas as pd
-from heavy import FAILING
+from commands import check_out, run
 from printing import print_table
 
-import gaspower as gp
-
-CHANCE = 0.02
-TIME_LIMIT = 30.0
+BASELINE = "bd4ec59"
+HAZARD = Path(__file__).parents[1] / "examples" / "new-york-m7.toml"
 
 
-def main(case: str, quick: bool = False) -> None:
-    net, rng = gp.load(case), np.random.default_rng(0)
-    components = np.array([name for name in net.components if name.partition(":")[0] in FAILING])
-    started = perf_counter()
-    solver = gp.Solver(net, time_limit=TIME_LIMIT)
-    solver.solve(share=False)
-    setup = perf_counter() - started
-    states = [components[rng.random(len(components)) < CHANCE].tolist() for _ in range(3 if quick else 200)]
-    runs = pd.DataFrame(solver.solve(out, share=False).to_dict() for out in states)
-    valid = runs[runs.residual < 1e-5]
-    gap_mw = valid.objective - valid.bound
-    gap = 100 * gap_mw / valid.objective.clip(lower=1)
-    row = {
-        "states": len(runs),
-        "valid point and bound": int(np.isfinite(gap).sum()),
-        "proved optimal": int((valid.status == "optimal").sum()),
-        "gap under 1 %": int((gap < 1).sum()),
-        "median gap, %": round(gap.median(), 3),
-        "worst gap, %": round(gap.max(), 3),
-        "worst gap, MW": round(gap_mw.max(), 3),
-        "mean shed, MW": valid.shed_mw.mean(),
-        "median, s": runs.seconds.median(),
-        "mean, s": runs.seconds.mean(),
+def _states(name: str, case: object, states: Path, earlier: Path) -> dict:
+    now, before = (run("solve", case, "--states", states, code=code) for code in (None, earlier))
+    lines = [[json.loads(line) for line in done.output.splitlines()] for done in (now, before)]
+    solving = [sum(line["seconds"] for line in each) for each in lines]
+    wide = [sum(r["objective"] - r["bound"] > 0.01 * r["objective"] + 1e-3 for r in each) for each in lines]
+    return {
+        "states": f"{name}, {len(lines[0])}",
+        "seconds": now.seconds,
+        "speed-up": before.seconds / now.seconds,
+        "without start-up": solving[1] / solving[0],
+        "gaps over 1 %": f"{wide[0]} (was {wide[1]})",
+        "mean shed, MW": "{:.1f} (was {:.1f})".format(
+            *(sum(r["shed_mw"] for r in each) / len(each) for each in lines)
+        ),
     }
-    print_table(
-        "US Northeast",
-        [row],
-        f"Joint DC and exact gas. Each branch, generator, pipe and compressor fails with probability "
-        f"{CHANCE}. The limit is {TIME_LIMIT:g} s of wall time for each state, after a setup of "
-        f"{setup:.1f} s. A point is valid if its residual is below 1e-5. "
-        "Gaps are shares of the objective, or of 1 MW if that is more.",
-    )
+
+
+def main(shared: Path, quick: bool = False) -> None:
+    files = [shared / "data" / "gaspowermodels" / name for name in ("EP36.m", "NG146.m", "NG146-EP36.json")]
+    with tempfile.TemporaryDirectory() as folder:
+        earlier, case = check_out(BASELINE, Path(folder)), Path(folder, "northeast")
+        run("convert", *files, "--to", case, code=earlier)
+        run("assess", "belgium", "--hazard", "random", *["--samples", 20] * quick, "--output", folder)
+        rows = [_states("Belgium", "belgium", Path(folder, "states.csv"), earlier)]
+        if not quick:
+            rows.append(_states("Northeast", case, shared / "reference" / "northeast-m7-states.csv", earlier))
+        run("convert", *files, "--to", case := Path(folder, "as read now"))
+        done = run(
+            "assess",
+            case,
+            "--hazard",
+            HAZARD,
+            *(["--samples", 6] if quick else ["--rel-error", 0.05]),
+            "--json",
+        )
+    text = "{:.0f} MW ({:.0f} to {:.0f})".format(done.json["expected_shed_mw"], *done.json["ci95"])
+    note = f"`solve --states` beside commit {BASELINE}. "
+    note += f"The Northeast assessment gives {text} in {done.seconds:.0f} s."
+    print_table("Gas networks in which pressure binds", rows, note)

@@ -75,8 +75,8 @@ def _rows(power: str, buses: int, count: int, only: Sequence[str]) -> list[dict]
     net = load_case(buses)
     states = connected_states(net, count)
     tools = {
-        "gaspower": partial(ours, net, power=power, shunts="fixed"),
-        "gaspower, sharing shed among loads": partial(ours, net, True, power=power, shunts="fixed"),
+        "gaspower": partial(ours, net, True, power=power, shunts="fixed"),
+        "gaspower, totals only": partial(ours, net, power=power, shunts="fixed"),
         "PYPOWER": partial(peers.pypower, net, power),
         "pandapower": partial(peers.pandapower, net, power),
     }

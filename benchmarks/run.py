@@ -9,13 +9,16 @@ import os
 import platform
 from importlib import import_module
 from importlib.metadata import version
+from pathlib import Path
 
 PARTS = {
     "dc": "DC shedding beside PYPOWER, pandapower, Egret and a bare highspy loop",
     "ac": "AC shedding beside PYPOWER and pandapower",
     "gas": "`exact` gas beside `minlp`",
     "heavy": "10,000 heavily damaged states, in DC and AC",
-    "northeast": "damaged states of the US Northeast system (needs --northeast)",
+    "california": "a real grid under real ShakeMaps, and GasLib-582 (needs --shared)",
+    "northeast": "the US Northeast with leaks, and Belgium, beside an earlier commit (needs --shared)",
+    "large_ac": "AC curtailment on 1,888 to 10,000 buses",
     "sweeps": "whole assessments: samples, memory, workers and estimators",
     "pglib": "the cost objective against PGLib's baseline",
 }
@@ -33,7 +36,9 @@ def _arguments() -> argparse.Namespace:
     parser.add_argument(
         "--peers", nargs="+", default=[], choices=["pypower", "pandapower", "egret", "highspy"]
     )
-    parser.add_argument("--northeast", metavar="CASE", help="NG146, EP36 and their links, as one case")
+    parser.add_argument(
+        "--shared", type=Path, help="the folder with other people's files in data/, and states in reference/"
+    )
     args = parser.parse_args()
     for part in set(args.parts) - set(PARTS):
         parser.error(f"unknown part {part!r}: choose from {', '.join(PARTS)}")
@@ -49,12 +54,12 @@ def main() -> None:
     for part in args.parts or PARTS:
         if part in ("dc", "ac"):
             import_module("per_state").main(part, args.quick, args.buses, args.peers)
-        elif part != "northeast":
+        elif part not in ("california", "northeast"):
             import_module(part).main(quick=args.quick)
-        elif args.northeast:
-            import_module(part).main(args.northeast, quick=args.quick)
+        elif args.shared:
+            import_module(part).main(args.shared, quick=args.quick)
         else:
-            print("The part `northeast` is skipped: give its case with --northeast.\n")
+            print(f"The part `{part}` is skipped: give its files with --shared.\n")
 
 
 if __name__ == "__main__":

@@ -19,8 +19,6 @@ from gaspower.seismic.fragility.classes import NAMES
 from gaspower.seismic.fragility.pipes import MATERIALS
 from gaspower.seismic.keys import slug
 
-_TIME_LIMIT_S = 60.0
-
 
 def check(case: Any, *more: Any) -> pd.DataFrame:
     """Every problem in what `load` would read, errors first. An empty table means that none was found.
@@ -85,7 +83,7 @@ def _shed(net: Network) -> Iterator[Problem]:
     if not len(loads):
         yield Problem("", "", "the case has no load", "warning")
         return
-    result = solve(net, time_limit=_TIME_LIMIT_S)
+    result = solve(net)
     if not result.ok:
         cause = f"with nothing failed, the solve ends as {result.status}: {result.message}"
         yield Problem("", "", cause, "error" if result.status == "infeasible" else "warning")

@@ -114,12 +114,17 @@ def _bars(assessment: "Assessment", values: pd.Series, top: int, title: str, ax:
     for (carrier, colour), own in zip(CARRIERS.items(), (power, ~power), strict=True):
         if own.any():
             ax.barh(rows[own], values[own], 0.68, color=colour, label=carrier.capitalize())
-    for row, value in enumerate(values):
-        label(ax, number(value, 3), (value, row), (3, 0), va="center", color=MUTED)
+    low = high = values
+    if values.name == "importance_mw":
+        ends = assessment.components.loc[values.index, ["importance_low_mw", "importance_high_mw"]]
+        low, high = (ends[end].fillna(values) for end in ends)
+        ax.hlines(rows, low, high, color="black", linewidth=1)
+    for row, (value, end) in enumerate(zip(values, high, strict=True)):
+        label(ax, number(value, 3), (end, row), (3, 0), va="center", color=MUTED)
     ax.set_yticks(rows, [short(titled(assessment.net, key)) for key in values.index], **LITERAL)
     ax.tick_params(axis="y", length=0)
     ax.locator_params(axis="x", nbins=4)
-    ax.set(ylim=(len(values) - 0.4, -0.6), xlim=(0, 1.2 * values.max()))
+    ax.set(ylim=(len(values) - 0.4, -0.6), xlim=(0, 1.2 * high.max()))
     if assessment.net.has_power and assessment.net.has_gas:
         ax.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=2, frameon=False, fontsize=SMALL)
     return figure_of(ax)

@@ -112,7 +112,8 @@ def ranking(assessment: "Assessment") -> Html:
             found.importance_low_mw.map(number) + " to " + found.importance_high_mw.map(number)
         )
     caption = "Importance is the drop in expected shed if a component never failed. "
-    caption += "The values need not add up to the total. Only those that the solves tell from 0 are shown."
+    caption += "The values need not add up to the total. "
+    caption += "Only those that the solves tell from 0 are shown, with lines for their 95 % intervals."
     figure = picture(plot_ranking(assessment, top=_SHOWN), "Component ranking", caption)
     return section("ranking", title, lead, figure, _listing(assessment, "Component", found.index, columns))
 

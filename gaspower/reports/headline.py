@@ -1,6 +1,7 @@
 """The top of the report: the answer, and whatever casts doubt on it."""
 
 import math
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from gaspower.reports.markup import Html, bullets, join, tag, terms
@@ -44,14 +45,20 @@ def _interval(assessment: "Assessment") -> str:
 
 
 def _indices(assessment: "Assessment") -> dict[str, str]:
+    def ranged(name: str, show: Callable[[float], str]) -> str:
+        low, high = map(show, assessment.intervals.get(name, (0.0, 0.0)))
+        return show(getattr(assessment, name)) + (f" ({low} to {high})" if low != high else "")
+
     indices = {
-        "Probability of shed (PLC)": percent(assessment.shed_probability),
+        "Probability of shed (PLC)": ranged("shed_probability", percent),
         "Demand served": percent(assessment.served_fraction),
         "Worst 5 % (CVaR)": _mw(assessment.cvar(0.95)),
     }
     if assessment.net.has_power and assessment.net.has_gas:
-        indices["Power shed"] = _mw(assessment.expected_power_shed_mw)
-        indices["Gas shed"] = _mw(assessment.expected_gas_shed_mw)
+        for own, other in (("power", "gas"), ("gas", "power")):
+            title = f"{own.capitalize()} shed"
+            indices[title] = ranged(f"expected_{own}_shed_mw", _mw)
+            indices[f"{title} due to {other} damage"] = ranged(f"{own}_shed_due_to_{other}_mw", _mw)
     return indices | {"Total demand": _mw(assessment.loads.demand_mw.sum())}
 
 

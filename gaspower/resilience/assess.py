@@ -154,7 +154,7 @@ def run(
         history.append((len(shed.known), rows.draws, result.mean, result.low, result.high))
         shed.sweep.show(f"{result.mean:.4g} MW" + (f" ± {result.margin:.2g}" if result.margin else ""))
     random = effort.estimator in ("hybrid", "sampling")
-    components, damaged = _components(shed, rows, rng, random, ranking)
+    components, damaged = _components(shed, rows, rng, effort, ranking)
     coupled = bool(len(net.plants) or (net.compressors.bus != "").any()) and ranking
     due = {
         f"{a}_shed_due_to_{b}_mw": shed_due_to_other(shed, rows, a, rng)
@@ -231,7 +231,7 @@ def _text(shed: Shed, picks: Picks) -> str:
 
 
 def _components(
-    shed: Shed, rows: Weighted, rng: np.random.Generator, intervals: bool, ranking: bool
+    shed: Shed, rows: Weighted, rng: np.random.Generator, effort: Effort, ranking: bool
 ) -> tuple[pd.DataFrame, sparse.csc_array]:
     damage = shed.damage
     outages = incidence(rows.states, len(damage.outages))
@@ -241,7 +241,8 @@ def _components(
     ).tocsc()
     values = stand_ins(rows.states, shed(rows.states))
     met, gain = rows.weights @ damaged, Importance(*np.full((3, shape[1]), np.nan))
-    gain = importance(shed, rows, rng) if ranking else gain
+    gain = importance(shed, rows, rng, effort.max_solves or np.inf) if ranking else gain
+    intervals = effort.estimator in ("hybrid", "sampling")
     table = pd.DataFrame(
         {
             "probability": np.minimum(by_component(damage, damage.probabilities()), 1.0),

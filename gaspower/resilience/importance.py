@@ -77,7 +77,9 @@ class _Pairs:
         self.drop = np.full(len(row), np.nan)
         shallow = np.flatnonzero(order[row] <= _SHALLOW)
         self.solve(
-            shallow[[self._repaired(pair) in shed.known for pair in shallow]] if len(shallow) else shallow
+            shallow[[self._repaired(pair) in shed.known for pair in shallow.tolist()]]
+            if len(shallow)
+            else shallow
         )
         # Shed is not monotone in outages, so even a state that sheds nothing keeps some chance.
         weight, excess = np.abs(rows.weights), np.abs(values - shed.intact_mw)
@@ -149,12 +151,13 @@ class _Pairs:
         return mean, low, high + (jump if not np.count_nonzero(drop) or len(own) < 2 * fewest else 0.0)
 
 
-def importance(shed: Shed, rows: Weighted, rng: np.random.Generator) -> Importance:
+def importance(shed: Shed, rows: Weighted, rng: np.random.Generator, most: float) -> Importance:
+    """`most` is the limit that the user set on the estimate's solves."""
     damage, values = shed.damage, stand_ins(rows.states, shed(rows.states))
     found = np.full((len(damage.components), 3), np.nan)
     if np.isnan(values).all():
         return Importance(*found.T)
-    budget = max(_SHARE * shed.solves, min(_LEAST, 3 * len(shed.known)))
+    budget = max(_SHARE * shed.solves, min(_LEAST, 3 * len(shed.known), 0.25 * most))
     pairs, fewest = _Pairs(shed, rows, values, rng), _FEWEST
     first, each, rounds = _FIRST_SHARE * budget, fewest, _ROUNDS
     if shed.heavy:
@@ -169,7 +172,7 @@ def importance(shed: Shed, rows: Weighted, rng: np.random.Generator) -> Importan
     budget -= pairs.take(waiting)
     changed = np.flatnonzero(pairs.taken)
     for left in range(rounds, -1, -1):
-        found[changed] = np.reshape([pairs.estimate(c, fewest) for c in changed], (-1, 3))
+        found[changed] = np.reshape([pairs.estimate(c, fewest) for c in changed.tolist()], (-1, 3))
         hope = np.nan_to_num(found[:, 0] + (found[:, 0] - found[:, 1]) / 2, nan=-np.inf)
         ranked = np.argsort(-hope, kind="stable")[: _LEADERS * max(left, 1)]
         changed = ranked[(pairs.taken < pairs.total)[ranked] & np.isfinite(hope[ranked])]

@@ -89,12 +89,10 @@ class Subproblem:
         return Instance.of(self.program, values)
 
     def search(self, instance: Instance, deadline: float, target: float, quick: bool = False) -> LocalSearch:
-        local = (
-            self.helper("sqp") if quick else self.backend if self.solver == "ipopt" else self.helper("ipopt")
-        )
-        return LocalSearch(
-            local, self.helper("sqp"), self.system and self.system.gas, instance, deadline, target
-        )  # type: ignore[arg-type]
+        named = self.backend if self.solver == "ipopt" else None
+        local: Any = self.helper("sqp") if quick else named or self.helper("ipopt")
+        gas = self.system.gas if self.system else None
+        return LocalSearch(local, self.helper("sqp"), gas, instance, deadline, target)
 
     def solve(
         self, instance: Instance, start: np.ndarray | None = None, limits: Limits = NO_LIMITS

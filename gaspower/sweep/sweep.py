@@ -60,7 +60,7 @@ class Sweep(ExitStack):
         self._solver: Any = None
         self._warned: set[str] = set()
         self._folder = folder
-        self._stores: dict[str, Store | None] = {}
+        self._stores: dict[str, Store] = {}
         self._store_for("")
         self._client = None if scheduler is None else self._connect(scheduler)
         self._bar = self.enter_context(
@@ -78,11 +78,9 @@ class Sweep(ExitStack):
         self.callback(processes.release, keep=1)
 
     def _store_for(self, mode: str) -> Store | None:
-        if mode not in self._stores:
-            self._stores[mode] = self._folder and self.enter_context(
-                closing(Store(self._folder, self.job.key + mode))
-            )
-        return self._stores[mode]
+        if self._folder and mode not in self._stores:
+            self._stores[mode] = self.enter_context(closing(Store(self._folder, self.job.key + mode)))
+        return self._stores.get(mode)
 
     def solve(self, states: Sequence[State]) -> list[Outcome]:
         new = sorted(set(states) - self.outcomes.keys())  # Neighbours differ little, which suits hot starts.

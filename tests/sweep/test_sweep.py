@@ -96,7 +96,7 @@ def test_a_store_of_format_1_is_read(tmp_path):
     ("script", "message"),
     [
         (
-            f"CREATE TABLE t (x); PRAGMA application_id = {store._APPLICATION}; PRAGMA user_version = 2",
+            f"CREATE TABLE t (x); PRAGMA application_id = {store._APPLICATION}; PRAGMA user_version = 99",
             "newer",
         ),
         ("CREATE TABLE mine (x)", "some other database"),

@@ -21,6 +21,8 @@ from gaspower.solvers.settings import Settings
 
 #: In the model's units, which are about 1.
 _NO_SLACK = 1e-6
+#: Without a time limit, the search stops once its solves have had so many variables in all.
+_WORK = {"linear": 2e7, "nonlinear": 5e5}
 _ENTRY = re.compile(r"^\t(lb|ub|constraint)\b.*\[(\d+)\](?: by (\S+))?$", re.MULTILINE)
 
 
@@ -41,6 +43,7 @@ class _Resolver:
         self.hard, self.integer, self.settings, self.deadline = hard, integer, settings, deadline
         self.program: Program | None = None
         self.late = self.linear = False
+        self.solves = 0
 
     def available(self) -> bool:
         return True
@@ -61,7 +64,9 @@ class _Resolver:
     def solve(self, model: pyo.ConcreteModel, tee: bool = False) -> SolverResults:
         results = SolverResults()
         results.solver.termination_condition = TerminationCondition.infeasible
-        self.late = perf_counter() > self.deadline
+        self.late, self.solves = perf_counter() > self.deadline, self.solves + 1
+        if self.program and self.deadline == np.inf:
+            self.late = self.solves * self.program.n > _WORK["linear" if self.linear else "nonlinear"]
         if self.late or (self.program is not None and model is not self.program.model):
             return results
         program = self.program = self.program or self._compile(model)
@@ -148,7 +153,7 @@ def explain(instance: Instance, settings: Settings, seconds: float) -> Explanati
     remedy = entries(searched.partition("Another feasible solution")[0])
     conflict = [] if solver.late else list(dict.fromkeys(entry[:2] for entry in entries(minimal)))
     if solver.late:
-        notes.append(f"The search for a conflict was stopped after {seconds:g} s; a time limit sets that.")
+        notes.append("The search for a conflict was stopped at its limit; a time limit sets another.")
     elif not conflict and not notes:
         notes.append("No small set of conflicting limits was found.")
     elif conflict and not solver.linear:

@@ -37,8 +37,6 @@ from gaspower.solvers.procedures.infeasibility import prove_infeasible
 from gaspower.solvers.proof import status
 from gaspower.solvers.solver import Solver
 
-#: Seconds for the solve, and again for the search for a conflict, unless a time limit says otherwise.
-_SECONDS = 60.0
 _VIOLATED = 1e-5
 
 
@@ -62,7 +60,7 @@ def diagnose(
     notes: list[str] = []
     if is_model(net):
         own = OwnModel(net, options)
-        seconds, settings, store = own.options.time_limit or _SECONDS, own.settings, None
+        seconds, settings, store = own.options.time_limit or math.inf, own.settings, None
         answer = own.optimise(own.instance(out), perf_counter() + seconds)
         systems = {prefix: built.system for prefix, built in own.copies.items()}
         instance = Instance.of(Program(net, keep_sos=False), answer.instance.values)
@@ -75,7 +73,7 @@ def diagnose(
         state = parse_state(out or (), dict.fromkeys(solver.net.components))
         system = System(solver.net, replace(solver.options, scheme="joint"), any(o.leak_m for o in state))
         store, values, systems = Subproblems(system), system.indicators.values(state), {"": system}
-        seconds, settings = system.options.time_limit or _SECONDS, store.settings
+        seconds, settings = system.options.time_limit or math.inf, store.settings
         answer = make_procedure(store).solve(values, {}, deadline := perf_counter() + seconds)
         if not answer.ok and not answer.infeasible:
             answer = prove_infeasible(store, state, answer, deadline)

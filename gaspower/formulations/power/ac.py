@@ -8,15 +8,17 @@ from gaspower.formulations.options import Options
 from gaspower.formulations.power.angles import add_angles
 from gaspower.formulations.power.data import Grid
 from gaspower.formulations.power.pi_model import add_pi_model
+from gaspower.formulations.power.start import start_voltages
 from gaspower.formulations.registry import register_formulation
 
 
 @register_formulation("power", "ac", kind="exact")
 def ac(b: pyo.Block, grid: Grid, options: Options) -> None:
     """Voltage magnitudes and angles; nonconvex."""
+    voltages, angles = start_voltages(grid)
     limits = {i: (bus.v_min, bus.v_max) for i, bus in grid.buses.items()}
-    b.voltage = pyo.Var(b.BUSES, bounds=limits, initialize=grid.flat_start)
-    add_angles(b, grid, widest=math.pi * len(grid.buses), start=grid.start_angle)
+    b.voltage = pyo.Var(b.BUSES, bounds=limits, initialize=voltages)
+    add_angles(b, grid, widest=math.pi * len(grid.buses), start=angles)
 
     b.v_squared = pyo.Expression(b.BUSES, rule=lambda b, i: b.voltage[i] ** 2)
     b.wr = pyo.Expression(b.BRANCHES)

@@ -35,7 +35,7 @@ _LEAN = {
     "mumps_permuting_scaling": 0,
     "mumps_scaling": 0,
 }
-_LARGE = {"obj_scaling_factor": 0.01, "mumps_pivot_order": 0, "max_iter": 400}
+_LARGE = {"obj_scaling_factor": 0.01, "mumps_pivot_order": 0, "mumps_pivtolmax": 1e-5, "max_iter": 400}
 _LARGE_VARIABLES = 2500
 _PROFILES: dict[str, dict[str, Any]] = {
     "quick": _LEAN | {"mu_strategy": "adaptive", "mu_oracle": "probing", "max_iter": 80},
@@ -51,8 +51,8 @@ _PROFILES: dict[str, dict[str, Any]] = {
         "acceptable_compl_inf_tol": 1e-4,
     },
     # On a large grid the lean settings lose digits, and the adaptive barrier wanders.
-    "large": _LARGE | {"mu_init": 1.0, "bound_push": 0.1, "bound_frac": 0.1},
-    "large, near": _LARGE,
+    "large": _LARGE | {"mu_init": 10.0},
+    "large, pushed": _LARGE | {"mu_init": 1.0, "bound_push": 0.1, "bound_frac": 0.1},
     "steady": {"max_iter": 600, "expect_infeasible_problem": "yes"},
     "patient": {"mu_strategy": "adaptive", "max_iter": 1500, "perturb_always_cd": "yes"},
 }
@@ -110,7 +110,7 @@ class IpoptBackend(Backend):
         degenerate = devices.stop - devices.start > 20 and not convex and not self.settings.wants_duals
         first = initial if start is None else start
         if self.program.n >= _LARGE_VARIABLES and "power.q_gen" in self.program.columns and not degenerate:
-            yield from (("large", first), ("large, near", initial))
+            yield from (("large", first), ("large, pushed", initial))
         else:
             yield "degenerate" if degenerate else "quick", first
         yield "steady", initial

@@ -14,7 +14,7 @@ from gaspower.solvers.backends.base import NO_LIMITS, Backend, Limits, Penalty, 
 from gaspower.solvers.compiled.instance import Instance, Solution
 from gaspower.solvers.compiled.presolve import presolve
 
-_STEPS, _STALLS = 16, 4
+_STEPS, _STALLS, _LOWERING_STEPS = 16, 4, 8
 _FEASIBLE, _ROUGHLY = 1e-8, 1e-4
 #: Beside an objective whose steepest slope is 1: the first pull, its growth when a step fails, and the price.
 _PULL, _LEAST_PULL, _GROWTH, _PRICE = 1e-6, 1e-8, 8.0, 100.0
@@ -66,18 +66,22 @@ class SqpBackend(Backend):
         )
 
     def least(self, instance: Instance, start: np.ndarray, penalty: Penalty) -> np.ndarray | None:
-        """The point of least penalty, where the bounds leave the objective no freedom."""
+        """A point of less penalty than `start`, where the bounds leave the objective no freedom."""
         if (reduced := presolve(instance)) is None:
             return None
         steps, x = _Steps(reduced, penalty), np.clip(start, *reduced.bounds()[:2])
         steps.scale = 1 / penalty.quadratic.max()
-        for count in range(_STEPS):
-            if steps.linearise(x) <= _FEASIBLE and count:
-                return x
-            moved = steps.take(x, _PULL * _GROWTH ** max(count - _STALLS, 0))
-            if moved is None:
+        tried = []
+        for _ in range(_LOWERING_STEPS):
+            steps.linearise(x)
+            if (moved := steps.take(x, _PULL)) is None or np.abs(moved - x).max() < _FEASIBLE:
                 break
-            x = moved
+            tried.append(x := moved)
+        # These steps circle round a pipe without flow, so the equations are met afterwards.
+        for x in sorted(tried, key=steps.objective)[:2]:
+            found = self.solve(instance, x)
+            if found.ok and steps.objective(found.x) < steps.objective(start):
+                return found.x
         return None
 
     def break_ties(self, solution: Solution, penalty: Penalty, deadline: float) -> np.ndarray | None:

@@ -1,0 +1,102 @@
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from random_networks import random_gas
+
+import gaspower as gp
+from gaspower.solvers import subproblem
+from gaspower.solvers.backends.reduced import ReducedBackend
+from gaspower.solvers.procedures import exact
+from gaspower.sweep.worker import solve_states
+
+TRAPS = Path(__file__).parents[1] / "faults" / "scale" / "bypass-valve-trap"
+
+
+def sprawling_grid(rng):
+    """Chains, trees, parallel lines, shifters, and several units at a bus."""
+    n = 25
+    ends = [(rng.integers(max(j - 4, 0), j), j) for j in range(1, n)]
+    ends = np.array(ends + ends[:2] + [rng.choice(n, 2, replace=False) for _ in range(6)]) + 1
+    m = len(ends)
+    return gp.Network(
+        buses={"demand_mw": rng.choice([0, 0, 20, 45, -5], n), "shunt_mw": rng.choice([0] * 9 + [1], n)},
+        branches={
+            "from_bus": ends[:, 0],
+            "to_bus": ends[:, 1],
+            "x_pu": rng.uniform(0.01, 0.3, m),
+            "rating_mva": rng.choice([0, 30, 60, 120], m),
+            "shift_deg": rng.choice([0] * 12 + [0.3], m),
+        },
+        gens={"bus": rng.integers(1, 9, 8) * 3, "p_max_mw": rng.uniform(10, 120, 8)},
+    )
+
+
+@given(st.integers(0, 10**6))
+def test_the_reduced_lp_gives_the_answers_of_the_whole(seed):
+    rng = np.random.default_rng(seed)
+    net = sprawling_grid(rng)
+    whole = gp.Solver(net)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(subproblem, "LARGE", 0)
+        reduced = gp.Solver(net)
+    backend = reduced._subproblems()[0].backend
+    assert isinstance(backend, ReducedBackend) and backend.reduction.matrix.shape[0] < backend.program.m
+    for _ in range(6):
+        out = [c + rng.choice(["", "=0.3", "=0.6"]) for c in net.components if rng.random() < 0.1]
+        one, other = whole.solve(out), reduced.solve(out)
+        assert other.status == one.status and other.residual < 1e-6
+        assert other.load_shed_mw == pytest.approx(one.load_shed_mw, abs=5e-3)
+
+
+def test_california_matches_the_reference(shared_data):
+    net = gp.load(shared_data / "cats" / "CaliforniaTestSystem.m")
+    solver = gp.Solver(net)
+    for out, shed in pd.read_csv(shared_data.parent / "reference" / "california-dc.csv").to_numpy():
+        result = solver.solve(out.split())
+        assert result.shed_mw == pytest.approx(shed, abs=0.1) and result.status == "optimal"
+
+
+@pytest.mark.parametrize("gas", ["exact", "nlp"])
+@pytest.mark.parametrize("case", ["case", "three-stations"])
+def test_bypass_valves_are_closed_for_their_stations(case, gas):
+    result = gp.solve(TRAPS / case, gas=gas)
+    assert result.shed_mw < 0.01 and result.residual < 1e-6
+
+
+def test_gaslib_582_is_feasible(shared_data):
+    result = gp.solve(shared_data / "matgas" / "gaslib-582-G.m")
+    assert result.shed_mw < 1e-4 * result.loads.demand_mw.sum() and result.residual < 1e-6
+
+
+@pytest.mark.parametrize("gas", ["exact", "nlp", "minlp", "two-stage"])
+def test_no_gas_circulates_for_nothing(gas):
+    """The compressor could push gas round through the pipe, and the valves could pass any loop flow."""
+    net = gp.Network(
+        gas=gp.Gas(flow_unit="MW"),
+        junctions={"p_min": [30] * 3, "p_max": [70] * 3},
+        supplies={"junction": [1], "flow_max": [900]},
+        demands={"junction": [3], "flow": [100]},
+        pipes={"from_junction": [2], "to_junction": [1], "k": [50]},
+        compressors={"from_junction": [1], "to_junction": [2], "ratio_max": 1.5},
+        valves={"from_junction": [2, 3], "to_junction": [3, 2]},
+    )
+    result = gp.solve(net, gas=gas)
+    assert result.shed_mw == 0 and result.residual < 1e-6
+    assert result.compressors.flow.abs().sum() + result.pipes.flow.abs().sum() == pytest.approx(100, abs=0.5)
+    assert result.valves.flow.abs().sum() == pytest.approx(100, abs=0.5)
+
+
+def test_an_open_gap_is_kept_for_the_interval(monkeypatch):
+    from gaspower.solvers.solver import SweepSolver
+
+    monkeypatch.setattr(exact._Search, "_tighten", lambda *_: None)
+    nets = map(random_gas, range(40))
+    net = next(net for net in nets if gp.solve(net).status == "feasible")
+    result, (outcome,) = gp.solve(net), solve_states(SweepSolver(net), [()])
+    assert outcome.gap_mw == pytest.approx(result.objective - result.bound, rel=1e-4)
+    risk = gp.assess(net, gp.seismic.Hazard(probabilities={"supply:2": 1e-9}), workers=0)
+    assert risk.ci95 == pytest.approx((result.bound, result.objective), abs=1e-3)
