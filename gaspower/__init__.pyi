@@ -20,6 +20,8 @@ from .models.result import Result as Result
 from .resilience.assess import assess as assess
 from .resilience.assessment import Assessment as Assessment
 from .resilience.hardening.harden import harden as harden
+from .resilience.restoration.milp import build_restoration as build_restoration
+from .resilience.restoration.restore import restore as restore
 from .simulation.simulate import simulate as simulate
 from .solvers.export import export as export
 from .solvers.plugins import Ipopt as Ipopt

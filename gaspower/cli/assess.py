@@ -9,6 +9,7 @@ from typing import Any
 
 from gaspower.cli.common import add_case, add_model_options, figure, model_options, print_json
 from gaspower.data.units import share
+from gaspower.errors import InputError
 
 _SHOWN = 10
 _SWEEP: dict[str, dict[str, Any]] = {
@@ -37,14 +38,44 @@ def add_hazard(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_sweep_options(parser: argparse.ArgumentParser) -> None:
+def add_crews(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--crews", metavar="N|power=N,gas=M", help="one pool of crews, or one for each carrier"
+    )
+
+
+def add_recovery(parser: argparse.ArgumentParser, purpose: str) -> None:
+    parser.add_argument("--recovery", action="store_true", help=purpose)
+    add_crews(parser)
+    parser.add_argument("--ordering", help="of each state's repairs: priority (default) or search")
+
+
+def _crews(text: str) -> int | dict[str, int]:
+    try:
+        if "=" not in text:
+            return int(text)
+        pairs = [part.split("=") for part in text.split(",")]
+        if len(pools := {name.strip(): int(count) for name, count in pairs}) == len(pairs):
+            return pools
+    except ValueError:
+        pass
+    raise InputError(f"--crews takes a whole number, or power=N,gas=M, not {text!r}")
+
+
+def add_sweep_options(parser: argparse.ArgumentParser, without: tuple[str, ...] = ()) -> None:
     for name, settings in _SWEEP.items():
-        parser.add_argument(f"--{name.replace('_', '-')}", **settings)
+        if name not in without:
+            parser.add_argument(f"--{name.replace('_', '-')}", **settings)
     add_model_options(parser)
 
 
 def sweep_options(args: argparse.Namespace) -> dict[str, Any]:
-    given = {name: getattr(args, name) for name in _SWEEP if getattr(args, name) is not None}
+    given = {
+        name: getattr(args, name)
+        for name in (*_SWEEP, "recovery", "ordering")
+        if getattr(args, name, None) is not None
+    }
+    given |= {} if getattr(args, "crews", None) is None else {"crews": _crews(args.crews)}
     return given | model_options(args) | {"progress": True}
 
 
@@ -54,6 +85,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--estimator", default="hybrid", help="hybrid (default), sampling, enumeration or iise"
     )
     parser.add_argument("--order", type=int, metavar="K", help="enumerate states with up to K outages")
+    add_recovery(parser, "follow the repairs too: energy not served, and the recovery curve")
     add_sweep_options(parser)
 
 
@@ -101,6 +133,12 @@ def _print(result: Any) -> None:
     for own, other in (("power", "gas"), ("gas", "power")) if net.has_power and net.has_gas else ():
         lines[f"  {own}"] = with_interval(f"expected_{own}_shed_mw")
         lines[f"    due to {other} damage"] = with_interval(f"{own}_shed_due_to_{other}_mw")
+    if recovery := result.recovery:
+        ends = (
+            "   95 % interval {} to {}".format(*map(figure, result.energy_ci95)) if result.energy_ci95 else ""
+        )
+        lines["Expected energy not served"] = f"{figure(recovery.expected_energy_not_served_mwh)} MWh{ends}"
+        lines["Time to 90 % restored"] = f"{figure(recovery.hours_to_90_percent)} h"
     lines |= {
         "Probability of shed (PLC)": with_interval("shed_probability", ""),
         "Served fraction": f"{result.served_fraction:.6f}",
@@ -108,7 +146,7 @@ def _print(result: Any) -> None:
         "States": f"{result.states_solved:,} solved{reused}; {result.states_failed:,} failed",
     }
     for label, text in lines.items():
-        print(f"{label:27}{text}")
+        print(f"{label:28}{text}")
     top = result.ranking.head(_SHOWN).dropna(axis=1, how="all")
     if len(top):
         print("\nComponents that matter most (importance: the drop in expected shed if it never failed)")

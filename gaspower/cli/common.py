@@ -2,6 +2,7 @@
 
 import argparse
 import ctypes
+import io
 import json
 import os
 import sys
@@ -105,3 +106,11 @@ def print_json(value: Any) -> None:
 def figure(value: float) -> str:
     """Four significant digits, and every digit before the point."""
     return f"{value:.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+
+
+def save_figure(figure: Any, folder: str, name: str) -> None:
+    from gaspower.data.output import atomic_write
+
+    picture = io.BytesIO()
+    figure.savefig(picture, format="png", dpi=150)
+    atomic_write(os.path.join(folder, name), picture.getvalue())

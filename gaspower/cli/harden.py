@@ -1,12 +1,10 @@
 """`gaspower harden`."""
 
 import argparse
-import io
-from pathlib import Path
 from typing import Any
 
-from gaspower.cli.assess import add_hazard, add_sweep_options, print_result, sweep_options
-from gaspower.cli.common import figure
+from gaspower.cli.assess import add_hazard, add_recovery, add_sweep_options, print_result, sweep_options
+from gaspower.cli.common import figure, save_figure
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -16,20 +14,28 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     goal.add_argument(
         "--target-mw", type=float, metavar="MW", help="find the cheapest plan for this expected shed"
     )
+    goal.add_argument(
+        "--target-mwh", type=float, metavar="MWH", help="or for this expected energy not served"
+    )
+    add_recovery(parser, "minimise the expected energy not served, in place of the shed")
     add_sweep_options(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     from gaspower.resilience.hardening.harden import harden
 
-    plan = harden(args.case, args.hazard, budget=args.budget, target_mw=args.target_mw, **sweep_options(args))
+    plan = harden(
+        args.case,
+        args.hazard,
+        budget=args.budget,
+        target_mw=args.target_mw,
+        target_mwh=args.target_mwh,
+        **sweep_options(args),
+    )
     if args.output is not None:
-        from gaspower.data.output import atomic_write
         from gaspower.reports import plot_frontier
 
-        picture = io.BytesIO()
-        plot_frontier(plan).savefig(picture, format="png", dpi=150)
-        atomic_write(Path(args.output, "frontier.png"), picture.getvalue())
+        save_figure(plot_frontier(plan), args.output, "frontier.png")
     print_result(args, plan, _print)
     return 0 if plan.met else 1
 
@@ -44,6 +50,13 @@ def _print(plan: Any) -> None:
     low, high = plan.check.ci95
     checked = figure(plan.check.expected_shed_mw)
     print(f"Check          {checked} MW after, 95 % interval {figure(low)} to {figure(high)}")
+    if plan.check.recovery:
+        energies = plan.expected_energy_before_mwh, plan.expected_energy_after_mwh, *plan.check.energy_ci95
+        print(
+            "Energy lost    {} MWh before, {} MWh after, 95 % interval {} to {}".format(
+                *map(figure, energies)
+            )
+        )
     if len(plan.schemes):
         print("\nNamed schemes")
         print(_text(plan.schemes.drop(columns="harden").reset_index()))

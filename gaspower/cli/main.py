@@ -21,6 +21,7 @@ COMMANDS = {
     "solve": "least curtailment or cost, for one outage state or a file of them",
     "assess": "expected curtailment under a hazard, and the components that matter most",
     "harden": "the best hardening plan for a budget, or the cheapest for a target",
+    "restore": "the order of repairs with the least energy not served",
     "compare": "formulations, solvers and schemes side by side",
     "study": "run one of the four published studies",
     "convert": "join power, gas and link files into one case",

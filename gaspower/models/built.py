@@ -84,6 +84,11 @@ def copies(model: pyo.Block) -> dict[str, Built]:
     return {f"{block.name}." * (len(blocks) > 1): getattr(block, _ATTRIBUTE) for block in blocks}
 
 
+def forget(model: pyo.Block) -> None:
+    """From now on `model` is any Pyomo block, since its indicators no longer say what state it is in."""
+    delattr(model, _ATTRIBUTE)
+
+
 def raw_bounds(variable: Any) -> tuple[Any, Any, Any]:
     """The very objects that were given. `lower` and `upper` make new expressions at each call."""
     return variable._lb, variable._ub, variable.domain  # noqa: SLF001

@@ -3,6 +3,7 @@
 A failed node takes its attachments with it. An island without a source is dead, and counts as failed.
 """
 
+from collections.abc import Iterator, Sequence
 from itertools import compress, pairwise
 
 import numpy as np
@@ -39,6 +40,25 @@ class Indicators:
             self._gas_states[gas] = self._gas.values(gas)
         values, unfuelled = self._gas_states[gas]
         return values | self._power.values(power, unfuelled)
+
+    def direct_effects(self, outages: Sequence[Outage]) -> Iterator[list[tuple[str, int, float]]]:
+        """For each outage, the name, position and value of the indicators that it changes by itself.
+
+        That leaves out dead islands, which depend on the other outages.
+        """
+
+        def direct(state: State) -> Values:
+            power, gas = self.split(state)
+            values, unfuelled = self._gas.values(gas, islands=False)
+            return values | self._power.values(power, unfuelled, islands=False)
+
+        intact = direct(())
+        for outage in outages:
+            yield [
+                (name, i, float(array[i]))
+                for name, array in direct((outage,)).items()
+                for i in np.flatnonzero(array != intact[name]).tolist()
+            ]
 
 
 def _stranded(island: np.ndarray, load: np.ndarray) -> np.ndarray:
@@ -90,7 +110,7 @@ class _PowerIndicators:
         self.numbers = np.arange(len(buses))
         self._islands: tuple[bytes | None, np.ndarray] = None, self.numbers
 
-    def values(self, state: State, unfuelled: list[int]) -> Values:
+    def values(self, state: State, unfuelled: list[int], islands: bool = True) -> Values:
         n = len(self.numbers)
         if not n:
             return {}
@@ -104,6 +124,13 @@ class _PowerIndicators:
             self._follow_buses(on)
             self._follow_buses(capacity)
         capacity[self.parts["gen"]][self.unlimited] = 1
+        shares = {
+            f"power.{kind}_{name}": array[part]
+            for kind, part in self.parts.items()
+            for name, array in (("on", on), ("capacity", capacity))
+        }
+        if not islands:
+            return shares
         if (key := branch_on.tobytes()) != self._islands[
             0
         ]:  # neighbouring states often differ only in deratings
@@ -133,9 +160,7 @@ class _PowerIndicators:
             self._follow_buses(on)
             values["power.reference_of"][~live] = self.numbers[~live]
         values["power.reference"] = (values["power.reference_of"] == self.numbers).astype(float)
-        for kind, part in self.parts.items():
-            values[f"power.{kind}_on"], values[f"power.{kind}_capacity"] = on[part], capacity[part]
-        return values | {"power.island": island}
+        return values | shares | {"power.island": island}
 
     def _through_lines(
         self, live: np.ndarray, island: np.ndarray, on: np.ndarray
@@ -178,7 +203,7 @@ class _GasIndicators:
         self.supplies = np.array([supply.flow_max > 0 for supply in gas.supplies.values()], dtype=bool)
         self.must_run, self.demand = column(gas.supplies, "flow_min") > 0, column(gas.demands, "flow")
 
-    def values(self, state: State) -> tuple[Values, list[int]]:
+    def values(self, state: State, islands: bool = True) -> tuple[Values, list[int]]:
         """The indicators, and the positions of the generators that no gas can reach."""
         gas = self.gas
         left = {kind: np.ones(len(table)) for kind, table in self.tables.items()}
@@ -205,13 +230,15 @@ class _GasIndicators:
             stranded = _stranded(island, np.bincount(self.demand_at, load.clip(0), len(island)))
             must_run = _holds(island, self.supply_at[self.must_run & supplying])
             live &= ~(stranded & must_run) | _holds(island, np.r_[self.demand_at[load > 0], self.plant_at])
-        on["junction"] = (live | _holds(island, injects[~stranded[injects]])).astype(float)
-        follow(on["junction"])
+        if islands:
+            on["junction"] = (live | _holds(island, injects[~stranded[injects]])).astype(float)
+            follow(on["junction"])
         values = {f"gas.{kind}_on": array for kind, array in on.items()} | {
             "gas.stage_capacity": np.where(left["arc"] > 0, left["arc"], 1)[self.stage_arc],
             "gas.supply_capacity": np.where(left["supply"] > 0, left["supply"], 1),
-            "gas.island": island,
         }
+        if islands:
+            values["gas.island"] = island
         if self.cost:
             values["gas.stranded"] = stranded.astype(float)
         if self.closable:

@@ -7,6 +7,7 @@ from gaspower.reports.charts import plot_convergence, plot_exceedance, plot_load
 from gaspower.reports.frontier import plot_frontier
 from gaspower.reports.maps import plot_network, plot_risk
 from gaspower.reports.profile import plot_profile
+from gaspower.reports.recovery import plot_gantt, plot_recovery
 from gaspower.reports.report import write_report
 from gaspower.reports.state import plot_state
 
@@ -14,10 +15,12 @@ __all__ = [
     "plot_convergence",
     "plot_exceedance",
     "plot_frontier",
+    "plot_gantt",
     "plot_loads",
     "plot_network",
     "plot_profile",
     "plot_ranking",
+    "plot_recovery",
     "plot_risk",
     "plot_state",
     "write_report",

@@ -12,6 +12,7 @@ from gaspower.reports.charts import nothing_shed, plot_exceedance, plot_loads, p
 from gaspower.reports.geometry import Geometry
 from gaspower.reports.maps import draw_network, draw_risk
 from gaspower.reports.markup import Html, join, picture, table, tag
+from gaspower.reports.recovery import plot_recovery
 from gaspower.reports.style import axes_within
 from gaspower.reports.words import describe, number, percent, titled
 
@@ -64,6 +65,32 @@ def exceedance(assessment: "Assessment") -> Html:
     heads = ("Total shed above", "Probability")
     figure = picture(plot_exceedance(assessment, ax=axes_within()), "Exceedance curve", caption)
     return section("exceedance", title, lead, figure, table(heads, rows))
+
+
+def recovery(assessment: "Assessment") -> Html:
+    if not (found := assessment.recovery):
+        return join([])
+    lead = (
+        f"{number(found.expected_energy_not_served_mwh)} MWh go unserved on average, from the earthquake to "
+    )
+    lead += "the last repair. Of the load that is lost at first, half is back after "
+    lead += f"{number(found.hours_to(0.5), 3)} hours, and 90 % after {number(found.hours_to_90_percent, 3)}."
+    shown = found.curve[found.curve.hour.isin([0, 3, 6, 12, *24 * 2 ** np.arange(9)])]
+    rows = [
+        (number(r.hour), number(r.shed_mw), f"{number(r.low_mw)} to {number(r.high_mw)}")
+        for r in shown.itertuples()
+    ]
+    caption = (
+        f"The mean of {found.samples:,} recoveries. The band is the error of that mean, not their range."
+    )
+    figure = picture(plot_recovery(assessment, ax=axes_within()), "Recovery curve", caption)
+    return section(
+        "recovery",
+        "How long it lasts",
+        lead,
+        figure,
+        table(("Hour", "Expected shed (MW)", "95 % band"), rows),
+    )
 
 
 def loads(assessment: "Assessment") -> Html:

@@ -2,6 +2,8 @@
 
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from gaspower.reports.style import DAMAGE, LITERAL, MUTED, POWER, SMALL, chart, figure_of, label
 from gaspower.reports.words import short
 
@@ -24,20 +26,20 @@ def plot_frontier(plan: "Plan", *, ax: "Axes | None" = None) -> "Figure":
         >>> figure = gp.reports.plot_frontier(gp.harden("rts79", hazard, budget=5, workers=0))
     """
     ax, frontier, schemes = chart(ax, height=4), plan.frontier, plan.schemes
+    column, target = frontier.columns[1], plan.target_mw if plan.target_mwh is None else plan.target_mwh
+    after = plan.expected_energy_after_mwh if plan.check.recovery else plan.expected_shed_after_mw
     # Steps, since a plan between two others need not exist.
-    ax.step(
-        frontier.cost, frontier.expected_shed_mw, "o-", where="post", color=POWER, ms=4, label="Best plans"
-    )
+    ax.step(frontier.cost, frontier[column], "o-", where="post", color=POWER, ms=4, label="Best plans")
     if len(schemes):
-        ax.plot(schemes.cost, schemes.expected_shed_mw, "D", color=MUTED, ms=5, label="Named schemes")
+        ax.plot(schemes.cost, schemes[column], "D", color=MUTED, ms=5, label="Named schemes")
     if plan.budget is not None:
         ax.axvline(plan.budget, color=MUTED, linestyle=":", linewidth=1, label="Budget")
-    if plan.target_mw is not None:
-        ax.axhline(plan.target_mw, color=MUTED, linestyle=":", linewidth=1, label="Target")
-    if plan.budget is not None or plan.target_mw is not None:
-        ax.plot(plan.cost, plan.expected_shed_after_mw, "*", color=DAMAGE, ms=13, label="Chosen plan")
+    if target is not None:
+        ax.axhline(target, color=MUTED, linestyle=":", linewidth=1, label="Target")
+    if plan.budget is not None or target is not None:
+        ax.plot([plan.cost], np.array([after]), "*", color=DAMAGE, ms=13, label="Chosen plan")
     ax.set_xlabel(f"Cost ({short(plan.currency)})" if plan.currency else "Cost", **LITERAL)
-    ax.set_ylabel("Expected shed (MW)")
+    ax.set_ylabel("Expected energy not served (MWh)" if plan.check.recovery else "Expected shed (MW)")
     ax.margins(0.06)
     ax.update_datalim([(0, 0)])
     ax.autoscale_view()
@@ -49,7 +51,7 @@ def plot_frontier(plan: "Plan", *, ax: "Axes | None" = None) -> "Figure":
 def _name_schemes(ax: "Axes", plan: "Plan") -> None:
     """A name that would cover another moves up a line."""
     taken: list[tuple[float, float]] = []
-    points = plan.schemes[["cost", "expected_shed_mw"]].dropna().sort_values("expected_shed_mw")
+    points = plan.schemes.iloc[:, :2].dropna().sort_values(plan.schemes.columns[1])
     for name, *point in points.itertuples():
         x, y = ax.transLimits.transform(point)
         lines = 0

@@ -54,6 +54,10 @@ def _indices(assessment: "Assessment") -> dict[str, str]:
         "Demand served": percent(assessment.served_fraction),
         "Worst 5 % (CVaR)": _mw(assessment.cvar(0.95)),
     }
+    if recovery := assessment.recovery:
+        ends = " ({} to {})".format(*map(number, recovery.energy_ci95)) if recovery.energy_ci95 else ""
+        indices["Expected energy not served"] = f"{number(recovery.expected_energy_not_served_mwh)} MWh{ends}"
+        indices["Time to 90 % restored"] = f"{number(recovery.hours_to_90_percent, 3)} h"
     if assessment.net.has_power and assessment.net.has_gas:
         for own, other in (("power", "gas"), ("gas", "power")):
             title = f"{own.capitalize()} shed"

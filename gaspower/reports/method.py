@@ -66,6 +66,7 @@ def assumptions(assessment: "Assessment") -> Html:
     if doubts := summary({kind: net.table(kind) for kind in TABLES}, net.gas, net.coordinates):
         right = [tag("h3", "Warnings about the network"), bullets(doubts), *right]
     model = [tag("h3", "Model"), bullets(_model(assessment))]
+    model += [tag("h3", "Repairs"), bullets(assessment.recovery.assumptions)] if assessment.recovery else []
     columns = (left + model, right) if right else (left, model)
     pair = tag("div.pair", *(tag("div", *column) for column in columns if column))
     return tag("section", tag("h2", "Assumptions"), pair, id="assumptions")
@@ -73,7 +74,8 @@ def assumptions(assessment: "Assessment") -> Html:
 
 def _model(assessment: "Assessment") -> list[str]:
     net, options = assessment.net, assessment.options
-    found = ["Each damaged state is one steady state at the case's demand, with no repair and no dynamics."]
+    repair = "" if assessment.recovery else "no repair and "
+    found = [f"Each damaged state is one steady state at the case's demand, with {repair}no dynamics."]
     if options.policy != "optimal":
         found.append(f"Load is shed by the {options.policy} rule, not by optimisation.")
     else:

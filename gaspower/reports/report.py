@@ -23,6 +23,7 @@ _HEAD = Html(
 _SECTIONS = (
     findings.maps,
     findings.exceedance,
+    findings.recovery,
     findings.loads,
     findings.ranking,
     method.convergence,

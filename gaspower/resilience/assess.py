@@ -1,19 +1,16 @@
 """Estimate what a hazard does to a network."""
 
-import os
 import warnings
 from collections.abc import Mapping
 from dataclasses import asdict
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from gaspower.data.io import as_network, is_model
 from gaspower.data.network import Network
-from gaspower.errors import InputError, InputWarning, unknown, whole_number
+from gaspower.errors import InputWarning
 from gaspower.formulations.options import AnyOptions, Options
 from gaspower.resilience.assessment import Assessment
 from gaspower.resilience.coupling import shed_due_to_other
@@ -30,15 +27,16 @@ from gaspower.resilience.estimators.states import (
 )
 from gaspower.resilience.importance import Importance, importance
 from gaspower.resilience.record import run_record
+from gaspower.resilience.restoration.earthquakes import Earthquakes, Repairs
+from gaspower.resilience.restoration.expected import expected_recovery
+from gaspower.resilience.restoration.inputs import CrewsLike
+from gaspower.resilience.restoration.losses import Solved
+from gaspower.resilience.setup import Folder, is_large, network_and_options, open_sweep
 from gaspower.seismic import Hazard, load_hazard
-from gaspower.sweep.job import make_job, rough_seconds
-from gaspower.sweep.sweep import Sweep
+from gaspower.sweep.job import rough_seconds
 
 if TYPE_CHECKING:
     from pyomo.core import Block
-
-Folder = str | os.PathLike[str]
-_LARGE_BUSES = 500
 
 
 def assess(
@@ -51,6 +49,9 @@ def assess(
     rel_error: float | None = None,
     max_solves: int | None = None,
     seed: int = 0,
+    recovery: bool = False,
+    crews: CrewsLike = None,
+    ordering: str = "priority",
     workers: int | None = None,
     scheduler: Any = None,
     output: Folder | None = None,
@@ -70,6 +71,9 @@ def assess(
         rel_error: Or stop when half the 95 % interval is within this share of the estimate.
         max_solves: Stop at about so many solved states.
         seed: Of the random draws.
+        recovery: Follow the repairs too, for the expected energy not served and the recovery curve.
+        crews: With `recovery`, in place of the hazard's: a number for one pool, or numbers by carrier.
+        ordering: With `recovery`: "priority", or "search" to order each state's repairs as `restore` does.
         workers: The most processes to use: all cores by default, and 0 to solve in this process.
         scheduler: The address of a Dask scheduler, or a client.
         output: A folder for the results and the solved states, which later runs reuse.
@@ -87,10 +91,14 @@ def assess(
     hazard = load_hazard(hazard, net)
     damage = hazard.damage(net)
     effort.check(damage)
+    repairs = Repairs.of(recovery, crews, ordering, rel_error)
+    quakes = Earthquakes(net, hazard, damage, repairs) if repairs else None
     with open_sweep(net, model, workers, scheduler, output, progress, source[0]) as sweep:
         shed = Shed(damage, sweep, float(net.loads.demand_mw.sum()), is_large(net))
-        record = run_record(*source, net, hazard, asdict(effort), model)
-        assessment, _ = run(shed, net, hazard, model, effort, record)
+        record = run_record(
+            *source, net, hazard, asdict(effort) | (repairs.arguments if repairs else {}), model
+        )
+        assessment, _ = run(shed, net, hazard, model, effort, record, quakes=quakes)
     if assessment.states_failed:
         warnings.warn(assessment.notes[0], RuntimeWarning, stacklevel=2)
     if output is not None:
@@ -100,43 +108,10 @@ def assess(
 
 def prepare(case: Any, options: Mapping[str, Any], effort: Effort) -> tuple[Network, Options, Effort]:
     """Check the arguments, and fill in defaults."""
-    valid = [*vars(effort), "workers", "scheduler", "output", "progress", *vars(Options())]
-    for name in options.keys() - valid:
-        raise unknown("argument", name, valid)
-    if is_model(case):
-        from gaspower.solvers.own_model import model_options, only_copy
-
-        model, case = model_options(case, options), only_copy(case, "an assessment").system.net
-    else:
-        model = Options.of(options)
-    if model.objective != "curtailment":
-        raise InputError("risk is measured as shed, so the objective must be curtailment")
-    net = as_network(case).copy()
-    if net.loads.empty:
-        raise InputError(f"{net.name} has no load, so nothing can be shed")
+    net, model = network_and_options(case, options, [*vars(effort), "recovery", "crews", "ordering"])
     for name in effort.unused():
         warnings.warn(f"the {effort.estimator} estimator does not use {name}", InputWarning, stacklevel=3)
     return net, model, effort.completed(rough_seconds(net, model))
-
-
-def open_sweep(
-    net: Network,
-    model: Options,
-    workers: int | None,
-    scheduler: Any,
-    output: Folder | None,
-    progress: bool,
-    source: Any = None,
-) -> Sweep:
-    whole_number("workers", workers, 0)
-    return Sweep(
-        make_job(net, model, source if is_model(source) else None),
-        workers=workers,
-        scheduler=scheduler,
-        folder=None if output is None else Path(output),
-        progress=progress,
-        seconds_per_state=rough_seconds(net, model),
-    )
 
 
 def run(
@@ -147,6 +122,7 @@ def run(
     effort: Effort,
     record: dict[str, Any],
     ranking: bool = True,
+    quakes: Earthquakes | None = None,
 ) -> tuple[Assessment, Weighted]:
     rng = np.random.default_rng(effort.seed)
     history = []
@@ -163,10 +139,15 @@ def run(
         for a, b in (("power", "gas"), ("gas", "power"))
     }
     states, load_shed = _states(shed, rows, len(net.loads))
-    failed = {
-        picks: outcome for picks, outcome in (shed.known | shed.totals).items() if np.isnan(outcome.shed_mw)
-    }
-    failures = [(_text(shed, picks), outcome.status, outcome.message) for picks, outcome in failed.items()]
+    along = Solved(shed.sweep, shed.demand_mw, shed.large)
+    recovery, remarks = expected_recovery(quakes, shed, rows, result, effort, along) if quakes else (None, [])
+    outcomes = {
+        shed.state(p): o for p, o in (shed.known | shed.totals).items() if np.isnan(o.shed_mw)
+    } | along.known
+    failures = [
+        (" ".join(map(str, s)), o.status, o.message) for s, o in outcomes.items() if np.isnan(o.shed_mw)
+    ]
+    solved = len(shed.known) + len(shed.totals) + len(along.known)
     converged = None
     if effort.rel_error:
         goal = max(effort.rel_error * result.mean, shed.precision_mw)
@@ -190,24 +171,22 @@ def run(
         power_shed_due_to_gas_mw=due["power_shed_due_to_gas_mw"][0],
         gas_shed_due_to_power_mw=due["gas_shed_due_to_power_mw"][0],
         converged=converged,
-        states_solved=len(shed.known) + len(shed.totals),
+        states_solved=solved,
         states_reused=sum(shed.state(picks) in shed.sweep.reused for picks in shed.known)
-        + shed.totals_reused,
+        + shed.totals_reused
+        + along.reused,
+        recovery=recovery,
         components=components,
         states=states,
         failures=pd.DataFrame(failures, columns=["out", "status", "message"]),
         history=table,
-        notes=_notes(shed, effort, rows, result, len(failed), converged),
+        notes=_notes(shed, effort, rows, result, (len(failures), solved), converged) + remarks,
         record=record,
         _damaged=damaged,
         _load_shed=load_shed,
         _tolerance_mw=shed.tolerance_mw,
     )
     return assessment, rows
-
-
-def is_large(net: Network) -> bool:
-    return len(net.buses) >= _LARGE_BUSES
 
 
 def _intervals(shed: Shed, rows: Weighted, net: Network) -> dict[str, tuple[float, float]]:
@@ -279,16 +258,21 @@ def _states(shed: Shed, rows: Weighted, loads: int) -> tuple[pd.DataFrame, spars
 
 
 def _notes(
-    shed: Shed, effort: Effort, rows: Weighted, result: Estimate, failed: int, converged: bool | None
+    shed: Shed,
+    effort: Effort,
+    rows: Weighted,
+    result: Estimate,
+    counts: tuple[int, int],
+    converged: bool | None,
 ) -> list[str]:
-    notes = []
+    notes, (failed, solved) = [], counts
     span = f"between {result.low:.4g} and {result.high:.4g} MW"
     if failed:
         effect = (
             f"this estimate lies {span}" if effort.estimator == "iise" else "the interval allows for that"
         )
         notes.append(
-            f"{failed} of {len(shed.known) + len(shed.totals)} states could not be solved. Each may shed "
+            f"{failed} of {solved} states could not be solved. Each may shed "
             f"anything from nothing to all demand: {effect}. The indices give each the mean shed of solved "
             "states with as many outages."
         )

@@ -17,6 +17,7 @@ from gaspower.errors import InputError, unknown
 from gaspower.formulations.options import Options
 from gaspower.resilience.geojson import feature_collection
 from gaspower.resilience.record import FORMAT
+from gaspower.resilience.recovery import Recovery
 from gaspower.seismic import Hazard
 
 
@@ -38,6 +39,8 @@ class Assessment:
     #: How much less of one carrier would be shed if the other were never damaged.
     power_shed_due_to_gas_mw: float = 0.0
     gas_shed_due_to_power_mw: float = 0.0
+    #: Energy not served and the recovery curve, if they were asked for.
+    recovery: Recovery | None = None
     #: Whether the requested relative error was met, or None if none was requested.
     converged: bool | None
     #: Distinct states that this assessment needed, and how many of them came from the output folder.
@@ -81,6 +84,14 @@ class Assessment:
         """Also known as PLC, the probability of load curtailment."""
         shed = self.states.shed_mw
         return float(np.clip(self._mean((shed > self._tolerance_mw).where(shed.notna())), 0, 1))
+
+    @property
+    def expected_energy_not_served_mwh(self) -> float | None:
+        return self.recovery.expected_energy_not_served_mwh if self.recovery else None
+
+    @property
+    def energy_ci95(self) -> tuple[float, float] | None:
+        return self.recovery.energy_ci95 if self.recovery else None
 
     @property
     def served_fraction(self) -> float:
@@ -169,6 +180,7 @@ class Assessment:
             "intervals": {name: list(ends) for name, ends in self.intervals.items()},
             "cvar95_mw": self.cvar(0.95),
             "cvar99_mw": self.cvar(0.99),
+            **(self.recovery.to_dict() if self.recovery else {}),
             **{name: getattr(self, name) for name in work},
             "components": components,
             "failures": self.failures.to_dict("records"),
@@ -179,6 +191,8 @@ class Assessment:
         """Write the tables as CSV, the network as GeoJSON, and the indices and run record as JSON."""
         tables = ("components", "loads", "exceedance", "history", "states", "failures")
         files = {f"{name}.csv": csv_text(getattr(self, name)) for name in tables}
+        if self.recovery:
+            files["recovery.csv"] = csv_text(self.recovery.curve)
         files["summary.json"] = json_text({"format_version": FORMAT} | self.to_dict())
         files["run.json"] = json_text(self.record)
         features = feature_collection(self.net, self.hazard, self.components, self.loads)

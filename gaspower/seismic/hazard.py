@@ -23,6 +23,7 @@ from gaspower.seismic.fragility.hardening import Hardening
 from gaspower.seismic.keys import Place
 from gaspower.seismic.model import Model
 from gaspower.seismic.places.layout import Sites
+from gaspower.seismic.repair import Repair
 from gaspower.seismic.shaking.base import Shaking
 from gaspower.seismic.shaking.ground import GROUND_FAILURE, MEASURES
 
@@ -52,7 +53,8 @@ class Hazard:
         self._tables = copy.deepcopy(tables)
         self.description = self._model.description
         self.hardening = self._model.hardening or Hardening()
-        self.hardening.routes = self._model.routes
+        self.repair = self._model.repair or Repair()
+        self.hardening.routes = self.repair.routes = self._model.routes
 
     def copy(self, name: str | None = None, **tables: Any) -> "Hazard":
         """A copy with whole top-level keys replaced. None removes a key."""
@@ -205,7 +207,7 @@ def hazard_at(name: str, tables: dict[str, Any], place: Place) -> Hazard:
 def _plain(value: Any) -> Any:
     """Nested lists that are equal where two parts of a hazard are."""
     if dataclasses.is_dataclass(value):
-        fields = [f.name for f in dataclasses.fields(value) if f.init]
+        fields = [f.name for f in dataclasses.fields(value) if f.init and f.name != "repair"]
         return [type(value).__name__, [(name, _plain(getattr(value, name))) for name in fields]]
     if isinstance(value, dict):
         return [(name, _plain(value[name])) for name in sorted(value)]

@@ -4,6 +4,7 @@ Each part of a hazard is a dataclass whose fields are its keys. A field carries 
 """
 
 import dataclasses
+import difflib
 import math
 import os
 from collections.abc import Callable, Iterable, Mapping
@@ -14,7 +15,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from gaspower.data.units import share
-from gaspower.errors import InputError, unknown
+from gaspower.errors import InputError, unknown, warn
 
 T = TypeVar("T")
 _NUMBERS = (int, float, np.integer, np.floating)
@@ -179,6 +180,14 @@ def table(parser: Parser, names: Iterable[str] | None = None) -> Parser:
 
 def nested(part: Callable[..., Any]) -> Parser:
     return lambda value, place: build(part, value, place)
+
+
+def warn_if_misspelt(name: Any, valid: Iterable[str], place: Place) -> None:
+    """For a column that is otherwise ignored."""
+    for meant in difflib.get_close_matches(str(name).lower(), list(valid), 1, 0.6):
+        warn(
+            f"{place.source.partition(', line')[0]}: the column {name} is ignored. Is it meant to be {meant}?"
+        )
 
 
 def _shown(value: Any) -> str:

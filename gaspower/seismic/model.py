@@ -16,6 +16,7 @@ from gaspower.seismic.keys import Place, key
 from gaspower.seismic.places import zones
 from gaspower.seismic.places.layout import ROLES
 from gaspower.seismic.probabilities import probabilities as read_probabilities
+from gaspower.seismic.repair import Repair
 from gaspower.seismic.shaking.base import Shaking, Uniform, Zoned
 from gaspower.seismic.shaking.ellipses import Ellipse, Elliptical
 from gaspower.seismic.shaking.gmm import GroundMotionModel
@@ -99,6 +100,7 @@ class Model:
     materials: dict[str, Material] = key(_materials, {})
     counts: Counts | None = key(keys.nested(Counts), None)
     hardening: Hardening | None = key(keys.nested(Hardening), None)
+    repair: Repair | None = key(keys.nested(Repair), None)
 
     def __post_init__(self) -> None:
         if self.shaking is None:

@@ -22,6 +22,8 @@ _SAMPLES = 10_000
 _ORDER = 2
 _REL_ERROR = 0.01
 _WORK_SECONDS = 30
+#: The default limit on solves is at least the first, or the second for a target that the user set.
+_FEWEST, _FEWEST_IF_ASKED = 300, 3000
 
 Steps = Iterator[tuple[Weighted, Estimate]]
 
@@ -70,7 +72,8 @@ class Effort:
             else:
                 done.samples = _SAMPLES
         if done.rel_error and done.max_solves is None:
-            done.max_solves = int(np.clip(round(_WORK_SECONDS / seconds_per_state, -2), 300, 50_000))
+            fewest = _FEWEST_IF_ASKED if self.rel_error else _FEWEST
+            done.max_solves = int(np.clip(round(_WORK_SECONDS / seconds_per_state, -2), fewest, 50_000))
         return done
 
     def check(self, damage: Damage) -> None:
@@ -92,7 +95,7 @@ class Effort:
 
 def steps(shed: Shed, effort: Effort, rng: np.random.Generator) -> Steps:
     """Better and better estimates. The last is the answer."""
-    if effort.estimator == "sampling" or (effort.estimator == "hybrid" and shed.heavy and not effort.order):
+    if effort.estimator == "sampling" or (effort.estimator == "hybrid" and shed.crowded and not effort.order):
         return _sampling(shed, effort, rng)
     if effort.estimator != "hybrid":
         return _by_order(shed, effort)
@@ -106,10 +109,10 @@ def _sampling(shed: Shed, effort: Effort, rng: np.random.Generator) -> Steps:
     tally, most = Tally(), effort.samples or 10**8
     while tally.draws < most:
         n = max(tally.draws // (4 if effort.rel_error else 1), 100)
-        if shed.heavy and effort.rel_error:  # every draw is a dear solve
+        if shed.crowded and effort.rel_error:  # every draw is a dear solve
             n = max(tally.draws // 8, 32) if tally.draws else 64
         n = min(n, most - tally.draws)
-        if shed.heavy and effort.max_solves:
+        if shed.crowded and effort.max_solves:
             n = max(min(n, effort.max_solves - tally.draws), 2)
         rows = sample(shed.damage, n, rng, tally)
         result = estimate(shed, rows)

@@ -90,8 +90,13 @@ class Shed:
 
     @property
     def heavy(self) -> bool:
-        """Whether a large grid is so damaged that no state recurs, and none tells much about another."""
-        return self.large and self.damage.probabilities().sum() > _HEAVY
+        """Whether a large grid is `crowded`."""
+        return self.large and self.crowded
+
+    @property
+    def crowded(self) -> bool:
+        """Whether so much is damaged that no state recurs, and none tells much about another."""
+        return self.damage.probabilities().sum() > _HEAVY
 
     @property
     def solves(self) -> int:

@@ -7,26 +7,36 @@ from numbers import Real
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
-import pandas as pd
 
 from gaspower.data.network import Network
 from gaspower.data.state import parse_state
 from gaspower.errors import InputError
 from gaspower.formulations.options import AnyOptions
-from gaspower.resilience.assess import Folder, is_large, open_sweep, prepare, run
+from gaspower.resilience.assess import prepare, run
 from gaspower.resilience.assessment import Assessment
-from gaspower.resilience.estimators.choice import Effort
+from gaspower.resilience.estimators.choice import Effort, steps
 from gaspower.resilience.estimators.states import Shed
-from gaspower.resilience.hardening.measures import NOTHING, Measures
+from gaspower.resilience.hardening.lasting import Lasting
+from gaspower.resilience.hardening.measures import Measures
 from gaspower.resilience.hardening.paired import PairedPlanner
 from gaspower.resilience.hardening.plan import Plan
 from gaspower.resilience.hardening.planner import Planner
+from gaspower.resilience.hardening.tables import Units, frontier_table, scheme_table
 from gaspower.resilience.record import run_record
-from gaspower.seismic import Hazard, load_hazard
+from gaspower.resilience.restoration.earthquakes import Earthquakes, Repairs
+from gaspower.resilience.restoration.inputs import CrewsLike
+from gaspower.resilience.restoration.losses import Solved
+from gaspower.resilience.setup import Folder, is_large, open_sweep
+from gaspower.seismic import Damage, Hazard, load_hazard
 from gaspower.sweep.job import rough_seconds
 
 if TYPE_CHECKING:
     from pyomo.core import Block
+
+_ENERGY_NOTE = (
+    "Plans were compared as if outages lasted independently, after the waits of the network as it stands. "
+    "The energies before and after are fresh estimates; those of the schemes and the frontier are rough."
+)
 
 
 def harden(
@@ -35,6 +45,10 @@ def harden(
     *,
     budget: float | None = None,
     target_mw: float | None = None,
+    recovery: bool = False,
+    target_mwh: float | None = None,
+    crews: CrewsLike = None,
+    ordering: str = "priority",
     schemes: Mapping[str, Sequence[str]] | None = None,
     samples: int | None = None,
     rel_error: float | None = None,
@@ -57,6 +71,10 @@ def harden(
         hazard: A `Hazard`, "random", the name of one of the case's own, or a file.
         budget: The most that the plan may cost.
         target_mw: The most expected shed that it may leave.
+        recovery: Minimise the expected energy not served, in place of the shed.
+        target_mwh: The most of that energy that the plan may leave. It implies `recovery`.
+        crews: As for `assess`.
+        ordering: As for `assess`.
         schemes: By name, the components that get a spare, in place of the hazard's own schemes.
         samples: Stop after the work of so many plain draws.
         rel_error: Or stop when half the 95 % interval is within this share of the estimate.
@@ -74,61 +92,76 @@ def harden(
         >>> gp.harden("rts79", hazard, budget=5, workers=0).harden
         ['bus:3']
     """
-    _check_goal(budget, target_mw)
+    _check_goal(budget, target_mw, target_mwh, recovery)
+    repairs = Repairs.of(recovery or target_mwh is not None, crews, ordering, rel_error)
+    target = target_mw if target_mwh is None else target_mwh
     source = net, hazard
     net, model, effort = prepare(net, options, Effort("hybrid", samples, None, rel_error, max_solves, seed))
     hazard = load_hazard(hazard, net)
     named = _schemes(net, hazard.hardening.schemes if schemes is None else schemes)
     damage = hazard.damage(net)
-    measures = Measures(net, hazard, damage, np.random.default_rng([effort.seed, 2]))
-    if np.isinf(measures.costs[:, NOTHING + 1 :]).all() and not (budget is target_mw is None and named):
-        raise InputError(
-            f"nothing that {hazard.name} can damage has a cost of hardening: fill in the column harden_cost "
-            f"of {net.name}, or give the hazard a [hardening] table"
-        )
+    quakes = Earthquakes(net, hazard, damage, repairs) if repairs else None
     arguments = {"budget": budget, "target_mw": target_mw, "schemes": named} | asdict(effort)
+    arguments |= {"target_mwh": target_mwh} | repairs.arguments if repairs else {}
     del arguments["estimator"], arguments["order"]
     record = run_record(*source, net, hazard, arguments, model)
     solves = effort.max_solves or Effort().completed(rough_seconds(net, model)).max_solves or 0
+    _check_costs(net, hazard, damage, needed=not (budget is target is None and named))
 
     with open_sweep(net, model, workers, scheduler, output, progress, source[0]) as sweep:
         shed = Shed(damage, sweep, float(net.loads.demand_mw.sum()), is_large(net))
+        view = (
+            Lasting(net, hazard, damage, repairs, Solved(sweep, shed.demand_mw, shed.large))
+            if repairs
+            else None
+        )
+        measures = Measures(net, hazard, damage, np.random.default_rng([effort.seed, 2]), view)
         planner = (
             PairedPlanner(measures, shed, effort.seed)
             if shed.heavy
             else Planner(measures, shed, effort, solves)
         )
-        before, rows = run(shed.inherit(), net, hazard, model, effort, record, ranking=not shed.heavy)
+        before, rows = run(shed.inherit(), net, hazard, model, effort, record, not shed.heavy, quakes)
         if before.ci95 is None or math.isnan(before.expected_shed_mw):
             raise InputError(f"no state could be solved: {before.failures.message.iloc[0]}")
-        planner.learn(shed, rows, before.expected_shed_mw, before.ci95)
-        plan, proved = planner.search(budget, target_mw)
+        if repairs:
+            units = _learn_energy(planner, before, effort)
+        else:
+            units = Units("expected_shed_mw", "MW")
+            planner.learn(shed, rows, before.expected_shed_mw, before.ci95)
+        plan, proved = planner.search(budget, None if target is None else units.planned(target))
         hardened, check = measures.hardened(plan), before
         if plan.any():
+            after_shed = Shed(measures.damage_after(plan, viewed=False), sweep, shed.demand_mw, shed.heavy)
+            quakes = Earthquakes(hardened, hazard, after_shed.damage, repairs) if repairs else None
             fresh = replace(effort, seed=effort.seed + 1)
-            check, _ = run(
-                planner.shed_after(plan), hardened, hazard, model, fresh, record, ranking=not shed.heavy
-            )
-        after, notes = _judge(planner, plan, before, check)
-        met = target_mw is None or min(after, math.inf if planner.exact else _low(check)) <= target_mw * (
+            after_shed = after_shed if shed.heavy else after_shed.inherit()
+            check, _ = run(after_shed, hardened, hazard, model, fresh, record, not shed.heavy, quakes)
+        if check.recovery:
+            after, notes = check.recovery.expected_energy_not_served_mwh, [_ENERGY_NOTE]
+        else:
+            after, notes = _judge(planner, plan, before, check)
+        low = (check.energy_ci95 or check.ci95 or (after,))[0]
+        met = target is None or min(after, math.inf if planner.exact and not repairs else low) <= target * (
             1 + 1e-9
         )
         if not met:
-            notes.insert(0, f"No plan was found that meets {target_mw:g} MW. This one is the safest.")
+            notes.insert(0, f"No plan was found that meets {target:g} {units.unit}. This one is the safest.")
         if not proved:
             notes.append("The search stopped at its limit, so a slightly better plan may exist.")
         result = Plan(
             net=hardened,
             budget=budget,
             target_mw=target_mw,
+            target_mwh=target_mwh,
             currency=hazard.hardening.currency,
             measures=measures.table(plan),
-            expected_shed_after_mw=after,
+            expected_shed_after_mw=check.expected_shed_mw if repairs else after,
             met=bool(met),
             before=before,
             check=check,
-            schemes=_scheme_table(planner, named),
-            frontier=_frontier(planner, plan, after),
+            schemes=scheme_table(planner, named, units),
+            frontier=frontier_table(planner, plan, after, units),
             notes=notes
             + [f"Before: {n}" for n in before.notes]
             + [f"After: {n}" for n in check.notes if plan.any()],
@@ -138,10 +171,31 @@ def harden(
     return result
 
 
-def _check_goal(budget: Any, target_mw: Any) -> None:
-    if budget is not None and target_mw is not None:
+def _learn_energy(planner: Planner | PairedPlanner, before: Assessment, effort: Effort) -> Units:
+    """Teach the planner the shed at a random hour of the recovery, and scale that to the energy."""
+    shed = planner.shed_after(planner.measures.plan())
+    rough = replace(effort, samples=48, rel_error=None) if isinstance(planner, PairedPlanner) else effort
+    *_, (rows, found) = steps(shed, rough, np.random.default_rng([effort.seed, 4]))
+    planner.learn(shed, rows, found.mean, (found.low, found.high))
+    scale = (before.expected_energy_not_served_mwh or 0.0) / max(found.mean - shed.intact_mw, 1e-300)
+    return Units("expected_energy_not_served_mwh", "MWh", shed.intact_mw, scale or 1.0)
+
+
+def _check_costs(net: Network, hazard: Hazard, damage: Damage, needed: bool) -> None:
+    priced = {*hazard.hardening.spare_costs(net).index, *hazard.hardening.upgrade_costs(net).component}
+    if needed and priced.isdisjoint(damage.components):
+        raise InputError(
+            f"nothing that {hazard.name} can damage has a cost of hardening: fill in the column harden_cost "
+            f"of {net.name}, or give the hazard a [hardening] table"
+        )
+
+
+def _check_goal(budget: Any, target_mw: Any, target_mwh: Any, recovery: bool) -> None:
+    if budget is not None and (target_mw is not None or target_mwh is not None):
         raise InputError("give a budget or a target, not both")
-    for name, value in (("budget", budget), ("target", target_mw)):
+    if target_mw is not None and (recovery or target_mwh is not None):
+        raise InputError("with the recovery, the target is in MWh and not in MW")
+    for name, value in (("budget", budget), ("target", target_mw), ("target", target_mwh)):
         if value is not None and (
             isinstance(value, bool) or not isinstance(value, Real) or not float(value) >= 0
         ):
@@ -158,10 +212,6 @@ def _schemes(net: Network, schemes: Mapping[str, Sequence[str]]) -> dict[str, li
     return checked
 
 
-def _low(check: Assessment) -> float:
-    return check.ci95[0] if check.ci95 else check.expected_shed_mw
-
-
 def _judge(
     planner: Planner | PairedPlanner, plan: np.ndarray, before: Assessment, check: Assessment
 ) -> tuple[float, list[str]]:
@@ -173,36 +223,3 @@ def _judge(
     slack = predicted * (1e-9 + np.ptp(before.ci95 or 0) / 2 / max(before.expected_shed_mw, 1e-300))
     low, high = check.ci95 or (predicted, predicted)
     return (predicted if low - slack <= predicted <= high + slack else check.expected_shed_mw), []
-
-
-def _scheme_table(planner: Planner | PairedPlanner, named: dict[str, list[str]]) -> pd.DataFrame:
-    measures = planner.measures
-    costs = measures.hazard.hardening.spare_costs(measures.net)
-    table = pd.DataFrame(
-        [(costs.reindex(ids).sum(skipna=False), planner.value(measures.plan(ids))) for ids in named.values()],
-        index=pd.Index(list(named), dtype=object, name="scheme"),
-        columns=["cost", "expected_shed_mw"],
-        dtype=float,
-    )
-    gain = planner.before_mw - table.expected_shed_mw
-    table["gain_mw"] = gain.mask(gain.abs() <= 1e-12 * planner.before_mw, 0.0)
-    table["gain_percent"] = 100 * table.gain_mw / planner.before_mw
-    table["cost_per_percent"] = table.cost / table.gain_percent.where(table.gain_percent > 0)
-    table["harden"] = [" ".join(ids) for ids in named.values()]
-    return table
-
-
-def _frontier(planner: Planner | PairedPlanner, chosen: np.ndarray, chosen_mw: float) -> pd.DataFrame:
-    measures = planner.measures
-    plans = {tuple(plan): plan for plan in [measures.plan(), *planner.frontier(), chosen]}
-    rows = [
-        (
-            measures.cost(plan),
-            chosen_mw if key == tuple(chosen) else planner.value(plan),
-            " ".join(measures.table(plan).index),
-        )
-        for key, plan in plans.items()
-    ]
-    table = pd.DataFrame(sorted(rows), columns=["cost", "expected_shed_mw", "harden"])
-    safer = table.expected_shed_mw < table.expected_shed_mw.cummin().shift(fill_value=np.inf)
-    return table[safer].reset_index(drop=True)

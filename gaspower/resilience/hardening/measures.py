@@ -2,7 +2,7 @@
 
 import copy
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,7 @@ from gaspower.seismic.damage.distributions import ScenarioDamage
 
 #: A plan gives each component one variant: nothing, a spare, or from 2 on a better fragility class.
 NOTHING, SPARE = 0, 1
+View = Callable[[Network, Damage], Damage]
 _FIELDS = 10_000
 _FIELD_CELLS = 5_000_000
 
@@ -25,7 +26,12 @@ class Measures:
     `damage` has every outage of every variant, since a better class may bring outages of its own.
     """
 
-    def __init__(self, net: Network, hazard: Hazard, base: Damage, rng: np.random.Generator) -> None:
+    def __init__(
+        self, net: Network, hazard: Hazard, base: Damage, rng: np.random.Generator, view: View | None = None
+    ) -> None:
+        """`view` turns each network's damage into that which is planned for."""
+        self._view = view or (lambda net, damage: damage)
+        base = self._view(net, base)
         self.net, self.hazard, self.components = net, hazard, base.components
         upgrades = hazard.hardening.upgrade_costs(net)
         upgrades = upgrades[upgrades.component.isin(self.components)]
@@ -69,10 +75,12 @@ class Measures:
                 net.table(kind).loc[row, "fragility"] = self.names[plan[i]]
         return net
 
-    def damage_after(self, plan: np.ndarray) -> Damage:
+    def damage_after(self, plan: np.ndarray, viewed: bool = True) -> Damage:
+        net = self.hardened(plan)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", InputWarning)  # The network as it stands has had them.
-            return self.hazard.damage(self.hardened(plan))
+            damage = self.hazard.damage(net)
+        return self._view(net, damage) if viewed else damage
 
 
 def _fields(

@@ -21,6 +21,7 @@ class Plan:
     net: Network
     budget: float | None
     target_mw: float | None
+    target_mwh: float | None = None
     #: The unit of every cost; empty if the hazard names none.
     currency: str
     #: By id: measure ("spare" or a fragility class) and cost.
@@ -49,13 +50,25 @@ class Plan:
     def expected_shed_before_mw(self) -> float:
         return self.before.expected_shed_mw
 
+    @property
+    def expected_energy_before_mwh(self) -> float | None:
+        """None unless the plan minimises energy not served. The tables then hold that, in place of shed."""
+        return self.before.expected_energy_not_served_mwh
+
+    @property
+    def expected_energy_after_mwh(self) -> float | None:
+        return self.check.expected_energy_not_served_mwh
+
     def to_dict(self) -> dict[str, Any]:
         """The plan and its tables, as `gaspower harden --json` prints them."""
-        names = ("harden", "cost", "currency", "expected_shed_before_mw", "expected_shed_after_mw", "met")
-        check = self.check.to_dict()
+        names = ["harden", "cost", "currency", "expected_shed_before_mw", "expected_shed_after_mw", "met"]
+        check, checked = self.check.to_dict(), ["expected_shed_mw", "ci95", "states_failed"]
+        if self.before.recovery:
+            names += ["expected_energy_before_mwh", "expected_energy_after_mwh"]
+            checked += ["expected_energy_not_served_mwh", "energy_ci95"]
         return {
             **{name: getattr(self, name) for name in names},
-            "check": {name: check[name] for name in ("expected_shed_mw", "ci95", "states_failed")},
+            "check": {name: check[name] for name in checked},
             "measures": self.measures.reset_index().to_dict("records"),
             "schemes": self.schemes.reset_index().to_dict("records"),
             "frontier": self.frontier.to_dict("records"),

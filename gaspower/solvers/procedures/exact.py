@@ -48,6 +48,8 @@ class Exact:
         curved = subproblems.side == "joint" and any(
             plant.heat_rate[2] for plant in system.gas.plants.values()
         )
+        if self.realiser.small and any(map(system.gas.work_matters, system.gas.stages)):
+            del self.ladder["misocp"]  # it understates the compressors' work, so it seldom closes a gap
         self.curtails = system.options.objective == "curtailment"
         # It pays where gas states repeat, as in a small network beside a grid, or where the grid is dear.
         pays = self.nonconvex or (self.realiser.small and bool(system.grid.buses))

@@ -1,0 +1,132 @@
+"""Write the tables of the synthetic case `regional`:  python examples/make_regional.py FOLDER"""
+
+import sys
+
+import numpy as np
+import pandas as pd
+
+import gaspower as gp
+
+DESCRIPTION = """A synthetic region in which each network needs the other: 60 buses and 40 gas junctions.
+
+Every figure is invented, and so is every name. The coordinates lie north of the Bohai Sea only so that a map
+and an attenuation law apply; the case describes no real network. Gas fuels over half of the capacity, and the
+gas of the north-east passes an electric compressor. The script examples/make_regional.py writes it."""
+
+#: 220 kV substations: longitude, latitude, and the MW of load around each.
+HUBS = {
+    "Westgate": (117.55, 39.85, 120), "Reedmarsh": (117.70, 39.45, 170), "Oldtown": (118.12, 39.66, 380),
+    "Foundry": (118.30, 39.76, 300), "Harbour": (118.40, 39.32, 240), "Saltpans": (118.02, 39.36, 140),
+    "Millbrook": (117.88, 39.72, 190), "Highpass": (118.05, 40.05, 110), "Ironhill": (118.62, 40.02, 220),
+    "Eastford": (118.98, 39.88, 200), "Rivermouth": (118.90, 39.46, 160), "Crossways": (118.60, 39.62, 170),
+}  # fmt: skip
+RING = "1-2 1-7 1-8 2-6 6-5 6-3 7-3 2-7 3-4 8-4 8-9 9-10 10-11 11-5 12-4 12-11 12-9 5-12"
+#: Hub, MW, cost per MWh, and the gas junction if it burns gas.
+UNITS = [
+    (1, 450, 28, 0), (1, 450, 30, 0), (8, 250, 5, 0), (11, 200, 0, 0), (5, 350, 2, 12), (5, 350, 3, 12),
+    (7, 300, 3, 24), (10, 300, 3, 33), (9, 300, 3, 30), (4, 250, 6, 26),
+]  # fmt: skip
+#: Longitude, latitude, and the load in kg/s.
+JUNCTIONS = [
+    (117.45, 39.62, 0), (117.62, 39.63, 0), (117.73, 39.64, 0), (117.84, 39.62, 0), (118.04, 39.58, 0),
+    (118.24, 39.58, 0), (118.44, 39.62, 0), (118.56, 39.72, 0), (118.58, 39.73, 0), (118.70, 39.86, 0),
+    (118.50, 39.24, 0), (118.42, 39.34, 0), (118.36, 39.46, 1.5), (118.18, 39.34, 2), (118.00, 39.38, 2),
+    (117.84, 39.48, 1.5), (117.68, 39.44, 2.5), (117.58, 39.74, 1), (117.52, 39.86, 2), (118.08, 39.65, 5),
+    (118.16, 39.70, 4), (118.02, 39.80, 1), (118.02, 40.00, 2), (117.87, 39.74, 2), (118.20, 39.63, 3),
+    (118.31, 39.74, 4), (118.32, 39.90, 1), (118.58, 39.58, 2), (118.74, 39.52, 1), (118.63, 40.00, 3),
+    (118.50, 40.12, 1.5), (118.84, 39.88, 1), (118.97, 39.86, 2), (119.08, 39.96, 2), (118.96, 39.70, 1.5),
+    (118.88, 39.44, 2.5), (118.66, 39.36, 1), (118.78, 40.08, 1.5), (117.78, 39.90, 1), (118.44, 39.48, 1),
+]  # fmt: skip
+#: By bore in m.
+PIPES = {
+    0.7: "1-2 2-3 3-4 4-5 5-6 6-7 7-8 11-12 12-13 13-6",
+    0.45: "12-14 14-15 15-16 16-4 20-21 21-26 12-37 37-36 29-36 28-29 7-28",
+    0.4: "10-30 10-32 32-33 4-24 6-25 25-26 5-20",
+    0.32: "9-10",
+    0.25: "16-17 2-18 18-19 24-22 22-23 26-27 30-31 33-34 33-35 30-38 24-39 13-40",
+}
+
+
+def pairs(text: str) -> list[tuple[int, ...]]:
+    return [tuple(map(int, pair.split("-"))) for pair in text.split()]
+
+
+def km(one: tuple, two: tuple) -> float:
+    """With a tenth more for the bends of the route."""
+    return round(1.1 * 111.2 * float(np.hypot((one[0] - two[0]) * 0.77, one[1] - two[1])), 1)
+
+
+def grid() -> dict[str, pd.DataFrame]:
+    """Each hub has a 110 kV bus, from which a loop runs through three towns."""
+    rng, buses, branches = np.random.default_rng(1), {}, []
+
+    def line(i: int, j: int, pu_per_km: float, rating: float) -> None:
+        length = km(buses[i], buses[j])
+        x, b = round(pu_per_km * length, 5), round(length * 1.1e-6 / pu_per_km, 5)
+        branches.append((i, j, round(x / 6, 5), x, b, rating, False, length))
+
+    for h, (name, (x, y, mw)) in enumerate(HUBS.items(), 1):
+        towns, turn = [22 + 3 * h + k for k in range(3)], rng.uniform(0, 6)
+        shares = rng.dirichlet([6] * 4)
+        buses[h] = x, y, 220, 0, f"{name} 220"
+        buses[12 + h] = x + 0.008, y - 0.006, 110, round(mw * shares[0]), f"{name} 110"
+        for k, town in enumerate(towns):
+            reach, angle = rng.uniform(0.06, 0.1), turn + 1.3 * k
+            place = round(x + reach * np.cos(angle) / 0.77, 3), round(y + reach * np.sin(angle), 3)
+            buses[town] = *place, 110, round(mw * shares[k + 1]), f"{name} {'ABC'[k]}"
+        branches.append((h, 12 + h, 0.0005, round(9 / mw, 4), 0, 1.5 * mw, True, 0))
+        for i, j in zip([12 + h, *towns], [*towns, 12 + h], strict=True):
+            line(i, j, 0.003, 300 if mw > 230 else 200)
+    for i, j in pairs(RING):
+        line(i, j, 0.0005, 600)
+    for i, j in pairs("15-16 15-19 14-18 17-18 23-24 21-22"):
+        line(i, j, 0.003, 200)
+    table = pd.DataFrame.from_dict(
+        buses, "index", columns=["x", "y", "base_kv", "demand_mw", "name"]
+    ).sort_index()
+    gens = pd.DataFrame(
+        UNITS, columns=["bus", "p_max_mw", "cost_1", "junction"], index=range(1, len(UNITS) + 1)
+    )
+    fired = gens.pop("junction").loc[lambda junction: junction > 0]
+    columns = ["from_bus", "to_bus", "r_pu", "x_pu", "b_pu", "rating_mva", "transformer", "length_km"]
+    mvar = (table.demand_mw * 0.2).round()
+    return {
+        "buses": table.round(3).assign(demand_mvar=mvar, shunt_mvar=mvar, reference=table.index == 1),
+        "branches": pd.DataFrame(branches, columns=columns),
+        "gens": gens.assign(q_min_mvar=-0.3 * gens.p_max_mw, q_max_mvar=0.5 * gens.p_max_mw),
+        "plants": pd.DataFrame(
+            {"gen": fired.index, "junction": fired, "fuel_1": [1.75, 1.75, 1.8, 1.8, 1.9, 2.6]}
+        ),
+    }
+
+
+def gas() -> dict[str, pd.DataFrame]:
+    junctions = pd.DataFrame(JUNCTIONS, columns=["x", "y", "flow"], index=range(1, len(JUNCTIONS) + 1))
+    loads = junctions.pop("flow").loc[lambda flow: flow > 0]
+    junctions = junctions.assign(p_min=25.0, p_max=70.0)
+    junctions.loc[[1, 11], "p_max"] = 58
+    junctions.loc[[30, 33], "p_min"] = 35
+    pipes = [
+        (i, j, bore, km(JUNCTIONS[i - 1], JUNCTIONS[j - 1])) for bore in PIPES for i, j in pairs(PIPES[bore])
+    ]
+    station = {"from_junction": 8, "to_junction": 9, "ratio_max": 1.6, "bus": 24}
+    return {
+        "junctions": junctions,
+        "pipes": pd.DataFrame(pipes, columns=["from_junction", "to_junction", "diameter_m", "length_km"]),
+        "compressors": pd.DataFrame([station | {"name": "Crossways station"}]),
+        "supplies": pd.DataFrame(
+            {
+                "junction": [1, 11],
+                "flow_max": [75, 65],
+                "cost": [1100, 1500],
+                "name": ["Import pipeline", "LNG terminal"],
+            }
+        ),
+        "demands": pd.DataFrame({"junction": loads.index, "flow": loads}),
+    }
+
+
+if __name__ == "__main__":
+    gp.save(
+        gp.Network("regional", description=DESCRIPTION, coordinates="lonlat", **grid(), **gas()), sys.argv[1]
+    )

@@ -1,0 +1,1 @@
+"""How long an outage lasts, and what to repair first."""

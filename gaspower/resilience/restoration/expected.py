@@ -1,0 +1,175 @@
+"""Expected energy not served, by sampling in two phases.
+
+The first phase is the assessment's weighted states. The second follows recoveries from some of them, drawn in
+proportion to a guess at their energy (Hansen and Hurwitz 1943). The interval holds the error of both.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+from gaspower.resilience.estimators.choice import Effort, steps
+from gaspower.resilience.estimators.interval import Estimate, Spread, reach
+from gaspower.resilience.estimators.states import Shed, Weighted, incidence, stand_ins
+from gaspower.resilience.recovery import Recovery
+from gaspower.resilience.restoration.earthquakes import Course, Earthquakes
+from gaspower.resilience.restoration.losses import Solved
+
+#: Recoveries in the first round, on a small network and on a large one; and at most.
+_PILOT, _PILOT_LARGE, _MOST = 128, 24, 20_000
+#: Recovery may solve so many times the limit of the assessment, or of 1,000 if that has none.
+_SOLVES = 15
+#: If the first phase takes over the one share of the target, it is repeated to reach the other.
+_TOO_MUCH, _AIM = 0.9, 0.8
+_GOLDEN = (5**0.5 - 1) / 2
+#: The hours of the curve: 0, and then four to each doubling.
+_HOURS = np.r_[0, np.outer(2.0 ** np.arange(-1, 30), [1, 1.25, 1.5, 1.75]).ravel()]
+
+
+class _Sample:
+    def __init__(self, quakes: Earthquakes, shed: Shed, rows: Weighted, first: Estimate) -> None:
+        self.quakes, self.shed, self.rows, self.first, self.spread = quakes, shed, rows, first, Spread(rows)
+        held, weight = incidence(rows.states, len(quakes.outages)), np.abs(rows.weights)
+        hours = np.minimum(
+            quakes.table["hours"],
+            np.where(quakes.table["reset_capacity"] < 1, np.inf, quakes.table["reset_hours"]),
+        )
+        lasting = (
+            held @ ((quakes.sizes + 1e-9) * (hours + 1e-3)) / np.maximum(held @ (quakes.sizes + 1e-9), 1e-300)
+        )
+        mw = np.nan_to_num(stand_ins(rows.states, shed(rows.states)))
+        # Shed is not monotone, so a state that sheds nothing at first keeps some chance.
+        guess = weight * lasting**0.75 * (mw + 0.05 * weight @ mw / weight.sum() + shed.precision_mw)
+        self.chance = guess / guess.sum() if guess.any() else np.full(len(guess), 1 / len(guess))
+        self._sorted = np.argsort(mw * lasting, kind="stable")
+        self.drawn, self._offset = np.zeros(0, int), 0.0
+        self.courses: list[Course] = []
+
+    def draw(self, n: int, rng: np.random.Generator, solved: Solved) -> None:
+        """Steps of the golden ratio keep the draws of all rounds evenly apart."""
+        self._offset = self._offset if len(self.drawn) else rng.random()
+        running, places = np.cumsum(self.chance[self._sorted]), len(self.drawn) + np.arange(n)
+        drawn = self._sorted[
+            np.searchsorted(running, running[-1] * (1 - (self._offset + _GOLDEN * places) % 1))
+        ]
+        self.courses += self.quakes.courses([self.rows.states[row] for row in drawn], rng, solved)
+        self.drawn = np.r_[self.drawn, drawn]
+
+    def moments(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For each column of values by recovery: the mean, and the variance of each phase."""
+        n, spread, chance = len(self.drawn), self.spread, self.chance[self.drawn]
+        terms = (self.rows.weights[self.drawn] / chance)[:, None] * values
+        # The variance of the first phase holds that of one recovery for each of its own draws.
+        counted = (
+            n * chance * spread.variances[self.drawn] / np.maximum(self.rows.weights[self.drawn] ** 2, 1e-300)
+        )
+        second = (1 - counted).clip(0) @ (terms - terms.mean(axis=0)) ** 2 / (n - 1) / n
+        second *= (stdtrit(n - 1, 0.975) / 1.96) ** 2
+        first = np.zeros(values.shape[1])
+        if spread.stake:
+            centre = spread.random[self.drawn] @ terms / n / self.rows.weights[spread.random].sum()
+            first = (spread.variances[self.drawn] / chance) @ (values * (values - 2 * centre)) / n
+            first = spread.widening * (first + spread.variances.sum() * centre**2).clip(0)
+        return terms.mean(axis=0), first, second
+
+    def energies(self, failed_mw: float | None = None) -> np.ndarray:
+        """By recovery, in all and for gas. A failed state sheds `failed_mw`, or as its neighbour does."""
+        return np.array([np.diff(c.hours) @ _filled(c, failed_mw) @ [[1, 0], [1, 1]] for c in self.courses])
+
+    def margins(self) -> tuple[float, float, float]:
+        """The mean energy, and half the interval that each phase alone would give."""
+        mean, first, second = (float(each[0]) for each in self.moments(self.energies()))
+        return mean, 1.96 * first**0.5, 1.96 * second**0.5
+
+    def interval(self) -> tuple[float, float]:
+        mean, first, second = self.margins()
+        low, high = (float(self.moments(self.energies(mw))[0][0]) for mw in (0.0, self.shed.demand_mw))
+        terms = (
+            np.abs(self.rows.weights / np.maximum(self.chance, 1e-300))[self.drawn] * self.energies()[:, 0]
+        )
+        variance = (first**2 + second**2) / 1.96**2
+        jump = min(terms @ terms / max(terms.sum(), 1e-300) / len(terms), second)
+        # The first phase allows for shed that it has not seen. Take that to last as long as the rest.
+        shed = self.first
+        lasting = mean / shed.mean if shed.mean > self.shed.tolerance_mw else self.quakes.table["hours"].max()
+        above = max(shed.high - shed.mean - 1.96 * shed.variance**0.5, 0) * lasting
+        gaps = self.rows.weights @ np.array([self.shed.known[state].gap_mw for state in self.rows.states])
+        return max(low - 1.96 * variance**0.5 - gaps * lasting, 0.0), high + reach(variance, jump) + above
+
+    def curve(self) -> pd.DataFrame:
+        intact = self.shed.known[()]
+        base = np.nan_to_num([intact.power_mw, intact.gas_mw])
+        hours = _HOURS[: np.searchsorted(_HOURS, max(course.hours[-1] for course in self.courses)) + 1]
+        excess = np.array(
+            [
+                np.vstack([_filled(c, None), base])[np.searchsorted(c.hours, hours, "right") - 1] - base
+                for c in self.courses
+            ]
+        )
+        mean, first, second = self.moments(excess.sum(axis=2))
+        margin, gas = 1.96 * (first + second) ** 0.5, self.moments(excess[:, :, 1])[0] + base[1]
+        mean = mean + base.sum()
+        columns = {"shed_mw": mean, "low_mw": (mean - margin).clip(0), "high_mw": mean + margin}
+        return pd.DataFrame({"hour": hours, **columns, "power_shed_mw": mean - gas, "gas_shed_mw": gas})
+
+
+def _filled(course: Course, failed_mw: float | None) -> np.ndarray:
+    if not np.isnan(course.mw).any():
+        return course.mw
+    if failed_mw is None:
+        return pd.DataFrame(course.mw).ffill().bfill().to_numpy()
+    return np.where(np.isnan(course.mw), [failed_mw, 0.0], course.mw)
+
+
+def expected_recovery(
+    quakes: Earthquakes,
+    shed: Shed,
+    rows: Weighted,
+    first: Estimate,
+    effort: Effort,
+    solved: Solved,
+) -> tuple[Recovery, list[str]]:
+    """The recovery, and notes on it."""
+    goal = quakes.rel_error
+    rng, limit = np.random.default_rng([effort.seed, 3]), _SOLVES * (effort.max_solves or 1000)
+    random, pilot = effort.estimator in ("hybrid", "sampling"), _PILOT_LARGE if shed.large else _PILOT
+    pilot = max(min(effort.samples, _MOST // 10) if effort.samples else min(pilot, limit // _SOLVES), 2)
+    for last in (False, False, True):
+        sample = _Sample(quakes, shed, rows, first)
+        sample.draw(pilot, rng, solved)
+        mean, margin, _ = sample.margins()
+        if last or not (effort.rel_error and margin > _TOO_MUCH * goal * mean and first.mean > 0):
+            break
+        finer = min(first.margin / first.mean * _AIM * goal * mean / margin, 0.5)
+        if len(shed.known) >= limit // 5 or not finer > 0:
+            break
+        *_, (rows, first) = steps(
+            shed, replace(effort, rel_error=finer, max_solves=limit // 5), np.random.default_rng(effort.seed)
+        )
+    while not effort.samples and len(solved.known) < limit and (n := len(sample.drawn)) < _MOST:
+        (mean, margin, second), (low, high) = sample.margins(), sample.interval()
+        shed.sweep.show(f"{mean:.4g} MWh ± {(high - low) / 2:.2g}")
+        if not (high - low) / 2 > goal * mean or not second > 0.25 * goal * mean:
+            break
+        wanted = n * second**2 / max((goal * mean) ** 2 - margin**2, (0.25 * goal * mean) ** 2) - n
+        sample.draw(int(np.clip(wanted / 2, n // 8 + 1, n)), rng, solved)
+    (mean, gas), (low, high) = sample.moments(sample.energies())[0].tolist(), sample.interval()
+    notes = []
+    if random and not effort.samples and (high - low) / 2 > goal * mean > 0:
+        notes.append(
+            f"The target of ±{100 * goal:g} % for the energy not served was not met: its interval is "
+            f"±{50 * (high - low) / mean:.1f} % after {len(sample.drawn):,} recoveries."
+        )
+    result = Recovery(
+        expected_energy_not_served_mwh=mean,
+        energy_ci95=(min(low, mean), max(high, mean)) if random else None,
+        expected_power_energy_mwh=mean - gas,
+        expected_gas_energy_mwh=gas,
+        curve=sample.curve(),
+        intact_mw=shed.intact_mw,
+        samples=len(sample.drawn),
+        assumptions=quakes.assumptions,
+    )
+    return result, notes + quakes.notes

@@ -1,0 +1,61 @@
+"""What every study of many states begins with: the network, the model's options and a sweep."""
+
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from gaspower.data.io import as_network, is_model
+from gaspower.data.network import Network
+from gaspower.errors import InputError, unknown, whole_number
+from gaspower.formulations.options import Options
+from gaspower.sweep.job import make_job, rough_seconds
+from gaspower.sweep.sweep import Sweep
+
+Folder = str | os.PathLike[str]
+_LARGE_BUSES = 500
+
+
+def network_and_options(
+    case: Any, options: Mapping[str, Any], others: Iterable[str]
+) -> tuple[Network, Options]:
+    """`others` are the caller's own arguments, for naming the nearest to a misspelt one."""
+    valid = [*others, "workers", "scheduler", "output", "progress", *vars(Options())]
+    for name in options.keys() - valid:
+        raise unknown("argument", name, valid)
+    if is_model(case):
+        from gaspower.solvers.own_model import model_options, only_copy
+
+        model, case = model_options(case, options), only_copy(case, "an assessment").system.net
+    else:
+        model = Options.of(options)
+    if model.objective != "curtailment":
+        raise InputError("risk is measured as shed, so the objective must be curtailment")
+    net = as_network(case).copy()
+    if net.loads.empty:
+        raise InputError(f"{net.name} has no load, so nothing can be shed")
+    return net, model
+
+
+def is_large(net: Network) -> bool:
+    return len(net.buses) >= _LARGE_BUSES
+
+
+def open_sweep(
+    net: Network,
+    model: Options,
+    workers: int | None,
+    scheduler: Any,
+    output: Folder | None,
+    progress: bool,
+    source: Any = None,
+) -> Sweep:
+    whole_number("workers", workers, 0)
+    return Sweep(
+        make_job(net, model, source if is_model(source) else None),
+        workers=workers,
+        scheduler=scheduler,
+        folder=None if output is None else Path(output),
+        progress=progress,
+        seconds_per_state=rough_seconds(net, model),
+    )
