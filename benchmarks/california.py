@@ -25,7 +25,7 @@ upgrades = [{{ kind = "bus", fragility = "hazus-substation-anchored", cost = 1 }
 """
 
 
-def _states(case: Path, shared: Path) -> tuple[float, dict]:
+def yardstick_of(case: Path, shared: Path) -> tuple[float, dict]:
     with warnings.catch_warnings(action="ignore"):
         net = gp.load(case)
     reference, solver = pd.read_csv(shared / "reference" / "california-dc.csv"), gp.Solver(net)
@@ -49,7 +49,7 @@ def main(shared: Path, quick: bool = False) -> None:
         case, anchoring = Path(folder, "california"), Path(folder, "anchoring.toml")
         run("convert", data / "cats" / "CaliforniaTestSystem.m", data / "cats" / "buses.csv", "--to", case)
         anchoring.write_text(ANCHORING.format(json.dumps(str(loma.resolve()))))
-        yardstick, first = _states(case, shared)
+        yardstick, first = yardstick_of(case, shared)
         rows, leaders = [first], []
         done = run("solve", data / "matgas" / "gaslib-582-G.m", "--json")
         rows.append(done.row("GasLib-582", f"sheds {done.json['shed_mw']:.2g} MW"))

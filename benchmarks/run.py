@@ -18,6 +18,7 @@ PARTS = {
     "heavy": "10,000 heavily damaged states, in DC and AC",
     "california": "a real grid under real ShakeMaps, and GasLib-582 (needs --shared)",
     "northeast": "the US Northeast with leaks, and Belgium, beside an earlier commit (needs --shared)",
+    "restoration": "ordering repairs, and recoveries (needs --shared)",
     "large_ac": "AC curtailment on 1,888 to 10,000 buses",
     "sweeps": "whole assessments: samples, memory, workers and estimators",
     "pglib": "the cost objective against PGLib's baseline",
@@ -27,7 +28,7 @@ PARTS = {
 def _arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         description=__doc__,
-        epilog="parts:\n" + "\n".join(f"  {name:11}{summary}" for name, summary in PARTS.items()),
+        epilog="parts:\n" + "\n".join(f"  {name:13}{summary}" for name, summary in PARTS.items()),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("parts", nargs="*", metavar="PART")
@@ -54,7 +55,7 @@ def main() -> None:
     for part in args.parts or PARTS:
         if part in ("dc", "ac"):
             import_module("per_state").main(part, args.quick, args.buses, args.peers)
-        elif part not in ("california", "northeast"):
+        elif part not in ("california", "northeast", "restoration"):
             import_module(part).main(quick=args.quick)
         elif args.shared:
             import_module(part).main(args.shared, quick=args.quick)

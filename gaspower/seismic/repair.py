@@ -107,7 +107,8 @@ def crews(value: Any, place: Place) -> dict[str, int]:
 def depots(value: Any, place: Place) -> dict[str, tuple[float, float]]:
     if hasattr(value, "items"):
         return keys.table(keys.point, CARRIERS)(value, place)
-    return dict.fromkeys((*CARRIERS, "all"), keys.point(value, place))
+    point: tuple[float, float] = keys.point(value, place)
+    return dict.fromkeys((*CARRIERS, "all"), point)
 
 
 def _yes_or_no(value: Any, place: Place) -> bool:

@@ -4,7 +4,7 @@ import math
 import os
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ from gaspower.resilience.restoration.work import Crews, Order, Work
 from gaspower.seismic import Hazard, load_hazard, repair
 from gaspower.seismic.keys import Place
 
-DamageTable = str | os.PathLike[str] | pd.DataFrame | Mapping[str, float | None]
+DamageTable: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Mapping[str, float | None]
 CrewsLike = int | Mapping[str, int] | None
 _UNKNOWN = (math.nan, 0.0, False, math.inf, 1.0)
 

@@ -7,6 +7,7 @@ repairs that could be finished by then, so it holds even where a repair raises t
 
 import math
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -19,11 +20,14 @@ from gaspower.models.problem import joint_problem, set_state
 from gaspower.models.switching import Switches
 from gaspower.models.system import System
 from gaspower.resilience.restoration.work import Order, Work
+from gaspower.solvers.compiled.instance import Solution
 from gaspower.solvers.procedures.base import settings_for
 from gaspower.solvers.subproblem import Subproblem
 
 #: The hours at which the relaxation is solved: on a small network, and on a large one.
 _HOURS, _HOURS_LARGE = 96, 32
+#: The steps of a dive, and the share of a step's work that is offered.
+_DIVES, _OFFER = 120, 0.25
 
 
 def _relaxing(net: Network, options: Options) -> str | None:
@@ -43,38 +47,55 @@ def _relaxing(net: Network, options: Options) -> str | None:
     )
 
 
-def relax(net: Network, options: Options, work: Work, large: bool) -> tuple[float, Order]:
-    """A proved bound in MWh, and the jobs by the mean hour at which the relaxation starts them."""
-    power = _relaxing(net, options)
-    simple = Options(
-        power=power or "transport", gas="transport", susceptance=options.susceptance, priorities=False
-    )
-    system = System(net, simple, closable=any(outage.leak_m for outage in work.outages))
-    model = _model(system, work)
-    sub = Subproblem(model, replace(settings_for(system), relative_gap=0.0), None)
-    intact, program = sub.instance(system.indicators.values(())), sub.program
-    columns = [program.column_of[id(variable)] for variable in model.repaired.values()]
-    rows = program.n + np.array([program.row_of[id(model.effort[pool])] for pool in work.sizes], int)
+class Relaxation:
+    def __init__(self, net: Network, options: Options, work: Work) -> None:
+        power, self.work, self.hours = _relaxing(net, options), work, np.array(work.hours)
+        self.valid = power is not None
+        simple = Options(power=power or "transport", susceptance=options.susceptance, priorities=False)
+        system = System(net, simple, closable=any(outage.leak_m for outage in work.outages))
+        model = _model(system, work)
+        self.sub = Subproblem(model, replace(settings_for(system), relative_gap=0.0), None)
+        self.intact, program = self.sub.instance(system.indicators.values(())), self.sub.program
+        self.columns = [program.column_of[id(variable)] for variable in model.repaired.values()]
+        self.rows = program.n + np.array([program.row_of[id(model.effort[pool])] for pool in work.sizes], int)
+        self.member = np.reshape([[own == pool for own in work.pools] for pool in work.sizes], (-1, work.n))
+        self.crews = np.array(list(work.sizes.values()))
+        #: No schedule ends sooner.
+        self.end = max([self.hours.max(), *(self.member @ self.hours / self.crews)])
 
-    hours = np.array(work.hours)
-    # A site that has been reset counts as repaired for nothing.
-    reset = np.array([work.resets.get(j, (math.inf,))[0] for j in range(work.n)])
-    totals = {pool: hours[[own == pool for own in work.pools]].sum() for pool in work.sizes}
-    end = max([hours.max(), *(totals[pool] / size for pool, size in work.sizes.items())])
-    times = end * np.linspace(0, 1, (_HOURS_LARGE if large else _HOURS) + 1) ** 2
-    bound, waited = 0.0, np.zeros(work.n)
-    for before, hour in zip(times, times[1:], strict=False):
-        instance, free = intact.copy(), reset < hour
-        instance.upper[columns], instance.lower[columns] = (hours < hour) | free, free
-        instance.upper[rows] = [
-            size * hour + hours[free & [own == pool for own in work.pools]].sum()
-            for pool, size in work.sizes.items()
-        ]
-        found = sub.solve(instance)
-        if found.ok:
-            bound += (hour - before) * max(found.bound - sub.settings.absolute_gap, 0.0)
-            waited += (hour - before) * (1 - found.x[columns])
-    return bound if power else 0.0, tuple(np.argsort(waited - hours, kind="stable").tolist())
+    def _solve(self, done: np.ndarray, possible: np.ndarray, hours: float) -> Solution:
+        """The least shed once the crews have worked so many `hours` beyond what is `done`."""
+        instance = self.intact.copy()
+        instance.lower[self.columns], instance.upper[self.columns] = done, possible | done
+        instance.upper[self.rows] = self.member @ (self.hours * done) + self.crews * hours
+        return self.sub.solve(instance)
+
+    def bound(self, large: bool) -> float:
+        """In MWh. A site that has been reset counts as repaired for nothing."""
+        reset = np.array([self.work.resets.get(j, (math.inf,))[0] for j in range(self.work.n)])
+        times, total = self.end * np.linspace(0, 1, (_HOURS_LARGE if large else _HOURS) + 1) ** 2, 0.0
+        for before, hour in pairwise(times if self.valid else ()):
+            if (found := self._solve(reset < hour, self.hours < hour, hour)).ok:
+                total += (hour - before) * max(found.bound - self.sub.settings.absolute_gap, 0.0)
+        return total
+
+    def dive(self) -> Order:
+        """Offer a little work, take whole the jobs that the relaxation does most of, and go on from there.
+
+        A first fraction of a large site is often worth most, so the offer is less than what is taken.
+        """
+        done, step = np.array([pool is None for pool in self.work.pools]), self.end / _DIVES
+        order = np.flatnonzero(done).tolist()
+        while not done.all() and (found := self._solve(done, ~done, _OFFER * step)).ok:
+            part = found.x[self.columns] * ~done
+            ranked, before = np.argsort(-part, kind="stable")[: np.count_nonzero(part > 1e-6)], len(order)
+            for member, crews in zip(self.member, self.crews, strict=True):
+                own = ranked[member[ranked]]
+                order += own[: 1 + np.searchsorted(np.cumsum(self.hours[own]), crews * step)].tolist()
+            done[order] = True
+            if len(order) == before or found.objective <= self.sub.settings.absolute_gap:
+                break
+        return (*order, *np.flatnonzero(~done).tolist())
 
 
 def _model(system: System, work: Work) -> Any:

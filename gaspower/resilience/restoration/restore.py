@@ -87,13 +87,6 @@ def restore(
         losses = Losses(work, Solved(sweep, float(net.loads.demand_mw.sum()), large))
         rules = rules_of_thumb(sizes_mw(net, work.outages), work.hours)
         starts, floor = list(rules.values()), 0.0
-
-        def relaxed() -> tuple[float, Order]:
-            from gaspower.resilience.restoration.relaxation import relax
-
-            bound, guide = relax(net, model, work, large) if work.n else (0.0, ())
-            return 0.0 if is_model(source) else bound, guide
-
         losses.energies(starts)
         best, complete = None, False
         if method != "search" and (fits(losses, solves) or (method == "exact" and given is None)):
@@ -101,9 +94,12 @@ def restore(
         proved = complete and all(outcome.status == "optimal" for outcome in losses.solved.known.values())
         if proved and best is not None:
             floor = losses.energies([best])[0]
-        else:
-            floor, guide = relaxed()
-            starts.append(guide)
+        elif work.n:
+            from gaspower.resilience.restoration.relaxation import Relaxation
+
+            relaxation = Relaxation(net, model, work)
+            floor = 0.0 if is_model(source) else relaxation.bound(large)  # The user's edits may loosen it.
+            starts += [relaxation.dive()] if given is None and not complete else []
         if given is not None:
             best = given
         elif not complete or best is None:

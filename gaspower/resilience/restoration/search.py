@@ -49,7 +49,7 @@ class Search:
         """Move each job half way to where the gain that it was seen to bring would put it."""
         timeline, mw = self.work.timeline(self._others + order), self.losses.mw
         self.losses.load(timeline.progress)
-        ratio = {}
+        ratio: dict[int, float] = {}
         for before, after in zip(timeline.progress, timeline.progress[1:], strict=False):
             ended = [j for j in order if (after ^ before) >> j & 1]
             ratio |= dict.fromkeys(

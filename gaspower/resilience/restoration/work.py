@@ -32,7 +32,7 @@ class Crews:
 
     def __init__(self, net: Network, plan: repair.Repair, given: Mapping[str, Any]) -> None:
         """`given` holds the arguments `crews`, `speed_km_h` and `depot`, which replace those of `plan`."""
-        kept = {"crews": plan.crews.get("all", plan.crews), "speed_km_h": plan.speed_km_h}
+        kept: dict[str, Any] = {"crews": plan.crews.get("all", plan.crews), "speed_km_h": plan.speed_km_h}
         kept["depot"] = plan.depot.get("all", plan.depot)
         own = keys.build(
             repair.Repair, kept | {k: v for k, v in given.items() if v is not None}, keys.Place("")

@@ -1,0 +1,101 @@
+"""Restoration: the search beside the optimum, real sizes, and recoveries from real earthquakes."""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from california import yardstick_of
+from commands import run
+from printing import print_table
+
+import gaspower as gp
+
+#: Mean hours of work by the capacity that a component keeps.
+HOURS = {"0.95": 8, "0.6": 24, "0.3": 72, "": 240}
+
+
+def quality(sets: int) -> None:
+    rows = []
+    for seed in range(sets):
+        rng, net = np.random.default_rng(seed), gp.load("regional" if seed % 4 == 3 else "rts79-gas14")
+        kinds = ("bus", "branch", "gen", "pipe", "compressor", "supply")
+        out = rng.choice([c for c in net.components if c.startswith(kinds)], 12, replace=False)
+        hours, crews = (
+            dict(zip(out.tolist(), rng.uniform(1, 10, 12).round(1), strict=True)),
+            1 + seed % 3 // 2,
+        )
+        best, found = (
+            gp.restore(net, hours, crews=crews, method=method, gas="transport", workers=0)
+            for method in ("exact", "search")
+        )
+        energies = found.energy_not_served_mwh, found.rules.energy_not_served_mwh[1:].min(), found.bound_mwh
+        rows.append(
+            [*((np.array(energies) + 1e-6) / (best.energy_not_served_mwh + 1e-6)), found.states_solved]
+        )
+    table = pd.DataFrame(rows, columns=["search", "best rule of thumb", "bound", "states solved"])
+    note = f"Over the optimum, in {sets} sets of 12 repairs with one or two crews. "
+    note += f"The search is worse than a rule in {(table.search > table.iloc[:, 1] + 1e-9).sum()}."
+    print_table(
+        "The search",
+        table.agg(["mean", "min", "max"]).map("{:.4f}".format).reset_index().to_dict("records"),
+        note,
+    )
+
+
+def sizes(shared: Path, case: Path, quick: bool) -> None:
+    out = pd.read_csv(shared / "reference" / "california-dc.csv").out[0].split()[: 20 if quick else None]
+    hours = [HOURS[each.partition("=")[2]] for each in out] * np.random.default_rng(0).lognormal(
+        0, 0.4, len(out)
+    )
+    pd.DataFrame({"id": out, "hours": hours.round(1)}).to_csv(
+        damage := case.with_name("damage.csv"), index=False
+    )
+    yardstick = yardstick_of(case, shared)[0]
+    done = run("restore", case, "--damage", damage, "--crews", 20, "--json")
+    ours, *rules = (row["energy_not_served_mwh"] / 1e3 for row in done.json["rules"])
+    text = f"{ours:.0f} GWh; best rule {min(rules):.0f}; bound {done.json['bound_mwh'] / 1e3:.0f}"
+    rows = [done.row(f"`restore`, California, {len(out)} repairs, 20 crews", text)]
+    effort = ["--samples", 6] if quick else ["--rel-error", 0.05]
+    done = run("assess", "regional", "--hazard", "m6.5", "--recovery", *effort, "--json")
+    text = "{:.0f} MWh ({:.0f} to {:.0f})".format(
+        done.json["expected_energy_not_served_mwh"], *done.json["energy_ci95"]
+    )
+    rows.append(done.row("`assess regional --recovery`", text))
+    rows = [row | {"yardsticks": row["seconds"] / yardstick} for row in rows]
+    print_table("Restoration at real size", rows, f"Wall time. A yardstick is {yardstick:.2f} s.")
+
+
+def observed(shared: Path, case: Path, quick: bool) -> None:
+    rows = []
+    for name in ("shakemap/lomaprieta_1989_grid.xml", "shakemap-northridge/Northridge_PGA.covjson"):
+        found = run(
+            "assess",
+            case,
+            "--hazard",
+            shared / "data" / name,
+            "--recovery",
+            "--samples",
+            4 if quick else 12,
+            "--json",
+        ).json
+        mw = pd.DataFrame(found["recovery_curve"]).set_index("hour").shed_mw
+        shares = {f"out at {hour} h, %": 100 * mw[hour] / mw[0] for hour in (12, 48)}
+        rows.append(
+            {
+                "earthquake": name,
+                "MW at first": mw[0],
+                **shares,
+                "hours to 90 %": found["hours_to_90_percent"],
+            }
+        )
+    print_table("Recovery by Hazus's defaults", rows, "The California Test System.")
+
+
+def main(shared: Path, quick: bool = False) -> None:
+    quality(2 if quick else 100)
+    with tempfile.TemporaryDirectory() as folder:
+        case, cats = Path(folder, "california"), shared / "data" / "cats"
+        run("convert", cats / "CaliforniaTestSystem.m", cats / "buses.csv", "--to", case)
+        sizes(shared, case, quick)
+        observed(shared, case, quick)
