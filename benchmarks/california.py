@@ -25,7 +25,7 @@ upgrades = [{{ kind = "bus", fragility = "hazus-substation-anchored", cost = 1 }
 """
 
 
-def yardstick_of(case: Path, shared: Path) -> tuple[float, dict]:
+def _states(case: Path, shared: Path) -> tuple[float, dict]:
     with warnings.catch_warnings(action="ignore"):
         net = gp.load(case)
     reference, solver = pd.read_csv(shared / "reference" / "california-dc.csv"), gp.Solver(net)
@@ -40,6 +40,16 @@ def yardstick_of(case: Path, shared: Path) -> tuple[float, dict]:
     return yardstick, {"run": "a state, with sharing", "seconds": seconds, "result": f"within {error:.1g} MW"}
 
 
+def yardstick_alone(shared: Path) -> float:
+    with warnings.catch_warnings(action="ignore"):
+        net = gp.load(shared / "data" / "cats" / "CaliforniaTestSystem.m")
+    outs = pd.read_csv(shared / "reference" / "california-dc.csv").out[:3]
+    states, started = [parse_state(out, dict.fromkeys(net.components)) for out in outs], perf_counter()
+    for state in states:
+        plain_lp(net, state)
+    return (perf_counter() - started) / len(states)
+
+
 def main(shared: Path, quick: bool = False) -> None:
     data = shared / "data"
     loma = data / "shakemap" / "lomaprieta_1989_grid.xml"
@@ -49,7 +59,7 @@ def main(shared: Path, quick: bool = False) -> None:
         case, anchoring = Path(folder, "california"), Path(folder, "anchoring.toml")
         run("convert", data / "cats" / "CaliforniaTestSystem.m", data / "cats" / "buses.csv", "--to", case)
         anchoring.write_text(ANCHORING.format(json.dumps(str(loma.resolve()))))
-        yardstick, first = yardstick_of(case, shared)
+        yardstick, first = _states(case, shared)
         rows, leaders = [first], []
         done = run("solve", data / "matgas" / "gaslib-582-G.m", "--json")
         rows.append(done.row("GasLib-582", f"sheds {done.json['shed_mw']:.2g} MW"))

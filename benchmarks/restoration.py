@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from california import yardstick_of
+from california import yardstick_alone
 from commands import run
 from printing import print_table
 
@@ -51,7 +51,7 @@ def sizes(shared: Path, case: Path, quick: bool) -> None:
     pd.DataFrame({"id": out, "hours": hours.round(1)}).to_csv(
         damage := case.with_name("damage.csv"), index=False
     )
-    yardstick = yardstick_of(case, shared)[0]
+    yardstick = yardstick_alone(shared)
     done = run("restore", case, "--damage", damage, "--crews", 20, "--json")
     ours, *rules = (row["energy_not_served_mwh"] / 1e3 for row in done.json["rules"])
     text = f"{ours:.0f} GWh; best rule {min(rules):.0f}; bound {done.json['bound_mwh'] / 1e3:.0f}"

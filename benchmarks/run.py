@@ -19,6 +19,7 @@ PARTS = {
     "california": "a real grid under real ShakeMaps, and GasLib-582 (needs --shared)",
     "northeast": "the US Northeast with leaks, and Belgium, beside an earlier commit (needs --shared)",
     "restoration": "ordering repairs, and recoveries (needs --shared)",
+    "periods": "a day with linepack, and how it scales (needs --shared)",
     "large_ac": "AC curtailment on 1,888 to 10,000 buses",
     "sweeps": "whole assessments: samples, memory, workers and estimators",
     "pglib": "the cost objective against PGLib's baseline",
@@ -55,7 +56,7 @@ def main() -> None:
     for part in args.parts or PARTS:
         if part in ("dc", "ac"):
             import_module("per_state").main(part, args.quick, args.buses, args.peers)
-        elif part not in ("california", "northeast", "restoration"):
+        elif part not in ("california", "northeast", "restoration", "periods"):
             import_module(part).main(quick=args.quick)
         elif args.shared:
             import_module(part).main(args.shared, quick=args.quick)

@@ -1,6 +1,7 @@
 """Write the tables of the synthetic case `regional`:  python examples/make_regional.py FOLDER"""
 
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -126,7 +127,45 @@ def gas() -> dict[str, pd.DataFrame]:
     }
 
 
+def stores() -> dict[str, list[dict]]:
+    battery = {
+        "bus": 15,
+        "energy_max_mwh": 400,
+        "energy_mwh": 100,
+        "charge_max_mw": 100,
+        "discharge_max_mw": 100,
+    }
+    cavern = {
+        "junction": 7,
+        "stock_max_t": 900,
+        "stock_t": 600,
+        "stock_min_t": 300,
+        "fill_max": 5,
+        "draw_max": 10,
+    }
+    return {
+        "batteries": [
+            battery | {"charge_efficiency": 0.93, "discharge_efficiency": 0.93, "name": "Oldtown battery"}
+        ],
+        "storages": [cavern | {"name": "Salt cavern"}],
+    }
+
+
+def winter_day() -> pd.DataFrame:
+    """Loads peak in the morning and the evening, and the wind (gen 4) drops as night falls."""
+    hour = np.arange(24)
+    morning, evening = (np.exp(-(((hour - peak) / 2.5) ** 2)) for peak in (8, 18))
+    day = {"hour": hour, "power_load": 0.7 + 0.25 * morning + 0.4 * evening}
+    day |= {
+        "gas_load": 0.7 + 0.6 * morning + 0.8 * evening,
+        "gen:4": 200 - 180 * np.exp(-(((hour - 18) / 5) ** 2)),
+    }
+    return pd.DataFrame(day).round(2)
+
+
 if __name__ == "__main__":
-    gp.save(
-        gp.Network("regional", description=DESCRIPTION, coordinates="lonlat", **grid(), **gas()), sys.argv[1]
-    )
+    net = gp.Network("regional", description=DESCRIPTION, coordinates="lonlat", **grid(), **gas(), **stores())
+    net.gens.loc[["1", "2"], ["ramp_up_mw_h", "ramp_down_mw_h"]] = 90
+    gp.save(net, folder := Path(sys.argv[1]))
+    (folder / "profiles").mkdir(exist_ok=True)
+    winter_day().to_csv(folder / "profiles" / "winter-day.csv", index=False)

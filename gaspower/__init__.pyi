@@ -14,7 +14,6 @@ from .errors import InputError as InputError
 from .errors import InputWarning as InputWarning
 from .formulations.options import Options as Options
 from .formulations.registry import register_formulation as register_formulation
-from .models.problem import build as build
 from .models.problem import set_state as set_state
 from .models.result import Result as Result
 from .resilience.assess import assess as assess
@@ -24,6 +23,8 @@ from .resilience.restoration.milp import build_restoration as build_restoration
 from .resilience.restoration.restore import restore as restore
 from .simulation.simulate import simulate as simulate
 from .solvers.export import export as export
+from .solvers.periods.schedule import build as build
+from .solvers.periods.schedule import schedule as schedule
 from .solvers.plugins import Ipopt as Ipopt
 from .solvers.solver import Solver as Solver
 from .solvers.solver import solve as solve

@@ -19,6 +19,7 @@ from gaspower.version import __version__
 
 COMMANDS = {
     "solve": "least curtailment or cost, for one outage state or a file of them",
+    "schedule": "least curtailment or cost over many periods, with linepack, storage and ramps",
     "assess": "expected curtailment under a hazard, and the components that matter most",
     "harden": "the best hardening plan for a budget, or the cheapest for a target",
     "restore": "the order of repairs with the least energy not served",

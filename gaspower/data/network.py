@@ -79,6 +79,8 @@ class Network:
     supplies: pd.DataFrame
     demands: pd.DataFrame
     plants: pd.DataFrame
+    batteries: pd.DataFrame
+    storages: pd.DataFrame
 
     def __init__(
         self,

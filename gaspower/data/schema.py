@@ -140,6 +140,33 @@ _GEN = (
     _number("cost_2", 0.0, "cost per hour, times MW²"),
     _number("cost_3", 0.0, "cost per hour, times MW³"),
     _text("cost_points", "a convex piecewise cost, as `MW cost; MW cost`, added to the polynomial"),
+    _number("ramp_up_mw_h", inf, "greatest rise of output in an hour, in a schedule", low=0, since=3),
+    _number("ramp_down_mw_h", inf, "greatest fall of output in an hour, in a schedule", low=0, since=3),
+)
+_STORE = _COMPONENT[:2]
+_BATTERY = (
+    _link("bus", "bus", "where it charges and discharges"),
+    _number("energy_max_mwh", REQUIRED, "capacity", low=0),
+    _number("energy_mwh", REQUIRED, "stock at the start", low=0),
+    _number("energy_min_mwh", 0.0, "least stock", low=0),
+    _number("energy_end_mwh", nan, "least stock at the end, under cost; empty is `energy_mwh`", low=0),
+    _number("charge_max_mw", REQUIRED, "limit on charging", low=0),
+    _number("discharge_max_mw", REQUIRED, "limit on discharging", low=0),
+    _number("charge_efficiency", 1.0, "share of the charge that is stored", above=0, high=1),
+    _number("discharge_efficiency", 1.0, "share of the stock drawn that is delivered", above=0, high=1),
+    _number("q_min_mvar", 0.0, "least reactive output", endless=-inf),
+    _number("q_max_mvar", 0.0, "greatest reactive output", endless=inf),
+    _number("rating_mva", inf, "limit on apparent power", low=0),
+    _link("gen", "gen", "a generator that stands for it in steady models, and gives its cost", ""),
+)
+_STORAGE = (
+    _link("junction", "junction", "where it takes and gives gas"),
+    _number("stock_max_t", REQUIRED, "capacity, in tonnes", low=0),
+    _number("stock_t", REQUIRED, "stock at the start", low=0),
+    _number("stock_min_t", 0.0, "least stock, such as the cushion gas", low=0),
+    _number("stock_end_t", nan, "least stock at the end, under cost; empty is `stock_t`", low=0),
+    _number("fill_max", REQUIRED, "limit on the flow into it", low=0),
+    _number("draw_max", REQUIRED, "limit on the flow out of it", low=0),
 )
 _JUNCTION = (
     _number("p_min", 0.0, "least pressure", low=0),
@@ -201,6 +228,14 @@ _FLOWS = ("flow_min", "flow_max")
 _RANGES = tuple(
     (f"{x}_min_{unit}", f"{x}_max_{unit}") for x, unit in (("p", "mw"), ("q_from", "mvar"), ("q_to", "mvar"))
 )
+_ENERGIES, _STOCKS = (
+    (
+        (f"{x}_min_{unit}", f"{x}_{unit}"),
+        (f"{x}_{unit}", f"{x}_max_{unit}"),
+        (f"{x}_end_{unit}", f"{x}_max_{unit}"),
+    )
+    for x, unit in (("energy", "mwh"), ("stock", "t"))
+)
 _RATIOS = ("ratio_min", "ratio_max")
 
 #: By kind. Every table also has the text index `id`.
@@ -221,10 +256,12 @@ TABLES = {
         Table("supply", "supplies", _SUPPLY + _COMPONENT, (_FLOWS,)),
         Table("demand", "demands", _DEMAND + _COMPONENT),
         Table("plant", "plants", _PLANT),
+        Table("battery", "batteries", _BATTERY + _STORE, (*_ENERGIES, ("q_min_mvar", "q_max_mvar")), since=3),
+        Table("storage", "storages", _STORAGE + _STORE, _STOCKS, since=3),
     )
 }
 #: Kinds that join two junctions.
 ARC_KINDS = ("pipe", "resistor", "short_pipe", "valve", "regulator", "compressor")
 POWER_KINDS = ("bus", "branch", "gen", "dc_line")
-#: Kinds that can fail. A plant fails through its generator.
-COMPONENT_KINDS = tuple(kind for kind in TABLES if kind != "plant")
+#: Kinds that can fail. A plant fails through its generator, and stores are idle in a steady state.
+COMPONENT_KINDS = tuple(kind for kind in TABLES if kind not in ("plant", "battery", "storage"))

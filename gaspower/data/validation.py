@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from gaspower.data.schema import ARC_KINDS, REQUIRED, TABLES, Column, Table
+from gaspower.data.schema import ARC_KINDS, COMPONENT_KINDS, REQUIRED, TABLES, Column, Table
 from gaspower.data.units import Gas, rough_friction, share
 
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
@@ -175,7 +175,7 @@ def cross_check(frames: Mapping[str, pd.DataFrame]) -> Iterator[Problem]:
             for row, text in frame.loc[frame[name] != "", name].items():
                 if cause := _points_fault(name, text):
                     yield Problem(table.name, row, f"{name} {cause}")
-        if "spares" in frame.columns and kind != "plant":
+        if "spares" in frame.columns and kind in COMPONENT_KINDS:
             for row in frame.index[frame["spares"] % 1 > 0]:
                 yield Problem(table.name, row, "spares must be a whole number")
     pipes, plants = frames["pipe"], frames["plant"]
@@ -183,6 +183,9 @@ def cross_check(frames: Mapping[str, pd.DataFrame]) -> Iterator[Problem]:
         yield Problem("pipes", row, "k is empty: give it, or else diameter_m and a length_km above 0")
     for row, gen in plants.gen[plants.gen.duplicated()].items():
         yield Problem("plants", row, f"gen {gen} already belongs to another plant")
+    batteries = frames["battery"][frames["battery"].gen != ""]
+    for row, gen in batteries.gen[batteries.gen.duplicated()].items():
+        yield Problem("batteries", row, f"gen {gen} already stands for another battery")
     for row in plants.index[(plants.fuel_1 == 0) & (plants.fuel_2 == 0)]:
         yield Problem("plants", row, "fuel_1 and fuel_2 are both 0: a generator without fuel needs no plant")
     for name, group in plants[plants.offtake != ""].groupby("offtake"):

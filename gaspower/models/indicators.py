@@ -24,6 +24,7 @@ _GAS_STATES_KEPT = 4096
 class Indicators:
     def __init__(self, grid: Grid, gas: GasSystem, closable: bool, cost: bool) -> None:
         self._gas, self._power = _GasIndicators(grid, gas, closable, cost), _PowerIndicators(grid, cost)
+        self.gas = gas
         self._gas_states: dict[State, tuple[Values, list[int]]] = {}
 
     def split(self, state: State) -> tuple[State, State]:

@@ -55,20 +55,7 @@ def _finished(model: pyo.ConcreteModel, system: System, **convex: bool) -> pyo.C
 def build(
     net: Network | str | Path, out: StateLike = (), *, closable: bool = False, **options: Unpack[AnyOptions]
 ) -> pyo.ConcreteModel:
-    """The joint problem as a plain Pyomo model, with blocks `power`, `gas` and `coupling`.
-
-    Args:
-        net: A network, the name of a bundled case, or a path.
-        out: The damaged components, such as "pipe:9,gen:3=0.5" or a list of those.
-        closable: Prepare for leaks, so that `set_state` can add them later. A leak in `out` implies it.
-        options: The fields of `Options`, such as `power="ac"`. gas="exact" gives the `minlp` equations.
-
-    Example:
-        >>> model = gp.build("rts79")
-        >>> model.cap = pyo.Constraint(expr=sum(model.power.p_gen.values()) <= 27)
-        >>> round(gp.solve(model).shed_mw)
-        150
-    """
+    """`gaspower.build` for one steady state."""
     chosen = Options.of(options)
     if chosen.scheme != "joint" or chosen.policy != "optimal":
         raise InputError("only the joint scheme with the optimal policy is one model: use `solve` for others")

@@ -21,7 +21,7 @@ FORMAT_VERSION = 1
 _SUMMARY = ("status", "objective", "shed_mw", "power_shed_mw", "gas_shed_mw", "bound", "residual", "seconds")
 
 
-class _Table:
+class NamedTable:
     """A solved table, by id, in the case's own units."""
 
     def __set_name__(self, owner: type, name: str) -> None:
@@ -88,21 +88,21 @@ class Result:
             raise ValueError(f"there is no solution to tabulate: the status is {self.status}. {self.message}")
         return self._made.get(name, pd.DataFrame())
 
-    buses = _Table()
-    branches = _Table()
-    gens = _Table()
-    dc_lines = _Table()
-    junctions = _Table()
-    pipes = _Table()
-    resistors = _Table()
-    short_pipes = _Table()
-    valves = _Table()
-    regulators = _Table()
-    compressors = _Table()
-    supplies = _Table()
-    demands = _Table()
-    plants = _Table()
-    loads = _Table()
+    buses = NamedTable()
+    branches = NamedTable()
+    gens = NamedTable()
+    dc_lines = NamedTable()
+    junctions = NamedTable()
+    pipes = NamedTable()
+    resistors = NamedTable()
+    short_pipes = NamedTable()
+    valves = NamedTable()
+    regulators = NamedTable()
+    compressors = NamedTable()
+    supplies = NamedTable()
+    demands = NamedTable()
+    plants = NamedTable()
+    loads = NamedTable()
 
     def save(self, folder: str | Path) -> None:
         """Write each table that has rows as a CSV file, and the summary as result.json."""

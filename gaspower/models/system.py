@@ -16,9 +16,11 @@ from gaspower.models.residual import Residual
 class System:
     """`net` is a validated private copy. A `closable` system allows leaks and shut-in junctions."""
 
-    def __init__(self, net: Network, options: Options, closable: bool = False) -> None:
+    def __init__(
+        self, net: Network, options: Options, closable: bool = False, gas: GasSystem | None = None
+    ) -> None:
         self.net, self.options, self.closable = net, options, closable
-        self.grid, self.gas = grid, gas = Grid(net, options), GasSystem(net, options)
+        self.grid, self.gas = grid, gas = Grid(net, options), gas or GasSystem(net, options)
         set_flow_bounds(gas, options.tighten, leaks=closable)
         self.components = dict.fromkeys(net.components)
         self.indicators, self.residual = (

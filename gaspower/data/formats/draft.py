@@ -40,6 +40,9 @@ class Draft:
     #: (place, problem) for errors that the reader could read past, so that `check` can list them all.
     faults: list[tuple[str, Problem]] = field(default_factory=list)
 
+    #: Of the native format, where the file states one.
+    version: int = 0
+
     _places: dict[str, dict[str, str]] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod

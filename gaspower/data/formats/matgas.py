@@ -62,6 +62,10 @@ _EXTENSIONS = {
     "name",
     "is_bidirectional",
 }
+_STORAGE = {
+    *("total_field_capacity", "base_gas_capacity", "initial_field_capacity_percent"),
+    *("flow_injection_rate_max", "flow_withdrawal_rate_max"),
+}
 _NOTHING = ("0", "0.0", "''", '""')
 _MEANINGS = {
     "ne_pipe": "candidate pipes",
@@ -114,7 +118,9 @@ class _Reader:
         )
         density = ATMOSPHERE_PA * gravity * _AIR_KG_MOL / (GAS_CONSTANT * kelvin)
         self.bar, self.kg_s, self.metres, self.diameter_m, self.watts = 1e-5, 1.0, 1.0, 1.0, 1.0
+        self.tonnes = 1e-3
         if units == "usc":
+            self.tonnes *= 1e6 * 0.3048**3 * density
             self.bar, self.kg_s = PRESSURE_UNITS["psia"] / 1e5, VOLUME_FLOW_UNITS["MMCFD"] * density
             self.metres, self.diameter_m, self.watts = 1609.344, 0.0254, 745.7
         flag = scalars.get("is_per_unit", scalars.get("per_unit", "0")).lower()
@@ -126,7 +132,10 @@ class _Reader:
             self.metres *= _positive(given, "base_length")
             base_flow = self.kg_s * _positive(given, "base_flow", self.bar * 1e5 / sound / self.kg_s)
             self.kg_s = self.watts = base_flow
-            self.diameter_m = 1.0
+            self.diameter_m, self.tonnes = (
+                1.0,
+                1e-3 * base_flow * _positive(given, "base_time", self.metres / sound),
+            )
         # energy_factor is m³ per J, and a per-unit file has divided it by its base flow.
         heating_value = Gas.heating_value_mj_m3
         if "energy_factor" in scalars:
@@ -183,8 +192,20 @@ class _Reader:
             for row in self._records(name):
                 getattr(self, f"_{name}")(row)
         self._check_coordinates()
+        stores = self.fields.get("storage")
+        for row in (
+            matlab.records(stores, stores.header, self.path)
+            if stores and {*stores.header} >= _STORAGE
+            else ()
+        ):
+            self._storage(row)
         for name, value in self.fields.items():
-            known = name in _SCALARS or name.startswith("base_") or name.removesuffix("_data") in _COLUMNS
+            known = (
+                (name == "storage" and "storages" in self.rows)
+                or name in _SCALARS
+                or name.startswith("base_")
+                or name.removesuffix("_data") in _COLUMNS
+            )
             if value.rows and not known:
                 not_modelled(
                     str(self.path),
@@ -345,6 +366,23 @@ class _Reader:
         low, high, _ = self._range(row, "withdrawal")
         self._leave_out("injection at deliveries", row, low < min(high, 0))
         self._demand(row, row.text("id"), low, high)
+
+    def _storage(self, row: Record) -> None:
+        self._leave_out("gas storage in a steady state, where it is idle; `schedule` uses it", row, True)
+        self._leave_out(
+            "the wells and least flows of gas storage, which has its full rates at any stock", row, True
+        )
+        most = row.number("total_field_capacity") * self.tonnes
+        self._add(
+            "storages",
+            row,
+            junction=row.text("junction_id"),
+            stock_max_t=most,
+            stock_t=most * row.number("initial_field_capacity_percent"),  # a share, despite its name
+            stock_min_t=row.number("base_gas_capacity") * self.tonnes,
+            fill_max=row.number("flow_injection_rate_max") * self.kg_s,
+            draw_max=row.number("flow_withdrawal_rate_max") * self.kg_s,
+        )
 
     def _transfer(self, row: Record) -> None:
         low, high, nominal = self._range(row, "withdrawal")

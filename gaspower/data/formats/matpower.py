@@ -15,14 +15,25 @@ from gaspower.errors import InputError, listed, warn
 
 _COLUMNS = {
     "bus": "id type pd qd gs bs area vm va base_kv zone vmax vmin",
-    "gen": "bus pg qg qmax qmin vg mbase status pmax pmin pc1 pc2",
+    "gen": "bus pg qg qmax qmin vg mbase status pmax pmin pc1 pc2 qc1min qc1max qc2min qc2max "
+    "agc ramp_10 ramp_30",
     "branch": "fbus tbus r x b rate_a rate_b rate_c tap shift status angmin angmax",
     "gencost": "model startup shutdown n",
     "dcline": "fbus tbus status pf pt qf qt vf vt pmin pmax qminf qmaxf qmint qmaxt loss0 loss1",
+    "storage": "bus ps qs energy energy_rating charge discharge charge_efficiency discharge_efficiency "
+    "thermal qmin qmax r x p_loss q_loss status",
     "dclinecost": "model startup shutdown n",
 }
-_LEAST_WIDTH = {"bus": 13, "gen": 10, "branch": 11, "gencost": 4, "dcline": 17, "dclinecost": 4}
-#: Up to here, the further columns hold results, ramp rates and emergency ratings, which change no answer.
+_LEAST_WIDTH = {
+    "bus": 13,
+    "gen": 10,
+    "branch": 11,
+    "gencost": 4,
+    "dcline": 17,
+    "dclinecost": 4,
+    "storage": 17,
+}
+#: Up to here, the further columns hold results and emergency ratings, which change no answer.
 _FULL_WIDTH = {"bus": 17, "gen": 25, "branch": 21, "dcline": 23}
 _EXTRA_COLUMNS = {
     **{("bus", name): "x" for name in ("lon", "longitude")},
@@ -36,7 +47,6 @@ _HARMLESS = {
     *("f", "et", "success", "order", "iterations", "x", "mu", "var", "lin", "nle", "nli", "qdc", "raw", "om"),
 }
 _MEANINGS = {
-    "storage": "storage units",
     "switch": "switches",
     "ne_branch": "candidate branches",
     "reserves": "reserve requirements",
@@ -51,7 +61,9 @@ def read_m(fields: Mapping[str, matlab.Field], path: Path) -> Draft:
     lines = {name: value.lines for name, value in fields.items()}
     named = {}
     for name, value in fields.items():
-        if name in _COLUMNS:
+        if name == "storage" and not _is_storage(value.rows):
+            not_modelled(str(path), "storage units (storage), unless they are as in PowerModels.jl")
+        elif name in _COLUMNS:
             case[name] = _matrix(value, name, path)
         elif name == "baseMVA" and value.rows:
             case[name] = matlab.number(value.rows[0][0], f"{path}, line {value.line}")
@@ -66,6 +78,10 @@ def read_m(fields: Mapping[str, matlab.Field], path: Path) -> Draft:
     for name, value in named.items():
         _add_columns(draft, name, value, path)
     return draft
+
+
+def _is_storage(rows: Any) -> bool:
+    return all(len(row) == _LEAST_WIDTH["storage"] for row in rows)
 
 
 def _matrix(value: matlab.Field, name: str, path: Path) -> np.ndarray:
@@ -160,9 +176,11 @@ def read_dict(case: Mapping[str, Any], source: str, lines: Mapping[str, list[int
         base_mva = float(np.asarray(case["baseMVA"]).item())
     except (TypeError, ValueError):
         raise InputError(f"{source}: baseMVA is not a number") from None
-    bus, gen, branch, cost, line, line_cost = (_table(case, name, source, lines or {}) for name in _COLUMNS)
+    bus, gen, branch, cost, line, storage, line_cost = (
+        _table(case, name, source, lines or {}) for name in _COLUMNS
+    )
     if str(case.get("version")) == "1":  # those columns held results then
-        gen[["pc1", "pc2"]] = branch[["angmin", "angmax"]] = 0.0
+        gen[["pc1", "pc2", "agc", "ramp_10", "ramp_30"]] = branch[["angmin", "angmax"]] = 0.0
     for place, kind in bus.type[~bus.type.isin([0, 1, 2, 3, 4])].items():  # PowerModels.jl writes 0 for 1
         raise InputError(f"{place}: bus type {kind:g} is not 1, 2, 3 or 4")
     tables = {"buses": _buses(bus), "gens": _gens(gen, bus, source), "branches": _branches(branch, bus)}
@@ -170,6 +188,8 @@ def read_dict(case: Mapping[str, Any], source: str, lines: Mapping[str, list[int
         tables["gens"] = tables["gens"].assign(**_costs(cost, len(gen), source))
     if len(line):
         tables["dc_lines"] = _dc_lines(line, line_cost, bus, source)
+    if len(storage):
+        tables["batteries"] = _batteries(storage, source)
     for kind, name in (("bus", "buses"), ("gen", "gens"), ("branch", "branches")):
         labels = np.ravel(case.get(f"{kind}_name", []))
         if len(labels) == len(tables[name]):
@@ -213,7 +233,29 @@ def _gens(gen: pd.DataFrame, bus: pd.DataFrame, source: str) -> pd.DataFrame:
     gen = gen.assign(pmin=gen.pmin.where(on | (gen.pmin <= gen.pmax), gen.pmax))
     same = {"pmin": "p_min_mw", "pmax": "p_max_mw", "qmin": "q_min_mvar", "qmax": "q_max_mvar"}
     same["pg"] = "p_set_mw"
-    return gen[list(same)].rename(columns=same).assign(id=ids, bus=_ids(gen.bus), in_service=on)
+    # The longest span that is given: 30 minutes, as in MOST, or else 10 or 1. A 0 is no limit.
+    ramps = gen[["ramp_30", "ramp_10", "agc"]] * [2, 6, 60]
+    ramp = ramps.where(ramps > 0).bfill(axis=1).ramp_30.fillna(np.inf)
+    table = gen[list(same)].rename(columns=same).assign(ramp_up_mw_h=ramp, ramp_down_mw_h=ramp)
+    return table.assign(id=ids, bus=_ids(gen.bus), in_service=on)
+
+
+def _batteries(storage: pd.DataFrame, source: str) -> pd.DataFrame:
+    """PowerModels.jl's storage units, which may end empty."""
+    ids = np.arange(1, len(storage) + 1).astype(str)
+    not_modelled(source, "storage units in a steady state, where they are idle; `schedule` uses them", ids)
+    not_modelled(
+        source, "converter losses of storage units", ids[storage[["r", "x", "p_loss", "q_loss"]].any(axis=1)]
+    )
+    same = {"energy": "energy_mwh", "energy_rating": "energy_max_mwh", "thermal": "rating_mva"}
+    same |= {
+        "charge": "charge_max_mw",
+        "discharge": "discharge_max_mw",
+        "qmin": "q_min_mvar",
+        "qmax": "q_max_mvar",
+    }
+    table = storage[[*same, "charge_efficiency", "discharge_efficiency"]].rename(columns=same)
+    return table.assign(id=ids, bus=_ids(storage.bus), energy_end_mwh=0.0, in_service=storage.status > 0)
 
 
 def _branches(branch: pd.DataFrame, bus: pd.DataFrame) -> pd.DataFrame:

@@ -25,7 +25,7 @@ from gaspower.data.validation import Problem
 from gaspower.errors import InputError, unknown, warn
 
 #: A case is written in the oldest version that holds it.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 BY_NAME = {table.name: table for table in TABLES.values()}
 
 _SETTINGS: dict[str, Any] = {
@@ -70,12 +70,17 @@ def read_settings(given: Mapping[str, Any], place: str, folder: Path) -> tuple[D
         }
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
-    return Draft(place, settings), extras
+    return Draft(place, settings, version=version), extras
 
 
 def table_named(name: str, place: str, draft: Draft) -> Table | None:
     """The table that a file or sheet holds. A near miss is an error; any other name gets a warning."""
     name = column_name(name)
+    if name in BY_NAME and BY_NAME[name].since > max(
+        draft.version, 2
+    ):  # then it was a file of the user's own
+        warn(f"{place} was not read: that table needs format_version = {BY_NAME[name].since}")
+        return None
     if name in BY_NAME:
         return BY_NAME[name]
     if near := difflib.get_close_matches(
@@ -180,7 +185,7 @@ def _version_needed(net: Network) -> int:
     endless = (
         np.isinf(np.concatenate(numbers)).any() or ((net.branches.r_pu == 0) & (net.branches.x_pu == 0)).any()
     )
-    return 2 if endless or net.gas.gauge_offset or net.gas.flow_unit == "MMSCFD" else max(versions)
+    return max(*versions, 2 if endless or net.gas.gauge_offset or net.gas.flow_unit == "MMSCFD" else 1)
 
 
 def stored_settings(net: Network, hazards: Mapping[str, str]) -> dict[str, Any]:
@@ -231,6 +236,13 @@ def hazard_files(net: Network, folder: Path) -> tuple[dict[str, Path], dict[Path
     return targets, files
 
 
+def _version_in(folder: Path) -> int:
+    try:
+        return int(read_toml(folder / "case.toml").get("format_version", 1))
+    except (ValueError, TypeError):
+        return 1
+
+
 def write_folder(net: Network, folder: Path) -> None:
     if (
         folder.exists()
@@ -238,6 +250,7 @@ def write_folder(net: Network, folder: Path) -> None:
         and (folder.is_file() or any(folder.iterdir()))
     ):
         raise InputError(f"{folder} exists and is not a case: choose a new or empty folder")
+    before = _version_in(folder)
     targets, files = hazard_files(net, folder / "hazards")
     listed = {name: f"hazards/{path.name}" for name, path in targets.items() if path.suffix != ".toml"}
     files |= {folder / f"{name}.csv": csv_text(frame) for name, frame in stored_tables(net)}
@@ -245,6 +258,7 @@ def write_folder(net: Network, folder: Path) -> None:
     files[folder / "case.toml"] = tomli_w.dumps(stored_settings(net, listed), multiline_strings=multiline)
     write_files(files)
     for path in folder.iterdir():  # tables of the case that this one replaces
-        stale = path.suffix.lower() == ".csv" and column_name(path.stem) in BY_NAME
+        table = BY_NAME.get(column_name(path.stem))
+        stale = path.suffix.lower() == ".csv" and table is not None and table.since <= max(before, 2)
         if stale and not any(path.samefile(written) for written in files):
             path.unlink()

@@ -58,6 +58,7 @@ def read_net(given: Any, source: str) -> Draft:
         units = Units(net, {index: buses[ids[lookups["bus"][index]]] for index in net.bus.index}, source)
         draft = Draft(source, {"name": str(net.name or "pandapower"), "base_mva": float(net.sn_mva)})
         draft.add_rows("gens", units.gens)
+        draft.add_rows("batteries", units.batteries)
         draft.add_rows("dc_lines", units.dc_lines)
         draft.add_rows("buses", ((f"{source}, bus {name}", row) for name, row in buses.items()))
         draft.add_rows("branches", _branches(grid, branch, lookups["branch"], ids, buses, source))

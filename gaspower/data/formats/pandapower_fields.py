@@ -70,7 +70,8 @@ def warn_of_fields(net: Any, source: str) -> None:
     dependent = loads.filter(like="const_").astype(float).fillna(0).any(axis=1)
     not_modelled(source, "the voltage dependence of loads", loads.index[dependent])
     not_modelled(source, "the flexibility of controllable loads", _flagged(loads, "controllable"))
-    not_modelled(source, "the energy limits of storage", _working(net.storage).index)
+    fixed = _working(net.storage).index.difference(_flagged(net.storage, "controllable"))
+    not_modelled(source, "the energy limits of storage that is not controllable", fixed)
     not_modelled(source, "the voltage sources of extended wards", _working(net.xward).index)
     for name in ("asymmetric_load", "asymmetric_sgen"):
         not_modelled(

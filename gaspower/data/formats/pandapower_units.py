@@ -55,6 +55,7 @@ class Units:
         self.buses, self.source = buses, source
         self.gens: list[tuple[str, Row]] = []
         self.dc_lines: list[tuple[str, Row]] = []
+        self.batteries: list[tuple[str, Row]] = []
         self.costs = _costs(net, source)
         self.unpriced = not self.costs  # pandapower then minimises generation
         self.capped: list[str] = []
@@ -149,7 +150,17 @@ class Units:
             limits |= self._cost("storage", index)
         if "cost_1" in limits and not self.unpriced:
             limits["cost_1"] *= -1
-        self._add("storage", index, unit, p_set_mw=-p, **limits)
+        gen = self._add("storage", index, unit, p_set_mw=-p, **limits)
+        if not 0 <= (most := given_or(unit, "max_e_mwh", math.nan)) < math.inf:
+            return not_modelled(self.source, "the energy limits of storage without max_e_mwh", [index])
+        least = min(max(given_or(unit, "min_e_mwh", 0.0), 0.0), most)
+        if given_or(unit, "soc_percent", None) is None:
+            warn(f"{self.source}: storage {index} has no soc_percent, so a schedule starts it half full")
+        row = {name: gen[name] for name in ("bus", "in_service", "q_min_mvar", "q_max_mvar")}
+        row |= {"id": str(index), "gen": gen["id"], "energy_max_mwh": most, "energy_min_mwh": least}
+        row["energy_mwh"] = min(max(given_or(unit, "soc_percent", 50.0) / 100 * most, least), most)
+        row |= {"charge_max_mw": max(-gen["p_min_mw"], 0.0), "discharge_max_mw": max(gen["p_max_mw"], 0.0)}
+        return self.batteries.append((f"{self.source}, storage {index}", row))
 
     def _dc_line(self, index: int, line: Row) -> None:
         """Power flows the way of p_mw. In pandapower's OPF,  (1 + loss)·p_to = p_from − loss_mw."""

@@ -48,6 +48,7 @@ def _terminals(gas: GasSystem, leaks: bool) -> tuple[dict[str, float], dict[str,
         loads = [gas.demands[d].flow for d in junction.demands]
         sources[j] = sum(gas.supplies[s].flow_max for s in junction.supplies) - sum(min(f, 0) for f in loads)
         sinks[j] = sum(max(f, 0) for f in loads) + sum(gas.plants[u].fuel_max for u in junction.plants)
+        sinks[j] -= sum(min(gas.supplies[s].flow_min, 0) for s in junction.supplies)
         for s in junction.stages:
             work = gas.work_ceiling(s)
             sinks[j] += sum(c * work**n for n, c in enumerate(gas.stages[s].fuel) if c)

@@ -70,7 +70,7 @@ def _add_parallel_split(b: pyo.Block, gas: GasSystem) -> None:
 
 def _add_supplies(b: pyo.Block, gas: GasSystem, options: Options) -> None:
     supplies = gas.supplies
-    switched = [s for s in supplies if options.commitment and supplies[s].flow_min]
+    switched = [s for s in supplies if options.commitment and supplies[s].flow_min > 0]
     b.supplying = pyo.Var(switched, within=pyo.Binary, initialize=1)
     between(b, "supplying", switched, lambda s: (None, b.supplying[s], is_live(b, supplies[s].junction)))
     b.supply = pyo.Var(b.SUPPLIES, initialize=0)

@@ -74,7 +74,7 @@ class Stage:
 @dataclass(slots=True)
 class Supply:
     junction: str
-    flow_min: float  # 0 unless minimums apply
+    flow_min: float  # 0 unless minimums apply; below 0 for a store
     flow_max: float
     cost: float
 
@@ -101,7 +101,8 @@ class Plant:
 class GasSystem:
     """Dicts of records by id. Arcs and stages go by component id, such as "pipe:9"."""
 
-    def __init__(self, net: Network, options: Options) -> None:
+    def __init__(self, net: Network, options: Options, bases: tuple[float, float] | None = None) -> None:
+        """`bases` are the units of pressure and flow, where several systems must share them."""
         self.properties = net.gas
         junctions = net.junctions[net.junctions.in_service]
         supplies, demands = (
@@ -117,7 +118,9 @@ class GasSystem:
 
         low, high = (junctions.p_fixed.fillna(junctions[limit]) for limit in ("p_min", "p_max"))
         self.pressure_base = float(max(high + net.gas.gauge_offset, default=1.0))
-        self.flow_base = base = float(max([*demands.flow.abs(), *fuel], default=0.0)) or 1.0
+        self.flow_base = float(max([*demands.flow.abs(), *fuel], default=0.0)) or 1.0
+        self.pressure_base, self.flow_base = bases or (self.pressure_base, self.flow_base)
+        base = self.flow_base
         self.mw_per_flow = net.gas.mw_per_flow * base
         self.exponent = net.gas.compression_exponent
 

@@ -21,7 +21,7 @@ ABSOLUTE_GAP = 1e-6
 
 
 @contextmanager
-def _no_garbage_collection() -> Iterator[None]:
+def no_garbage_collection() -> Iterator[None]:
     """Building a model makes many objects and frees few, so searching them for cycles only takes time."""
     was_on = gc.isenabled()
     gc.disable()
@@ -67,7 +67,7 @@ class Subproblems:
         key = self.power if self.side != "gas" else "", gas if self.side != "power" else "", local
         if key not in self.made:
             problem: Any = {"joint": joint_problem, "gas": gas_problem, "power": power_problem}[self.side]
-            with _no_garbage_collection():
+            with no_garbage_collection():
                 model = problem(self.system, *filter(None, key[:2]))
                 self.made[key] = Subproblem(model, self.settings, self.system.options.solver, local)
         return self.made[key]

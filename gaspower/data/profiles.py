@@ -1,0 +1,216 @@
+"""Profiles: how columns of a case's tables change over time. From a table, or a matgas time series."""
+
+import copy
+import os
+import re
+from collections import defaultdict
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gaspower.data.cells import column_name, to_numbers
+from gaspower.data.network import Network
+from gaspower.data.schema import TABLES, Column
+from gaspower.data.table_file import read_cells
+from gaspower.data.units import share
+from gaspower.errors import InputError, listed, unknown, warn
+
+_TIMES = ("hour", "hours", "time", "timestamp")
+#: By kind, the columns that may change. A header without a column means the first.
+_CHANGING = {
+    "bus": ("demand_mw", "demand_mvar"),
+    "gen": ("p_max_mw", "p_min_mw", "cost_1"),
+    "demand": ("flow",),
+    "supply": ("flow_max", "flow_min", "cost"),
+    "junction": ("p_fixed", "p_min", "p_max"),
+}
+#: Headers of factors on every load of a carrier that has no profile of its own.
+_FACTORS = {"power_load": ("bus", "demand_mw"), "gas_load": ("demand", "flow")}
+_SERIES = ("timestamp", "component_type", "component_id", "parameter", "value")
+#: From a matgas component and parameter to a header, and the power of a flow's unit, or None for a pressure.
+_MATGAS: dict[tuple[str, str], tuple[str, int | None]] = {
+    **{("delivery", f"withdrawal_{end}"): ("demand:{}", 1) for end in ("max", "nominal")},
+    **{("transfer", f"withdrawal_{end}"): ("demand:transfer-{}", 1) for end in ("max", "nominal")},
+    **{("receipt", f"injection_{end}"): ("supply:{}", 1) for end in ("max", "nominal")},
+    **{("junction", name): (f"junction:{{}}.{name}", None) for name in ("p_min", "p_max")},
+    ("receipt", "injection_min"): ("supply:{}.flow_min", 1),
+    ("receipt", "offer_price"): ("supply:{}.cost", -1),
+    ("junction", "p_nominal"): ("junction:{}.p_fixed", None),
+}
+
+#: Kind, id and column. The id of a factor is None.
+Target = tuple[str, str | None, str]
+
+
+class Profiles(NamedTuple):
+    """Each row of `values` holds from one of `hours` to the next. A lone row holds for ever."""
+
+    hours: np.ndarray
+    values: np.ndarray
+    targets: list[Target]
+    source: str
+
+    def means(self, edges: np.ndarray) -> np.ndarray:
+        """By period between `edges`."""
+        if len(self.values) == 1:
+            return np.repeat(self.values, len(edges) - 1, axis=0)
+        if edges[-1] > self.hours[-1] + 1e-6:
+            raise InputError(f"{self.source} covers {self.hours[-1]:g} hours, not {edges[-1]:g}")
+        overlap = np.minimum.outer(edges[1:], self.hours[1:]) - np.maximum.outer(edges[:-1], self.hours[:-1])
+        overlap[overlap < 1e-9] = 0
+        return overlap / overlap.sum(axis=1, keepdims=True) @ self.values
+
+    def applied(self, net: Network, row: np.ndarray) -> Network:
+        """`net` with one row of values. Loads keep their power factor; minimums give way to capacities."""
+        changed, pairs = copy.copy(net), list(zip(self.targets, row.tolist(), strict=True))
+        tables = {kind: net.table(kind).copy() for kind, _, _ in self.targets}
+        for (kind, _, column), factor in (pair for pair in pairs if pair[0][1] is None):
+            loads = tables[kind][column]
+            tables[kind][column] = loads.where(loads <= 0, loads * factor)
+        given: dict[tuple[str, str], dict[str, float]] = defaultdict(dict)
+        for (kind, name, column), value in pairs:
+            given[kind, column] |= {} if name is None else {name: value}
+        for (kind, column), values in given.items():
+            tables[kind].loc[list(values), column] = list(values.values())
+        if "bus" in tables:
+            ratio = (tables["bus"].demand_mw / net.buses.demand_mw.replace(0, np.nan)).fillna(1.0)
+            tables["bus"]["demand_mvar"] *= ratio.where(
+                ~ratio.index.isin(list(given["bus", "demand_mvar"])), 1.0
+            )
+        for kind, table in tables.items():
+            for low, high in TABLES[kind].ordered:
+                table[low] = np.minimum(table[low], table[high])
+            setattr(changed, TABLES[kind].name, table)
+        return changed
+
+
+CONSTANT = Profiles(np.array([0.0, 24.0]), np.zeros((1, 0)), [], "")
+
+
+def read_profiles(given: str | os.PathLike[str] | pd.DataFrame, net: Network) -> Profiles:
+    if isinstance(given, pd.DataFrame):
+        source, cells = "profiles", given.rename(columns=lambda name: column_name(str(name)))
+        if cells.columns.intersection(_TIMES).empty:
+            cells = cells.rename_axis("time").reset_index()
+        cells = cells.astype(object).where(cells.notna(), "").astype(str).set_axis(range(1, len(cells) + 1))
+    else:
+        source, cells = str(given), read_cells(Path(given).expanduser(), (*_TIMES, *_SERIES, *_FACTORS))
+    row = "row" if isinstance(given, pd.DataFrame) else "line"
+    if cells.empty or not cells.columns.is_unique:
+        raise InputError(f"{source}: needs rows, and a header of its own for each column")
+    if {*_SERIES} <= {*cells.columns}:
+        return _matgas(cells, net, source, f"{source}, {row}")
+    if len(times := cells.columns.intersection(_TIMES)) != 1:
+        raise InputError(f"{source}: needs exactly one column of times, named hour, time or timestamp")
+    hours = _hours(cells.pop(times[0]), f"{source}, {row}")
+    targets = _targets(list(cells.columns), net, source)
+    values = _numbers(cells, targets, source, f"{source}, {row}")
+    return Profiles(np.r_[hours, hours[-1] + hours[1] if len(hours) > 1 else 24.0], values, targets, source)
+
+
+def _hours(cells: pd.Series, place: str) -> np.ndarray:
+    """From the first row on. They are hours, times of day, or ISO timestamps, and must be evenly spaced."""
+    texts = cells.str.strip()
+    if re.fullmatch(r"-?[\d.,]+(e[-+]?\d+)?", texts.iloc[0]):
+        hours = pd.to_numeric(texts.str.replace(",", "."), errors="coerce")
+    elif re.fullmatch(r"\d+:\d\d(:\d\d)?", texts.iloc[0]):
+        parts = texts.str.extract(r"^(\d+):([0-5]\d)(?::([0-5]\d))?$").astype(float)
+        hours = parts[0] + parts[1] / 60 + parts[2].fillna(0) / 3600
+    else:
+        stamps = pd.to_datetime(texts, format="ISO8601", utc=True, errors="coerce")
+        hours = (stamps - stamps.min()).dt.total_seconds() / 3600
+    for line in hours.index[~np.isfinite(hours)]:
+        raise InputError(
+            f"{place} {line}: {cells[line]!r} is not a time such as 1.5, 01:30 or 2026-01-31 01:30"
+        )
+    for line in hours.index[hours.duplicated()]:
+        raise InputError(f"{place} {line}: the time {cells[line]} is repeated")
+    steps = hours.diff().iloc[1:]
+    for line in steps.index[steps < 0]:
+        raise InputError(f"{place} {line}: the time {cells[line]} is earlier than the one before")
+    for line in steps.index[steps > 1.02 * steps.min()]:
+        raise InputError(
+            f"{place} {line}: there is a gap before {cells[line]}: rows are {steps.min():g} h apart, "
+            f"but this one comes after {steps[line]:g} h"
+        )
+    even = np.linspace(0, float(steps.sum()), len(hours))  # 0.33 stands for 20 minutes
+    return np.arange(len(hours)) * (round(even[1] * 3600) / 3600 or even[1]) if len(hours) > 1 else even
+
+
+def _targets(headers: list[str], net: Network, source: str) -> list[Target]:
+    valid: dict[str, list[Target]] = defaultdict(
+        list, {name: [(k, None, c)] for name, (k, c) in _FACTORS.items()}
+    )
+    for kind, columns in _CHANGING.items():
+        for name in net.table(kind).index:
+            for suffix, column in [("", columns[0]), *((f".{column}", column) for column in columns)]:
+                valid[column_name(f"{kind}:{name}{suffix}")].append((kind, name, column))
+    found: list[Target] = []
+    for header in headers:
+        if header not in valid:
+            raise InputError(f"{source}: {unknown('component or column', header, valid)}")
+        if len(valid[header]) > 1 or valid[header][0] in found:
+            raise InputError(f"{source}: the header {header} is ambiguous, or repeats another")
+        found.append(valid[header][0])
+    return found
+
+
+def _numbers(cells: pd.DataFrame, targets: list[Target], source: str, place: str) -> np.ndarray:
+    frame = to_numbers(cells, cells.columns, source)
+    values = np.zeros(frame.shape)
+    for k, (header, (kind, name, column)) in enumerate(zip(frame.columns, targets, strict=True)):
+        rule = (
+            next(c for c in TABLES[kind].columns if c.name == column) if name else Column("", float, 0, "", 0)
+        )
+        for i, (line, cell) in enumerate(frame[header].items()):
+            values[i, k] = _number(cell, rule, f"{place} {line}: {header}", is_factor=name is None)
+    return values
+
+
+def _number(cell: Any, rule: Column, place: str, is_factor: bool) -> float:
+    try:
+        value = share(cell) if is_factor and isinstance(cell, str) else float(cell)
+    except ValueError:
+        raise InputError(f"{place} {cell!r} is not a number") from None
+    if np.isnan(value):
+        raise InputError(f"{place} is empty: a profile may have no gaps")
+    if np.isinf(value) or value < rule.low or (rule.above is not None and value <= rule.above):
+        raise InputError(f"{place} cannot be {value:g}")
+    return value
+
+
+def _matgas(cells: pd.DataFrame, net: Network, source: str, place: str) -> Profiles:
+    """Values in SI units at points of time, with straight lines between."""
+    columns: dict[str, pd.DataFrame] = {}
+    ignored, gas = [], net.gas
+    for (kind, name, parameter), rows in cells.groupby(list(_SERIES[1:4])):
+        pattern, power = _MATGAS.get((kind, parameter), ("", 0))
+        if not pattern or pattern.format(name) in columns:  # the greatest flow comes before the nominal one
+            ignored.append(f"{parameter} of {kind} {name}")
+            continue
+        header = pattern.format(name)
+        values = _numbers(rows[["value"]], _targets([column_name(header)], net, source), source, place)[:, 0]
+        values = (
+            values / gas.pa_per_pressure - gas.gauge_offset
+            if power is None
+            else values / gas.kg_s_per_flow**power
+        )
+        columns[header] = pd.DataFrame(
+            {"value": values, "hour": _hours(rows.timestamp, place), "at": rows.timestamp}
+        )
+    if ignored:
+        warn(f"{source}: not modelled: {listed(ignored)}")
+    if len({tuple(each["at"]) for each in columns.values()}) != 1:
+        raise InputError(
+            f"{source}: its series need the same timestamps, without gaps, and one that is modelled"
+        )
+    hours, points = (
+        next(iter(columns.values())).hour.to_numpy(),
+        np.array([c.value for c in columns.values()]).T,
+    )
+    targets = _targets([column_name(header) for header in columns], net, source)
+    if len(hours) == 1:
+        return Profiles(CONSTANT.hours, points, targets, source)
+    return Profiles(hours, (points[1:] + points[:-1]) / 2, targets, source)

@@ -1,0 +1,1 @@
+"""The few equations that link one period to the next."""

@@ -1,0 +1,1 @@
+"""Many periods: the same blocks for each, and the links between them."""

@@ -1,0 +1,129 @@
+"""A schedule over time: dispatch, linepack, pressure and price."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from gaspower.errors import InputError
+from gaspower.reports.style import DAMAGE, GAS, INK, LITERAL, POWER, SMALL, chart, new_figure
+from gaspower.reports.words import short
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from gaspower.solvers.periods.result import Schedule
+
+
+def plot_schedule(result: "Schedule") -> "Figure":
+    """Dispatch, shed, linepack, pressure and price over time, as far as the schedule has them.
+
+    Args:
+        result: What `schedule` returned.
+
+    Example:
+        >>> figure = gp.reports.plot_schedule(gp.schedule("rts79", hours=2))
+    """
+    if not result.ok:
+        raise InputError(f"there is no schedule to plot: the status is {result.status}")
+    periods = result.periods
+    edges = np.r_[periods.index, periods.index[-1] + periods.hours.iloc[-1]]
+    wanted = {
+        _dispatch: len(result.gens),
+        _supply: len(result.supplies),
+        _shed: periods.shed_mw.any(),
+        _linepack: result.start_linepack_t,
+        _pressure: len(result.junctions) and result.junctions.pressure.notna().any(),
+        _price: result.options.objective == "cost",
+    }
+    panels = [draw for draw, has in wanted.items() if has]
+    figure = new_figure(7.5, 0.5 + 1.7 * len(panels))
+    for draw, ax in zip(panels, figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0], strict=True):
+        draw(chart(ax), result, edges)
+        legend = ax.legend(loc="upper left", bbox_to_anchor=(1, 1.05), frameon=False, fontsize=SMALL)
+        for text in legend.get_texts():
+            text.set(**LITERAL)
+    ax.set(xlabel="Hour", xlim=(0, edges[-1]))
+    figure.align_ylabels()
+    return figure
+
+
+def _by_hour(table: pd.DataFrame, column: str) -> pd.DataFrame:
+    return table[column].unstack() if column in table else pd.DataFrame()
+
+
+def _stack(ax: "Axes", edges: np.ndarray, parts: list[tuple[str, Any, str]]) -> None:
+    """What is negative, such as charging, hangs below 0."""
+    above = below = np.zeros(len(edges) - 1)
+    for name, series, colour in parts:
+        if len(series) and np.abs(series).max() > 1e-6:
+            up, down = np.maximum(series, 0).to_numpy(), np.minimum(series, 0).to_numpy()
+            ax.stairs(above + up, edges, baseline=above, fill=True, color=colour, alpha=0.75, label=name)
+            ax.stairs(below + down, edges, baseline=below, fill=True, color=colour, alpha=0.75)
+            above, below = above + up, below + down
+    if not above.any() and not below.any():
+        ax.stairs(above, edges, color=INK, label="None")
+    ax.set_ylim(1.1 * below.min(), 1.1 * above.max() or 1)
+
+
+def _dispatch(ax: "Axes", result: "Schedule", edges: np.ndarray) -> None:
+    mw, net = (
+        _by_hour(result.gens, "p_mw").drop(columns=result.net.batteries.gen, errors="ignore"),
+        result.net,
+    )
+    fired = mw.columns.isin(net.plants.gen)
+    parts = [
+        ("Other units", mw.loc[:, ~fired].sum(axis=1), POWER),
+        ("Gas-fired", mw.loc[:, fired].sum(axis=1), GAS),
+    ]
+    _stack(ax, edges, [*parts, ("Batteries", _by_hour(result.batteries, "p_mw").sum(axis=1), "#e0a020")])
+    ax.set_ylabel("Output (MW)")
+
+
+def _supply(ax: "Axes", result: "Schedule", edges: np.ndarray) -> None:
+    released = (_by_hour(result.pipes, "outflow") - _by_hour(result.pipes, "inflow")).sum(axis=1)
+    parts = [
+        ("Supplies", _by_hour(result.supplies, "flow").sum(axis=1), GAS),
+        ("From linepack", released, POWER),
+    ]
+    _stack(ax, edges, [*parts, ("From storage", _by_hour(result.storages, "flow").sum(axis=1), "#e0a020")])
+    ax.set_ylabel(f"Gas ({result.net.gas.flow_unit})")
+
+
+def _shed(ax: "Axes", result: "Schedule", edges: np.ndarray) -> None:
+    _stack(
+        ax, edges, [("Power", result.periods.power_shed_mw, POWER), ("Gas", result.periods.gas_shed_mw, GAS)]
+    )
+    ax.axvline(result.survival_hours, color=DAMAGE, linestyle="--", linewidth=1, label="Survival")
+    ax.set_ylabel("Shed (MW)")
+
+
+def _linepack(ax: "Axes", result: "Schedule", edges: np.ndarray) -> None:
+    ax.plot(edges, np.r_[result.start_linepack_t, result.periods.linepack_t], color=GAS, label="All pipes")
+    ax.set_ylabel("Linepack (t)")
+
+
+def _pressure(ax: "Axes", result: "Schedule", edges: np.ndarray) -> None:
+    table = _by_hour(result.junctions, "pressure").set_axis(edges[1:])
+    if len(result.start_pressures):
+        table = pd.concat([result.start_pressures.to_frame(0.0).T, table])
+    lowest = table.min().idxmin()
+    ax.fill_between(
+        table.index, table.min(axis=1), table.max(axis=1), color=GAS, alpha=0.25, lw=0, label="All junctions"
+    )
+    ax.plot(table.index, table[lowest], color=INK, linewidth=1.2, label=short(f"Junction {lowest}", 18))
+    ax.set_ylabel(f"Pressure ({result.net.gas.pressure_unit})")
+
+
+def _price(ax: "Axes", result: "Schedule", edges: np.ndarray) -> None:
+    for name, table, colour in (("Power", result.buses, POWER), ("Gas", result.junctions, GAS)):
+        if len(price := _by_hour(table, "price_per_mwh")):
+            ax.stairs(
+                price.max(axis=1), edges, baseline=price.min(axis=1), fill=True, color=colour, alpha=0.25
+            )
+            ax.stairs(
+                price.median(axis=1), edges, baseline=None, color=colour, label=f"{name}: median, range"
+            )
+    ax.use_sticky_edges = False
+    ax.set_ylabel("Price per MWh")

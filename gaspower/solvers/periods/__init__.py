@@ -1,0 +1,1 @@
+"""Solve many periods at once."""
