@@ -5,6 +5,8 @@ from . import testing as testing
 from .analysis.check import check as check
 from .analysis.compare import compare as compare
 from .analysis.diagnose.run import diagnose as diagnose
+from .analysis.instances.library import check_instances as check_instances
+from .analysis.instances.library import write_instances as write_instances
 from .data.io import load as load
 from .data.io import save as save
 from .data.network import Network as Network
@@ -21,6 +23,7 @@ from .resilience.assessment import Assessment as Assessment
 from .resilience.hardening.harden import harden as harden
 from .resilience.restoration.milp import build_restoration as build_restoration
 from .resilience.restoration.restore import restore as restore
+from .resilience.worst.worst import worst as worst
 from .simulation.simulate import simulate as simulate
 from .solvers.export import export as export
 from .solvers.periods.schedule import build as build

@@ -4,6 +4,7 @@ import importlib
 import itertools
 import os
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 from time import perf_counter
 from typing import Any, Unpack
 
@@ -13,6 +14,8 @@ import pyomo.core as pyo
 from tqdm import tqdm
 
 from gaspower.analysis.comparison import CHOICES, Comparison
+from gaspower.analysis.instances.library import is_library
+from gaspower.analysis.instances.runs import compare_on_library
 from gaspower.data.capacity import power_limits
 from gaspower.data.io import as_network, is_model
 from gaspower.data.network import Network
@@ -42,6 +45,8 @@ def compare(
     solver: Names = None,
     scheme: Names = None,
     seed: int = 0,
+    classes: Names = None,
+    output: str | os.PathLike[str] | None = None,
     progress: bool = False,
     **options: Unpack[SharedOptions],
 ) -> Comparison:
@@ -51,13 +56,15 @@ def compare(
 
     Args:
         net: A network, the name of a bundled case, or a path. Or a model from `build`, for which only
-            solvers are compared.
+            solvers are compared. So they are for a folder from `write_instances`.
         states: A list of states, a CSV file with the column `out`, or a number of states to draw.
         power: A power formulation, or a list of them.
         gas: Gas formulations and procedures, likewise.
         solver: Solvers, likewise. "auto" is the default for each model.
         scheme: "joint", "decoupled" or both.
         seed: Of the drawn states.
+        classes: Of a library, run only these classes of instance, such as "MILP".
+        output: A folder for the tables. The runs on a library resume from it.
         progress: Show a progress bar.
         options: The other fields of `Options`. By default the solves share a time limit of two minutes.
 
@@ -66,6 +73,16 @@ def compare(
         [180.0, 180.0]
     """
     source: Any = net
+    if is_library(source):
+        if power or gas or scheme:
+            raise InputError("instances are fixed, so only solvers can be compared on them")
+        folder = None if output is None else Path(output)
+        return _saved(
+            compare_on_library(Path(source), _names(solver), _names(classes), options, folder, progress),
+            output,
+        )
+    if classes:
+        raise InputError("classes choose among the instances of a library, and this is a case")
     if is_model(source):
         fixed = {name: given for name, given in (("power", power), ("gas", gas), ("scheme", scheme)) if given}
         built = model_options(source, fixed)
@@ -91,7 +108,14 @@ def compare(
         else:
             models.append(combination | model)
             runs += [combination | row for row in rows]
-    return Comparison.of(net, {**options}, runs, models, pd.DataFrame(skipped, columns=[*CHOICES, "reason"]))
+    reasons = pd.DataFrame(skipped, columns=[*CHOICES, "reason"])
+    return _saved(Comparison.of(net, {**options}, runs, models, reasons), output)
+
+
+def _saved(comparison: Comparison, output: str | os.PathLike[str] | None) -> Comparison:
+    if output is not None:
+        comparison.save(output)
+    return comparison
 
 
 def _names(given: Names) -> list[str]:

@@ -18,6 +18,8 @@ CHOICES = ["power", "gas", "solver", "scheme"]
 VALID_RESIDUAL = 1e-5
 #: An objective matches the best one within this much, plus this share of it.
 MATCH = (0.01, 1e-4)
+#: Added to each time in the geometric mean, so that the quickest runs do not decide it.
+SHIFT_SECONDS = 1.0
 
 _MODEL = ["used", "model_class", "variables", "integers", "constraints", "build_seconds"]
 _MEASURES = ["status", "objective", "shed_mw", "bound", "gap", "residual", "seconds", "solved", "matched"]
@@ -32,6 +34,7 @@ _TOTALS = [
     "worst_gap",
     "residual",
     "solve_seconds",
+    "shifted_seconds",
 ]
 
 
@@ -62,9 +65,32 @@ class Comparison:
             scored = _score(
                 pd.DataFrame(runs).merge(table[[*CHOICES, "label", "equations", "sense"]], on=CHOICES)
             )
-            table = table.join(_totals(scored), on="label")
+            table = table.join(_totals(scored, options), on="label")
         table = table.reindex(columns=["label", *CHOICES, *_TOTALS, *_MODEL]).set_index("label")
         return cls(net=net, options=options, table=table, runs=scored[_RUNS], skipped=skipped)
+
+    @classmethod
+    def of_instances(
+        cls, net: Network, options: dict[str, Any], runs: list[dict], skipped: pd.DataFrame
+    ) -> "Comparison":
+        """Each instance of a library stands in the column `out`."""
+        scored = pd.DataFrame(runs).reindex(columns=[*_RUNS, "model_class"])
+        scored["label"] = scored.solver
+        table = _totals(scored, options)[["solved", "matched", "solve_seconds", "shifted_seconds"]]
+        table = table.assign(**dict.fromkeys(CHOICES, ""), instances=scored.groupby("label").size()).assign(
+            solver=table.index
+        )
+        return cls(net=net, options=options, table=table, runs=scored, skipped=skipped)
+
+    @property
+    def by_class(self) -> pd.DataFrame:
+        """For a library, each solver's totals on each class of instance."""
+        groups = self.runs.groupby("model_class", sort=False) if "model_class" in self.runs else ()
+        tables = {
+            name: _totals(runs, self.options)[["solved", "matched", "shifted_seconds"]]
+            for name, runs in groups
+        }
+        return pd.concat(tables, names=["class", "solver"]) if tables else pd.DataFrame()
 
     @property
     def profile(self) -> pd.DataFrame:
@@ -81,7 +107,8 @@ class Comparison:
         return pd.DataFrame(shares, index=steps)
 
     def _tables(self) -> dict[str, pd.DataFrame]:
-        return {"table": self.table, "runs": self.runs, "skipped": self.skipped, "profile": self.profile}
+        tables = {"table": self.table, "runs": self.runs, "skipped": self.skipped, "profile": self.profile}
+        return tables | ({"by_class": self.by_class} if len(self.by_class) else {})
 
     def _record(self) -> dict[str, Any]:
         states = self.runs.out.unique().tolist()
@@ -90,11 +117,11 @@ class Comparison:
 
     def to_dict(self) -> dict[str, Any]:
         """What `gaspower compare --json` prints."""
-        tables = {name: t.reset_index(drop=not t.index.name) for name, t in self._tables().items()}
+        tables = {name: t.reset_index(drop=not any(t.index.names)) for name, t in self._tables().items()}
         return self._record() | {name: table.to_dict("records") for name, table in tables.items()}
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write the four tables as CSV files, and the options and states as comparison.json."""
+        """Write the tables as CSV files, and the options and states as comparison.json."""
         files = {Path(folder, f"{name}.csv"): csv_text(table) for name, table in self._tables().items()}
         write_files(files | {Path(folder, "comparison.json"): json_text(self._record())})
 
@@ -123,8 +150,10 @@ def _score(runs: pd.DataFrame) -> pd.DataFrame:
     return runs.assign(gap=gap, matched=runs.solved & (close | best.isna()))
 
 
-def _totals(runs: pd.DataFrame) -> pd.DataFrame:
-    """Means are over the states that have an answer."""
+def _totals(runs: pd.DataFrame, options: dict[str, Any]) -> pd.DataFrame:
+    """Means are over the states that have an answer. In the shifted one, a miss counts as the time limit."""
+    seconds = runs.seconds.where(runs.matched.astype(bool), options.get("time_limit") or runs.seconds.max())
+    shifted = np.exp(np.log(seconds.astype(float) + SHIFT_SECONDS).groupby(runs.label).mean()) - SHIFT_SECONDS
     groups = runs.groupby("label", sort=False)
     return (
         groups[["solved", "matched", "objective", "shed_mw", "bound", "gap"]]
@@ -133,5 +162,6 @@ def _totals(runs: pd.DataFrame) -> pd.DataFrame:
             worst_gap=groups.gap.agg(lambda gaps: max(gaps.dropna(), key=abs, default=np.nan)),
             residual=groups.residual.max(),
             solve_seconds=groups.seconds.mean(),
+            shifted_seconds=shifted,
         )
     )

@@ -133,6 +133,12 @@ def _print(result: Any) -> None:
     for own, other in (("power", "gas"), ("gas", "power")) if net.has_power and net.has_gas else ():
         lines[f"  {own}"] = with_interval(f"expected_{own}_shed_mw")
         lines[f"    due to {other} damage"] = with_interval(f"{own}_shed_due_to_{other}_mw")
+    if bounds := result.bounds:
+        gap = 100 * (1 - bounds["expected_bound_mw"] / (result.expected_shed_mw or float("nan")))
+        lines["At the states' bounds"] = f"{figure(bounds['expected_bound_mw'])} MW   a gap of {gap:.3g} %"
+        lines["Proved lower limit"] = f"{figure(bounds['proved_shed_mw'])} MW".replace(
+            "nan MW", "none for this hazard"
+        )
     if recovery := result.recovery:
         ends = (
             "   95 % interval {} to {}".format(*map(figure, result.energy_ci95)) if result.energy_ci95 else ""

@@ -14,7 +14,7 @@ from gaspower.data.units import share
 from gaspower.errors import InputError
 
 _FLAGS: dict[str, dict[str, Any]] = {
-    "power": {"help": "dc (default), ac, ac-rect, soc, transport, or your own"},
+    "power": {"help": "dc (default), ac, ac-rect, soc, qc, lpac, transport, or your own"},
     "gas": {
         "help": "exact (default), two-stage, pwl, pwl-log, pwl-sos2, misocp, nlp, minlp, transport or yours"
     },
@@ -24,6 +24,7 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "shunts": {"help": "switched (default) or fixed"},
     "commitment": {"action": "store_true", "help": "on/off binaries that keep minimum outputs"},
     "segments": {"type": int, "metavar": "N", "help": "pieces of each Weymouth curve (default 8)"},
+    "bound": {"nargs": "?", "const": "soc", "metavar": "soc|qc", "help": "bound AC answers by a relaxation"},
     "solver": {"help": "highs, ipopt, scip, gurobi, or any installed Pyomo solver"},
     "time_limit": {"type": float, "metavar": "SECONDS", "help": "for each state"},
     "gap": {"type": share, "help": "relative optimality gap (default 1e-5)"},

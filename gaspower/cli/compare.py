@@ -1,11 +1,9 @@
 """`gaspower compare`"""
 
 import argparse
-import io
-from pathlib import Path
 from typing import Any
 
-from gaspower.cli.common import add_case, add_model_options, model_options, print_json
+from gaspower.cli.common import add_case, add_model_options, model_options, print_json, save_figure
 
 _RATIOS = (1, 2, 10, 100)
 
@@ -20,6 +18,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--seed", type=int, default=0, help="for the drawn states")
     parser.add_argument("--objective", default="curtailment", help="curtailment (default) or cost")
+    parser.add_argument(
+        "--classes", metavar="LP,MILP", help="where CASE is a folder from `gaspower instances`"
+    )
     parser.add_argument("--output", metavar="DIR", help="write the tables and profile.png here")
     add_model_options(parser)
     parser.epilog = (
@@ -30,25 +31,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     import gaspower as gp
-    from gaspower.data.output import atomic_write
 
     states = int(args.states) if args.states.removeprefix("-").isdecimal() else args.states
-    comparison = gp.compare(
-        args.case, states, seed=args.seed, objective=args.objective, progress=True, **model_options(args)
-    )
+    own = {name: getattr(args, name) for name in ("seed", "objective", "classes", "output")}
+    comparison = gp.compare(args.case, states, progress=True, **own, **model_options(args))
     print_json(comparison.to_dict()) if args.json else _print(comparison, args.objective)
     if args.output:
-        from gaspower.reports.profile import plot_profile
-
-        comparison.save(args.output)
-        plot_profile(comparison).savefig(picture := io.BytesIO(), format="png", dpi=150)
-        atomic_write(Path(args.output, "profile.png"), picture.getvalue())
+        save_figure(gp.reports.plot_profile(comparison), args.output, "profile.png")
     return 0 if comparison.runs.objective.notna().any() else 1
 
 
 def _print(comparison: Any, objective: str) -> None:
     table, profile = comparison.table.rename_axis(None), comparison.profile
-    if len(table):
+    if len(comparison.by_class):
+        print(f"{comparison.net.name}: {comparison.options['time_limit']:g} s for each run.")
+        print("Times are geometric means, shifted by 1 s. A miss counts as the limit.\n")
+        print(_text(comparison.by_class, {"solved": ".0%", "matched": ".0%", "shifted_seconds": ".2f"}))
+    elif len(table):
         count, limit = comparison.runs.out.nunique(), comparison.options["time_limit"]
         print(f"{comparison.net.name}: means over {count} states, with {limit:g} s for each.")
         print(
@@ -63,7 +62,9 @@ def _print(comparison: Any, objective: str) -> None:
             "model_class": "",
             **dict.fromkeys(["variables", "integers", "constraints"], ".0f"),
         }
-        print(f"\n{_text(table, formats | {'build_seconds': '.2f', 'solve_seconds': '.4f'})}")
+        shifted = {"shifted_seconds": ".4f"}
+        print(f"\n{_text(table, formats | {'build_seconds': '.2f', 'solve_seconds': '.4f'} | shifted)}")
+    if len(table):
         shares = profile.reindex(_RATIOS, method="ffill").T.rename(columns="{}x".format)
         print("\nStates matched within a multiple of the fastest time:")
         print(_text(shares.rename_axis(columns=None), dict.fromkeys(shares, ".0%")))

@@ -23,6 +23,8 @@ COMMANDS = {
     "assess": "expected curtailment under a hazard, and the components that matter most",
     "harden": "the best hardening plan for a budget, or the cheapest for a target",
     "restore": "the order of repairs with the least energy not served",
+    "worst": "the set of at most k failures that sheds most",
+    "instances": "write or check a library of LP to MINLP instances, for solver developers",
     "compare": "formulations, solvers and schemes side by side",
     "study": "run one of the four published studies",
     "convert": "join power, gas and link files into one case",

@@ -67,6 +67,7 @@ def _print_result(result: Any, objective: str) -> None:
         return
     unit = "per hour" if objective == "cost" else "MW"
     bound = f"{result.bound:.3f}" if result.bound > -float("inf") else "none"
+    bound += f"; gap {100 * result.gap:.3g} %" if result.options.bound else ""
     print(f"objective  {result.objective:.3f} {unit} (proved bound: {bound})")
     print(
         f"shed       {result.shed_mw:.3f} MW (power {result.power_shed_mw:.3f}, gas {result.gas_shed_mw:.3f})"

@@ -29,7 +29,8 @@ class Options:
         shunts: "switched" or "fixed", under curtailment. The cost objective always fixes them.
         commitment: On/off binaries that keep the minimums of generators and supplies.
         priorities: False weighs every load alike.
-        segments: Of each piecewise-linear Weymouth curve, in each direction.
+        segments: Of each piecewise-linear Weymouth curve or cosine, in each direction.
+        bound: "soc" (or True) or "qc": bound each AC answer from below by this convex relaxation.
         tighten: Derive flow bounds and big-M values from the network's structure.
         solver: None picks one for the model's class.
         solver_options: Passed to `solver` unchanged.
@@ -56,11 +57,15 @@ class Options:
     solver_options: dict[str, Any] = field(default_factory=dict)
     time_limit: float | None = None
     gap: float = 1e-5
+    bound: str | bool | None = None
 
     def __post_init__(self) -> None:
         for name, valid in CHOICES.items():
             if getattr(self, name) not in valid:
                 raise unknown(name, getattr(self, name), valid)
+        object.__setattr__(self, "bound", "soc" if self.bound is True else self.bound or None)
+        if self.bound not in (None, "soc", "qc"):
+            raise unknown("bound", str(self.bound), ("soc", "qc"))
         if not isinstance(self.segments, int) or self.segments < 1:
             raise InputError(f"segments must be a whole number of 1 or more, not {self.segments!r}")
         if self.time_limit is not None and not self.time_limit > 0:
@@ -93,6 +98,7 @@ class SharedOptions(TypedDict, total=False):
     solver_options: dict[str, Any]
     time_limit: float | None
     gap: float
+    bound: str | bool | None
 
 
 class AnyOptions(SharedOptions, total=False):

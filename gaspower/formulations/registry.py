@@ -22,7 +22,7 @@ GAS_PROCEDURES = {
     "two-stage-soc": "`misocp`, then `nlp` with its binaries fixed",
 }
 _BUILT_IN = {
-    "power": ("transport", "dc", "soc", "ac", "ac-rect"),
+    "power": ("transport", "dc", "lpac", "soc", "qc", "ac", "ac-rect"),
     "gas": ("transport", "misocp", "pwl", "pwl-log", "pwl-sos2", "nlp", "minlp"),
 }
 

@@ -67,6 +67,11 @@ class Result:
     def shed_mw(self) -> float:
         return self.power_shed_mw + self.gas_shed_mw
 
+    @property
+    def gap(self) -> float:
+        """From the bound to the objective, as a share of the objective."""
+        return abs(self.objective - self.bound) / max(abs(self.objective), 1e-9)
+
     @cached_property
     def residual(self) -> float:
         """The worst relative violation of the exact equations, computed apart from the solver."""
@@ -118,7 +123,8 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """The summary that `gaspower solve --json` prints."""
-        return {name: getattr(self, name) for name in _SUMMARY} | {"message": self.message}
+        names = [*_SUMMARY, *["gap"] * bool(self.options.bound), "message"]
+        return {name: getattr(self, name) for name in names}
 
     def __repr__(self) -> str:
         if not self.ok:

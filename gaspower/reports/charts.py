@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from gaspower.data.names import titled
 from gaspower.errors import InputError
 from gaspower.reports.style import (
     CARRIERS,
@@ -21,7 +22,7 @@ from gaspower.reports.style import (
     label,
     log_ticks,
 )
-from gaspower.reports.words import number, percent, short, titled
+from gaspower.reports.words import number, percent, short
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

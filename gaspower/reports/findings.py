@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from gaspower.data.names import describe, titled
 from gaspower.data.schema import TABLES
 from gaspower.reports.canvas import fixed_axes
 from gaspower.reports.charts import nothing_shed, plot_exceedance, plot_loads, plot_ranking
@@ -14,7 +15,7 @@ from gaspower.reports.maps import draw_network, draw_risk
 from gaspower.reports.markup import Html, join, picture, table, tag
 from gaspower.reports.recovery import plot_recovery
 from gaspower.reports.style import axes_within
-from gaspower.reports.words import describe, number, percent, titled
+from gaspower.reports.words import number, percent
 
 if TYPE_CHECKING:
     from gaspower.resilience.assessment import Assessment

@@ -54,6 +54,9 @@ def _indices(assessment: "Assessment") -> dict[str, str]:
         "Demand served": percent(assessment.served_fraction),
         "Worst 5 % (CVaR)": _mw(assessment.cvar(0.95)),
     }
+    if bounds := assessment.bounds:
+        indices["Expected shed at the states' bounds"] = _mw(bounds["expected_bound_mw"])
+        indices["Proved lower limit"] = _mw(bounds["proved_shed_mw"])
     if recovery := assessment.recovery:
         ends = " ({} to {})".format(*map(number, recovery.energy_ci95)) if recovery.energy_ci95 else ""
         indices["Expected energy not served"] = f"{number(recovery.expected_energy_not_served_mwh)} MWh{ends}"

@@ -13,6 +13,7 @@ from gaspower.data.network import Network
 from gaspower.errors import InputWarning
 from gaspower.formulations.options import AnyOptions, Options
 from gaspower.resilience.assessment import Assessment
+from gaspower.resilience.bounds import shed_bounds
 from gaspower.resilience.coupling import shed_due_to_other
 from gaspower.resilience.estimators.choice import Effort, steps
 from gaspower.resilience.estimators.interval import Estimate, Spread
@@ -176,6 +177,9 @@ def run(
         + shed.totals_reused
         + along.reused,
         recovery=recovery,
+        bounds=shed_bounds(shed, rows, net.loads.priority.to_numpy() ** model.priorities)
+        if model.bound
+        else {},
         components=components,
         states=states,
         failures=pd.DataFrame(failures, columns=["out", "status", "message"]),

@@ -39,6 +39,9 @@ class Assessment:
     #: How much less of one carrier would be shed if the other were never damaged.
     power_shed_due_to_gas_mw: float = 0.0
     gas_shed_due_to_power_mw: float = 0.0
+    #: With the option `bound`: `expected_bound_mw`, the estimate with each state at its bound, and
+    #: `proved_shed_mw`, a lower limit on the expected shed that has no sampling error.
+    bounds: dict[str, float] = field(default_factory=dict)
     #: Energy not served and the recovery curve, if they were asked for.
     recovery: Recovery | None = None
     #: Whether the requested relative error was met, or None if none was requested.
@@ -180,6 +183,7 @@ class Assessment:
             "intervals": {name: list(ends) for name, ends in self.intervals.items()},
             "cvar95_mw": self.cvar(0.95),
             "cvar99_mw": self.cvar(0.99),
+            **self.bounds,
             **(self.recovery.to_dict() if self.recovery else {}),
             **{name: getattr(self, name) for name in work},
             "components": components,

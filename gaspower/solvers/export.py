@@ -34,6 +34,11 @@ def export(model: pyo.ConcreteModel, path: str | os.PathLike[str]) -> None:
     Example:
         >>> gp.export(gp.build("rts79"), "rts79.mps")
     """
+    written(model, path)
+
+
+def written(model: pyo.ConcreteModel, path: str | os.PathLike[str]) -> dict[str, Any]:
+    """`export`, which also gives the variables by their names in the file."""
     if not isinstance(model, BlockData):
         raise InputError(f"export takes a Pyomo model, such as one from `build`, not {type(model).__name__}")
     path = Path(path).expanduser()
@@ -58,6 +63,10 @@ def export(model: pyo.ConcreteModel, path: str | os.PathLike[str]) -> None:
     if form == "lp":
         content = content.replace(b" ^ 2", b"^2")  # SCIP cannot read the spaces
     write_files(files | {path: content})
+    if form != "nl":
+        return {name: part for name, part in options["labeler"].taken.items() if part.ctype is pyo.Var}
+    named = {variable.name: variable for variable in model.component_data_objects(pyo.Var)}
+    return {name: named.get(name) for name in files[path.with_suffix(".col")].decode().splitlines()}
 
 
 def _plain(model: pyo.Block) -> pyo.Block:
@@ -97,7 +106,7 @@ class _Labeler:
     """gas.flow[pipe:9] becomes gas.flow(pipe_9). Names that would clash get a number."""
 
     def __init__(self) -> None:
-        self._taken: set[str] = set()
+        self.taken: dict[str, Any] = {}
 
     def __call__(self, component: Any) -> str:
         name, index = component.parent_component().name, component.index()
@@ -107,8 +116,8 @@ class _Labeler:
             name += f"({','.join(signs.get(word, str(word)) for word in words)})"
         label = base = re.sub(r"[^A-Za-z0-9_.,()]", "_", name)[:_LONGEST_NAME]
         copies = 1
-        while label in self._taken:
+        while label in self.taken:
             copies += 1
             label = f"{base}_{copies}"
-        self._taken.add(label)
+        self.taken[label] = component
         return label

@@ -13,6 +13,7 @@ import pyomo.core as pyo
 from gaspower.data.io import as_network, is_model
 from gaspower.data.network import Network
 from gaspower.data.state import State, StateLike, parse_state
+from gaspower.errors import InputError
 from gaspower.formulations.options import AnyOptions, Options
 from gaspower.formulations.registry import GAS_PROCEDURES, lookup
 from gaspower.models.point import Point
@@ -24,6 +25,7 @@ from gaspower.solvers.compiled.instance import Solution
 from gaspower.solvers.hints import repair_hints
 from gaspower.solvers.own_model import OwnModel
 from gaspower.solvers.procedures.base import Procedure, Subproblems
+from gaspower.solvers.procedures.bound import relaxation_bound
 from gaspower.solvers.procedures.choice import make_procedure
 from gaspower.solvers.procedures.infeasibility import prove_infeasible
 from gaspower.solvers.procedures.rescue import Rescue, rescued, without
@@ -58,6 +60,8 @@ class Solver:
             lookup("power", self.options.power)
             if self.options.gas not in GAS_PROCEDURES:
                 lookup("gas", self.options.gas)
+            if self.options.bound and self.options.policy != "optimal":
+                raise InputError("a shedding rule has no bound: leave out one of the two")
             if self.options.solver is not None:
                 check_installed(self.options.solver)
         self._components = dict.fromkeys(self.net.components)
@@ -129,6 +133,8 @@ class Solver:
     def _optimise(self, store: Subproblems, state: State, ties: Ties, deadline: float) -> Result:
         found = self._procedure(store, "joint").solve(store.system.indicators.values(state), ties, deadline)
         curtails = self.options.objective == "curtailment"
+        if found.ok and self.options.bound and store.nonconvex_power:
+            found = relaxation_bound(store, state, found, deadline)
         if not found.ok and curtails:
             store, found = self._rescue(store, state, found, ties, deadline)
         elif not found.ok and not found.infeasible:
@@ -178,6 +184,8 @@ class SweepSolver(Solver):
     @cached_property
     def searches_globally(self) -> bool:
         """Whether a point above its bound marks an unfinished search. A local method's seldom meets it."""
+        if self.options.bound:
+            return True
         if self.options.policy != "optimal" or self.options.scheme != "joint":
             return False
         main = [self._own.sub] if self._own else self._procedure(self._store(closable=False), "joint").main

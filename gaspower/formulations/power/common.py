@@ -18,6 +18,7 @@ from gaspower.formulations.registry import Formulation
 
 #: Stands in for an unlimited reactive range, in per unit, so that an indicator can switch it off.
 UNLIMITED = 1e4
+_SIDES = 20
 _ADDED_AFTERWARDS = "SHUNTS shunt shunt_low shunt_high p_balance q_gen q_gen_low q_gen_high q_balance"
 _ADDED_AFTERWARDS += " thermal_limit piecewise_cost cost_line"
 
@@ -178,9 +179,20 @@ def _add_reactive_balance(b: pyo.Block, grid: Grid) -> None:
             - sum(b.q_to[k] for k in bus.entering)
         )
 
-    @b.Constraint([k for k, branch in grid.branches.items() if branch.rating < math.inf], ["from", "to"])
-    def thermal_limit(b: pyo.Block, k: str, end: str) -> Any:
+    _add_ratings(b, grid)
+
+
+def _add_ratings(b: pyo.Block, grid: Grid) -> None:
+    """A circle, or for a linear formulation a polygon inside it."""
+    rated = [k for k, branch in grid.branches.items() if branch.rating < math.inf]
+    sides = [range(_SIDES)] if hasattr(b, "_polygons") else []
+
+    @b.Constraint(rated, ["from", "to"], *sides)
+    def thermal_limit(b: pyo.Block, k: str, end: str, *side: int) -> Any:
         p, q = (b.p_from[k], b.q_from[k]) if end == "from" else (b.p_to[k], b.q_to[k])
         branch = grid.branches[k]
         w = b.v_squared[branch.from_bus if end == "from" else branch.to_bus] if branch.rated_current else 1
+        if side:
+            normal, most = math.tau * (side[0] + 0.5) / _SIDES, branch.rating * math.cos(math.pi / _SIDES)
+            return math.cos(normal) * p + math.sin(normal) * q <= most * b.branch_capacity[k] * (1 + w) / 2
         return p**2 + q**2 <= (branch.rating * b.branch_capacity[k]) ** 2 * w

@@ -176,7 +176,7 @@ class Horizon:
 
     def ramps(self, t: int, grid: Grid) -> dict[tuple[str, int], float]:
         """Per unit an hour, by generator and sign. An outage, or a falling capacity, may force any fall."""
-        gens, rates = self.nets[t].gens, {}
+        gens, rates = self.nets[t].gens, dict[tuple[str, int], float]()
         for sign, column in ((1, "ramp_up_mw_h"), (-1, "ramp_down_mw_h")):
             limits = gens[column][gens[column] < math.inf]
             if sign < 0:

@@ -23,7 +23,7 @@ def refined(net: Network, segment_km: float) -> tuple[Network, dict[str, list[st
         warn(f"without diameter_m or length_km, these hold no gas: {listed('pipe:' + pipes.index[~holds])}")
     if (pipes.length_km[holds] / segment_km).sum() > _MOST_SEGMENTS:
         raise InputError(f"segments of {segment_km:g} km would be over {_MOST_SEGMENTS:,}")
-    rows, inner, segments = {}, {}, {}
+    rows, inner, segments = {}, {}, dict[str, list[str]]()
     for name, pipe in net.pipes.to_dict("index").items():
         n = math.ceil(pipe["length_km"] / segment_km - 1e-9) if holds.get(name, False) else 1
         ids = [f"{name}#{k + 1}" for k in range(n)] if n > 1 else [name]

@@ -55,6 +55,8 @@ def _horizon(
         raise InputError(
             "a schedule is one joint optimisation: leave out the scheme, the policy and two-stage"
         )
+    if options.bound:
+        raise InputError("a schedule takes no `bound`: solve it again with power=soc for one")
     if end_stock is not None and end_stock not in END_STOCKS:
         raise unknown("end_stock", end_stock, END_STOCKS)
     lookup("power", options.power)
@@ -192,7 +194,7 @@ def schedule(
 
 def _course(procedure: Procedure, found: Solution) -> Course:
     main, horizon = procedure.compiled(procedure.name), procedure.horizon
-    junctions, priced = procedure.systems[0].gas.junctions, {}
+    junctions, priced = procedure.systems[0].gas.junctions, dict[str, np.ndarray]()
     if horizon.options.objective == "cost":
         found = with_duals(main.sub, found)
         duals = found.duals and found.duals()

@@ -1,0 +1,1 @@
+"""A library of instances for solver developers."""

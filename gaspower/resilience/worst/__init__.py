@@ -1,0 +1,1 @@
+"""The set of failures that sheds most."""
