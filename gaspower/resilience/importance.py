@@ -17,6 +17,8 @@ from gaspower.resilience.estimators.states import Picks, Shed, Weighted, inciden
 
 #: Paired solves: as a share of the estimate's own solves, and at least.
 _SHARE, _LEAST = 0.5, 200
+#: And at most this share of the limit on solves.
+_OVER_LIMIT = 0.24
 _FIRST_SHARE, _ROUNDS, _LEADERS = 0.4, 3, 16
 #: A large grid under heavy damage has one round, since each pays for a visit to nearly every state: so many
 #: pairs for each of so many leaders, or for more components where they have fewer.
@@ -85,6 +87,8 @@ class _Pairs:
         weight, excess = np.abs(rows.weights), np.abs(values - shed.intact_mw)
         stake = weight * (excess + 0.1 * weight @ excess / max(weight.sum(), 1e-300) + shed.tolerance_mw)
         lost = np.array([1.0 if o.leak_m else max((1 - o.capacity) ** 2, 0.05) for o in damage.outages])
+        #: What one repair may save in a state that was not drawn.
+        self.worst = float(excess.max()) if excess.max() > shed.tolerance_mw else shed.demand_mw
         self.size = stake[row] * lost[outage] + 1e-300
         self.priority = np.where(np.isnan(self.drop), self.size / (1 - rng.random(len(values)))[row], np.inf)
         owner = damage.owner[outage]
@@ -144,10 +148,7 @@ class _Pairs:
         every, drops = np.r_[row, self.row[left]], np.r_[drop, rest]
         mean, variance = float(weights[every] @ drops), spread.variance(every, drops) + extra
         events = drops[spread.random[every] & (drops != 0)]
-        worst = (
-            float(np.abs(self.values - self.shed.intact_mw)[every].mean()) if len(events) < _FEWEST else 0.0
-        )
-        low, high = spread.interval(mean, variance, events, worst)
+        low, high = spread.interval(mean, variance, events, self.worst)
         return mean, low, high + (jump if not np.count_nonzero(drop) or len(own) < 2 * fewest else 0.0)
 
 
@@ -157,7 +158,7 @@ def importance(shed: Shed, rows: Weighted, rng: np.random.Generator, most: float
     found = np.full((len(damage.components), 3), np.nan)
     if np.isnan(values).all():
         return Importance(*found.T)
-    budget = max(_SHARE * shed.solves, min(_LEAST, 3 * len(shed.known), 0.25 * most))
+    budget = min(max(_SHARE * shed.solves, min(_LEAST, 3 * len(shed.known))), _OVER_LIMIT * most)
     pairs, fewest = _Pairs(shed, rows, values, rng), _FEWEST
     first, each, rounds = _FIRST_SHARE * budget, fewest, _ROUNDS
     if shed.heavy:

@@ -14,6 +14,7 @@ from gaspower.solvers.subproblem import Subproblem
 Ties = Mapping[str, tuple[np.ndarray, Any]]
 
 _INJECTION_WEIGHT = 0.01
+_TRACE = 1e-7
 
 
 def load_ties(system: System, nonconvex_power: bool, injections: bool, prefix: str = "") -> Ties:
@@ -36,12 +37,16 @@ def share(
     That loses equal shares wherever the network allows. `rebranch` lets the integers change too.
     """
     program = sub.program
+    if not solution.ok or not any(
+        solution.x[program.columns[name]].max(initial=0) > _TRACE for name in ties if name in program.columns
+    ):
+        return solution
     penalty = Penalty(np.zeros(program.n), np.zeros(program.n))
     for name, (mw, whole) in ties.items():
         if name in program.columns:
             penalty.linear[program.columns[name]] = mw / whole
             penalty.quadratic[program.columns[name]] = mw / whole**2
-    if not solution.ok or not _may_tie(solution, penalty):
+    if not _may_tie(solution, penalty):
         return solution
     if rebranch and len(solution.instance.open_integers()):
         solution = _moved(solution, sub.helper("scip").break_ties(solution, penalty, deadline))
@@ -66,7 +71,7 @@ def _break_linear_ties(sub: Subproblem, solution: Solution, penalty: Penalty, de
 def _may_tie(solution: Solution, penalty: Penalty) -> bool:
     instance, n = solution.instance, len(solution.x)
     loose = (penalty.quadratic > 0) & instance.free()
-    if not (solution.x - instance.lower[:n])[loose].max(initial=0) > 1e-7:
+    if not (solution.x - instance.lower[:n])[loose].max(initial=0) > _TRACE:
         return False
     if solution.duals is None:
         return True

@@ -27,8 +27,10 @@ from gaspower.solvers.own_model import OwnModel
 from gaspower.solvers.procedures.base import Procedure, Subproblems
 from gaspower.solvers.procedures.bound import relaxation_bound
 from gaspower.solvers.procedures.choice import make_procedure
+from gaspower.solvers.procedures.direct import Direct
+from gaspower.solvers.procedures.exact import Exact
 from gaspower.solvers.procedures.infeasibility import prove_infeasible
-from gaspower.solvers.procedures.rescue import Rescue, rescued, without
+from gaspower.solvers.procedures.rescue import Rescue, rescued, with_shut_ins_of, without
 from gaspower.solvers.proof import status
 from gaspower.solvers.results import make_result
 from gaspower.solvers.sharing import Ties, load_ties
@@ -164,7 +166,10 @@ class Solver:
             return store, failure.but(bound=-math.inf)
         store = self._store(closable=system.closable or bool(shut))
         procedure, indicators = self._procedure(store, "joint"), store.system.indicators
-        found = procedure.solve(indicators.values(without(state, tripped)) | shut, ties, deadline)
+        values = indicators.values(without(state, tripped)) | shut
+        found = procedure.solve(values, ties, deadline)
+        if shut and isinstance(procedure, Direct) and procedure.sub.solver == "ipopt":
+            found = with_shut_ins_of(Exact(store), procedure, found, values, ties, deadline)
         floor = sum(sub.instance(indicators.values(state) | shut).floor() for sub in procedure.main[:1])
         return store, rescued(found, tripped, bool(shut), floor)
 

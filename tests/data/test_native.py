@@ -103,7 +103,7 @@ def test_files_that_a_hazard_names_are_saved_too(sample, tmp_path):
 @pytest.mark.parametrize(
     ("name", "old", "new", "message"),
     [
-        ("case.toml", "version = 1", "version = 3", "version 3 is newer"),
+        ("case.toml", "version = 1", "version = 9", "version 9 is newer"),
         ("case.toml", "base_mva", "base_mav", "unknown setting 'base_mav'. Nearest: base_mva"),
         ("case.toml", 'flow_unit = "MW"', "", "need flow_unit"),
         ("case.toml", '[gas]\nflow_unit = "MW"\npressure_unit = "bar"', "", "gas tables need their units"),

@@ -61,7 +61,7 @@ def test_assess_prints_json_and_writes_a_run_that_can_be_repeated(cli, small, ca
 def test_assess_prints_a_summary(cli, small, case):
     code, text, _ = cli("assess", case, "--hazard", "random", "--workers", 0)
     assert code == 0
-    assert f"Expected shed (EDNS)       {small.expected():.4g} MW" in text
+    assert f"Expected shed (EDNS) {small.expected():.4g} MW" in " ".join(text.split())
     assert text.index("gen:1") < text.index("gen:4")
 
 

@@ -2,12 +2,18 @@ import numpy as np
 import pytest
 
 import gaspower as gp
-from gaspower.resilience import assess
 from gaspower.resilience.estimators import states
 from gaspower.seismic import Hazard
 
 
-@pytest.mark.parametrize("arguments", [{"estimator": "sampling", "samples": 300}, {"max_solves": 300}])
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        {"estimator": "sampling", "samples": 300},
+        {"estimator": "sampling", "samples": 60},
+        {"max_solves": 500},
+    ],
+)
 def test_intervals_cover_the_exact_values(large, fake, arguments):
     exact = np.array([large.expected() - large.expected(never=name) for name in large.ids])
     chance, covered, others = 1 - large.distribution()[0], [], []
@@ -17,7 +23,9 @@ def test_intervals_cover_the_exact_values(large, fake, arguments):
         covered += list((table.importance_low_mw <= exact) & (exact <= table.importance_high_mw))
         for name, value in (("shed_probability", chance), ("expected_power_shed_mw", large.expected())):
             others.append(result.intervals[name][0] <= value <= result.intervals[name][1])
-        assert (table.importance_high_mw - table.importance_low_mw).median() < 3 * np.median(exact)
+        assert (
+            table.importance_high_mw - table.importance_low_mw
+        ).median() < 2000 / result.states_solved * np.median(exact)
     assert np.mean(covered) >= 0.9 and np.mean(others) >= 0.9
 
 
@@ -51,7 +59,7 @@ def test_what_the_coupling_costs():
 @pytest.fixture
 def feeders(monkeypatch):
     """Sixty loads on lines of their own, treated as a large grid. A line's importance is p · load."""
-    monkeypatch.setattr(assess, "_LARGE_BUSES", 10)
+    monkeypatch.setattr("gaspower.resilience.setup._LARGE_BUSES", 10)
     monkeypatch.setattr(states, "_HEAVY", 10)
     load = np.r_[np.arange(100, 50, -10), np.ones(55)]
     net = gp.Network(

@@ -100,3 +100,17 @@ def test_an_open_gap_is_kept_for_the_interval(monkeypatch):
     assert outcome.gap_mw == pytest.approx(result.objective - result.bound, rel=1e-4)
     risk = gp.assess(net, gp.seismic.Hazard(probabilities={"supply:2": 1e-9}), workers=0)
     assert risk.ci95 == pytest.approx((result.bound, result.objective), abs=1e-3)
+
+
+@given(st.integers(0, 10**6))
+def test_equal_shares_are_what_the_quadratic_programme_gives(seed):
+    rng = np.random.default_rng(seed)
+    net = gp.load("rts79") if seed % 2 else sprawling_grid(rng)
+    solver = gp.Solver(net.copy(buses=net.buses.assign(priority=rng.choice([1, 1, 1, 3], len(net.buses)))))
+    for _ in range(8):
+        chance = {c: 0.25 if c.startswith("gen") else 0.04 for c in net.components}
+        out = [c + rng.choice(["", "=0.6"]) for c in net.components if rng.random() < chance[c]]
+        quick = solver.solve(out)
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr("gaspower.solvers.backends.highs.equal_shares", lambda *_: None)
+            assert quick.load_shed_mw == pytest.approx(solver.solve(out).load_shed_mw, abs=5e-3)

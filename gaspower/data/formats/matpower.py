@@ -63,6 +63,7 @@ def read_m(fields: Mapping[str, matlab.Field], path: Path) -> Draft:
     for name, value in fields.items():
         if name == "storage" and not _is_storage(value.rows):
             not_modelled(str(path), "storage units (storage), unless they are as in PowerModels.jl")
+            del lines[name]
         elif name in _COLUMNS:
             case[name] = _matrix(value, name, path)
         elif name == "baseMVA" and value.rows:

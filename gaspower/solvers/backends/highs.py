@@ -1,6 +1,7 @@
 """HiGHS, for linear models. Between states only the data that differ are sent, and the basis stays."""
 
 import math
+from functools import partial
 from typing import Any
 
 import casadi as ca
@@ -10,7 +11,7 @@ from scipy import sparse
 
 from gaspower.errors import InputError
 from gaspower.solvers.backends.base import NO_LIMITS, Backend, Limits, Penalty, seconds_left
-from gaspower.solvers.backends.ties import least_on_face
+from gaspower.solvers.backends.ties import equal_shares, least_on_face
 from gaspower.solvers.compiled.function import Function
 from gaspower.solvers.compiled.instance import Instance, Solution
 from gaspower.solvers.compiled.program import Program
@@ -183,6 +184,11 @@ class HighsBackend(Backend):
         instance, n = solution.instance, self.program.n
         shift, duals = self._shift(instance.p), solution.duals()
         lower, upper = instance.lower - shift, instance.upper - shift
+        if self._highs is not None and self._constant and not len(self._dropped):
+            cost, above = self._data[len(self._rows) : -1], partial(self._solve_above, instance, lower, upper)
+            even = equal_shares(solution.x, cost, duals[:n], lower[:n], upper[:n], penalty, above)
+            if even is not None:
+                return even
         lower, upper = np.where(duals < -1e-7, upper, lower), np.where(duals > 1e-7, lower, upper)
         scale = 1 / penalty.quadratic.max()
         data = self._coefficients(instance.p)
@@ -201,6 +207,15 @@ class HighsBackend(Backend):
         highs.passHessian(n, n, 1, diagonal, diagonal[:n], 2 * scale * penalty.quadratic)
         highs.run()
         return np.array(highs.getSolution().col_value) if highs.getModelStatus() == _STATUS.kOptimal else None
+
+    def _solve_above(
+        self, instance: Instance, lower: np.ndarray, upper: np.ndarray, columns: np.ndarray, least: np.ndarray
+    ) -> Any:
+        lower = lower.copy()
+        lower[columns] = least
+        self._update(instance, lower, upper)
+        self._lower, self._upper = lower, upper
+        return self._highs.getSolution() if self._run(NO_LIMITS) == _STATUS.kOptimal else None
 
 
 def _without_solving(instance: Instance, lower: np.ndarray, upper: np.ndarray) -> Solution:

@@ -3,12 +3,12 @@
 import math
 from typing import Any
 
-import highspy
 import numpy as np
 from scipy import sparse
 
-from gaspower.solvers.backends.base import NO_LIMITS, Limits, Penalty, seconds_left
-from gaspower.solvers.backends.highs import HOT, HighsBackend
+from gaspower.solvers.backends.base import NO_LIMITS, Limits, Penalty
+from gaspower.solvers.backends.highs import HighsBackend
+from gaspower.solvers.backends.lazy import LazyLp
 from gaspower.solvers.backends.ties import least_on_face
 from gaspower.solvers.compiled.instance import Instance, Solution
 from gaspower.solvers.compiled.program import Program
@@ -26,7 +26,7 @@ class ReducedBackend(HighsBackend):
     """Its duals leave out the balances, so they give no prices."""
 
     def __init__(self, program: Program, settings: Settings, intact: Instance) -> None:
-        self._fast: Any = None
+        self._lp: Any = None
         super().__init__(program, settings)
         n, data = program.n, self._coefficients(intact.p)
         self._matrix = sparse.csr_array(
@@ -45,8 +45,10 @@ class ReducedBackend(HighsBackend):
         self._angles = np.arange(n)[program.columns.get("power.angle", slice(0))]
         self._ties_angles = np.r_[np.zeros(n, bool), np.diff(self._matrix[:, self._angles].indptr) > 0]
         self.reduction = Reduction(self._matrix, self._fixed_rows, cost, self._kept, self._angles)
-        self._intact, self._basis = intact, None
-        self._last: tuple[Solution, np.ndarray, Any, np.ndarray, np.ndarray] | None = None
+        reduction = self.reduction
+        bounds = [ends[reduction.columns] for ends in reduction.bounds(*self._shifted(intact))]
+        self._lp = LazyLp(reduction.matrix, reduction.rhs, reduction.cost, bounds)
+        self._last: tuple[Solution, np.ndarray, np.ndarray, np.ndarray, np.ndarray] | None = None
 
     def _shifted(self, instance: Instance) -> tuple[np.ndarray, np.ndarray]:
         shift = self._shift(instance.p)
@@ -54,26 +56,8 @@ class ReducedBackend(HighsBackend):
 
     def reset(self) -> None:
         super().reset()
-        self._fast = None
-
-    def _load_reduced(self) -> None:
-        """Every run of states starts from the intact network's basis."""
-        reduction, self._fast = self.reduction, highspy.Highs()
-        for name, value in ({"output_flag": False, "parallel": "off"} | HOT).items():
-            self._fast.setOptionValue(name, value)
-        matrix, (m, n) = reduction.matrix, reduction.matrix.shape
-        self._sent = [ends[reduction.columns] for ends in reduction.bounds(*self._shifted(self._intact))]
-        arrays = matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32), matrix.data
-        bounds = *self._sent, reduction.rhs, reduction.rhs
-        self._fast.passModel(
-            n, m, matrix.nnz, 1, 1, 0, reduction.cost, *bounds, *arrays, np.zeros(n, np.int32)
-        )
-        if self._basis is None:
-            self._fast.run()
-            self._basis = self._fast.getBasis()
-            self._load_reduced()
-        elif self._basis.valid:
-            self._fast.setBasis(self._basis)
+        if self._lp:
+            self._lp.reset()
 
     def solve(
         self, instance: Instance, start: np.ndarray | None = None, limits: Limits = NO_LIMITS
@@ -90,33 +74,23 @@ class ReducedBackend(HighsBackend):
             (end[n:] != self._fixed_rows)[fixed].any() for end in (lower, upper)
         ):
             return None
-        if self._fast is None:
-            self._load_reduced()
-        highs, ends = self._fast, [np.minimum(low, high)[reduction.columns], high[reduction.columns]]
-        changed = np.flatnonzero((ends[0] != self._sent[0]) | (ends[1] != self._sent[1])).astype(np.int32)
-        highs.changeColsBounds(len(changed), changed, ends[0][changed], ends[1][changed])
-        self._sent = ends
-        highs.setOptionValue("time_limit", highs.getRunTime() + seconds_left(deadline))
         for _ in range(2):
-            highs.run()
-            if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-                self._fast = None
+            answer = self._lp.solve(
+                np.minimum(low, high)[reduction.columns], high[reduction.columns], deadline
+            )
+            if answer is None:
                 return None
-            answer = highs.getSolution()
-            z = np.array(answer.col_value)
+            z, duals = answer
             if (x := self._restored(instance, z, low, high)) is not None:
                 break
-            highs.setBasis(highs.getBasis())  # Fresh factors shed the error that the pivots gathered.
+            self._lp.refactor()
         else:
             return None
         # Without the angles' bounds this is a relaxation, and its optimum has just been found feasible.
         found = Solution(
-            instance,
-            x,
-            bound=math.inf,
-            duals=lambda: reduction.restored_duals(np.array(answer.col_dual), low, high),
+            instance, x, bound=math.inf, duals=lambda: reduction.restored_duals(duals, low, high)
         )
-        self._last = found, z, answer, low, high
+        self._last = found, z, duals, low, high
         return found
 
     def _restored(
@@ -130,11 +104,9 @@ class ReducedBackend(HighsBackend):
 
     def break_ties(self, solution: Solution, penalty: Penalty, deadline: float) -> np.ndarray | None:
         if self._last and self._last[0] is solution and not penalty.quadratic[~self._kept].any():
-            (_, z, answer, low, high), reduction = self._last, self.reduction
+            (_, z, duals, low, high), reduction = self._last, self.reduction
             ends = low[reduction.columns], high[reduction.columns]
-            moved = least_on_face(
-                reduction.matrix, z, np.array(answer.col_dual), *ends, Penalty(*reduction.quadratic(*penalty))
-            )
+            moved = least_on_face(reduction.matrix, z, duals, *ends, Penalty(*reduction.quadratic(*penalty)))
             if moved is not None and (x := self._restored(solution.instance, moved, low, high)) is not None:
                 return x
         return super().break_ties(super().solve(solution.instance, None, Limits(deadline)), penalty, deadline)

@@ -1,6 +1,5 @@
 """One state's data for a compiled model, and what a solver makes of it."""
 
-import copy
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -130,8 +129,8 @@ class Solution:
 
     def but(self, **changes: Any) -> "Solution":
         """A copy with some attributes replaced."""
-        other = copy.copy(self)
-        vars(other).update(changes)
+        other = object.__new__(type(self))
+        vars(other).update(vars(self), **changes)
         return other
 
     def with_integers_fixed(self) -> Instance:

@@ -10,7 +10,6 @@ On a grid these contract series chains and radial trees, pool the units at a bus
 row for each loop.
 """
 
-import heapq
 from collections import defaultdict
 from typing import NamedTuple
 
@@ -18,7 +17,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-_CANCELLED = 1e-10
+from gaspower.solvers.compiled.elimination import CONSTANT, Eliminator
 
 
 class _Steps(NamedTuple):
@@ -35,59 +34,11 @@ class _Steps(NamedTuple):
     offset: np.ndarray
 
 
-class _Eliminator:
+class _Merger(Eliminator):
     def __init__(self, matrix: sparse.csr_array, rhs: np.ndarray, cost: np.ndarray, kept: np.ndarray) -> None:
-        indices, data, ends = matrix.indices.tolist(), matrix.data.tolist(), matrix.indptr.tolist()
-        self.rows = {
-            r: dict(zip(indices[a:b], data[a:b], strict=True))
-            for r, (a, b) in enumerate(zip(ends, ends[1:], strict=False))
-        }
-        self.columns: dict[int, set[int]] = {j: set() for j in range(matrix.shape[1])}
-        for r, row in self.rows.items():
-            for j in row:
-                self.columns[j].add(r)
-        self.rhs, self.cost, self.kept = rhs.tolist(), cost.tolist(), kept.tolist()
-        self.depth = [0] * len(cost)
+        super().__init__(matrix, rhs)
+        self.cost, self.kept, self.depth = cost.tolist(), kept.tolist(), [0] * len(cost)
         self.merges: dict[tuple[int, bool], list[tuple]] = defaultdict(list)
-        self.pivots: list[tuple[int, int]] = []
-
-    def _pivot(self, r: int, j: int) -> dict[int, float]:
-        """Take row r and column j out of the others."""
-        pivot = self.rows.pop(r)
-        for k in pivot:
-            self.columns[k].remove(r)
-        own = pivot.pop(j)
-        for other in self.columns.pop(j):
-            row = self.rows[other]
-            factor = row.pop(j) / own
-            self.rhs[other] -= factor * self.rhs[r]
-            for k, value in pivot.items():
-                changed = row.get(k, 0.0) - factor * value
-                if abs(changed) > _CANCELLED * abs(factor * value):
-                    row[k] = changed
-                    self.columns[k].add(other)
-                elif row.pop(k, None) is not None:
-                    self.columns[k].remove(other)
-        return {k: -value / own for k, value in pivot.items()} | {-1: self.rhs[r] / own}
-
-    def eliminate(self, free: list[int]) -> None:
-        """Those with least fill first. The last of each connected set is left in no row."""
-
-        def shortest(j: int) -> tuple[int, int]:
-            return min(((len(self.rows[r]), r) for r in self.columns[j]), default=(0, -1))
-
-        def fill(j: int) -> int:
-            return (len(self.columns[j]) - 1) * shortest(j)[0]
-
-        waiting = [(fill(j), j) for j in free]
-        heapq.heapify(waiting)
-        while waiting:
-            known, j = heapq.heappop(waiting)
-            if (now := fill(j)) > known:
-                heapq.heappush(waiting, (now, j))
-            elif (r := shortest(j)[1]) >= 0:
-                self.pivots.append((r, j))
-                self._pivot(r, j)
 
     def _merged(self, is_sum: bool, one: int, two: int, scale: float, offset: float) -> int:
         new = len(self.cost)
@@ -105,8 +56,8 @@ class _Eliminator:
         for r in list(self.rows):
             if len(self.rows[r]) == 2:
                 two, one = sorted(self.rows[r], key=lambda j: len(self.columns[j]))
-                found = self._pivot(r, two)
-                self._merged(False, one, two, found[one], found[-1])
+                found = self.pivot(r, two)
+                self._merged(False, one, two, found[one], found[CONSTANT])
                 count += 1
         return count
 
@@ -149,30 +100,22 @@ class Reduction:
         self._whole = whole = sparse.hstack([full, sparse.diags_array(-1.0 * varies)], format="csr")
         whole.eliminate_zeros()
         self._rhs, self._free = np.nan_to_num(constant), free
-        work = _Eliminator(whole, self._rhs, np.r_[cost, np.zeros(m)], np.r_[kept, np.zeros(m, bool)])
-        work.eliminate(free.tolist())
+        work = _Merger(whole, self._rhs, np.r_[cost, np.zeros(m)], np.r_[kept, np.zeros(m, bool)])
+        pivots = list(work.eliminate(free.tolist()))  # The last of each connected set is left in no row.
         while work.join_pairs() + work.sum_parallels():
             pass
         self._steps = [
             _Steps(key[1], *map(np.array, zip(*work.merges[key], strict=True))) for key in sorted(work.merges)
         ]
         self._size, self._given = len(work.cost), n + m
-        self._pivot_rows, self._pivot_columns = np.array(work.pivots, int).reshape(-1, 2).T
+        self._pivot_rows, self._pivot_columns = np.array(pivots, int).reshape(-1, 2).T
         self._pivots = whole[self._pivot_rows]
-        self._solve = splu(self._pivots[:, self._pivot_columns].tocsc()).solve if work.pivots else lambda b: b
+        self._solve = splu(self._pivots[:, self._pivot_columns].tocsc()).solve if pivots else lambda b: b
         self.columns = np.array(
             [j for j, rows in work.columns.items() if rows or work.cost[j] or work.kept[j]], int
         )
-        position = {j: i for i, j in enumerate(self.columns.tolist())}
-        entries = [(i, position[j], a) for i, row in enumerate(work.rows.values()) for j, a in row.items()]
-        rows, columns, values = np.array(entries).reshape(-1, 3).T
-        matrix = sparse.csr_array(
-            (values, (rows.astype(int), columns.astype(int))), (len(work.rows), len(position))
-        )
-        scale = 1 / np.maximum(abs(matrix).max(axis=1).toarray().ravel(), 1e-300)
-        scale[np.diff(matrix.indptr) == 0] = 1
-        self.matrix = (sparse.diags_array(scale) @ matrix).tocsc()
-        self.rhs = scale * np.array(work.rhs)[list(work.rows)]
+        matrix, self.rhs = work.remainder(self.columns)
+        self.matrix = matrix.tocsc()
         self.cost = np.array(work.cost)[self.columns]
 
     def bounds(self, lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

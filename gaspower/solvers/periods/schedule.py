@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 import pyomo.core as pyo
 
-from gaspower.data.io import as_network, bundled_cases, is_model
+from gaspower.data.bundled import bundled_cases
+from gaspower.data.io import as_network, is_model
 from gaspower.data.network import Network
 from gaspower.data.profiles import CONSTANT, read_profiles
 from gaspower.data.state import StateLike

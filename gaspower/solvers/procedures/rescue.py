@@ -17,6 +17,7 @@ from gaspower.models.indicators import Values
 from gaspower.models.system import System
 from gaspower.solvers.compiled.instance import Solution
 from gaspower.solvers.procedures.base import Procedure
+from gaspower.solvers.sharing import Ties
 
 #: Up to this many opened branches are each tried closed again.
 _RECLOSINGS = 8
@@ -136,6 +137,17 @@ class Rescue:
         failing = self._failing_islands(state, junctions, values["gas.island"], values["gas.junction_on"])
         masks = [mask for mask, _ in failing]
         return {"gas.may_shut_in": np.any(masks, axis=0).astype(float)} if masks else {}
+
+
+def with_shut_ins_of(
+    lender: Procedure, local: Procedure, found: Solution, values: Values, ties: Ties, deadline: float
+) -> Solution:
+    """A local solver seldom finds the cheapest junctions to shut in, so let it try the choice of `lender`."""
+    lent = lender.solve(values, {}, deadline)
+    if not lent.ok or local.main[0].settings.closed(found.objective, lent.objective):
+        return found
+    again = local.solve(values | {"gas.may_shut_in": 1 - lent["gas.live"].round()}, ties, deadline)
+    return again.but(bound=min(found.bound, again.bound)) if again.objective < found.objective else found
 
 
 def rescued(found: Solution, tripped: list[str], shut: bool, floor: float) -> Solution:
