@@ -1,7 +1,7 @@
 """Binaries with a local solver, which solves the continuous problems; this chooses the whole values."""
 
 from time import perf_counter
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,9 +11,11 @@ from gaspower.models.modes import closed_modes, guess_modes, neighbouring_modes
 from gaspower.models.point import Overlay, Point
 from gaspower.solvers.backends.base import Limits
 from gaspower.solvers.backends.ipopt import IpoptBackend
-from gaspower.solvers.backends.sqp import SqpBackend
 from gaspower.solvers.compiled.instance import Instance, Solution
 from gaspower.solvers.compiled.presolve import presolve, with_integers
+
+if TYPE_CHECKING:
+    from gaspower.solvers.backends.sqp import SqpBackend
 
 #: Up to this many binaries, branching goes on after a point is found.
 _FEW = 10
@@ -26,8 +28,8 @@ class LocalSearch:
 
     def __init__(
         self,
-        ipopt: IpoptBackend | SqpBackend,
-        sqp: SqpBackend,
+        ipopt: "IpoptBackend | SqpBackend",
+        sqp: "SqpBackend",
         gas: GasSystem | None,
         instance: Instance,
         deadline: float,

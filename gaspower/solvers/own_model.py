@@ -27,7 +27,7 @@ from gaspower.solvers.compiled.projection import project
 from gaspower.solvers.compiled.snapshot import Snapshot
 from gaspower.solvers.loading import import_suffixes, load
 from gaspower.solvers.prices import prices, with_duals
-from gaspower.solvers.procedures.base import ABSOLUTE_GAP, Subproblems, settings_for
+from gaspower.solvers.procedures.base import ABSOLUTE_GAP, Subproblems, no_garbage_collection, settings_for
 from gaspower.solvers.proof import status
 from gaspower.solvers.results import make_result
 from gaspower.solvers.settings import Settings
@@ -68,6 +68,7 @@ class OwnModel:
             check_installed(self.options.solver)
         self._compile()
 
+    @no_garbage_collection()
     def _compile(self) -> None:
         self.copies, solver = copies(self.model), self.options.solver
         systems = [built.system for built in self.copies.values()]

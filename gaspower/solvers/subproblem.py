@@ -12,7 +12,6 @@ import pyomo.core as pyo
 from gaspower.models.indicators import Values
 from gaspower.solvers.backends import choice
 from gaspower.solvers.backends.base import NO_LIMITS, Backend, Limits
-from gaspower.solvers.backends.reduced import LARGE, ReducedBackend
 from gaspower.solvers.compiled.instance import Instance, Solution
 from gaspower.solvers.compiled.presolve import presolve, with_integers
 from gaspower.solvers.compiled.program import Program
@@ -23,6 +22,8 @@ from gaspower.solvers.settings import Settings
 
 #: The nodes that SCIP may take to confirm that a model has no point.
 _CONFIRMING_NODES = 1000
+#: Below so many variables, mapping each state to an exact reduction takes longer than it saves.
+LARGE = 3000
 
 
 class Subproblem:
@@ -55,6 +56,8 @@ class Subproblem:
             and program.kind == "LP"
             and program.n >= LARGE
         ):
+            from gaspower.solvers.backends.reduced import ReducedBackend
+
             self.backend = ReducedBackend(
                 program, self._own_settings, self.instance(self.system.indicators.values(()))
             )

@@ -6,11 +6,16 @@ from time import perf_counter
 from typing import NamedTuple
 
 import numpy as np
+from pyomo.common import dependencies
 
 from gaspower.solvers.compiled.convexity import Convexity
 from gaspower.solvers.compiled.instance import Instance, Solution
 from gaspower.solvers.compiled.program import Program
 from gaspower.solvers.settings import Settings
+
+# Pyomo loads all of scipy.stats as soon as anyone imports scipy, which is a third of a command's start-up.
+# Without this hook it still does so when it first uses scipy itself.
+getattr(getattr(dependencies, "DeferredImportCallbackFinder", None), "_callbacks", {}).pop("scipy", None)
 
 
 class Penalty(NamedTuple):

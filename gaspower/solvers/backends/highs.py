@@ -7,7 +7,6 @@ from typing import Any
 import casadi as ca
 import highspy
 import numpy as np
-from scipy import sparse
 
 from gaspower.errors import InputError
 from gaspower.solvers.backends.base import NO_LIMITS, Backend, Limits, Penalty, seconds_left
@@ -193,6 +192,8 @@ class HighsBackend(Backend):
         scale = 1 / penalty.quadratic.max()
         data = self._coefficients(instance.p)
         if n > _ACTIVE_SET:
+            from scipy import sparse
+
             rows = sparse.csc_array((data[: len(self._rows)], self._rows, self._starts), (self.program.m, n))
             matrix = sparse.hstack([rows, -sparse.eye_array(self.program.m)], format="csc")
             padded = Penalty(*(np.r_[part, np.zeros(self.program.m)] for part in penalty))

@@ -15,8 +15,6 @@ from gaspower.solvers.compiled.program import Program
 from gaspower.solvers.compiled.reduction import Reduction
 from gaspower.solvers.settings import Settings
 
-#: Below so many variables, mapping each state to the reduction takes longer than it saves.
-LARGE = 3000
 _VIOLATION = 1e-6
 #: Variables that sharing may price, and which so must not be pooled.
 _SHARED = ("power.shed", "gas.shed")

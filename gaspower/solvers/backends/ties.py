@@ -1,13 +1,14 @@
 """Pick the one of an LP's optimal points that has the least penalty."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import piqp
-from scipy import sparse
 
 from gaspower.solvers.backends.base import Penalty
+
+if TYPE_CHECKING:
+    from scipy import sparse
 
 #: A bound whose dual is above this holds at every optimal point.
 BINDING = 1e-7
@@ -73,7 +74,7 @@ def _alike(values: np.ndarray) -> bool:
 
 
 def least_on_face(
-    matrix: sparse.csc_array,
+    matrix: "sparse.csc_array",
     z: np.ndarray,
     duals: np.ndarray,
     low: np.ndarray,
@@ -81,6 +82,9 @@ def least_on_face(
     penalty: Penalty,
 ) -> np.ndarray | None:
     """From the optimal `z`, the point of least penalty with the same matrix·z and the same binding bounds."""
+    import piqp
+    from scipy import sparse
+
     free = np.flatnonzero((np.abs(duals) <= BINDING) & (low < high))
     scale = 1 / penalty.quadratic[free].max(initial=1e-300)
     part, steps = sparse.csc_matrix(matrix[:, free]), np.arange(len(free) + 1)

@@ -54,7 +54,7 @@ class Parts:
             listing, places = (
                 (self.variables, self.columns) if part.ctype is pyo.Var else (self.parameters, self.slots)
             )
-            self._seen |= fresh.keys()
+            self._seen.update(fresh)
             listing += fresh.values()
             if len(fresh) == len(members):
                 places[name] = slice(len(listing) - len(fresh), len(listing))
