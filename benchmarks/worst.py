@@ -1,6 +1,7 @@
 """Worst cases beside published ones (Sundar, Coffrin, Nagarajan and Bent 2018), and beside enumeration."""
 
 import json
+import sys
 import warnings
 from pathlib import Path
 from time import perf_counter
@@ -22,7 +23,9 @@ def published(folder: Path, buses: int, k: int) -> dict:
         "found": round(found.shed_mw),
         "bound": found.bound_mw or "none",
     }
-    return row | {"solves": found.states_solved, "seconds": perf_counter() - started}
+    row |= {"solves": found.states_solved, "seconds": perf_counter() - started}
+    print(*row.values(), file=sys.stderr)
+    return row
 
 
 def main(shared: Path, quick: bool = False) -> None:

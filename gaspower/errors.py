@@ -23,7 +23,8 @@ def warn(message: str) -> None:
 def listed(names: Iterable[object], most: int = 5) -> str:
     """The first few of `names`, for a message."""
     words = list(dict.fromkeys(map(str, names)))
-    return ", ".join(words[:most]) + (f" and {len(words) - most} more" if words[most:] else "")
+    total = f" ({len(words):,} in all)" if len(words) >= 100 else ""
+    return ", ".join(words[:most]) + (f" and {len(words) - most:,} more{total}" if words[most:] else "")
 
 
 def whole_number(name: str, value: object, least: int) -> None:

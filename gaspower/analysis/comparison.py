@@ -97,7 +97,7 @@ class Comparison:
         """Dolan and Moré's profile: the share of states that each combination matched within a `ratio` of
         the time of the fastest one that did."""
         runs = self.runs
-        seconds = runs.seconds.where(runs.matched).astype(float)
+        seconds = runs.seconds.where(runs.matched).astype(float).clip(lower=1e-6)  # a clock may read 0
         ratios = seconds / seconds.groupby(runs.out).transform("min")
         steps = pd.Index(np.unique([1.0, *ratios.dropna()]), name="ratio")
         shares = {

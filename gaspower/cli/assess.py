@@ -7,7 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from gaspower.cli.common import add_case, add_model_options, figure, model_options, print_json
+from gaspower.cli.common import add_case, add_model_options, figure, model_options, named, print_json
 from gaspower.data.units import share
 from gaspower.errors import InputError
 
@@ -153,10 +153,11 @@ def _print(result: Any) -> None:
     }
     for label, text in lines.items():
         print(f"{label:28}{text}")
-    top = result.ranking.head(_SHOWN).dropna(axis=1, how="all")
+    top = result.ranking.head(_SHOWN).drop(columns="shed_given_failure_mw").dropna(axis=1, how="all")
+    top = top.rename(columns={"importance_low_mw": "low_mw", "importance_high_mw": "high_mw"})
     if len(top):
         print("\nComponents that matter most (importance: the drop in expected shed if it never failed)")
-        print(top.reset_index().to_string(index=False, float_format=figure))
+        print(named(top, net).to_string(index=False, float_format=figure))
     elif result.expected_shed_mw > 0:
         print("\nThe solves do not show that any one component matters.")
     if result.states_failed:

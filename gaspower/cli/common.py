@@ -5,6 +5,7 @@ import ctypes
 import io
 import json
 import os
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
@@ -99,9 +100,13 @@ def only_json() -> Iterator[None]:
 
 def print_json(value: Any) -> None:
     """One line of strict JSON: NaN and infinity become null."""
-    from gaspower.data.output import json_text
+    try:
+        text = json.dumps(value, allow_nan=False) + "\n"
+    except (TypeError, ValueError):  # Plain data need not wait for numpy and pandas.
+        from gaspower.data.output import json_text
 
-    print(json_text(value, None), end="", file=_json_stream or sys.stdout, flush=True)
+        text = json_text(value, None)
+    print(text, end="", file=_json_stream or sys.stdout, flush=True)
 
 
 def figure(value: float) -> str:
@@ -115,3 +120,16 @@ def save_figure(figure: Any, folder: str, name: str) -> None:
     picture = io.BytesIO()
     figure.savefig(picture, format="png", dpi=150)
     atomic_write(os.path.join(folder, name), picture.getvalue())
+
+
+def named(table: Any, net: Any) -> Any:
+    """A table by component id, with the id and the component's name or place as its first columns."""
+    from gaspower.data.names import describe
+
+    known = dict.fromkeys(net.components)
+    ids = [key if key in known else re.sub(r"[=~][^=~]*$", "", key) for key in table.index]
+    table = table.rename_axis("id").reset_index()
+    names = ["".join(filter(str.isprintable, describe(net, key)))[:30] for key in ids]
+    if any(names):
+        table.insert(1, "name", names)
+    return table

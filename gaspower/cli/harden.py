@@ -4,7 +4,7 @@ import argparse
 from typing import Any
 
 from gaspower.cli.assess import add_hazard, add_recovery, add_sweep_options, print_result, sweep_options
-from gaspower.cli.common import figure, save_figure
+from gaspower.cli.common import figure, named, save_figure
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -43,7 +43,7 @@ def run(args: argparse.Namespace) -> int:
 def _print(plan: Any) -> None:
     unit = plan.currency or "the unit of the case's costs"
     print(f"{plan.before.net.name} under {plan.before.hazard.name} (costs in {unit})\n")
-    print(_text(plan.measures.reset_index()) if plan.harden else "Harden nothing.")
+    print(_text(named(plan.measures, plan.net)) if plan.harden else "Harden nothing.")
     print(f"\nCost           {plan.cost:.6g} {plan.currency}")
     before, after = plan.expected_shed_before_mw, plan.expected_shed_after_mw
     print(f"Expected shed  {figure(before)} MW before, {figure(after)} MW after")

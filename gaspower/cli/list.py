@@ -1,6 +1,7 @@
 """`gaspower list`"""
 
 import argparse
+from pathlib import Path
 from typing import Any
 
 from gaspower.cli.common import add_plugins, print_json
@@ -10,19 +11,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_plugins(parser)
 
 
+def _rows(path: Path) -> int:
+    return len(path.read_text("utf-8").splitlines()) - 1 if path.exists() else 0
+
+
 def run(args: argparse.Namespace) -> int:
-    from gaspower.data.io import bundled_cases, load
-    from gaspower.formulations.registry import GAS_PROCEDURES, registered
+    from gaspower.data.bundled import bundled_cases
+    from gaspower.formulations.registry import GAS_PROCEDURES, summaries
     from gaspower.solvers.backends.choice import classes, installed_solvers
 
     listing: dict[str, list[dict[str, Any]]] = {"cases": []}
-    for name in bundled_cases():
-        net = load(name)
-        sizes = {"buses": len(net.buses), "junctions": len(net.junctions)}
-        listing["cases"].append({"name": name, **sizes, "hazards": ["random", *net.hazards]})
+    for name, folder in bundled_cases().items():
+        sizes = {table: _rows(folder / f"{table}.csv") for table in ("buses", "junctions")}
+        hazards = [path.stem for path in sorted(folder.glob("hazards/*.toml"))]
+        listing["cases"].append({"name": name, **sizes, "hazards": ["random", *hazards]})
     for carrier in ("power", "gas"):
-        formulations = registered(carrier).values()
-        listing[carrier] = [{"name": f.name, "kind": f.kind, "summary": f.summary} for f in formulations]
+        listing[carrier] = summaries(carrier)
     listing["gas"][:0] = [{"name": n, "kind": "procedure", "summary": s} for n, s in GAS_PROCEDURES.items()]
     listing["solvers"] = [{"name": name, "takes": list(classes(name))} for name in installed_solvers()]
     if args.json:

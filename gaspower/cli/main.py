@@ -32,6 +32,29 @@ COMMANDS = {
     "diagnose": "degrees of freedom, scaling, and why a model is infeasible",
     "list": "bundled cases, hazards, formulations and solvers",
 }
+EXAMPLES = {
+    "solve": "rts79-gas14 --out pipe:9,branch:27 --power ac",
+    "schedule": "regional --profiles winter-day --out supply:2@6 --output day/",
+    "assess": "regional --hazard m6.5 --rel-error 0.05 --recovery --output results/",
+    "harden": "rts79-gas14 --hazard m7.25 --budget 1500",
+    "restore": "regional --damage damage.csv --crews power=2,gas=1 --output repairs/",
+    "worst": "rts79-gas14 --k 2 --kinds branch,pipe",
+    "instances": "library/ --size small",
+    "compare": "belgium --gas pwl,misocp,exact",
+    "study": "fuel-supply",
+    "convert": "grid.m buses.csv --to mycase",
+    "check": "mycase",
+    "diagnose": "rts79 --out branch:10 --power ac --shunts fixed",
+    "list": "--json",
+}
+
+
+class _Formatter(argparse.HelpFormatter):
+    """Keeps an example on one line, so that it can be copied."""
+
+    def _fill_text(self, text: str, width: int, indent: str) -> str:
+        prose, mark, example = text.partition("example:\n")
+        return f"{super()._fill_text(prose, width, indent)}\n\n{mark}{example}".strip()
 
 
 class _Parser(argparse.ArgumentParser):
@@ -48,13 +71,16 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
         raise unknown("command", chosen, COMMANDS)
     parser.add_argument("--json", action="store_true", help=argparse.SUPPRESS)
     for name, summary in COMMANDS.items():
-        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        command = commands.add_parser(
+            name, help=summary, description=summary, allow_abbrev=False, formatter_class=_Formatter
+        )
         if name == chosen:
             module = import_module(f"gaspower.cli.{name}")
             module.add_arguments(command)
             command.add_argument(
                 "--json", action="store_true", default=argparse.SUPPRESS, help="print only JSON"
             )
+            command.epilog = f"{command.epilog or ''}example:\n  gaspower {name} {EXAMPLES[name]}"
             command.set_defaults(run=module.run)
     return parser.parse_args(argv)
 

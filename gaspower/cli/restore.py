@@ -5,7 +5,7 @@ import warnings
 from typing import Any
 
 from gaspower.cli.assess import add_crews, add_sweep_options, print_result, sweep_options
-from gaspower.cli.common import add_case, figure, save_figure
+from gaspower.cli.common import add_case, figure, named, save_figure
 from gaspower.errors import InputError
 
 _SHOWN = 20
@@ -59,7 +59,7 @@ def _print(result: Any) -> None:
     if len(jobs):
         shown = jobs[["crew", "start_hour", "end_hour"]].head(_SHOWN)
         shown["shed_after_mw"] = curve.set_index("hour").shed_mw.reindex(shown.end_hour).to_numpy()
-        print("\n" + shown.reset_index().to_string(index=False, float_format=figure))
+        print("\n" + named(shown, result.net).to_string(index=False, float_format=figure))
         print(
             f"and {len(jobs) - _SHOWN} more, which --output and --json give\n" if len(jobs) > _SHOWN else ""
         )

@@ -4,7 +4,7 @@ import argparse
 import sys
 from typing import Any
 
-from gaspower.cli.common import add_case, add_model_options, model_options, print_json
+from gaspower.cli.common import add_case, add_model_options, model_options, named, print_json
 from gaspower.errors import InputError
 
 
@@ -76,6 +76,7 @@ def _print_result(result: Any, objective: str) -> None:
     print(f"seconds    {result.seconds:.2f}")
     shed = result.loads[result.loads.shed_mw > 5e-4].sort_values("shed_mw", ascending=False)
     if len(shed):
-        print(f"\n{shed[['demand_mw', 'shed_mw']].head(15).rename_axis(None).round(3).to_string()}")
+        shown = named(shed[["demand_mw", "shed_mw"]].head(15).round(3), result.net)
+        print(f"\n{shown.to_string(index=False)}")
         if len(shed) > 15:
             print(f"and {len(shed) - 15} more loads; --output writes them all")

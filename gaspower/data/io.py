@@ -7,6 +7,7 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
+from gaspower.data.bundled import bundled_cases
 from gaspower.data.formats import native
 from gaspower.data.formats.draft import Draft
 from gaspower.data.formats.join import join
@@ -18,12 +19,6 @@ from gaspower.errors import InputError, unknown, warn
 _GASLIB = (".net", ".scn", ".cs")
 _WORKBOOKS = (".xlsx", ".xlsm")
 _SUFFIXES = (".m", ".mat", ".json", ".csv", ".toml", *_WORKBOOKS, *_GASLIB)
-
-
-def bundled_cases() -> dict[str, Path]:
-    """The folder of each bundled case, by name."""
-    folders = [path.parent for path in Path(__file__).with_name("cases").glob("*/case.toml")]
-    return {folder.name: folder for folder in sorted(folders)}
 
 
 def load(case: Any, *more: Any) -> Network:

@@ -1,5 +1,6 @@
 """Formulations by name: the built-in ones, those registered by decorator, and entry points."""
 
+import re
 import runpy
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -78,8 +79,7 @@ def register_formulation(
         raise unknown("kind of formulation", kind, KINDS)
 
     def register(build: Builder) -> Builder:
-        reserved = name in _BUILT_IN[carrier] or (carrier == "gas" and name in GAS_PROCEDURES)
-        if reserved and not build.__module__.startswith("gaspower."):
+        if is_built_in(carrier, name) and not build.__module__.startswith("gaspower."):
             raise InputError(f"the {carrier} formulation {name!r} is built in: choose another name")
         _registry[carrier][name] = Formulation(carrier, name, kind, convex, build)
         return build
@@ -100,6 +100,11 @@ def _load_entry_points() -> None:
         entry.load()
 
 
+def is_built_in(carrier: str, name: str) -> bool:
+    """Unlike `lookup`, this does not import Pyomo."""
+    return name in _BUILT_IN[carrier] or (carrier == "gas" and name in GAS_PROCEDURES)
+
+
 def lookup(carrier: str, name: str) -> Formulation:
     if name in _BUILT_IN[carrier]:
         import_module(f"gaspower.formulations.{carrier}.{name.replace('-', '_')}")
@@ -107,6 +112,20 @@ def lookup(carrier: str, name: str) -> Formulation:
         valid = [*(GAS_PROCEDURES if carrier == "gas" else ()), *registered(carrier)]
         raise unknown(f"{carrier} formulation", name, valid)
     return _registry[carrier][name]
+
+
+def summaries(carrier: str) -> list[dict[str, str]]:
+    """The name, kind and summary of each formulation. Built-in ones are read as text, to be quick."""
+    found = []
+    for name in _BUILT_IN[carrier]:
+        source = Path(__file__).with_name(carrier).joinpath(f"{name.replace('-', '_')}.py").read_text("utf-8")
+        kind, summary = re.findall(
+            r'(?s)@register_formulation\([^)]*kind="(\w+)".*?"""(.*?)(?:"""|\n)', source
+        )[0]
+        found.append({"name": name, "kind": kind, "summary": summary})
+    _load_entry_points()
+    own = [f for name, f in _registry[carrier].items() if name not in _BUILT_IN[carrier]]
+    return found + [{"name": f.name, "kind": f.kind, "summary": f.summary} for f in own]
 
 
 def registered(carrier: str) -> dict[str, Formulation]:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gaspower.reports.geometry import EDGES, NODES, Geometry, ids
+from gaspower.reports.outlines import outlines
 from gaspower.reports.style import (
     DAMAGE,
     FAINT,
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MARKERS = {"power": "o", "gas": "s"}
+OUTLINES = {"coast": "#6f8f9e", "border": "#b3a9b5"}
 _MOST_LABELS = 60
 _BACKING = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.5}  # of text that lies over lines
 
@@ -65,6 +67,8 @@ class Canvas:
         elif geometry.lonlat:
             ax.xaxis.set_major_formatter(lambda x, _: _degrees((x + 180) % 360 - 180, "WE"))
             ax.yaxis.set_major_formatter(lambda y, _: _degrees(y, "SN"))
+            for kind, paths in outlines(self.low, self.high).items():
+                self.lines(paths, color=OUTLINES[kind], linewidth=0.6, zorder=0.5)
         else:
             for axis in (ax.xaxis, ax.yaxis):
                 axis.set_major_formatter(lambda value, _: f"{number(value, 7)} km")

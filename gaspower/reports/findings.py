@@ -152,7 +152,10 @@ def _listing(
     """A table of the first rows, with more of them folded away."""
     heads = [kind, *columns]
     rows = [
-        [join([key, " ", tag("small", describe(assessment.net, key))]), *(c[key] for c in columns.values())]
+        [
+            join([tag("a", key, **{"data-place": key}), " ", tag("small", describe(assessment.net, key))]),
+            *(c[key] for c in columns.values()),
+        ]
         for key in keys[:_LISTED]
     ]
     more = f"{len(rows) - _SHOWN} more" + (f", of {len(keys):,} in all" if len(keys) > _LISTED else "")

@@ -140,36 +140,39 @@ def _ranks(canvas: Canvas, components: list[str]) -> None:
         canvas.key("Rank by importance", marker="o", linestyle="", color=INK, markersize=10)
 
 
-def _shaking(canvas: Canvas, hazard: Hazard) -> None:
+def shaking_field(
+    geometry: Geometry, hazard: Hazard, low: np.ndarray, high: np.ndarray
+) -> tuple[Any, ...] | None:
+    """A grid of x, y and values over a view; their title; and the levels of their bands, with colours."""
     from matplotlib.colors import LinearSegmentedColormap
     from matplotlib.ticker import MaxNLocator
 
-    geometry = canvas.geometry
-    if not geometry.placed:
-        return
-    x, y = np.meshgrid(*np.linspace(canvas.low, canvas.high, _GRID).T)
+    x, y = np.meshgrid(*np.linspace(low, high, _GRID).T)
     where = ((x + 180) % 360 - 180, y.clip(-90, 90)) if geometry.lonlat else (x, y)
-    field = hazard.shaking(geometry.net, *where)
-    if field is None:
-        return
-    values, title = field
-    shown = values[np.isfinite(values)]
-    if not len(shown):
-        return
-    colours = LinearSegmentedColormap.from_list("shaking", _SHAKING)
+    field = hazard.shaking(geometry.net, *where) if geometry.placed else None
+    if field is None or not len(shown := field[0][np.isfinite(field[0])]):
+        return None
     if shown.min() == shown.max():
-        canvas.ax.contourf(x, y, values, [shown[0] - 1, shown[0] + 1], colors=[_SHAKING[1]], zorder=0)
-        canvas.remark(f"{title}: {number(shown[0])} in the shaded area", top=True)
-        return
+        return x, y, *field, shown[0] + np.array([-1, 1]), [_SHAKING[1]]
     if 0 < np.median(shown) < shown.max() / 10:
         # Even steps would show only the peak of a field that fades with distance.
         levels = np.outer(10.0 ** np.arange(-2, 2), [1, 2, 5]).ravel() * 10 ** np.floor(np.log10(shown.max()))
         levels = np.append(0, levels[: np.searchsorted(levels, shown.max()) + 1][-7:])
     else:
-        levels = MaxNLocator(9, steps=[1, 2, 5, 10]).tick_values(shown.min(), shown.max())
-    shades = colours(np.linspace(0, 1, len(levels) - 1))
+        levels = np.asarray(MaxNLocator(9, steps=[1, 2, 5, 10]).tick_values(shown.min(), shown.max()))
+    colours = LinearSegmentedColormap.from_list("shaking", _SHAKING)
+    return x, y, *field, levels, colours(np.linspace(0, 1, len(levels) - 1))
+
+
+def _shaking(canvas: Canvas, hazard: Hazard) -> None:
+    if (field := shaking_field(canvas.geometry, hazard, canvas.low, canvas.high)) is None:
+        return
+    x, y, values, title, levels, shades = field
     bands = canvas.ax.contourf(x, y, values, levels, colors=shades, zorder=0)
+    if np.nanmin(values) == np.nanmax(values):
+        canvas.remark(f"{title}: {number(np.nanmax(values))} in the shaded area", top=True)
+        return
     canvas.colour_bar(bands, title, ticks=levels[:: -2 if len(levels) > 6 else 1])
-    if len(shown) < values.size:
+    if not np.isfinite(values).all():
         canvas.ax.set_facecolor("#eceef1")
         canvas.key("No shaking data", marker="s", linestyle="", color="#dfe2e7", markersize=9)

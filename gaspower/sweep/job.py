@@ -14,7 +14,7 @@ import cloudpickle
 from gaspower.data.network import Network
 from gaspower.errors import InputError
 from gaspower.formulations.options import Options
-from gaspower.formulations.registry import GAS_PROCEDURES, lookup, register_formulation
+from gaspower.formulations.registry import is_built_in, lookup, register_formulation
 from gaspower.sweep.processes import Job
 from gaspower.version import __version__
 
@@ -34,7 +34,7 @@ def _own_formulations(options: Options) -> list[bytes]:
     """The user's formulations that `options` names, with their code, since a worker may not import them."""
     packed = []
     for carrier, name in (("power", options.power), ("gas", options.gas)):
-        if carrier == "gas" and name in GAS_PROCEDURES:
+        if is_built_in(carrier, name):
             continue
         formulation = lookup(carrier, name)
         home = getattr(formulation.build, "__module__", "")

@@ -21,7 +21,7 @@ def comparison():
 
 def test_every_formulation_is_scored_against_its_own_physics(comparison):
     table = comparison.table
-    assert set(table.index) == {"dc", "transport", "soc", "ac", "ac-rect"}
+    assert set(table.index) == {"dc", "transport", "lpac", "soc", "qc", "ac", "ac-rect"}
     # Branch 2 takes 4/5 of what bus 3 draws from bus 1, and 2/5 of what bus 2 does.
     assert table.shed_mw["dc"] == pytest.approx((35 + 85 + 20) / 3)
     assert table.loc["transport", ["gap", "worst_gap", "matched"]].tolist() == pytest.approx(

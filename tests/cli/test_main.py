@@ -1,9 +1,12 @@
 import json
+import subprocess
+import sys
 
 import pandas as pd
 import pytest
 
 import gaspower as gp
+from gaspower.cli.main import COMMANDS, _parse
 
 
 def test_solve_json_has_the_contract_fields(cli):
@@ -108,3 +111,32 @@ def test_list(cli):
 
 def test_every_public_name_resolves():
     assert all(callable(getattr(gp, name)) for name in gp.__all__)
+
+
+def test_list_reads_as_text_what_the_library_holds():
+    code = "import sys; from gaspower.cli.main import main; main(['list', '--json']); print(*sys.modules)"
+    first, modules = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True
+    ).stdout.splitlines()
+    assert not {"numpy", "pandas", "pyomo"} & set(modules.split())
+    listing = json.loads(first)
+    for row in listing["cases"]:
+        net = gp.load(row["name"])
+        assert (row["buses"], row["junctions"], row["hazards"][1:]) == (
+            len(net.buses),
+            len(net.junctions),
+            [*net.hazards],
+        )
+    for carrier in ("power", "gas"):
+        known = [
+            {"name": f.name, "kind": f.kind, "summary": f.summary}
+            for f in gp.formulations.registered(carrier).values()
+        ]
+        assert listing[carrier][-len(known) :] == known
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_the_help_has_an_example_that_parses(name, capsys):
+    with pytest.raises(SystemExit):
+        _parse([name, "--help"])
+    assert _parse(capsys.readouterr().out.partition("example:\n  gaspower ")[2].split()).command == name

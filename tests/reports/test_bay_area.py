@@ -50,9 +50,10 @@ def bay_area():
 def test_report_straight_from_the_loma_prieta_shakemap(cli, shared_data, tmp_path):
     gp.save(bay_area(), tmp_path / "bay")
     grid = shared_data / "shakemap" / "lomaprieta_1989_grid.xml"
-    quick = ["--estimator", "sampling", "--samples", 10, "--workers", 0, "--json"]
+    quick = ["--estimator", "sampling", "--samples", 40, "--workers", 0, "--json"]
     code, out, _ = cli("assess", tmp_path / "bay", "--hazard", grid, "--output", tmp_path / "out", *quick)
     page = (tmp_path / "out" / "report.html").read_text("utf-8")
     assert code == 0 and json.loads(out)["expected_shed_mw"] > 0
-    assert f"If {json.loads(out)['components'][0]['id']} " in page
+    leaders = [c["id"] for c in json.loads(out)["components"] if (c["importance_ci95"] or [0])[0] > 0]
+    assert (f"If {leaders[0]} " if leaders else "No one component") in page
     assert "ShakeMap PGA (g)" in page and "122°W" in page and "Santa Cruz" in page

@@ -33,7 +33,7 @@ class Page(HTMLParser):
             pass
 
     def handle_data(self, data):
-        if (data := " ".join(data.split())) and "style" not in self.open:
+        if (data := " ".join(data.split())) and not {"style", "script"} & {*self.open}:
             self.words.append(data)
             if "svg" in self.open:
                 self.drawn.append(data)
@@ -59,8 +59,8 @@ def test_values_worked_out_by_hand(page, assess_feeder):
     assert "Probability of shed (PLC) 28 % Demand served 85.5 % Worst 5 % (CVaR) 40 MW" in found.text
     assert ["0 MW", "28 %"] in found.rows and ["10 MW", "10 %"] in found.rows
     assert ["bus:2", "30", "3", "10 %"] in found.rows and ["bus:3", "10", "2.8", "28 %"] in found.rows
-    assert ["branch:1", "1–2", "10 %", "3.8", "40"] in found.rows
-    assert ["branch:2", "3–2", "20 %", "1.8", "13"] in found.rows
+    assert ["branch:1", "1–2", "10 %", "3.8", "40", "3.8 to 3.8"] in found.rows
+    assert ["branch:2", "3–2", "20 %", "1.8", "13", "1.8 to 1.8"] in found.rows
     assert "seed 7" in found.text and f"gaspower {gp.__version__}" in found.text
     assert "Gas shed" not in found.text
 
@@ -125,7 +125,7 @@ def test_when_every_solve_fails_nothing_reads_as_zero_shed(page, assess_feeder, 
 @pytest.mark.filterwarnings("error")
 def test_names_stay_text(page, odd_names):
     found = page(odd_names)
-    assert not {"script", "img"} & set(found.tags)
+    assert "img" not in found.tags and found.tags.count("script") == 3  # the map's data, Leaflet, and ours
     assert {"$x^2$", "=1+1", "branch:$x^2$ (a–$x^2$)"} <= set(found.drawn)
     assert any(text.startswith("bus:<script>") for text in found.drawn)
     assert any("北京" in text for text in found.drawn)
@@ -142,7 +142,7 @@ def test_a_large_network_makes_a_small_file(page):
     )
     found = page(gp.assess(net, Hazard("cut", probabilities={"branch:1": 0.5}), workers=0))
     assert "188 more, of 688 in all" in found.text
-    assert len(found.source) < 1_000_000
+    assert len(found.source) < 1_500_000
 
 
 def test_the_same_bytes_whatever_the_callers_style(page, assess_feeder):

@@ -51,7 +51,7 @@ def write_instances(
         progress: Show a progress bar.
 
     Example:
-        >>> gp.write_instances("library", size="small")["class"].nunique()  # doctest: +SKIP
+        >>> gp.write_instances("library", size="small")["class"].nunique()
         5
     """
     if size not in SIZES:
@@ -140,7 +140,8 @@ def check_instances(folder: str | os.PathLike[str]) -> pd.DataFrame:
         folder: What `write_instances` wrote. Put a solution of your own in place of a .sol file to check it.
 
     Example:
-        >>> bool(gp.check_instances("library").accepted.all())  # doctest: +SKIP
+        >>> manifest = gp.write_instances("library", size="small")
+        >>> bool(gp.check_instances("library").accepted.all())
         True
     """
     table = read_manifest(folder)

@@ -17,7 +17,7 @@ from gaspower.solvers.settings import Settings
 SIZES = ("small", "medium", "large")
 #: By case: its size, and a state in which pressure or voltage matters.
 _STATES = {
-    "ieee30-gas6": ("small", "branch:10 gen:1 gen:2 pipe:2"),
+    "ieee30-gas6": ("small", "branch:10 gen:1 gen:4 supply:1=0.8"),
     "rts79-gas14": ("medium", "branch:10 gen:23 gen:24 pipe:10"),
     "rts79-belgium": ("medium", "branch:10 gen:23 gen:24 pipe:5"),
     "regional": ("medium", "bus:24 gen:1 gen:2 pipe:9"),
@@ -40,7 +40,9 @@ class Recipe(NamedTuple):
 
 def recipes() -> Iterator[Recipe]:
     day = {"net": "regional", "profiles": "winter-day", "objective": "cost", "end_stock": "total"}
-    groups = [(case, size, {"net": case, "out": out}, _STEADY) for case, (size, out) in _STATES.items()]
+    groups: list[tuple[str, str, dict[str, Any], str]] = [
+        (case, size, {"net": case, "out": out}, _STEADY) for case, (size, out) in _STATES.items()
+    ]
     groups += [(f"regional-day{24 // h}", "large", day | {"step_minutes": 60 * h}, _DAY) for h in (6, 1)]
     for stem, size, arguments, pairs in groups:
         for power, gas in (pair.split("/") for pair in pairs.split()):
@@ -52,7 +54,7 @@ def best_known(recipe: Recipe, model: pyo.Block) -> tuple[Periods, Solution]:
     own, given = Periods(model, _SETTINGS), recipe.arguments
     instance, kind = own.instance(), own.program.kind
 
-    def other(**changes: str) -> Periods:
+    def other(**changes: Any) -> Periods:
         return Periods(build(**given | changes), _SETTINGS)
 
     def locally(periods: Periods) -> Solution:

@@ -89,7 +89,7 @@ def describe(
         net=net,
         options=model,
         status=status,
-        out=rows[0][0] if rows else [],
+        out=list(table.out.iloc[0]) if rows else [],
         shed_mw=mw,
         bound_mw=bound,
         method=method,

@@ -1,11 +1,16 @@
 """Which solver takes which class of model."""
 
+from __future__ import annotations
+
 from importlib.util import find_spec
+from typing import TYPE_CHECKING
 
 from gaspower.errors import InputError, unknown
-from gaspower.solvers.backends.base import Backend
-from gaspower.solvers.compiled.program import Program
-from gaspower.solvers.settings import Settings
+
+if TYPE_CHECKING:  # `gaspower list` reads this file, and should not wait for the libraries
+    from gaspower.solvers.backends.base import Backend
+    from gaspower.solvers.compiled.program import Program
+    from gaspower.solvers.settings import Settings
 
 BUILT_IN = ("highs", "ipopt", "scip")
 #: Solvers from extras, and the module that each needs.
@@ -30,7 +35,7 @@ _CLASSES = {
 
 def classes(name: str) -> tuple[str, ...]:
     """The classes of model that a solver takes."""
-    if name not in BUILT_IN:
+    if name not in (*BUILT_IN, "gurobi", "pounce"):
         from gaspower.solvers.backends.pyomo import family
 
         name = family(name)

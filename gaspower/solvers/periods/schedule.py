@@ -32,6 +32,7 @@ from gaspower.solvers.periods.result import Schedule
 from gaspower.solvers.periods.start import starting_condition
 from gaspower.solvers.periods.survival import survival
 from gaspower.solvers.prices import prices, with_duals
+from gaspower.solvers.procedures.base import no_garbage_collection
 from gaspower.solvers.proof import status
 
 ProfilesLike: TypeAlias = str | os.PathLike[str] | pd.DataFrame | None
@@ -117,9 +118,9 @@ def build(
     horizon = _horizon(net, out, profiles, options, end_stock, hours, step_minutes, segment_km)
     systems = [horizon.system(t, horizon.options.objective != "cost") for t in range(len(horizon.hours))]
     gas = "minlp" if horizon.options.gas == "exact" else horizon.options.gas
-    return multi_period_problem(
-        horizon, systems, starting_condition(horizon).pressure, gas, end_stock or "pipes"
-    )
+    pressure = starting_condition(horizon).pressure
+    with no_garbage_collection():
+        return multi_period_problem(horizon, systems, pressure, gas, end_stock or "pipes")
 
 
 def schedule(

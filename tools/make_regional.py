@@ -1,4 +1,4 @@
-"""Write the tables of the synthetic case `regional`:  python examples/make_regional.py FOLDER"""
+"""Write the tables of the synthetic case `regional`:  python tools/make_regional.py FOLDER"""
 
 import sys
 from pathlib import Path
@@ -12,7 +12,7 @@ DESCRIPTION = """A synthetic region in which each network needs the other: 60 bu
 
 Every figure is invented, and so is every name. The coordinates lie north of the Bohai Sea only so that a map
 and an attenuation law apply; the case describes no real network. Gas fuels over half of the capacity, and the
-gas of the north-east passes an electric compressor. The script examples/make_regional.py writes it."""
+gas of the north-east passes an electric compressor. The script tools/make_regional.py writes it."""
 
 #: 220 kV substations: longitude, latitude, and the MW of load around each.
 HUBS = {

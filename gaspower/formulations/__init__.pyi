@@ -1,0 +1,11 @@
+from .declare import between as between
+from .gas.data import GasSystem as GasSystem
+from .gas.directions import add_directions as add_directions
+from .gas.pressures import add_exact_devices as add_exact_devices
+from .gas.pressures import add_pressures as add_pressures
+from .options import Options as Options
+from .power.data import Grid as Grid
+from .power.pi_model import add_pi_model as add_pi_model
+from .registry import Formulation as Formulation
+from .registry import register_formulation as register_formulation
+from .registry import registered as registered
