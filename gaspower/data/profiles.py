@@ -3,12 +3,14 @@
 import copy
 import os
 import re
+import warnings
 from collections import defaultdict
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from pandas.tseries.api import guess_datetime_format
 
 from gaspower.data.cells import column_name, to_numbers
 from gaspower.data.network import Network
@@ -17,6 +19,8 @@ from gaspower.data.table_file import read_cells
 from gaspower.data.units import share
 from gaspower.errors import InputError, listed, unknown, warn
 
+#: A leap year. Spreadsheets count days from 1900, and clocks seconds from 1970.
+_MOST_HOURS = 8784
 _TIMES = ("hour", "hours", "time", "timestamp")
 #: By kind, the columns that may change. A header without a column means the first.
 _CHANGING = {
@@ -111,16 +115,20 @@ def read_profiles(given: str | os.PathLike[str] | pd.DataFrame, net: Network) ->
 
 
 def _hours(cells: pd.Series, place: str) -> np.ndarray:
-    """From the first row on. They are hours, times of day, or ISO timestamps, and must be evenly spaced."""
+    """From the first row on. They are hours, times of day, or timestamps, and must be evenly spaced."""
     texts = cells.str.strip()
     if re.fullmatch(r"-?[\d.,]+(e[-+]?\d+)?", texts.iloc[0]):
         hours = pd.to_numeric(texts.str.replace(",", "."), errors="coerce")
+        if hours.iloc[0] > _MOST_HOURS:
+            raise InputError(
+                f"{place} {cells.index[0]}: {texts.iloc[0]} looks like a date written as a number. "
+                "Write it as 2026-01-31 01:30, or count the hours from 0"
+            )
     elif re.fullmatch(r"\d+:\d\d(:\d\d)?", texts.iloc[0]):
         parts = texts.str.extract(r"^(\d+):([0-5]\d)(?::([0-5]\d))?$").astype(float)
         hours = parts[0] + parts[1] / 60 + parts[2].fillna(0) / 3600
     else:
-        stamps = pd.to_datetime(texts, format="ISO8601", utc=True, errors="coerce")
-        hours = (stamps - stamps.min()).dt.total_seconds() / 3600
+        hours = _elapsed(texts, place)
     for line in hours.index[~np.isfinite(hours)]:
         raise InputError(
             f"{place} {line}: {cells[line]!r} is not a time such as 1.5, 01:30 or 2026-01-31 01:30"
@@ -137,6 +145,27 @@ def _hours(cells: pd.Series, place: str) -> np.ndarray:
         )
     even = np.linspace(0, float(steps.sum()), len(hours))  # 0.33 stands for 20 minutes
     return np.arange(len(hours)) * (round(even[1] * 3600) / 3600 or even[1]) if len(hours) > 1 else even
+
+
+def _elapsed(texts: pd.Series, place: str) -> pd.Series:
+    """Hours from timestamps. Day and month may come in either order, if only one order can be meant."""
+
+    def read(form: str) -> pd.Series:
+        stamps = pd.to_datetime(texts, format=form, utc=True, errors="coerce")
+        return (stamps - stamps.min()).dt.total_seconds() / 3600
+
+    if re.match(r"\d{4}-", texts.iloc[0]):
+        return read("ISO8601")
+    with warnings.catch_warnings(action="ignore"):
+        forms = [guess_datetime_format(texts.iloc[0], dayfirst=first) for first in (True, False)]
+    readings = [read(form) for form in forms if form and "%d" in form] or [read("ISO8601")]
+    even = [h for h in readings if h.notna().all() and h.diff().nunique() <= 1]
+    if len(even) == 2 and not even[0].equals(even[1]):
+        raise InputError(
+            f"{place} {texts.index[1]}: in {texts.iloc[1]!r} the day or the month may come first. "
+            "Write it as 2026-01-31"
+        )
+    return even[0] if even else min(readings, key=lambda h: (h.isna().sum(), h.max()))
 
 
 def _targets(headers: list[str], net: Network, source: str) -> list[Target]:

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MARKERS = {"power": "o", "gas": "s"}
-OUTLINES = {"coast": "#6f8f9e", "border": "#b3a9b5"}
+OUTLINES = {"coast": "#46707f", "border": "#b3a9b5"}
 _MOST_LABELS = 60
 _BACKING = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.5}  # of text that lies over lines
 

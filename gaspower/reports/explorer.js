@@ -57,12 +57,17 @@
 
   const shapes = new Map();
   for (const { name, style, items } of data.layers) {
+    const spots = new Map();
     const members = items.map(([id, flat, title, ...figures]) => {
       const options = { weight: 1.2, fillOpacity: 1, ...style };
       const shape = style.radius ? L.circleMarker(places(flat)[0], options) : L.polyline(places(flat), options);
       const text = () => element("div", "", element("b", title), ...figures.map((line) => element("div", line)));
       shapes.set(id, { shape, title, name, text });
-      return shape.bindTooltip(text, { sticky: true });
+      // A substation is often several buses at one spot, of which only one can be pointed at.
+      const here = style.radius ? spots.get(`${flat}`) ?? spots.set(`${flat}`, []).get(`${flat}`) : [];
+      here.push(text);
+      const all = () => element("div", "", ...here.slice(0, 4).map((each) => each()), here[4] ? `and ${here.length - 4} more` : "");
+      return shape.bindTooltip(all, { sticky: true });
     });
     add(name, members, style.hidden);
   }

@@ -47,7 +47,9 @@ def _interval(assessment: "Assessment") -> str:
 def _indices(assessment: "Assessment") -> dict[str, str]:
     def ranged(name: str, show: Callable[[float], str]) -> str:
         low, high = map(show, assessment.intervals.get(name, (0.0, 0.0)))
-        return show(getattr(assessment, name)) + (f" ({low} to {high})" if low != high else "")
+        return join(
+            [show(getattr(assessment, name)), tag("small", f"{low} to {high}") if low != high else ""]
+        )
 
     indices = {
         "Probability of shed (PLC)": ranged("shed_probability", percent),
@@ -58,8 +60,10 @@ def _indices(assessment: "Assessment") -> dict[str, str]:
         indices["Expected shed at the states' bounds"] = _mw(bounds["expected_bound_mw"])
         indices["Proved lower limit"] = _mw(bounds["proved_shed_mw"])
     if recovery := assessment.recovery:
-        ends = " ({} to {})".format(*map(number, recovery.energy_ci95)) if recovery.energy_ci95 else ""
-        indices["Expected energy not served"] = f"{number(recovery.expected_energy_not_served_mwh)} MWh{ends}"
+        ends = tag("small", " to ".join(map(number, recovery.energy_ci95))) if recovery.energy_ci95 else ""
+        indices["Expected energy not served"] = join(
+            [f"{number(recovery.expected_energy_not_served_mwh)} MWh", ends]
+        )
         indices["Time to 90 % restored"] = f"{number(recovery.hours_to_90_percent, 3)} h"
     if assessment.net.has_power and assessment.net.has_gas:
         for own, other in (("power", "gas"), ("gas", "power")):

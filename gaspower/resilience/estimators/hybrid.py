@@ -105,7 +105,7 @@ def hybrid_rounds(
     n = _FIRST_ROUND if solves >= _SMALL_PROBLEM else solves
     if all(count <= _SMALL_PROBLEM for count in count_states(shed.damage)):
         n = min(solves, _SMALL_PROBLEM)  # Enough to solve every state.
-    draws = 0.0
+    draws = kept_before = 0.0
     while True:
         last = n >= solves - shed.solves
         n = max(min(n, solves - shed.solves), 2)
@@ -123,7 +123,9 @@ def hybrid_rounds(
         shortfall = min(result.margin / goal, _FAR) ** 2
         growth = _DRAW_GROWTH * share * min(shortfall, _MOST_SHORTFALL)
         draws = rows.draws * np.clip(growth, 2 if kept == 1 else 1, _MOST_GROWTH)
-        n = n if kept == 1 else _next_size(n, shed.solves, solves - shed.solves, shortfall, kept)
+        if kept < 1:  # One small round that keeps little must not set off a very large one.
+            n = _next_size(n, shed.solves, solves - shed.solves, shortfall, max(kept, kept_before))
+            kept_before = kept
 
 
 def _next_size(n: int, solved: int, left: int, shortfall: float, kept: float) -> int:

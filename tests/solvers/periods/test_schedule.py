@@ -243,7 +243,9 @@ def test_the_command_reads_hours_and_timestamps(cli, tmp_path, times):
         ("hour,bus:3\n1,1\n0,1", [], "line 3: the time 0 is earlier"),
         ("hour,bus:99\n0,1", [], "unknown component or column 'bus:99'"),
         ("hour,bus:3,bus:3.demand_mw\n0,1,2", [], "repeats another"),
-        ("time,bus:3\n03/04/2026,1", [], "line 2: '03/04/2026' is not a time"),
+        ("time,bus:3\nnoon,1", [], "line 2: 'noon' is not a time"),
+        ("time,bus:3\n03/04/2026,1\n04/04/2026,1", [], "the day or the month may come first"),
+        ("time,bus:3\n45304,1\n45304.04167,1", [], "line 2: 45304 looks like a date"),
         ("hour,power_load\n0,-1", [], "cannot be -1"),
         ("bus:3,bus:4\n1,2", [], "column of times"),
         ("hour,bus:3\n0,1\n1,1", ["--hours", 3], "covers 2 hours"),
@@ -257,6 +259,13 @@ def test_bad_input(cli, tmp_path, text, flags, message):
     (path := tmp_path / "day.csv").write_text(text + "\n")
     code, _, error = cli("schedule", "rts79", "--profiles", path, *flags)
     assert code == 2 and message in error and error.count("\n") == 1
+
+
+@pytest.mark.parametrize("form", ["%d/%m/%Y %H:%M", "%m/%d/%Y %H:%M", "%d.%m.%Y %H:%M", "%d %b %Y %H:%M"])
+def test_dates_as_spreadsheets_write_them(form):
+    times = pd.date_range("2026-03-04 22:00", periods=3, freq="h").strftime(form)
+    day = gp.schedule("rts79", profiles=pd.DataFrame({"time": times, "power_load": [1, 1, 1.2]}))
+    assert day.periods.shed_mw.tolist() == pytest.approx([0, 0, 1.2 * 2850 - 3405])
 
 
 def test_stores_are_saved_in_format_3_and_older_folders_keep_their_own_files(tmp_path):
