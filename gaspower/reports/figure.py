@@ -11,7 +11,7 @@ class NotebookFigure(Figure):
 
     def savefig(self, *arguments: Any, **options: Any) -> None:
         """The layout cannot always fit a legend and a colour bar round a map, whose shape is fixed."""
-        options = {"bbox_inches": "tight", "pad_inches": 0.05} | options
+        options.setdefault("bbox_inches", "tight")
         super().savefig(*arguments, **options)
 
     def _repr_png_(self) -> bytes:

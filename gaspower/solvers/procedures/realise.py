@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
+from itertools import chain, islice
 
 import numpy as np
 
@@ -18,6 +19,8 @@ from gaspower.solvers.subproblem import Subproblem
 
 _ANCHORS_KEPT = 512
 _SMALL_ARCS = 60
+#: Above this share of their fuel, the plants are nearer to full load than to half.
+_MOSTLY = 0.75
 
 
 class Realiser:
@@ -53,6 +56,22 @@ class Realiser:
         anchor = self._sub.solve(self._sub.instance(values))
         self._anchors[self._key(values)] = anchor
         return anchor
+
+    @cached_property
+    def _at_half_load(self) -> Solution:
+        """Plants that burn little may need a compressor off which runs in the anchors."""
+        half = {"coupling.request": self._asking_all["coupling.request"] / 2}
+        values = self._subproblems.system.indicators.values(()) | self._asking_all | half
+        return self._sub.solve(self._sub.instance(values))
+
+    def _starts(self, values: Values, fuel: np.ndarray) -> Iterator[Solution]:
+        anchors = self.anchors(values)
+        first = list(islice(anchors, 1))
+        if len(fuel) and self._at_half_load.ok:
+            first.insert(
+                int(fuel.sum() > _MOSTLY * self._asking_all["coupling.request"].sum()), self._at_half_load
+            )
+        return chain(first, anchors)
 
     def _key(self, values: Values) -> bytes:
         return self._sub.program.parameter_vector(values | self._asking_all).tobytes()
@@ -93,7 +112,7 @@ class Realiser:
 
     def realise(self, values: Values, relaxed: Solution, deadline: float) -> Solution | None:
         """A true point with the same shed and fuel as `relaxed`, if one is easy to find."""
-        for near in self.anchors(values) if self.small else ():
+        for near in self._starts(values, relaxed["gas.fuel"]) if self.small else ():
             instance = self._in_modes_of(near, values, relaxed)
             instance = instance and self._delivering(instance, relaxed)
             if instance and (x := _near(instance, near.x)) is not None:
