@@ -114,3 +114,22 @@ def test_equal_shares_are_what_the_quadratic_programme_gives(seed):
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr("gaspower.solvers.backends.highs.equal_shares", lambda *_: None)
             assert quick.load_shed_mw == pytest.approx(solver.solve(out).load_shed_mw, abs=5e-3)
+
+
+def test_tangents_prove_only_what_the_global_solver_does(monkeypatch):
+    proofs, prove = [], exact.none_below
+
+    def checked(instance, x, cutoff):
+        proofs.append(prove(instance, x, cutoff))
+        assert not prove(instance, x, 1.001 * cutoff)
+        return proofs[-1]
+
+    monkeypatch.setattr(exact, "none_below", checked)
+    quick, true = gp.Solver("belgium"), gp.Solver("belgium", gas="minlp")
+    for pipes in np.random.default_rng(1).integers(1, 25, (25, 2)).tolist() + [[5, 9], [1, 6], [14, 8]]:
+        out = {f"pipe:{i}" for i in pipes}
+        found = quick.solve(sorted(out), share=False)
+        assert (
+            found.status == "optimal" and found.bound <= true.solve(sorted(out), share=False).objective + 0.01
+        )
+    assert sum(proofs) >= 4

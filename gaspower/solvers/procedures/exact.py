@@ -14,14 +14,17 @@ from typing import Any
 
 import numpy as np
 
+from gaspower.models.arrays import positions
 from gaspower.models.indicators import Values
 from gaspower.models.modes import guess_modes
 from gaspower.models.point import Overlay, Point
 from gaspower.solvers.backends.base import Limits
-from gaspower.solvers.compiled.instance import Solution
+from gaspower.solvers.backends.tangents import none_below
+from gaspower.solvers.compiled.instance import Instance, Solution
 from gaspower.solvers.procedures.base import Subproblems, finish
 from gaspower.solvers.procedures.realise import Realiser
 from gaspower.solvers.sharing import Ties, share
+from gaspower.solvers.subproblem import Subproblem
 
 #: Without a time limit, steps 4 and 5 may each take this many nodes, over the cube of the variables.
 _PROOF_WORK = 5e11
@@ -213,7 +216,11 @@ class _Search:
         sub, best = self.exact.subproblems.get(name), self.search.best
         cutoff = best.objective - sub.settings.tolerance(best.objective) / 2 if best.ok else math.inf
         nodes = math.ceil(_PROOF_WORK / self.local.program.n**3) if deadline == math.inf else None
-        found = sub.solve(sub.instance(self.values), None, Limits(deadline, cutoff, nodes))
+        instance = sub.instance(self.values)
+        if name == "misocp" and best.ok and self._tangents_prove(sub, instance, cutoff):
+            found = Solution(instance, bound=cutoff)
+        else:
+            found = sub.solve(instance, None, Limits(deadline, cutoff, nodes))
         self.bound = max(self.bound, min(found.bound, cutoff))
         if found.ok:
             self.search.target = max(self.search.target, self.bound)
@@ -221,6 +228,14 @@ class _Search:
             if name == "minlp" and not self.search.over and found.objective < self.search.best.objective:
                 self.search.best = Solution(self.instance, self.local.program.vector(found))
         self.note(name)
+
+    def _tangents_prove(self, sub: Subproblem, instance: Instance, cutoff: float) -> bool:
+        if sub.named or not self.exact.realiser.small or not sub.backend.convexity.holds(instance):
+            return False
+        best, gas = self.search.best, self.exact.subproblems.system.gas
+        flow, x = best["gas.flow"][positions(gas.pipes, gas.arcs)], sub.program.vector(best)
+        x[sub.program.columns["gas.flow_part"]] = np.c_[flow, -flow].clip(0).ravel()
+        return none_below(instance, x, cutoff)
 
     def _borrow_from_dc(self) -> None:
         if not self.done:
