@@ -118,7 +118,7 @@ class Gas:
         return self.kg_s_per_flow * self.sound_speed_squared / self.compression_exponent / efficiency / 1e6
 
     def weymouth_k(self, length_m: float, diameter_m: float, friction: float) -> float:
-        """K of f·|f| = K·(p_from² − p_to²) in this gas's units, from a Darcy friction factor.
+        """K of `f·|f| = K·(p_from² − p_to²)` in this gas's units, from a Darcy friction factor.
 
         A resistor with drag factor ζ is a pipe with friction·length/diameter = ζ.
         """
@@ -127,7 +127,7 @@ class Gas:
         return k_si * (self.pa_per_pressure / self.kg_s_per_flow) ** 2
 
     def elevation_factors(self, rise_m: float) -> tuple[float, float]:
-        """(a, b) of f·|f| = a·K·(p_from² − b·p_to²) for a pipe that rises by `rise_m`."""
+        """(a, b) of `f·|f| = a·K·(p_from² − b·p_to²)` for a pipe that rises by `rise_m`."""
         s = 2 * GRAVITY * rise_m / self.sound_speed_squared
         return (s / math.expm1(s) if s else 1.0), math.exp(s)
 

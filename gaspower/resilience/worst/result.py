@@ -20,6 +20,8 @@ FORMAT = 1
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class WorstCase:
+    """What `worst` returns."""
+
     net: Network
     options: Options
     #: "optimal" if no allowed set sheds more, by proof; "failed" if no state could be solved.
