@@ -1,5 +1,6 @@
 """Run the command line as a user does, in this version or in an earlier one."""
 
+import compileall
 import json
 import os
 import subprocess
@@ -44,4 +45,5 @@ def check_out(commit: str, folder: Path) -> Path:
         ["git", "archive", commit, "gaspower"], cwd=root, capture_output=True, check=True
     )
     subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+    compileall.compile_dir(folder, quiet=1)  # as an install does
     return folder

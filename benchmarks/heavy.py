@@ -18,7 +18,7 @@ def main(quick: bool = False, powers: Sequence[str] = ("dc", "ac")) -> None:
     for power in powers:
         rng, solver = np.random.default_rng(0), gp.Solver(net, power=power)
         states = (components[rng.random(len(components)) < CHANCE] for _ in range(20 if quick else 10_000))
-        runs = pd.DataFrame(solver.solve(out.tolist(), share=False).to_dict() for out in states)
+        runs = pd.DataFrame(solver.solve(out.tolist()).to_dict() for out in states)
         rows.append(
             {
                 "power": power,
