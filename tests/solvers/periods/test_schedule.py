@@ -190,14 +190,18 @@ def test_the_israeli_network(shared_data):
 
 @pytest.mark.filterwarnings("ignore::gaspower.InputWarning")
 def test_the_batteries_of_powermodels(shared_data):
-    """They give 18 MWh at a price of 30, and 24 at 10. The published 69,703.10 is 0.002 % above that."""
+    """They give 18 MWh at a price of 30, and 24 at 10."""
     case, each = (
         shared_data / "powermodels" / "case5_strg.m",
         {"objective": "cost", "susceptance": "powermodels"},
     )
     day = gp.schedule(case, hours=4, **each)
     assert day.objective == pytest.approx(4 * gp.solve(case, **each).objective - 780)
-    assert day.objective == pytest.approx(69703.10, 3e-5)
+    assert day.objective == pytest.approx(69701.703, abs=1e-3)  # by a separate LP in angles
+    net = gp.load(case)
+    net.gens["cost_2"] = 0.01 / net.base_mva**2  # PowerModels' test adds this cost to the file's.
+    published = pytest.approx(69703.10, abs=0.1)  # PowerModels' own test allows 1.
+    assert gp.schedule(net, hours=4, **each).objective == published
 
 
 @pytest.mark.filterwarnings("ignore::gaspower.InputWarning")
