@@ -119,7 +119,8 @@ def conform(table: Table, frame: Any) -> tuple[pd.DataFrame, list[Problem]]:
                 if len(frame):
                     problems.append(Problem(table.name, "", f"the column {column.name} is missing"))
             values = np.full(len(frame), default, dtype=object if column.type is str else column.type)
-        data[str(column.name)] = pd.Series(values, index=ids, dtype=values.dtype)
+        # pandas 3 would give a bare array of text its own string type.
+        data[str(column.name)] = pd.Series(values, index=ids, dtype=object) if column.type is str else values
     conformed = pd.DataFrame(data, index=ids)
     if not len(frame):
         _EMPTY[table.kind] = conformed = conformed.drop(columns=[str(column.name) for column in extra])
@@ -160,37 +161,54 @@ def cross_check(frames: Mapping[str, pd.DataFrame]) -> Iterator[Problem]:
             continue
         for column in table.columns:
             if column.refers_to:
-                target = TABLES[column.refers_to].name
-                values = frame[column.name]
-                for row, value in values[~values.isin([*frames[column.refers_to].index, ""])].items():
-                    yield Problem(table.name, row, f"{column.name} {value} is not in {target}")
+                target, known = TABLES[column.refers_to].name, {*frames[column.refers_to].index, ""}
+                for row, value in _rows(frame, column.name):
+                    if value not in known:
+                        yield Problem(table.name, row, f"{column.name} {value} is not in {target}")
         for low, high in table.ordered:
-            for row, a, b in frame.loc[frame[low] > frame[high], [low, high]].itertuples():
-                yield Problem(table.name, row, f"{low} {a:g} is above {high} {b:g}")
+            for row, a, b in _rows(frame, low, high):
+                if a > b:
+                    yield Problem(table.name, row, f"{low} {a:g} is above {high} {b:g}")
         if kind in ("branch", "dc_line", *ARC_KINDS):
-            start, end = frame.iloc[:, 0], frame.iloc[:, 1]
-            for row in frame.index[(start == end) & (start != "")]:
-                yield Problem(table.name, row, "both ends are the same")
+            for row, start, end in _rows(frame, *frame.columns[:2]):
+                if start and start == end:
+                    yield Problem(table.name, row, "both ends are the same")
         for name in {"route", "cost_points"} & {column.name for column in table.columns}:
-            for row, text in frame.loc[frame[name] != "", name].items():
-                if cause := _points_fault(name, text):
+            for row, text in _rows(frame, name):
+                if text and (cause := _points_fault(name, text)):
                     yield Problem(table.name, row, f"{name} {cause}")
         if "spares" in frame.columns and kind in COMPONENT_KINDS:
-            for row in frame.index[frame["spares"] % 1 > 0]:
+            for row in frame.index[(frame["spares"] % 1 > 0).to_numpy()]:
                 yield Problem(table.name, row, "spares must be a whole number")
     pipes, plants = frames["pipe"], frames["plant"]
     for row in pipes.index[pipes.k.isna()]:
         yield Problem("pipes", row, "k is empty: give it, or else diameter_m and a length_km above 0")
-    for row, gen in plants.gen[plants.gen.duplicated()].items():
+    for row, gen in _repeats(_rows(plants, "gen")):
         yield Problem("plants", row, f"gen {gen} already belongs to another plant")
-    batteries = frames["battery"][frames["battery"].gen != ""]
-    for row, gen in batteries.gen[batteries.gen.duplicated()].items():
-        yield Problem("batteries", row, f"gen {gen} already stands for another battery")
-    for row in plants.index[(plants.fuel_1 == 0) & (plants.fuel_2 == 0)]:
-        yield Problem("plants", row, "fuel_1 and fuel_2 are both 0: a generator without fuel needs no plant")
-    for name, group in plants[plants.offtake != ""].groupby("offtake"):
-        if group.offtake_max.nunique() > 1:
-            yield Problem("plants", group.index[-1], f"offtake {name} has more than one offtake_max")
+    for row, gen in _repeats(_rows(frames["battery"], "gen")):
+        if gen:
+            yield Problem("batteries", row, f"gen {gen} already stands for another battery")
+    for row, linear, quadratic in _rows(plants, "fuel_1", "fuel_2"):
+        if linear == quadratic == 0:
+            cause = "fuel_1 and fuel_2 are both 0: a generator without fuel needs no plant"
+            yield Problem("plants", row, cause)
+    if any(name for _, name in _rows(plants, "offtake")):
+        for name, group in plants[plants.offtake != ""].groupby("offtake"):
+            if group.offtake_max.nunique() > 1:
+                yield Problem("plants", group.index[-1], f"offtake {name} has more than one offtake_max")
+
+
+def _rows(frame: pd.DataFrame, *names: str) -> Iterator[tuple[Any, ...]]:
+    """Each row's id and named cells. Every solve validates, and pandas' masks are slow on small tables."""
+    return zip(frame.index.tolist(), *(frame[name].tolist() for name in names), strict=True)
+
+
+def _repeats(rows: Iterator[tuple[Any, ...]]) -> Iterator[tuple[str, str]]:
+    seen = set()
+    for row, value in rows:
+        if value in seen:
+            yield row, value
+        seen.add(value)
 
 
 def _points_fault(name: str, text: str) -> str:
