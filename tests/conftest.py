@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 from pathlib import Path
@@ -8,6 +9,9 @@ from hypothesis import HealthCheck, Phase, settings
 # The tests run in parallel by process, so threads in the numerical libraries only compete.
 for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
+
+# Building a model makes many small objects, and by default each 700 start a collection.
+gc.set_threshold(50_000)
 
 pytest_plugins = ["arithmetic"]
 

@@ -5,6 +5,7 @@ import dataclasses
 import inspect
 import json
 from importlib import import_module
+from pathlib import Path
 
 import pyomo.environ as pyo
 
@@ -57,7 +58,8 @@ def returned():
         gp.register_formulation(carrier, "spy", kind="relaxation")(spy)
     gp.build(net, power="spy", gas="spy")
     hazard = gp.seismic.load_hazard("m7.25", net)
-    plan = gp.harden(net, hazard, samples=20, workers=0, gas="transport", schemes={}, budget=0)
+    small = Path(__file__).with_name("bd4ec59") / "case"
+    plan = gp.harden(small, "quake", samples=20, workers=0, gas="transport", schemes={}, budget=0)
     solver = gp.Solver("rts79")
     objects = [net, hazard, plan, plan.before, solver, solver.solve(), gp.simulate("charleston")]
     objects += [gp.compare("rts79", 1, power="dc"), gp.Options(), gp.Ipopt(), *received.values()]

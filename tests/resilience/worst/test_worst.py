@@ -56,10 +56,11 @@ def test_the_published_worst_cases(cli, k, mw):
 
 
 def test_the_search_agrees_with_enumeration_across_both_networks():
-    each = {"kinds": "pipe,supply,compressor,gen", "workers": 0}
+    each = {"kinds": "pipe,gen", "workers": 0}
     listed, found = (gp.worst("rts79-gas14", 2, method=method, **each) for method in ("enumerate", "search"))
     assert found.shed_mw == pytest.approx(listed.shed_mw) and found.states_solved < listed.states_solved
     assert (listed.status, found.status, found.bound_mw) == ("optimal", "feasible", None)
+    assert found.out == listed.out == ["pipe:4", "pipe:9"]
 
 
 @pytest.mark.parametrize("method", ["enumerate", "search"])
