@@ -5,9 +5,7 @@ import json
 import os
 import subprocess
 import sys
-import tempfile
 from pathlib import Path
-from time import perf_counter
 from typing import Any, NamedTuple
 
 
@@ -28,15 +26,11 @@ def run(*words: object, code: Path | None = None) -> Done:
     """`code` is a folder that holds another version of the package."""
     environment = os.environ | ({"PYTHONPATH": str(code)} if code else {})
     command = [sys.executable, "-P", "-m", "gaspower", *map(str, words)]
-    with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
-        started = perf_counter()
-        process = subprocess.Popen(command, stdout=output, stderr=errors, env=environment)
-        _, status, usage = os.wait4(process.pid, 0)
-        seconds, process.returncode = perf_counter() - started, status
-        output.seek(0), errors.seek(0)
-        if status:
-            raise RuntimeError(errors.read())
-        return Done(seconds, usage.ru_maxrss / 1024, output.read())
+    measure = [sys.executable, str(Path(__file__).with_name("measure.py"))]
+    done = subprocess.run(measure + command, capture_output=True, text=True, env=environment, check=False)
+    if done.returncode:
+        raise RuntimeError(done.stderr)
+    return Done(**json.loads(done.stdout))
 
 
 def check_out(commit: str, folder: Path) -> Path:

@@ -4,12 +4,9 @@ python benchmarks/sweeps.py [--quick] [PART ...]
 """
 
 import argparse
-import json
-import os
-import subprocess
-import sys
 import time
 
+import commands
 import numpy as np
 import peers
 from printing import print_table
@@ -101,25 +98,9 @@ def coverage(quick: bool) -> None:
 
 def _command(hazard: str, *words: object) -> dict[str, float]:
     """Run `gaspower assess`: wall time with start-up, and the peak memory of its largest process."""
-    command = [
-        sys.executable,
-        "-m",
-        "gaspower",
-        "assess",
-        CASE,
-        "--hazard",
-        hazard,
-        "--json",
-        *map(str, words),
-    ]
-    began = time.perf_counter()
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as child:
-        assert child.stdout
-        printed = json.loads(child.stdout.read())
-        usage = os.wait4(child.pid, 0)[2]
-    megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-    found = {"seconds": time.perf_counter() - began, "memory, MB": megabytes}
-    return found | {"solves": printed["states_solved"], "shed, MW": printed["expected_shed_mw"]}
+    done = commands.run("assess", CASE, "--hazard", hazard, "--json", *words)
+    found = {"seconds": done.seconds, "memory, MB": done.megabytes}
+    return found | {"solves": done.json["states_solved"], "shed, MW": done.json["expected_shed_mw"]}
 
 
 def _beside_the_first(title: str, runs: dict[str, dict[str, float]]) -> None:
