@@ -17,7 +17,12 @@ MODELS = [
     *({"power": name, "gas": "transport"} for name in ("transport", "dc", "soc", "ac", "ac-rect")),
     *({"gas": name} for name in ("misocp", "pwl", "pwl-log", "nlp", "minlp")),
     {"objective": "cost", "commitment": True, "closable": True},
+    *({"power": name, "gas": "transport"} for name in ("qc", "lpac")),
+    {"gas": "pwl-sos2"},
 ]
+#: A case with every kind of equipment.
+EQUIPPED = Path(__file__).with_name("d39772e") / "case"
+LINKED = ["pressure", "stock", "packing", "mass", "energy", "charge", "discharge", "stored", "ramp"]
 
 
 def parameters(function):
@@ -57,12 +62,16 @@ def returned():
 
         gp.register_formulation(carrier, "spy", kind="relaxation")(spy)
     gp.build(net, power="spy", gas="spy")
+    gp.build(EQUIPPED, power="spy", gas="spy")
     hazard = gp.seismic.load_hazard("m7.25", net)
     small = Path(__file__).with_name("bd4ec59") / "case"
     plan = gp.harden(small, "quake", samples=20, workers=0, gas="transport", schemes={}, budget=0)
     solver = gp.Solver("rts79")
     objects = [net, hazard, plan, plan.before, solver, solver.solve(), gp.simulate("charleston")]
     objects += [gp.compare("rts79", 1, power="dc"), gp.Options(), gp.Ipopt(), *received.values()]
+    objects += [gp.schedule(small, hours=1), gp.worst(small, 1, workers=0)]
+    objects += [gp.restore(small, {"gen:1": 2}, workers=0)]
+    objects += [gp.assess(small, "quake", samples=4, recovery=True, workers=0, gas="transport").recovery]
     for data in received.values():
         records = [next(iter(v.values())) for v in vars(data).values() if isinstance(v, dict) and v]
         objects += filter(dataclasses.is_dataclass, records)
@@ -75,8 +84,8 @@ def flags(command):
     return sorted(name for action in parser._actions for name in action.option_strings or [action.dest])
 
 
-def components(options):
-    model = gp.build("rts79-gas14", **options)
+def components(options, case="rts79-gas14"):
+    model = gp.build(case, **options)
     kinds = pyo.Var, pyo.Param, pyo.Expression, pyo.Objective, pyo.Constraint, pyo.Set
     return sorted(part.name for part in model.component_objects(kinds))
 
@@ -88,12 +97,16 @@ def surface():
     calls = {}
     for name, item in public.items():
         calls |= signatures(name, item)
-    for name in ("Plan", "Comparison"):
+    for name in ("Plan", "Comparison", "Schedule", "Restoration", "WorstCase", "Recovery"):
         calls |= {k: v for k, v in signatures(name, type(objects[name])).items() if "." in k}
     names = {f"names of {name}": sorted(package.__all__) for name, package in packages.items()}
     names |= {f"members of {name}": members(item) for name, item in objects.items()}
     names |= {f"flags of {command}": flags(command) for command in COMMANDS}
     names |= {f"model with {options}": components(options) for options in MODELS}
+    names["model with all equipment"] = components({"power": "ac", "objective": "cost"}, EQUIPPED)
+    day = gp.build(EQUIPPED, hours=2, objective="cost")
+    names["schedule"] = [part.local_name for part in day.component_objects(descend_into=False)]
+    names["link of a schedule"] = [name for name in LINKED if hasattr(day.link[1], name)]
     return {"signatures": calls, "names": names}
 
 

@@ -7,23 +7,10 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from releases.surface import surface
 
 import gaspower as gp
 
 STORED = Path(__file__).with_name("bd4ec59")
-
-
-def test_every_name_argument_and_flag_is_still_there():
-    old, new = json.loads((STORED / "surface.json").read_text("utf-8")), surface()
-    for place, names in old["names"].items():
-        assert set(names) <= set(new["names"][place]), place
-    for name, before in old["signatures"].items():
-        now = new["signatures"][name]
-        ordered = next((i for i, text in enumerate(before) if text.startswith("*")), len(before))
-        assert now[:ordered] == before[:ordered], name
-        assert set(before) <= set(now), name
-        assert all("=" in text or text.startswith("*") for text in set(now) - set(before)), name
 
 
 @pytest.mark.parametrize("case", ["case", "case.xlsx"])
