@@ -12,6 +12,7 @@ import peers
 from printing import print_table
 
 import gaspower as gp
+from gaspower.hazards.damage.distributions import ScenarioDamage
 from gaspower.resilience.assess import open_sweep
 from gaspower.resilience.estimators.choice import Effort, steps
 from gaspower.resilience.estimators.enumeration import enumerate_states
@@ -19,7 +20,6 @@ from gaspower.resilience.estimators.sampling import Tail
 from gaspower.resilience.estimators.selection import inclusion
 from gaspower.resilience.estimators.states import Shed
 from gaspower.seismic import Damage, load_hazard
-from gaspower.seismic.damage.distributions import ScenarioDamage
 
 CASE = "rts79-gas14"
 COVERED = {"hybrid, ±1 %": {}, "sampling, 10,000 samples": {"estimator": "sampling"}}

@@ -61,6 +61,16 @@ def forget_formulations(monkeypatch):
     monkeypatch.setattr(registry, "_registry", {carrier: registered(carrier) for carrier in ("power", "gas")})
 
 
+@pytest.fixture(autouse=True)
+def forget_parts():
+    from gaspower.data.schema import OWN_KINDS, TABLES
+    from gaspower.parts.part import PARTS
+
+    yield
+    for kind in list(OWN_KINDS):
+        del TABLES[kind], PARTS[kind]
+
+
 @pytest.fixture
 def sample(tmp_path):
     """The path of a file in a private copy of the fixtures, after replacing each `old` text by its `new`."""

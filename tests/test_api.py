@@ -51,8 +51,11 @@ def test_the_typed_options_are_the_options():
     assert AnyOptions.__annotations__ == {field.name: field.type for field in dataclasses.fields(gp.Options)}
 
 
-def test_importing_the_package_loads_no_library():
-    code = "import sys, gaspower; print([m for m in ('numpy', 'pandas', 'pyomo') if m in sys.modules])"
+def test_importing_the_package_loads_no_large_library_and_hooks_no_import():
+    code = (
+        "import sys, gaspower; print([m for m in ('numpy', 'pandas', 'pyomo.core') if m in sys.modules]"
+        " + [hook for hook in sys.meta_path if type(hook).__module__.startswith('gaspower')])"
+    )
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "[]\n"
 
 

@@ -15,9 +15,9 @@ from gaspower.data.text import read_toml
 from gaspower.data.units import Gas
 from gaspower.data.validation import Problem, conform_all
 from gaspower.errors import InputError, InputWarning, unknown
-from gaspower.seismic.fragility.classes import NAMES
-from gaspower.seismic.fragility.pipes import MATERIALS
-from gaspower.seismic.keys import slug
+from gaspower.hazards.fragility.classes import NAMES
+from gaspower.hazards.fragility.pipes import MATERIALS
+from gaspower.hazards.keys import slug
 
 
 def check(case: Any, *more: Any) -> pd.DataFrame:

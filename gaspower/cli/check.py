@@ -2,12 +2,13 @@
 
 import argparse
 
-from gaspower.cli.common import add_case, print_json
+from gaspower.cli.common import add_case, add_plugins, print_json
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_case(parser)
     parser.add_argument("more", nargs="*", metavar="FILE", help="further files of the case, as for convert")
+    add_plugins(parser)
 
 
 def run(args: argparse.Namespace) -> int:

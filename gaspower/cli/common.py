@@ -43,7 +43,7 @@ def add_plugins(parser: Any) -> None:
         action="append",
         default=[],
         metavar="FILE.py",
-        help="run your code, to register formulations",
+        help="run your code, to register formulations and parts",
     )
 
 

@@ -3,13 +3,14 @@
 import argparse
 import warnings
 
-from gaspower.cli.common import print_json
+from gaspower.cli.common import add_plugins, print_json
 from gaspower.errors import InputWarning
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("files", nargs="+", metavar="FILE", help="power, gas, link and table files, or cases")
     parser.add_argument("--to", required=True, metavar="PATH", help="a case folder, or an .xlsx workbook")
+    add_plugins(parser)
 
 
 def run(args: argparse.Namespace) -> int:

@@ -17,8 +17,10 @@ def _rows(path: Path) -> int:
 
 def run(args: argparse.Namespace) -> int:
     from gaspower.data.bundled import bundled_cases
+    from gaspower.data.plugins import load_entry_points
+    from gaspower.data.schema import OWN_KINDS, TABLES
+    from gaspower.engine.backends.choice import classes, installed_solvers
     from gaspower.formulations.registry import GAS_PROCEDURES, summaries
-    from gaspower.solvers.backends.choice import classes, installed_solvers
 
     listing: dict[str, list[dict[str, Any]]] = {"cases": []}
     for name, folder in bundled_cases().items():
@@ -28,6 +30,9 @@ def run(args: argparse.Namespace) -> int:
     for carrier in ("power", "gas"):
         listing[carrier] = summaries(carrier)
     listing["gas"][:0] = [{"name": n, "kind": "procedure", "summary": s} for n, s in GAS_PROCEDURES.items()]
+    load_entry_points()
+    if own := [{"name": kind, "table": TABLES[kind].name} for kind in OWN_KINDS]:
+        listing["parts"] = own
     listing["solvers"] = [{"name": name, "takes": list(classes(name))} for name in installed_solvers()]
     if args.json:
         print_json(listing)

@@ -104,7 +104,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             args = _parse(sys.argv[1:] if argv is None else argv)
             with only_json() if args.json or (args.command == "solve" and args.states) else nullcontext():
                 for path in getattr(args, "plugin", ()):
-                    import_module("gaspower.formulations.registry").load_plugin(path)
+                    import_module("gaspower.data.plugins").load_plugin(path)
                 return args.run(args)
         except BrokenPipeError:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -26,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from gaspower.solvers.periods.schedule import schedule
+    from gaspower.problems.schedule.schedule import schedule
 
     names = ("profiles", "hours", "step_minutes", "segment_km", "end_stock", "objective")
     result = schedule(

@@ -9,9 +9,10 @@ import pandas as pd
 
 from gaspower.data.headers import match_columns, names_of
 from gaspower.data.plausibility import warn_of_doubts
-from gaspower.data.schema import COMPONENT_KINDS, TABLES, Column
+from gaspower.data.plugins import load_entry_points
+from gaspower.data.schema import COMPONENT_KINDS, OWN_KINDS, TABLES, Column
 from gaspower.data.units import Gas, gas_of
-from gaspower.data.validation import Problem, conform_all
+from gaspower.data.validation import Problem, conform, conform_all
 from gaspower.errors import InputError, listed, unknown
 
 _SETTINGS = ("name", "description", "base_mva", "gas", "coordinates", "hazards")
@@ -57,7 +58,8 @@ class Network:
         hazards: The files of the case's own hazards, by name.
         extra_columns: By table, your own columns, which are kept as text without a warning.
         tables: Each a DataFrame, a dict of columns or a list of rows, checked as a file is. Any table may be
-            left out. Ids come from a column `id`, else from the index; a default index counts from 1.
+            left out, and a registered part adds its own. Ids come from a column `id`, else from the index; a
+            default index counts from 1.
 
     Example:
         >>> net = gp.Network(buses={"demand_mw": [50]}, gens={"bus": [1], "p_max_mw": [30]})
@@ -94,6 +96,8 @@ class Network:
         extra_columns: Mapping[str, Collection[str]] | None = None,
         **tables: Any,
     ) -> None:
+        if tables.keys() - (table.name for table in TABLES.values()):
+            load_entry_points()
         names = [table.name for table in TABLES.values()]
         for other in tables.keys() - names:
             raise unknown("table", other, names)
@@ -128,8 +132,16 @@ class Network:
         if problems := problems + found:
             more = f" (and {len(problems) - 1} more; `gaspower check` lists them)" if problems[1:] else ""
             raise InvalidNetwork(f"{name}: {problems[0]}{more}", problems)
+        self._own_kinds = [kind for kind in OWN_KINDS if len(frames[kind])]
         if raw:
             warn_of_doubts(name, frames, self.gas, self.coordinates)
+
+    def __getattr__(self, name: str) -> Any:
+        """The table of a part that was registered after this network was made is empty."""
+        table = next((table for table in TABLES.values() if table.name == name and table.is_own), None)
+        if table is None:
+            raise AttributeError(f"'Network' object has no attribute {name!r}")
+        return vars(self).setdefault(name, conform(table, None)[0])
 
     def table(self, kind: str) -> pd.DataFrame:
         """The table of one kind of component, such as "pipe"."""
@@ -139,6 +151,8 @@ class Network:
 
     def copy(self, **changes: Any) -> "Network":
         """A validated copy, with any settings or tables replaced."""
+        for kind in set(vars(self).get("_own_kinds", ())) - TABLES.keys():
+            raise InputError(f"{self.name} has rows of the part {kind}, which is not registered")
         fields = [*_SETTINGS, *(table.name for table in TABLES.values())]
         return Network(**{field: getattr(self, field) for field in fields} | changes)
 

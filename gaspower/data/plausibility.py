@@ -7,9 +7,11 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
+from gaspower.data.fuel import FuelCurve
 from gaspower.data.islands import island_labels
 from gaspower.data.positions import misplaced
-from gaspower.data.schema import ARC_KINDS, LEAST_REACTANCE, TABLES
+from gaspower.data.schema import ARC_KINDS, LEAST_REACTANCE, LINE_KINDS, TABLES
+from gaspower.data.terminals import own_terminals
 from gaspower.data.units import Gas
 from gaspower.data.validation import Problem
 from gaspower.errors import InputWarning, listed
@@ -111,7 +113,7 @@ def implausible_units(frames: Frames, gas: Gas) -> Iterator[Problem]:
         .astype(float)
         .where(lambda mw: (mw > 0) & np.isfinite(mw))
     )
-    efficiency = 1 / (plants.fuel_0_mw / capacity + plants.fuel_1 + plants.fuel_2 * capacity)
+    efficiency = capacity / FuelCurve.of(plants).fuel_mw(capacity)
     for row, value in _outside(efficiency, 0.15, 0.7):
         cause = (
             f"an implausible efficiency of {value:.1%} at full output: fuel_1 is MW of fuel per MW of output"
@@ -138,9 +140,12 @@ def islands(frames: Frames) -> Iterator[Problem]:
     buses, gens, supplies, demands = (
         frames[kind][frames[kind].in_service] for kind in ("bus", "gen", "supply", "demand")
     )
+    own = [end for end in own_terminals(frames.__getitem__) if end.high_mw > 0]
     sources = {*gens.bus[~(gens.p_max_mw <= 0)], *buses.index[buses.demand_mw < 0]}
-    yield from _islands(frames, "bus", ("branch", "dc_line"), sources, set(buses.index[buses.demand_mw > 0]))
+    sources |= {end.node for end in own if end.carrier == "power"}
+    yield from _islands(frames, "bus", LINE_KINDS, sources, set(buses.index[buses.demand_mw > 0]))
     sources = {*supplies.junction[~(supplies.flow_max <= 0)], *demands.junction[demands.flow < 0]}
+    sources |= {end.node for end in own if end.carrier == "gas"}
     loads = {*demands.junction[demands.flow > 0], *frames["plant"].junction}
     yield from _islands(frames, "junction", ARC_KINDS, sources, loads)
 

@@ -5,6 +5,7 @@ import os
 import re
 import warnings
 from collections import defaultdict
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,7 +15,7 @@ from pandas.tseries.api import guess_datetime_format
 
 from gaspower.data.cells import column_name, to_numbers
 from gaspower.data.network import Network
-from gaspower.data.schema import TABLES, Column
+from gaspower.data.schema import COMPONENT, OWN_KINDS, TABLES, Column
 from gaspower.data.table_file import read_cells
 from gaspower.data.units import share
 from gaspower.errors import InputError, listed, unknown, warn
@@ -46,6 +47,13 @@ _MATGAS: dict[tuple[str, str], tuple[str, int | None]] = {
 
 #: Kind, id and column. The id of a factor is None.
 Target = tuple[str, str | None, str]
+
+
+def changing_columns() -> dict[str, tuple[str, ...]]:
+    """Those of the built-in tables, and every number of an own part."""
+    own = {kind: TABLES[kind].columns[: -len(COMPONENT)] for kind in OWN_KINDS}
+    numbers = {kind: tuple(c.name for c in columns if c.type is float) for kind, columns in own.items()}
+    return _CHANGING | {kind: names for kind, names in numbers.items() if names}
 
 
 class Profiles(NamedTuple):
@@ -114,6 +122,21 @@ def read_profiles(given: str | os.PathLike[str] | pd.DataFrame, net: Network) ->
     return Profiles(np.r_[hours, hours[-1] + hours[1] if len(hours) > 1 else 24.0], values, targets, source)
 
 
+def with_values(net: Network, values: Mapping[str, Any]) -> Network:
+    """`net` with some numbers changed. The keys are the headers of a profile."""
+    targets = _targets([column_name(str(header)) for header in values], net, "set_data")
+    row = [
+        _number(value, _rule(target), f"set_data: {header}", is_factor=target[1] is None)
+        for (header, value), target in zip(values.items(), targets, strict=True)
+    ]
+    return CONSTANT._replace(targets=targets).applied(net, np.array(row))
+
+
+def _rule(target: Target) -> Column:
+    kind, name, column = target
+    return next(c for c in TABLES[kind].columns if c.name == column) if name else Column("", float, 0, "", 0)
+
+
 def _hours(cells: pd.Series, place: str) -> np.ndarray:
     """From the first row on. They are hours, times of day, or timestamps, and must be evenly spaced."""
     texts = cells.str.strip()
@@ -172,7 +195,7 @@ def _targets(headers: list[str], net: Network, source: str) -> list[Target]:
     valid: dict[str, list[Target]] = defaultdict(
         list, {name: [(k, None, c)] for name, (k, c) in _FACTORS.items()}
     )
-    for kind, columns in _CHANGING.items():
+    for kind, columns in changing_columns().items():
         for name in net.table(kind).index:
             for suffix, column in [("", columns[0]), *((f".{column}", column) for column in columns)]:
                 valid[column_name(f"{kind}:{name}{suffix}")].append((kind, name, column))
@@ -189,23 +212,25 @@ def _targets(headers: list[str], net: Network, source: str) -> list[Target]:
 def _numbers(cells: pd.DataFrame, targets: list[Target], source: str, place: str) -> np.ndarray:
     frame = to_numbers(cells, cells.columns, source)
     values = np.zeros(frame.shape)
-    for k, (header, (kind, name, column)) in enumerate(zip(frame.columns, targets, strict=True)):
-        rule = (
-            next(c for c in TABLES[kind].columns if c.name == column) if name else Column("", float, 0, "", 0)
-        )
+    for k, (header, target) in enumerate(zip(frame.columns, targets, strict=True)):
+        rule = _rule(target)
         for i, (line, cell) in enumerate(frame[header].items()):
-            values[i, k] = _number(cell, rule, f"{place} {line}: {header}", is_factor=name is None)
+            values[i, k] = _number(cell, rule, f"{place} {line}: {header}", is_factor=target[1] is None)
     return values
 
 
 def _number(cell: Any, rule: Column, place: str, is_factor: bool) -> float:
     try:
         value = share(cell) if is_factor and isinstance(cell, str) else float(cell)
-    except ValueError:
+    except (TypeError, ValueError):
         raise InputError(f"{place} {cell!r} is not a number") from None
     if np.isnan(value):
         raise InputError(f"{place} is empty: a profile may have no gaps")
-    if np.isinf(value) or value < rule.low or (rule.above is not None and value <= rule.above):
+    if (
+        np.isinf(value)
+        or not rule.low <= value <= rule.high
+        or (rule.above is not None and value <= rule.above)
+    ):
         raise InputError(f"{place} cannot be {value:g}")
     return value
 

@@ -3,9 +3,10 @@
 Power columns carry their unit in their name. Gas flows and pressures are in the units of the case's `Gas`.
 """
 
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
 from math import inf, nan
-from typing import Any
+from typing import Any, NamedTuple
 
 REQUIRED: Any = object()
 #: Stands in, in the AC equations, for a branch without any impedance.
@@ -34,6 +35,41 @@ class Column:
         )
 
 
+#: By carrier, the kind of its nodes.
+NODES = {"power": "bus", "gas": "junction"}
+
+
+class Terminal(NamedTuple):
+    """Where a piece of equipment meets a network, and how much it can inject there.
+
+    A withdrawal is a negative injection. Gas counts in MW, at its heating value.
+
+    Args:
+        carrier: "power" or "gas".
+        node: The id of the bus or junction.
+        low_mw: The least injection.
+        high_mw: The greatest injection.
+        low_mvar: The least reactive injection, in formulations that have reactive power.
+        high_mvar: The greatest reactive injection.
+
+    Example:
+        >>> gp.Terminal("power", "3", -20, 0).low_mw  # takes up to 20 MW from bus 3
+        -20
+    """
+
+    carrier: str
+    node: str
+    low_mw: float
+    high_mw: float
+    low_mvar: float = 0.0
+    high_mvar: float = 0.0
+
+    @property
+    def place(self) -> str:
+        """Its node as KIND:ID."""
+        return f"{NODES[self.carrier]}:{self.node}"
+
+
 @dataclass(frozen=True)
 class Table:
     kind: str  # as in the component id KIND:ID
@@ -41,6 +77,15 @@ class Table:
     columns: tuple[Column, ...]
     ordered: tuple[tuple[str, str], ...] = ()  # pairs of columns (low, high)
     since: int = 1
+    carrier: str = "gas"  # whose crews repair it
+    fails: bool = True
+    derates: bool = False  # whether it can keep part of its capacity
+    #: Only for a part that a user registered: from a row to its terminals by name.
+    terminals: Callable[[Any], Mapping[str, Terminal]] | None = None
+
+    @property
+    def is_own(self) -> bool:
+        return self.terminals is not None
 
 
 def _number(name: str, default: Any, doc: str, **limits: Any) -> Column:
@@ -55,7 +100,7 @@ def _link(name: str, kind: str, doc: str, default: Any = REQUIRED) -> Column:
     return Column(name, str, default, doc, refers_to=kind)
 
 
-_COMPONENT = (
+COMPONENT = (
     _text("name", "a label for people"),
     Column("in_service", bool, True, "false leaves the component, and any load on it, out of every model"),
     _number("unavailability", 0.0, "failure probability under the `random` hazard", low=0, high=1),
@@ -143,7 +188,7 @@ _GEN = (
     _number("ramp_up_mw_h", inf, "greatest rise of output in an hour, in a schedule", low=0, since=3),
     _number("ramp_down_mw_h", inf, "greatest fall of output in an hour, in a schedule", low=0, since=3),
 )
-_STORE = _COMPONENT[:2]
+_STORE = COMPONENT[:2]
 _BATTERY = (
     _link("bus", "bus", "where it charges and discharges"),
     _number("energy_max_mwh", REQUIRED, "capacity", low=0),
@@ -238,30 +283,87 @@ _ENERGIES, _STOCKS = (
 )
 _RATIOS = ("ratio_min", "ratio_max")
 
-#: By kind. Every table also has the text index `id`.
+_POWER: dict[str, Any] = {"carrier": "power", "derates": True}
+
+#: By kind. Every table also has the text index `id`. `register_part` adds to it.
 TABLES = {
     table.kind: table
     for table in (
-        Table("bus", "buses", _BUS + _SITE + _COMPONENT, (("v_min_pu", "v_max_pu"),)),
-        Table("branch", "branches", _BRANCH + _ROUTE + _COMPONENT, (("angle_min_deg", "angle_max_deg"),)),
-        Table("gen", "gens", _GEN + _COMPONENT, (("p_min_mw", "p_max_mw"), ("q_min_mvar", "q_max_mvar"))),
-        Table("dc_line", "dc_lines", _DC_LINE + _COMPONENT, _RANGES, since=2),
-        Table("junction", "junctions", _JUNCTION + _SITE + _COMPONENT, (("p_min", "p_max"),)),
-        Table("pipe", "pipes", _ARC + _PIPE + _ROUTE + _COMPONENT),
-        Table("resistor", "resistors", (*_ARC, _WEYMOUTH, *_COMPONENT)),
-        Table("short_pipe", "short_pipes", _ARC + _COMPONENT),
-        Table("valve", "valves", _ARC + _COMPONENT),
-        Table("regulator", "regulators", _ARC + _REGULATOR + _STATION + _COMPONENT, (_RATIOS,)),
-        Table("compressor", "compressors", _ARC + _COMPRESSOR + _STATION + _COMPONENT, (_RATIOS,)),
-        Table("supply", "supplies", _SUPPLY + _COMPONENT, (_FLOWS,)),
-        Table("demand", "demands", _DEMAND + _COMPONENT),
-        Table("plant", "plants", _PLANT),
-        Table("battery", "batteries", _BATTERY + _STORE, (*_ENERGIES, ("q_min_mvar", "q_max_mvar")), since=3),
-        Table("storage", "storages", _STORAGE + _STORE, _STOCKS, since=3),
+        Table("bus", "buses", _BUS + _SITE + COMPONENT, (("v_min_pu", "v_max_pu"),), **_POWER),
+        Table(
+            "branch",
+            "branches",
+            _BRANCH + _ROUTE + COMPONENT,
+            (("angle_min_deg", "angle_max_deg"),),
+            **_POWER,
+        ),
+        Table(
+            "gen",
+            "gens",
+            _GEN + COMPONENT,
+            (("p_min_mw", "p_max_mw"), ("q_min_mvar", "q_max_mvar")),
+            **_POWER,
+        ),
+        Table("dc_line", "dc_lines", _DC_LINE + COMPONENT, _RANGES, since=2, **_POWER),
+        Table("junction", "junctions", _JUNCTION + _SITE + COMPONENT, (("p_min", "p_max"),)),
+        Table("pipe", "pipes", _ARC + _PIPE + _ROUTE + COMPONENT),
+        Table("resistor", "resistors", (*_ARC, _WEYMOUTH, *COMPONENT)),
+        Table("short_pipe", "short_pipes", _ARC + COMPONENT),
+        Table("valve", "valves", _ARC + COMPONENT),
+        Table("regulator", "regulators", _ARC + _REGULATOR + _STATION + COMPONENT, (_RATIOS,)),
+        Table(
+            "compressor", "compressors", _ARC + _COMPRESSOR + _STATION + COMPONENT, (_RATIOS,), derates=True
+        ),
+        Table("supply", "supplies", _SUPPLY + COMPONENT, (_FLOWS,), derates=True),
+        Table("demand", "demands", _DEMAND + COMPONENT),
+        # A plant fails through its generator, and stores are idle in a steady state.
+        Table("plant", "plants", _PLANT, fails=False),
+        Table(
+            "battery",
+            "batteries",
+            _BATTERY + _STORE,
+            (*_ENERGIES, ("q_min_mvar", "q_max_mvar")),
+            since=3,
+            carrier="power",
+            fails=False,
+        ),
+        Table("storage", "storages", _STORAGE + _STORE, _STOCKS, since=3, fails=False),
     )
 }
-#: Kinds that join two junctions.
+
+
+class Kinds(Collection[str]):
+    """A list of names that is worked out at each use, so that it follows the parts that users register."""
+
+    def __init__(self, names: Callable[[], list[str]]) -> None:
+        self._names = names
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names())
+
+    def __len__(self) -> int:
+        return len(self._names())
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._names()
+
+
+#: Kinds that join two junctions, and those that join two buses.
 ARC_KINDS = ("pipe", "resistor", "short_pipe", "valve", "regulator", "compressor")
-POWER_KINDS = ("bus", "branch", "gen", "dc_line")
-#: Kinds that can fail. A plant fails through its generator, and stores are idle in a steady state.
-COMPONENT_KINDS = tuple(kind for kind in TABLES if kind not in ("plant", "battery", "storage"))
+LINE_KINDS = ("branch", "dc_line")
+#: Kinds that can fail.
+COMPONENT_KINDS = Kinds(lambda: [kind for kind, table in TABLES.items() if table.fails])
+DERATABLE_KINDS = Kinds(lambda: [kind for kind, table in TABLES.items() if table.derates])
+#: The kinds of the parts that users registered.
+OWN_KINDS = Kinds(lambda: [kind for kind, table in TABLES.items() if table.is_own])
+
+
+def carrier_of(component: str) -> str:
+    """The network that a component, given as KIND:ID, is counted with."""
+    return TABLES[component.partition(":")[0]].carrier
+
+
+def add_table(table: Table) -> None:
+    """Own tables stay in the order of their kinds, so that no result depends on the order of imports."""
+    own = {kind: TABLES.pop(kind) for kind in OWN_KINDS} | {table.kind: table}
+    TABLES.update(sorted(own.items()))

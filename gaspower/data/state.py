@@ -4,11 +4,9 @@ import math
 from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
+from gaspower.data.schema import DERATABLE_KINDS
 from gaspower.data.units import share
 from gaspower.errors import InputError, unknown
-
-#: Kinds that can keep part of their capacity.
-DERATABLE_KINDS = ("bus", "branch", "gen", "dc_line", "compressor", "supply")
 
 
 class Outage(NamedTuple):

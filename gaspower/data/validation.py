@@ -8,7 +8,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from gaspower.data.schema import ARC_KINDS, COMPONENT_KINDS, REQUIRED, TABLES, Column, Table
+from gaspower.data.schema import (
+    ARC_KINDS,
+    COMPONENT_KINDS,
+    LINE_KINDS,
+    OWN_KINDS,
+    REQUIRED,
+    TABLES,
+    Column,
+    Table,
+)
+from gaspower.data.terminals import terminal_faults
 from gaspower.data.units import Gas, rough_friction, share
 
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
@@ -96,7 +106,7 @@ def conform(table: Table, frame: Any) -> tuple[pd.DataFrame, list[Problem]]:
     Ids come from a column `id`, else from the index; a default index numbers the rows from 1.
     """
     frame = pd.DataFrame(frame)
-    if not len(frame) and table.kind in _EMPTY:
+    if not len(frame) and table.kind in _EMPTY and not table.is_own:
         return _EMPTY[table.kind].copy(), []
     if "id" in frame.columns:
         frame = frame.set_index("id")
@@ -138,6 +148,9 @@ def conform_all(
     _derive_k(frames["pipe"], gas)
     faulty = {(problem.table, problem.row) for problem in problems}
     problems += [p for p in cross_check(frames) if not (p.cause.startswith("k is") and p[:2] in faulty)]
+    for table in map(TABLES.__getitem__, OWN_KINDS):
+        if len(frames[table.kind]) and not any(problem.table == table.name for problem in problems):
+            problems += [Problem(table.name, *fault) for fault in terminal_faults(table, frames)]
     if coordinates == "lonlat":  # the user wrote these as lon and lat
         names = {"x": "lon", "y": "lat"}
         problems = [p._replace(cause=re.sub(r"^[xy](?= )", lambda m: names[m[0]], p.cause)) for p in problems]
@@ -169,11 +182,11 @@ def cross_check(frames: Mapping[str, pd.DataFrame]) -> Iterator[Problem]:
             for row, a, b in _rows(frame, low, high):
                 if a > b:
                     yield Problem(table.name, row, f"{low} {a:g} is above {high} {b:g}")
-        if kind in ("branch", "dc_line", *ARC_KINDS):
+        if kind in (*LINE_KINDS, *ARC_KINDS):
             for row, start, end in _rows(frame, *frame.columns[:2]):
                 if start and start == end:
                     yield Problem(table.name, row, "both ends are the same")
-        for name in {"route", "cost_points"} & {column.name for column in table.columns}:
+        for name in () if table.is_own else {"route", "cost_points"} & {c.name for c in table.columns}:
             for row, text in _rows(frame, name):
                 if text and (cause := _points_fault(name, text)):
                     yield Problem(table.name, row, f"{name} {cause}")

@@ -1,9 +1,10 @@
 """Declarations that every block uses."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import pyomo.core as pyo
+from pyomo.common.modeling import unique_component_name
 from pyomo.core.expr import is_potentially_variable
 
 
@@ -63,3 +64,25 @@ def binaries_as_complementarity(b: pyo.Block) -> None:
         z.domain = pyo.UnitInterval
     b.integrality = pyo.Constraint(range(len(switches)), rule=[z * (1 - z) <= 0 for z in switches])
     b.integrality.switches = [(z, row.expr) for z, row in zip(switches, b.integrality.values(), strict=True)]
+
+
+def make_room(b: pyo.Block, names: str) -> None:
+    """Rename a formulation's own components that have these names, or Pyomo would drop them for ours."""
+    for name in names.split():
+        if (own := b.component(name)) is not None:
+            b.del_component(own)
+            b.add_component(unique_component_name(b, f"own_{name}"), own)
+
+
+def add_balance(b: pyo.Block, name: str, nodes: Any, surplus: Mapping[str, Any], named: bool) -> None:
+    """The constraint  surplus = 0  at each node that has anything attached.
+
+    With `named`, each surplus is an Expression, so that it is still known inside a row that a user rewrites.
+    """
+    attached = [i for i in nodes if not isinstance(surplus[i], int | float)]
+    make_room(b, name)
+    if named:
+        make_room(b, own := name.replace("balance", "surplus"))
+        b.add_component(own, surplus := pyo.Expression(nodes, initialize=surplus))
+    rows = {i: surplus[i] == 0 for i in attached}
+    b.add_component(name, pyo.Constraint(nodes, rule=lambda b, i: rows.get(i, pyo.Constraint.Skip)))

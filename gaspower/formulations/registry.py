@@ -1,20 +1,17 @@
 """Formulations by name: the built-in ones, those registered by decorator, and entry points."""
 
 import re
-import runpy
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
 from importlib import import_module
-from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any, TypeVar
 
+from gaspower.data.plugins import load_entry_points
 from gaspower.errors import InputError, unknown
 
 Builder = TypeVar("Builder", bound=Callable[[Any, Any, Any], None])
 
-ENTRY_POINT_GROUP = "gaspower.formulations"
 KINDS = ("exact", "relaxation", "approximation")
 #: Names that the option `gas` takes beside formulations. Each runs several formulations in turn.
 GAS_PROCEDURES = {
@@ -22,6 +19,8 @@ GAS_PROCEDURES = {
     "two-stage": "`pwl`, then `nlp` with its binaries fixed",
     "two-stage-soc": "`misocp`, then `nlp` with its binaries fixed",
 }
+_LAWS = {"power": "ac", "gas": "weymouth"}
+
 _BUILT_IN = {
     "power": ("transport", "dc", "lpac", "soc", "qc", "ac", "ac-rect"),
     "gas": ("transport", "misocp", "pwl", "pwl-log", "pwl-sos2", "nlp", "minlp"),
@@ -35,6 +34,8 @@ class Formulation:
     kind: str
     convex: bool
     build: Callable[[Any, Any, Any], None]
+    #: The law that it claims to state, relax or approximate, if any.
+    law: str | None = None
 
     def apply(self, block: Any, data: Any, options: Any) -> None:
         """Run `build`, and refuse to let it replace a component that other equations already use."""
@@ -57,7 +58,7 @@ _registry: dict[str, dict[str, Formulation]] = {"power": {}, "gas": {}}
 
 
 def register_formulation(
-    carrier: str, name: str, *, kind: str, convex: bool = False
+    carrier: str, name: str, *, kind: str, convex: bool = False, law: str | None = None
 ) -> Callable[[Builder], Builder]:
     """Decorate `build(block, data, options)` to offer it as `power=name` or `gas=name`.
 
@@ -67,6 +68,8 @@ def register_formulation(
         kind: "exact", "relaxation" or "approximation".
         convex: A promise that the nonlinear constraints are convex once integrality is dropped, so that a
             local optimum is proved. Linear ones need no promise.
+        law: A claim that it states, relaxes or approximates "weymouth" or "ac". Only then does it get what
+            follows from that law: tighter flow bounds and cuts, or the option `bound`.
 
     Example:
         >>> @gp.register_formulation("gas", "no-friction", kind="relaxation")
@@ -78,26 +81,16 @@ def register_formulation(
     if kind not in KINDS:
         raise unknown("kind of formulation", kind, KINDS)
 
+    if law not in (None, _LAWS[carrier]):
+        raise unknown(f"{carrier} law", str(law), [_LAWS[carrier]])
+
     def register(build: Builder) -> Builder:
         if is_built_in(carrier, name) and not build.__module__.startswith("gaspower."):
             raise InputError(f"the {carrier} formulation {name!r} is built in: choose another name")
-        _registry[carrier][name] = Formulation(carrier, name, kind, convex, build)
+        _registry[carrier][name] = Formulation(carrier, name, kind, convex, build, law)
         return build
 
     return register
-
-
-def load_plugin(path: str | Path) -> None:
-    """Run the Python file that the user named as code, so that its formulations register."""
-    if Path(path).suffix != ".py" or not Path(path).is_file():
-        raise InputError(f"{path}: a plugin is an existing Python file, ending in .py")
-    runpy.run_path(str(path), run_name="gaspower_plugin")
-
-
-@cache
-def _load_entry_points() -> None:
-    for entry in entry_points(group=ENTRY_POINT_GROUP):
-        entry.load()
 
 
 def is_built_in(carrier: str, name: str) -> bool:
@@ -114,6 +107,10 @@ def lookup(carrier: str, name: str) -> Formulation:
     return _registry[carrier][name]
 
 
+def claims(carrier: str, name: str, law: str) -> bool:
+    return (carrier == "gas" and name in GAS_PROCEDURES) or lookup(carrier, name).law == law
+
+
 def summaries(carrier: str) -> list[dict[str, str]]:
     """The name, kind and summary of each formulation. Built-in ones are read as text, to be quick."""
     found = []
@@ -123,7 +120,7 @@ def summaries(carrier: str) -> list[dict[str, str]]:
             r'(?s)@register_formulation\([^)]*kind="(\w+)".*?"""(.*?)(?:"""|\n)', source
         )[0]
         found.append({"name": name, "kind": kind, "summary": summary})
-    _load_entry_points()
+    load_entry_points()
     own = [f for name, f in _registry[carrier].items() if name not in _BUILT_IN[carrier]]
     return found + [{"name": f.name, "kind": f.kind, "summary": f.summary} for f in own]
 
@@ -140,5 +137,5 @@ def registered(carrier: str) -> dict[str, Formulation]:
     """
     if carrier not in _registry:
         raise unknown("carrier", carrier, _registry)
-    _load_entry_points()
+    load_entry_points()
     return {name: lookup(carrier, name) for name in _BUILT_IN[carrier]} | _registry[carrier]

@@ -1,112 +1,139 @@
-"""What a model from `build` remembers, so that it is still understood once edited, copied or nested."""
+"""What a model of one copy remembers, so that it is still understood once edited, cloned or nested."""
 
+from collections.abc import Mapping
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
 
 from gaspower.data.state import State
-from gaspower.models.indicators import Values
+from gaspower.engine.annotation import ATTRIBUTE, Annotation, annotations
+from gaspower.engine.point import Handle, Values
+from gaspower.formulations.handles import POWER, TOTAL
+from gaspower.formulations.registry import lookup
+from gaspower.models.generated import Generated, is_widened
 from gaspower.models.system import System
+from gaspower.parts.generator import Generators
+from gaspower.parts.own import Own
 
-_ATTRIBUTE = "_gaspower"
 _CLOSURES = ("open", "live", "leak", "leaking", "leak_rate", "may_shut_in")
+_FORMULATED = ("power.", "gas.", "coupling.", "linepack.")
 _NAMED = (pyo.Var, pyo.Param, pyo.Expression, pyo.Constraint)
+#: Beyond so many compressor and regulator stages, many pipes are without flow, which makes the Jacobian singular.
+_MANY_STAGES = 20
 
 
-class Built:
-    """It holds components themselves, not their names, so what a user calls their own changes nothing.
+class Built(Annotation):
+    """It holds components themselves, not their names, so what a user calls their own changes nothing."""
 
-    `convex` lists the blocks and objectives that are promised to be convex as they now stand.
-    """
-
-    def __init__(self, model: pyo.ConcreteModel, system: System, convex: list[Any]) -> None:
-        self.system = system
+    def __init__(self, model: pyo.ConcreteModel, system: System, power: str, gas: str) -> None:
+        #: The system from which the equations were written, and the one whose numbers they hold now.
+        self.basis = self.system = system
+        self.power, self.gas = power, gas
         self.state: State = ()
-        #: The components that procedures and results read, by names such as "power.p_gen".
-        self.parts = {"total": model.total} | {
-            f"{block.local_name}.{part.local_name}": part
+        #: All that its terminals can inject and withdraw.
+        self.size_mw = system.terminals.size_mw or system.grid.base_mva
+        #: What `set_data` has changed, in order.
+        self.changes: list[Mapping[str, Any]] = []
+        self.pieces = {TOTAL: model.total} | {
+            Handle(f"{block.local_name}.{part.local_name}"): part
             for block in model.component_objects(pyo.Block, descend_into=False)
             for part in block.component_objects(_NAMED, descend_into=False)
             if _is_standard(block, part, system)
         }
-        self.objective = model.objective.expr
-        blocks = [block for block in convex if block.ctype is pyo.Block]
-        rows = [row for block in blocks for row in block.component_data_objects(pyo.Constraint)]
-        rows += [objective for objective in convex if objective.ctype is pyo.Objective]
-        self._promised = [(row, row.expr) for row in rows]
-        self._expressions = [(e, e.expr) for e in model.component_data_objects(pyo.Expression)]
-        self._bounds = [(v, *raw_bounds(v)) for v in model.component_data_objects(pyo.Var)] if rows else []
-        self._written: Values = {}
-        self._edits: Values = {}
-        setattr(model, _ATTRIBUTE, self)
-
-    def expressions_unchanged(self) -> bool:
-        return all(named.expr is expression for named, expression in self._expressions)
+        #: The components of the blocks that hold the formulations.
+        self.formulated = [part for name, part in self.pieces.items() if name.startswith(_FORMULATED)]
+        self.generated, self.objective = Generated(model), model.objective
+        self._convex = [
+            model.component(c)
+            for c, name in (("power", power), ("gas", gas))
+            if name and lookup(c, name).convex
+        ]
+        self.singular = (
+            bool(gas) and hasattr(model.gas, "_pressures") and len(system.gas.stages) > _MANY_STAGES
+        )
+        self.ill_conditioned = POWER.q_gen in self.pieces
+        self._indicators: list[Any] = []
+        self._places: dict[Handle, slice] = {}
+        self._written = self._by_hand = np.zeros(0)
+        setattr(model, ATTRIBUTE, self)
 
     def convex_rows(self) -> list[Any]:
-        """The promised constraints and objectives for which the promise still holds."""
-        if not self.expressions_unchanged():
+        """The constraints of convex formulations, and a convex cost, for which the promise still holds."""
+        system, generated = self.system, self.generated
+        rows = [row for block in self._convex for row in block.component_data_objects(pyo.Constraint)]
+        generators = system.part(Generators)
+        changes_shape = system.adjustable and any(gen.cost[3] for gen in generators.gens.values())
+        is_own = any(isinstance(part, Own) for part in system.equipment)
+        if (
+            system.options.objective == "cost"
+            and generators.has_convex_cost()
+            and not (changes_shape or is_own)
+        ):
+            rows.append(self.objective)
+        if not rows or generated.rewritten_expressions():
             return []
-        wider = {id(v) for v, *before in self._bounds if _widened(v, *before)}
+        unedited = set(map(id, generated.rows)) - set(map(id, generated.rewritten_rows()))
+        wider = {id(v) for v, before in generated.edited_variables() if is_widened(v, *before)}
         return [
             row
-            for row, expression in self._promised
-            if row.expr is expression
-            and (row.ctype is pyo.Constraint or row.is_minimizing())
-            and not (wider and any(id(v) in wider for v in pyo.expr.identify_variables(expression)))
+            for row in rows
+            if id(row) in unedited
+            and not (wider and any(id(v) in wider for v in pyo.expr.identify_variables(row.expr)))
         ]
 
-    def indicators(self) -> Values:
-        """The indicators as the model holds them now."""
-        values = self.system.indicators.values(self.state)
-        return values | {name: _read(self.parts[name]) for name in values if name in self.parts}
+    def hold(self, system: System) -> None:
+        """Give an adjustable model the loads, capacities and prices of `system`."""
+        self.system = system
+        for handle in system.numbers.keys() & self.pieces.keys():
+            for member, value in zip(
+                self.pieces[handle].values(), system.numbers[handle].tolist(), strict=True
+            ):
+                member.value = value
 
-    def put(self, state: State, keep_edits: bool) -> None:
-        """Set the indicators. With `keep_edits`, one set by hand stays, unless the state damages it."""
-        wanted, intact = self.system.indicators.values(state), self.system.indicators.values(())
-        for name in wanted.keys() & self.parts.keys():
-            now, new = _read(self.parts[name]), wanted[name]
-            edits = np.full(len(now), np.nan)
-            if keep_edits:
-                edits = np.where(now != self._written[name], now, self._edits[name])
-                new = np.where(np.isnan(edits) | (new != intact[name]), new, edits)
-            members = list(self.parts[name].values())
-            for i in np.flatnonzero(new != now):
-                members[i].value = float(new[i])
-            self._written[name], self._edits[name] = new.copy(), edits
+    def values(self, state: State, system: System | None = None) -> Values:
+        """The model's parameters in this state. An indicator set by hand stays, unless the state damages it."""
+        system = system or self.system
+        values = system.indicators.values(state)
+        if self.has_indicators_by_hand:
+            intact = system.indicators.values(())
+            for handle, where in self._places.items():
+                own, new = self._by_hand[where], values[handle]
+                values[handle] = np.where(np.isnan(own) | (new != intact[handle]), new, own)
+        return values | system.numbers
+
+    @property
+    def has_indicators_by_hand(self) -> bool:
+        return not np.isnan(self._by_hand).all()
+
+    def put(self, state: State, keep_edits: bool) -> Values:
+        """Set the indicators, and return `values`. Without `keep_edits`, those set by hand are reset."""
+        if not self._places:
+            for handle in self.system.indicators.values(()).keys() & self.pieces.keys():
+                self._places[handle] = slice(
+                    len(self._indicators), len(self._indicators) + len(self.pieces[handle])
+                )
+                self._indicators += self.pieces[handle].values()
+            keep_edits = False
+        now = np.array(list(map(attrgetter("_value"), self._indicators)), dtype=float)
+        self._by_hand = np.where(now != self._written, now, self._by_hand) if keep_edits else now * np.nan
+        values = self.values(state)
+        self._written = new = np.concatenate([values[handle] for handle in self._places])
+        for i in np.flatnonzero(new != now).tolist():
+            self._indicators[i].value = float(new[i])
         self.state = state
+        return values
 
 
 def copies(model: pyo.Block) -> dict[str, Built]:
-    """Each active copy of the blocks in `model`, by the prefix of its parts' names. A lone one has none."""
-    blocks = [block for block in model.block_data_objects(active=True) if hasattr(block, _ATTRIBUTE)]
-    return {f"{block.name}." * (len(blocks) > 1): getattr(block, _ATTRIBUTE) for block in blocks}
+    """Each active copy of the network in `model`, by the prefix of its handles. A lone one has none."""
+    return annotations(model)
 
 
 def forget(model: pyo.Block) -> None:
     """From now on `model` is any Pyomo block, since its indicators no longer say what state it is in."""
-    delattr(model, _ATTRIBUTE)
-
-
-def raw_bounds(variable: Any) -> tuple[Any, Any, Any]:
-    """The very objects that were given. `lower` and `upper` make new expressions at each call."""
-    return variable._lb, variable._ub, variable.domain  # noqa: SLF001
-
-
-def _widened(variable: Any, low: Any, high: Any, domain: Any) -> bool:
-    def outside(now: Any, before: Any, sign: int) -> bool:
-        if before is None or now is before:
-            return False
-        numbers = isinstance(now, int | float) and isinstance(before, int | float)
-        return not numbers or sign * (now - before) > 0
-
-    now = raw_bounds(variable)
-    return outside(now[0], low, -1) or outside(now[1], high, 1) or now[2] is not domain
-
-
-def _read(parameter: pyo.Param) -> np.ndarray:
-    return np.array([member.value for member in parameter.values()], dtype=float)
+    delattr(model, ATTRIBUTE)
 
 
 def _is_standard(block: pyo.Block, part: Any, system: System) -> bool:

@@ -1,256 +1,175 @@
 """From an outage state to the values of a model's indicators.
 
-A failed node takes its attachments with it. An island without a source is dead, and counts as failed.
+A failed node takes with it whatever has a terminal there. An island without a source is dead, and counts as
+failed.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from itertools import compress, pairwise
+from itertools import combinations
 
 import numpy as np
 
-from gaspower.data.islands import island_labels
 from gaspower.data.state import Outage, State
+from gaspower.engine.point import Handle, Values
 from gaspower.errors import InputError
-from gaspower.formulations.gas.data import GasSystem
-from gaspower.formulations.power.data import Grid
-from gaspower.models.arrays import column, positions
-
-#: Arrays by the name of a Pyomo component, in the order of its index.
-Values = dict[str, np.ndarray]
-
-_GAS_STATES_KEPT = 4096
+from gaspower.formulations.handles import GAS, POWER
+from gaspower.models.islands import Labels, Liveness, joined
+from gaspower.models.terminals import Terminals
+from gaspower.parts.arrays import column, positions
 
 
 class Indicators:
-    def __init__(self, grid: Grid, gas: GasSystem, closable: bool, cost: bool) -> None:
-        self._gas, self._power = _GasIndicators(grid, gas, closable, cost), _PowerIndicators(grid, cost)
-        self.gas = gas
-        self._gas_states: dict[State, tuple[Values, list[int]]] = {}
+    """Every component has a slot in two arrays: whether it is on, and the share of its capacity that it keeps.
 
-    def split(self, state: State) -> tuple[State, State]:
-        """The power outages and the gas outages."""
-        power = tuple(outage for outage in state if outage.component in self._power.slots)
-        return power, tuple(outage for outage in state if outage.component in self._gas.slots)
+    The nodes come first, then the branches and arcs, then the equipment.
+    """
+
+    def __init__(self, terminals: Terminals, closable: bool, ties: Sequence[tuple[str, str]]) -> None:
+        grid, gas = terminals.setting.grid, terminals.setting.gas
+        self.gas, self.closable, self.cost = gas, closable, terminals.setting.options.objective == "cost"
+        self.buses, self.nodes = terminals.buses, terminals.size
+        self.slots: dict[str, int] = {}
+        self._on: list[tuple[Handle, slice]] = []
+        self._capacity: list[tuple[Handle, slice | np.ndarray]] = []
+        self._list([f"bus:{i}" for i in grid.buses], POWER.bus_on, POWER.bus_capacity)
+        self._list([f"junction:{j}" for j in gas.junctions], GAS.junction_on)
+        self._branches = self._list(
+            [f"branch:{k}" for k in grid.branches], POWER.branch_on, POWER.branch_capacity
+        )
+        self._arcs = self._list(list(gas.arcs), GAS.arc_on)
+        self._capacity.append((GAS.stage_capacity, positions(column(gas.stages, "arc", object), self.slots)))
+        for part in terminals.equipment:
+            self._list(part.components, part.on, part.capacity)
+        self._unlimited = [self.slots[each] for part in terminals.equipment for each in part.unlimited]
+        self._ones, self._numbers = np.ones(len(self.slots)), np.arange(self.buses)
+
+        lines = [positions(column(grid.branches, f"{end}_bus", object), grid.buses) for end in ("from", "to")]
+        arcs = [
+            positions(column(gas.arcs, f"{end}_junction", object), gas.junctions) for end in ("from", "to")
+        ]
+        # Islands are labelled in this order, so that each label is the bus best suited as a reference.
+        order = np.argsort(
+            [2 - 2 * bus.reference - bool(bus.gens) for bus in grid.buses.values()], kind="stable"
+        )
+        self._labels = (
+            Labels(order, lines[0], lines[1], 0),
+            Labels(np.arange(len(gas.junctions)), arcs[0], arcs[1], self.buses),
+        )
+        self._ties = positions([i for pair in ties for i in pair], grid.buses)
+        owner = np.array([self.slots[connection.owner] for connection in terminals.connections], np.intp)
+        self._liveness = Liveness(terminals, owner)
+        self._attach(terminals, owner, np.c_[np.array(lines), np.array(arcs) + self.buses])
+
+    def _list(self, components: Sequence[str], on: Handle | None, capacity: Handle | None = None) -> slice:
+        where = slice(len(self.slots), len(self.slots) + len(components))
+        self.slots.update(zip(components, range(where.start, where.stop), strict=True))
+        self._on += [(on, where)] if on else []
+        self._capacity += [(capacity, where)] if capacity else []
+        return where
+
+    def _attach(self, terminals: Terminals, owner: np.ndarray, edge_ends: np.ndarray) -> None:
+        """For all that is not a node, list the nodes that it fails with, and those that it goes dark with."""
+        owned = defaultdict(list)
+        for t, slot in enumerate(owner.tolist()):
+            if slot >= self.nodes:
+                owned[slot].append(t)
+        width = max([2, *map(len, owned.values())])
+        self._fails_with = np.tile(np.arange(self.nodes, len(self.slots)), (width, 1))
+        self._fails_with[:2, : edge_ends.shape[1]] = edge_ends
+        self._dark_with = self._fails_with.copy()
+        node, high, converts = terminals.node.tolist(), terminals.high.tolist(), self._liveness.converts
+        bridges = []
+        for slot, own in owned.items():
+            # A source with a fuel of its own may run on without an input that it can do without.
+            runs_on = len(own) > 1 and not converts[own[0]] and any(high[t] > 0 for t in own)
+            for row, t in enumerate(own):
+                self._fails_with[row, slot - self.nodes] = node[t]
+                self._dark_with[row, slot - self.nodes] = slot if runs_on and high[t] == 0 else node[t]
+            pairs = combinations([node[t] for t in own], 2)
+            bridges += [(slot, a, b) for a, b in pairs if (a < self.buses) == (b < self.buses)]
+        #: Components that join two nodes of one network, such as DC lines.
+        self._bridges = np.array(bridges, np.intp).reshape(-1, 3)
 
     def values(self, state: State) -> Values:
         """The arrays may be shared between calls: replace them, but do not write to them."""
-        power, gas = self.split(state)
-        if gas not in self._gas_states:
-            if len(self._gas_states) >= _GAS_STATES_KEPT:
-                self._gas_states.clear()
-            self._gas_states[gas] = self._gas.values(gas)
-        values, unfuelled = self._gas_states[gas]
-        return values | self._power.values(power, unfuelled)
+        on, capacity = self._damage(state)
+        island = np.concatenate((self._labels[0](on[self._branches]), self._labels[1](on[self._arcs])))
+        values: Values = {}
+        live = self._live_under_cost(island, on, values) if self.cost else self._liveness.live(island, on)
+        reference_of, linked = island[: self.buses], island
+        if len(self._bridges):
+            linked = joined(island, self._bridges[on[self._bridges[:, 0]] > 0, 1:])
+        if not live.all():
+            self._darken(on, live)
+            reference_of = np.where(live[: self.buses], reference_of, self._numbers)
+        if len(self._ties):
+            reference_of = joined(reference_of, self._ties)
+        values[POWER.reference_of], values[POWER.reference] = (
+            reference_of,
+            1.0 * (reference_of == self._numbers),
+        )
+        values[POWER.island], values[GAS.island] = linked[: self.buses], linked[self.buses :]
+        return self._by_handle(state, on, capacity, values)
 
-    def direct_effects(self, outages: Sequence[Outage]) -> Iterator[list[tuple[str, int, float]]]:
-        """For each outage, the name, position and value of the indicators that it changes by itself.
+    def _live_under_cost(self, island: np.ndarray, on: np.ndarray, values: Values) -> np.ndarray:
+        """No load can give way, so outside the main island an injection trips if nothing can take it."""
+        liveness = self._liveness
+        stranded = liveness.stranded(island, on)
+        values[POWER.stranded], values[GAS.stranded] = np.split(stranded.astype(float), [self.buses])
+        gives = liveness.gives & ~(liveness.trips & stranded[liveness.node])
+        live = liveness.live(island, on, gives)
+        self._darken(working := on.copy(), live)
+        barred = stranded & liveness.without_takers(island, working)
+        return liveness.live(island, on, gives & ~barred[liveness.node]) if barred.any() else live
+
+    def _damage(self, state: State) -> tuple[np.ndarray, np.ndarray]:
+        on, capacity, at_node = self._ones.copy(), self._ones.copy(), False
+        for component, share, _ in state:
+            if (slot := self.slots.get(component)) is not None:  # or else it is out of service
+                (capacity if share else on)[slot] = share
+                at_node |= slot < self.nodes
+        if at_node:
+            self._follow(on, self._fails_with)
+            self._follow(capacity, self._fails_with)
+        if self._unlimited:
+            capacity[self._unlimited] = 1
+        return on, capacity
+
+    def _darken(self, on: np.ndarray, live: np.ndarray) -> None:
+        on[: self.nodes] = live
+        self._follow(on, self._dark_with)
+
+    def _follow(self, share: np.ndarray, nodes: np.ndarray) -> None:
+        attached = share[self.nodes :]
+        np.minimum(attached, share[nodes].min(axis=0), out=attached)
+
+    def _by_handle(self, state: State, on: np.ndarray, capacity: np.ndarray, values: Values) -> Values:
+        for handle, where in self._on:
+            values[handle] = on[where]
+        for handle, kept in self._capacity:
+            values[handle] = capacity[kept]
+        leaks = [outage for outage in state if outage.leak_m and outage.component in self.slots]
+        if self.closable:
+            gas, rate = self.gas, np.zeros(len(self.gas.arcs))
+            for component, _, leak_m in leaks:
+                scaled = gas.properties.leak_per_pressure(leak_m) * gas.pressure_base / gas.flow_base
+                rate[self.slots[component] - self._arcs.start] = scaled * on[self.slots[component]]
+            values[GAS.leak_rate], values[GAS.leaking] = rate, 1.0 * (rate > 0)
+            values[GAS.may_shut_in] = np.zeros(len(gas.junctions))
+        elif leaks:
+            raise InputError(f"{leaks[0]}: this model has no leaks; build it with closable=True")
+        return values
+
+    def direct_effects(self, outages: Sequence[Outage]) -> Iterator[list[tuple[Handle, int, float]]]:
+        """For each outage, the handle, position and value of the indicators that it changes by itself.
 
         That leaves out dead islands, which depend on the other outages.
         """
-
-        def direct(state: State) -> Values:
-            power, gas = self.split(state)
-            values, unfuelled = self._gas.values(gas, islands=False)
-            return values | self._power.values(power, unfuelled, islands=False)
-
-        intact = direct(())
+        intact = self._by_handle((), *self._damage(()), {})
         for outage in outages:
             yield [
-                (name, i, float(array[i]))
-                for name, array in direct((outage,)).items()
-                for i in np.flatnonzero(array != intact[name]).tolist()
+                (handle, i, float(array[i]))
+                for handle, array in self._by_handle((outage,), *self._damage((outage,)), {}).items()
+                for i in np.flatnonzero(array != intact[handle]).tolist()
             ]
-
-
-def _stranded(island: np.ndarray, load: np.ndarray) -> np.ndarray:
-    """Which nodes lie outside the island that has most load."""
-    return island != np.bincount(island, load.clip(0)).argmax()
-
-
-def _holds(island: np.ndarray, nodes: np.ndarray) -> np.ndarray:
-    """By node, whether its island has one of `nodes`."""
-    found = np.zeros(len(island), bool)
-    found[island[nodes]] = True
-    return found[island]
-
-
-class _PowerIndicators:
-    def __init__(self, grid: Grid, cost: bool) -> None:
-        buses, gens, lines = grid.buses, grid.gens, grid.dc_lines
-        tables: dict[str, dict] = {"bus": buses, "branch": grid.branches, "gen": gens, "dc_line": lines}
-        ids = [f"{kind}:{i}" for kind, table in tables.items() for i in table]
-        self.slots = {component: i for i, component in enumerate(ids)}
-        edges = np.cumsum([0, *map(len, tables.values())]).tolist()
-        self.parts = {kind: slice(*ends) for kind, ends in zip(tables, pairwise(edges), strict=True)}
-        self.start, self.end, self.line_start, self.line_end = (
-            positions(column(table, end, object), buses)
-            for table in (grid.branches, lines)
-            for end in ("from_bus", "to_bus")
-        )
-        self.gen_bus = positions(column(gens, "bus", object), buses)
-        #: For all that is not a bus, the one or two buses that it needs.
-        self.needs = [
-            np.r_[self.start, self.gen_bus, self.line_start],
-            np.r_[self.end, self.gen_bus, self.line_end],
-        ]
-        self.generates, self.p_min = column(gens, "p_max") > 0, column(gens, "p_min")
-        self.fixed = column(gens, "is_fixed", bool)
-        self.unlimited = np.flatnonzero(column(gens, "unlimited", bool))
-        self.sends, self.returns = column(lines, "p_max") > 0, column(lines, "p_min") < 0
-        self.demand, self.cost = column(buses, "p_demand"), cost
-        self.injects = np.flatnonzero(self.demand < 0)
-        self.takes = np.flatnonzero(
-            [bool(bus.p_demand > 0 or bus.drives or bus.converters) for bus in buses.values()]
-        )
-        # Islands are labelled in this order, so that each label is the bus best suited as a reference.
-        self.order = np.argsort(
-            [2 - 2 * bus.reference - bool(bus.gens) for bus in buses.values()], kind="stable"
-        )
-        self.rank = np.argsort(self.order)
-        self.links = list(zip(self.rank[self.start].tolist(), self.rank[self.end].tolist(), strict=True))
-        self.numbers = np.arange(len(buses))
-        self._islands: tuple[bytes | None, np.ndarray] = None, self.numbers
-
-    def values(self, state: State, unfuelled: list[int], islands: bool = True) -> Values:
-        n = len(self.numbers)
-        if not n:
-            return {}
-        on, capacity = np.ones(len(self.slots)), np.ones(len(self.slots))
-        for outage in state:
-            (capacity if outage.capacity else on)[self.slots[outage.component]] = outage.capacity
-        bus_on, branch_on, gen_on, line_on = (on[part] for part in self.parts.values())
-        if unfuelled:
-            gen_on[unfuelled] = 0
-        if any(self.slots[o.component] < n for o in state):
-            self._follow_buses(on)
-            self._follow_buses(capacity)
-        capacity[self.parts["gen"]][self.unlimited] = 1
-        shares = {
-            f"power.{kind}_{name}": array[part]
-            for kind, part in self.parts.items()
-            for name, array in (("on", on), ("capacity", capacity))
-        }
-        if not islands:
-            return shares
-        if (key := branch_on.tobytes()) != self._islands[
-            0
-        ]:  # neighbouring states often differ only in deratings
-            self._islands = (
-                key,
-                self.order[island_labels(n, compress(self.links, branch_on.tolist()))][self.rank],
-            )
-        island = self._islands[1]
-        values: Values = {"power.reference_of": island.copy()}
-        live = _holds(island, self.gen_bus[self.generates & (gen_on > 0)])
-        injects = self.injects[bus_on[self.injects] > 0]
-        if self.cost:  # no load can give way, so outside the main island an injection trips
-            stranded = _stranded(island, self.demand * bus_on)
-            values["power.stranded"], injects = stranded.astype(float), injects[~stranded[injects]]
-            trips = self.fixed & stranded[self.gen_bus]
-            live = _holds(island, self.gen_bus[self.generates & (gen_on > 0) & ~trips])
-            must_run = _holds(island, self.gen_bus[self.p_min * gen_on > 0])
-            live &= ~(stranded & must_run) | _holds(
-                island, np.r_[self.takes, self.gen_bus[self.p_min * gen_on < 0]]
-            )
-        if len(injects):
-            live |= _holds(island, injects)
-        if len(line_on):
-            live, island = self._through_lines(live, island, line_on > 0)
-        bus_on[:] = live
-        if not live.all():
-            self._follow_buses(on)
-            values["power.reference_of"][~live] = self.numbers[~live]
-        values["power.reference"] = (values["power.reference_of"] == self.numbers).astype(float)
-        return values | shares | {"power.island": island}
-
-    def _through_lines(
-        self, live: np.ndarray, island: np.ndarray, on: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The live buses once DC lines feed their far ends, and the islands as those lines join them."""
-        start, end = self.line_start, self.line_end
-        for _ in start:
-            reached = np.r_[end[on & self.sends & live[start]], start[on & self.returns & live[end]]]
-            live = live | _holds(island, reached)
-        links = zip(island[start[on]].tolist(), island[end[on]].tolist(), strict=True)
-        return live, np.array(island_labels(len(island), links))[island]
-
-    def _follow_buses(self, share: np.ndarray) -> None:
-        attached = share[len(self.numbers) :]
-        np.minimum(attached, np.minimum(share[self.needs[0]], share[self.needs[1]]), out=attached)
-
-
-class _GasIndicators:
-    def __init__(self, grid: Grid, gas: GasSystem, closable: bool, cost: bool) -> None:
-        self.gas, self.closable, self.cost = gas, closable, cost
-        self.tables: dict[str, dict] = {
-            "junction": gas.junctions,
-            "arc": gas.arcs,
-            "supply": gas.supplies,
-            "demand": gas.demands,
-        }
-        self.slots = {
-            i if kind == "arc" else f"{kind}:{i}": (kind, n)
-            for kind, table in self.tables.items()
-            for n, i in enumerate(table)
-        }
-        self.start = positions([arc.from_junction for arc in gas.arcs.values()], gas.junctions)
-        self.end = positions([arc.to_junction for arc in gas.arcs.values()], gas.junctions)
-        self.supply_at, self.demand_at, self.plant_at = (
-            positions([item.junction for item in table.values()], gas.junctions)
-            for table in (gas.supplies, gas.demands, gas.plants)
-        )
-        self.plant_gen = positions([plant.gen for plant in gas.plants.values()], grid.gens)
-        self.stage_arc = positions([stage.arc for stage in gas.stages.values()], gas.arcs)
-        self.supplies = np.array([supply.flow_max > 0 for supply in gas.supplies.values()], dtype=bool)
-        self.must_run, self.demand = column(gas.supplies, "flow_min") > 0, column(gas.demands, "flow")
-
-    def values(self, state: State, islands: bool = True) -> tuple[Values, list[int]]:
-        """The indicators, and the positions of the generators that no gas can reach."""
-        gas = self.gas
-        left = {kind: np.ones(len(table)) for kind, table in self.tables.items()}
-        leak_rate = np.zeros(len(gas.arcs))
-        for outage in state:
-            kind, n = self.slots[outage.component]
-            left[kind][n] = outage.capacity
-            if outage.leak_m:
-                leak_rate[n] = self._leak_rate(outage)
-        on = {kind: (share > 0).astype(float) for kind, share in left.items()}
-
-        def follow(junction_on: np.ndarray) -> None:
-            on["arc"] *= junction_on[self.start] * junction_on[self.end]
-            on["supply"] *= junction_on[self.supply_at]
-            on["demand"] *= junction_on[self.demand_at]
-
-        follow(on["junction"])
-        links = compress(zip(self.start.tolist(), self.end.tolist(), strict=True), on["arc"])
-        island = np.array(island_labels(len(gas.junctions), links), dtype=np.intp)
-        supplying, load = on["supply"] > 0, self.demand * on["demand"]
-        live, injects = _holds(island, self.supply_at[self.supplies & supplying]), self.demand_at[load < 0]
-        stranded = np.zeros(len(island), bool)
-        if self.cost and len(island):  # as for power
-            stranded = _stranded(island, np.bincount(self.demand_at, load.clip(0), len(island)))
-            must_run = _holds(island, self.supply_at[self.must_run & supplying])
-            live &= ~(stranded & must_run) | _holds(island, np.r_[self.demand_at[load > 0], self.plant_at])
-        if islands:
-            on["junction"] = (live | _holds(island, injects[~stranded[injects]])).astype(float)
-            follow(on["junction"])
-        values = {f"gas.{kind}_on": array for kind, array in on.items()} | {
-            "gas.stage_capacity": np.where(left["arc"] > 0, left["arc"], 1)[self.stage_arc],
-            "gas.supply_capacity": np.where(left["supply"] > 0, left["supply"], 1),
-        }
-        if islands:
-            values["gas.island"] = island
-        if self.cost:
-            values["gas.stranded"] = stranded.astype(float)
-        if self.closable:
-            leak_rate *= on["arc"]
-            values["gas.leak_rate"] = leak_rate
-            values["gas.leaking"] = (leak_rate > 0).astype(float)
-            values["gas.may_shut_in"] = np.zeros(len(gas.junctions))
-        return values, self.plant_gen[on["junction"][self.plant_at] == 0].tolist()
-
-    def _leak_rate(self, outage: Outage) -> float:
-        if not self.closable:
-            raise InputError(f"{outage}: this model has no leaks; build it with closable=True")
-        gas = self.gas
-        return gas.properties.leak_per_pressure(outage.leak_m) * gas.pressure_base / gas.flow_base

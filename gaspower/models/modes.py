@@ -2,16 +2,17 @@
 
 import numpy as np
 
+from gaspower.engine.point import Point, Values
 from gaspower.formulations.gas.data import GasSystem, Stage
-from gaspower.models.point import Point
+from gaspower.formulations.handles import GAS
 
 _NO_FLOW = 1e-6
 
 
-def guess_modes(gas: GasSystem, point: Point) -> dict[str, np.ndarray]:
+def guess_modes(gas: GasSystem, point: Point) -> Values:
     """Modes that follow the flows of a relaxed point, and its pressure ratios if it has pressures."""
-    flow = dict(zip(gas.arcs, point["gas.flow"].tolist(), strict=True))
-    pi = dict(zip(gas.junctions, point["gas.pi"].tolist(), strict=True)) if "gas.pi" in point else {}
+    flow = dict(zip(gas.arcs, point[GAS.flow].tolist(), strict=True))
+    pi = dict(zip(gas.junctions, point[GAS.pi].tolist(), strict=True)) if GAS.pi in point else {}
     engaged = {}
     for s, stage in gas.stages.items():
         engaged[s] = stage.sign * flow[stage.arc] > _NO_FLOW
@@ -25,23 +26,23 @@ def guess_modes(gas: GasSystem, point: Point) -> dict[str, np.ndarray]:
     return _as_values(engaged, {a: idle[a] and abs(flow[a]) > _NO_FLOW for a in gas.choosing})
 
 
-def closed_modes(gas: GasSystem) -> dict[str, np.ndarray]:
+def closed_modes(gas: GasSystem) -> Values:
     """All closed that may close, and compressors in bypass: the modes that ask least of the pressures."""
     return _as_values(
         {s: s in gas.arcs and gas.arcs[s].must_run for s in gas.stages}, dict.fromkeys(gas.choosing, False)
     )
 
 
-def neighbouring_modes(gas: GasSystem, point: Point, turn: int) -> dict[str, np.ndarray]:
+def neighbouring_modes(gas: GasSystem, point: Point, turn: int) -> Values:
     """Other modes in which `point` is just as feasible, so that solving again can only improve on it.
 
     A device can change its mode where it sits on the edge of one: without flow, or at equal pressures.
     Where it has two neighbours, `turn` alternates between them.
     """
-    flow = dict(zip(gas.arcs, point["gas.flow"].tolist(), strict=True))
-    pi = dict(zip(gas.junctions, point["gas.pi"].tolist(), strict=True))
-    engaged = dict(zip(gas.stages, (point["gas.engaged"] > 0.5).tolist(), strict=True))
-    passing = dict(zip(gas.choosing, (point["gas.passing"] > 0.5).tolist(), strict=True))
+    flow = dict(zip(gas.arcs, point[GAS.flow].tolist(), strict=True))
+    pi = dict(zip(gas.junctions, point[GAS.pi].tolist(), strict=True))
+    engaged = dict(zip(gas.stages, (point[GAS.engaged] > 0.5).tolist(), strict=True))
+    passing = dict(zip(gas.choosing, (point[GAS.passing] > 0.5).tolist(), strict=True))
     for a, arc in gas.arcs.items():
         stages = [s for s in (a, f"{a}:reverse") if s in gas.stages]
         if not stages and a not in passing:
@@ -74,8 +75,8 @@ def _may_engage(stage: Stage, flow: float, pi: dict[str, float]) -> bool:
     return min(stage.sign * flow, outlet - low, high - outlet, inlet - stage.inlet_pi_min) >= -_NO_FLOW
 
 
-def _as_values(engaged: dict[str, bool], passing: dict[str, bool]) -> dict[str, np.ndarray]:
+def _as_values(engaged: dict[str, bool], passing: dict[str, bool]) -> Values:
     return {
-        "gas.engaged": np.array(list(engaged.values()), dtype=float),
-        "gas.passing": np.array(list(passing.values()), dtype=float),
+        GAS.engaged: np.array(list(engaged.values()), dtype=float),
+        GAS.passing: np.array(list(passing.values()), dtype=float),
     }

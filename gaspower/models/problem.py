@@ -1,89 +1,169 @@
-"""Problems: short lists of blocks that know no formulation."""
+"""A problem: which copies of the network there are, what links them, and the objective."""
 
-from pathlib import Path
-from typing import Unpack
+import copy
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
 
+import numpy as np
 import pyomo.core as pyo
-from pyomo.core.base.block import BlockData
 
-from gaspower.data.io import as_network
-from gaspower.data.network import Network
-from gaspower.data.state import StateLike, parse_state
-from gaspower.errors import InputError
-from gaspower.formulations.coupling import gas_side_coupling, joint_coupling, power_side_coupling
-from gaspower.formulations.gas.common import gas_block
-from gaspower.formulations.options import AnyOptions, Options
-from gaspower.formulations.power.common import power_block
-from gaspower.formulations.registry import GAS_PROCEDURES, lookup
-from gaspower.models.built import Built, copies
-from gaspower.models.objectives import add_objective, has_convex_cost
+from gaspower.data.profiles import changing_columns
+from gaspower.data.schema import TABLES
+from gaspower.data.state import State
+from gaspower.engine.compiled.program import Program
+from gaspower.engine.compiled.recording import Recording, Tile
+from gaspower.engine.point import Point, Values, own_handle, within
+from gaspower.models.assembly import Maker, assemble
+from gaspower.models.built import copies
+from gaspower.models.generated import Generated
+from gaspower.models.stand_in import StandIn
 from gaspower.models.system import System
 
-
-def joint_problem(system: System, power: str, gas: str) -> pyo.ConcreteModel:
-    model = pyo.ConcreteModel()
-    model.power = power_block(system.grid, lookup("power", power), system.options)
-    model.gas = gas_block(system.gas, lookup("gas", gas), system.options, system.closable)
-    relaxed = lookup("gas", gas).kind == "relaxation"
-    model.coupling = joint_coupling(model, system.grid, system.gas, relaxed)
-    return _finished(model, system, power=lookup("power", power).convex, gas=lookup("gas", gas).convex)
+FRAME = "_gaspower_frame"
+#: The parameter that weighs each copy in the objective.
+WEIGHT = own_handle("weight")
+#: Adds to a model what ties its copies together. It gets their blocks, in order.
+Link = Callable[[pyo.ConcreteModel, Sequence[Any]], None]
 
 
-def power_problem(system: System, power: str) -> pyo.ConcreteModel:
-    """The power half of the decoupled scheme."""
-    model = pyo.ConcreteModel()
-    model.power = power_block(system.grid, lookup("power", power), system.options)
-    model.coupling = power_side_coupling(model, system.grid, system.gas)
-    return _finished(model, system, power=lookup("power", power).convex)
+class Copy(NamedTuple):
+    system: System
+    state: State = ()
+    weight: float = 1.0
 
 
-def gas_problem(system: System, gas: str) -> pyo.ConcreteModel:
-    """The gas half of the decoupled scheme."""
-    model = pyo.ConcreteModel()
-    model.gas = gas_block(system.gas, lookup("gas", gas), system.options, system.closable)
-    model.coupling = gas_side_coupling(model, system.grid, system.gas)
-    return _finished(model, system, gas=lookup("gas", gas).convex)
+class Frame:
+    """What the model of a problem remembers, beside what each of its copies does."""
+
+    def __init__(self, model: pyo.Block, problem: "Problem") -> None:
+        self.problem, self.generated = problem, Generated(model)
+        self.blocks = list(model.component(problem.block).values())
+        setattr(model, FRAME, self)
 
 
-def _finished(model: pyo.ConcreteModel, system: System, **convex: bool) -> pyo.ConcreteModel:
-    add_objective(model, system)
-    promised = [model.component(name) for name in convex if convex[name]]
-    Built(model, system, promised + [model.objective] * has_convex_cost(system))
-    return model
+def frames(model: pyo.Block) -> list[tuple[pyo.Block, Frame]]:
+    return [
+        (block, getattr(block, FRAME))
+        for block in model.block_data_objects(active=True)
+        if hasattr(block, FRAME)
+    ]
 
 
-def build(
-    net: Network | str | Path, out: StateLike = (), *, closable: bool = False, **options: Unpack[AnyOptions]
-) -> pyo.ConcreteModel:
-    """`gaspower.build` for one steady state."""
-    chosen = Options.of(options)
-    if chosen.scheme != "joint" or chosen.policy != "optimal":
-        raise InputError("only the joint scheme with the optimal policy is one model: use `solve` for others")
-    gas = "minlp" if chosen.gas == "exact" else chosen.gas
-    if gas in GAS_PROCEDURES:
-        raise InputError(f"{gas} is not one model but {GAS_PROCEDURES[gas]}: build either of those")
-    net = as_network(net).copy()
-    state = parse_state(out, dict.fromkeys(net.components))
-    system = System(net, chosen, closable or any(outage.leak_m for outage in state))
-    model = joint_problem(system, chosen.power, gas)
-    set_state(model, state)
-    return model
+class Problem:
+    """The objective is the weighted sum of the copies' own, unless a link adds another.
 
-
-def set_state(model: pyo.ConcreteModel, out: StateLike = ()) -> None:
-    """Set the indicators of a model, so that exactly the components in `out` are damaged.
-
-    Args:
-        model: A model from `build`. Indicators that were set by hand are reset too.
-        out: The damaged components, such as "pipe:9,gen:3=0.5" or a list of those.
-
-    Example:
-        >>> model = gp.build("rts79")
-        >>> gp.set_state(model, "branch:7")
-        >>> model.power.branch_on["7"].value
-        0.0
+    The copies are of one network under one set of options, in the same units. Their systems are adjustable, and
+    may differ in the columns that a profile can change. `block` names the copies in the model, and `make` writes
+    each one's equations.
     """
-    built = copies(model) if isinstance(model, BlockData) else {}
-    if len(built) != 1:
-        raise InputError(f"set_state takes one model from `build`, and this holds {len(built)}")
-    built[""].put(parse_state(out, built[""].system.components), keep_edits=False)
+
+    def __init__(
+        self,
+        name: str,
+        copies: Sequence[Copy],
+        links: Sequence[Link],
+        block: str = "period",
+        make: Maker = assemble,
+    ) -> None:
+        self.name, self.copies, self.links, self.block, self.make = name, copies, links, block, make
+        self.options = copies[0].system.options
+        self.prefixes = [f"{block}[{t}]." * (len(copies) > 1) for t in range(len(copies))]
+        self.systems = {prefix: own.system for prefix, own in zip(self.prefixes, copies, strict=True)}
+
+    def __deepcopy__(self, memo: object) -> "Problem":
+        return self
+
+    @cached_property
+    def bases(self) -> list[System]:
+        """For each copy, the system that its equations are written from. Copies of one structure share it."""
+        groups = defaultdict(list)
+        for own in self.copies:
+            groups[own.system.structure].append(own.system)
+        shared = {structure: _envelope(systems) for structure, systems in groups.items()}
+        systems = [own.system for own in self.copies]
+        return [basis if (basis := shared[own.structure]).covers(own) else own for own in systems]
+
+    def values(self) -> Values:
+        """The indicators of every copy."""
+        return {
+            within(prefix, handle): values
+            for prefix, own in zip(self.prefixes, self.copies, strict=True)
+            for handle, values in (own.system.indicators.values(own.state) | own.system.numbers).items()
+        }
+
+    @property
+    def guess(self) -> Point | None:
+        """A point of one copy, from which a local solver starts in each."""
+        return None
+
+    def link_residual(self, points: Sequence[Point], systems: Sequence[System]) -> float:
+        """The worst relative violation of the links, computed apart from the solver."""
+        return 0.0
+
+    def _frame(self) -> pyo.ConcreteModel:
+        model = pyo.ConcreteModel(self.name)
+        model.add_component(f"{self.block.upper()}S", index := pyo.RangeSet(0, len(self.copies) - 1))
+        model.weight = pyo.Param(
+            index, initialize=dict(enumerate(own.weight for own in self.copies)), mutable=True
+        )
+        return model
+
+    def _link(self, model: pyo.ConcreteModel, blocks: Sequence[Any]) -> None:
+        for link in self.links:
+            link(model, blocks)
+        if model.component("objective") is None:
+            model.objective = pyo.Objective(
+                expr=pyo.quicksum(model.weight[t] * b.total for t, b in enumerate(blocks))
+            )
+
+    def model(self, gas: str) -> pyo.ConcreteModel:
+        """As one plain Pyomo model."""
+        model = self._frame()
+        model.add_component(self.block, blocks := pyo.Block(model.weight.index_set()))
+        for block, own, basis in zip(blocks.values(), self.copies, self.bases, strict=True):
+            block.transfer_attributes_from(self.make(basis, self.options.power, gas))
+            built = copies(block)[""]
+            built.hold(own.system)
+            built.put(own.state, keep_edits=False)
+            for objective in block.component_objects(pyo.Objective):
+                objective.deactivate()
+        self._link(model, list(blocks.values()))
+        Frame(model, self)
+        return model
+
+    def program(self, gas: str, *, private: bool = False, keep_sos: bool = True) -> Program:
+        """The same, compiled. Each distinct basis is built and read once, and then repeated.
+
+        `private` asks for a whole Pyomo model beneath it, which an outside solver needs. So do disjunctions and
+        special ordered sets.
+        """
+        templates: dict[System, Recording] = {}
+        for basis in () if private else dict.fromkeys(self.bases):
+            templates[basis] = Recording(self.make(basis, self.options.power, gas))
+            if not templates[basis].can_be_tiled:
+                break
+        if private or not all(template.can_be_tiled for template in templates.values()):
+            return Program(self.model(gas), keep_sos=keep_sos)
+        tiles = [
+            Tile(prefix, templates[basis], own.system.numbers, [])
+            for prefix, own, basis in zip(self.prefixes, self.copies, self.bases, strict=True)
+        ]
+        model = self._frame()
+        self._link(model, [StandIn(tile.template.model, tile.stand_ins) for tile in tiles])
+        return Program(model, keep_sos=keep_sos, tiles=tiles)
+
+
+def _envelope(systems: list[System]) -> System:
+    """One whose loads and capacities are each the largest of any, so that its flow bounds hold for all."""
+    first, net = systems[0], copy.copy(systems[0].net)
+    for kind, columns in changing_columns().items():
+        tables = list({id(own.net.table(kind)): own.net.table(kind) for own in systems}.values())
+        if len(tables) > 1:
+            values = np.array([table[list(columns)].to_numpy() for table in tables])
+            largest = np.take_along_axis(values, np.abs(values).argmax(axis=0)[None], axis=0)[0]
+            setattr(net, TABLES[kind].name, tables[0].assign(**dict(zip(columns, largest.T, strict=True))))
+    periods = [own.period for own in systems if own.period]
+    period = min(periods, key=lambda own: own.hours) if periods else None
+    return first if all(first.covers(own) for own in systems) else first.but(net=net, period=period)

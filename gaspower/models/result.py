@@ -5,13 +5,14 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from gaspower.data.network import Network
 from gaspower.data.output import csv_text, json_text, write_files
+from gaspower.data.schema import OWN_KINDS, TABLES
 from gaspower.data.state import State
 from gaspower.errors import InputError
 from gaspower.formulations.options import Options
@@ -29,6 +30,13 @@ class NamedTable:
 
     def __get__(self, result: Any, owner: type) -> pd.DataFrame:
         return self if result is None else result.table(self.name)
+
+
+def own_table(result: Any, name: str) -> pd.DataFrame:
+    """The results of a registered part are an attribute too."""
+    if not any(TABLES[kind].name == name for kind in OWN_KINDS):
+        raise AttributeError(f"{type(result).__name__!r} object has no attribute {name!r}")
+    return result.table(name)
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -108,6 +116,11 @@ class Result:
     demands = NamedTable()
     plants = NamedTable()
     loads = NamedTable()
+
+    if not TYPE_CHECKING:  # or an editor would accept any misspelt attribute
+
+        def __getattr__(self, name: str) -> pd.DataFrame:
+            return own_table(self, name)
 
     def save(self, folder: str | Path) -> None:
         """Write each table that has rows as a CSV file, and the summary as result.json."""

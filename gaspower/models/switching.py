@@ -14,8 +14,9 @@ from pyomo.core.expr.visitor import identify_mutable_parameters
 from pyomo.repn import generate_standard_repn
 
 from gaspower.data.state import Outage
+from gaspower.engine.annotation import raw_bounds
 from gaspower.errors import InputError
-from gaspower.models.built import copies, raw_bounds
+from gaspower.models.built import copies
 
 Subset = tuple[int, ...]
 
@@ -32,7 +33,7 @@ class Switches:
 
     def __init__(self, model: pyo.Block, out: Mapping[Outage, Any]) -> None:
         built, self.model, self.out = copies(model)[""], model, list(out.values())
-        members = {name: list(p.values()) for name, p in built.parts.items() if p.ctype is pyo.Param}
+        members = {name: list(p.values()) for name, p in built.pieces.items() if p.ctype is pyo.Param}
         #: For each indicator by id, the value that each outage gives it.
         self.effects: dict[int, dict[int, float]] = defaultdict(dict)
         for j, changes in enumerate(built.system.indicators.direct_effects(list(out))):

@@ -1,35 +1,86 @@
-"""A network made ready for modelling under one set of options."""
+"""A network scaled for modelling under one set of options."""
 
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from gaspower.data.network import Network
+from gaspower.data.schema import Terminal
+from gaspower.engine.point import Values
 from gaspower.formulations.gas.bounds import set_flow_bounds
 from gaspower.formulations.gas.data import GasSystem
 from gaspower.formulations.options import Options
 from gaspower.formulations.power.data import Grid
+from gaspower.formulations.registry import claims, is_built_in
 from gaspower.models.indicators import Indicators
 from gaspower.models.residual import Residual
+from gaspower.models.terminals import Terminals
+from gaspower.parts.base import Equipment, Period, Setting
+from gaspower.parts.injection import Injections
+from gaspower.parts.registry import equipment
+
+Kind = TypeVar("Kind", bound=Equipment)
+#: An unrated branch has a tenfold allowance, so its limit holds until the injections grow this much.
+_GROWTH = 3
 
 
+class Edits(NamedTuple):
+    """What a user's edits of a built model change in the facts from which bounds and islands follow."""
+
+    #: One for each node whose balance was rewritten.
+    terminals: tuple[Terminal, ...] = ()
+    #: Pairs of buses whose angles the user's constraints tie, as a line of their own does.
+    ties: tuple[tuple[str, str], ...] = ()
+    #: Whether the gas equations were changed, so that Weymouth's law may no longer hold.
+    own_law: bool = False
+
+
+@dataclass(eq=False, repr=False)
 class System:
-    """`net` is a validated private copy. A `closable` system allows leaks and shut-in junctions."""
+    """The scaled records, the equipment with its terminals, the outage indicators and the residual."""
 
-    def __init__(
-        self, net: Network, options: Options, closable: bool = False, gas: GasSystem | None = None
-    ) -> None:
-        self.net, self.options, self.closable = net, options, closable
-        self.grid, self.gas = grid, gas = Grid(net, options), gas or GasSystem(net, options)
-        set_flow_bounds(gas, options.tighten, leaks=closable)
-        self.components = dict.fromkeys(net.components)
-        self.indicators, self.residual = (
-            Indicators(grid, gas, closable, options.objective == "cost"),
-            Residual(grid, gas),
+    #: Validated, and not shared with the caller.
+    net: Network
+    options: Options
+    #: Whether pipes may leak, and junctions be shut in.
+    closable: bool = False
+    #: The units of pressure and flow, and the buses with a load, where several systems must share them.
+    bases: tuple[float, float] | None = None
+    loads: Sequence[str] | None = None
+    period: Period | None = None
+    #: Whether its models hold loads, capacities and prices as mutable parameters.
+    adjustable: bool = False
+    edits: Edits = Edits()
+    #: Whether its models have free variables in place of the edits' injections.
+    relaxes_edits: bool = False
+    #: The flow bounds hold until the injections of gas grow by this factor.
+    headroom: float = 1.0
+
+    def __post_init__(self) -> None:
+        net, options, edits = self.net, self.options, self.edits
+        further_mw = sum(max(-terminal.low_mw, 0) for terminal in edits.terminals)
+        self.grid, self.gas = grid, gas = (
+            Grid(net, options, further_mw),
+            GasSystem(net, options, self.bases, further_mw),
         )
-        loaded = [bus for bus in grid.buses.values() if bus.p_demand or bus.q_demand]
+        self.bases = gas.pressure_base, gas.flow_base
+        if self.loads is None:
+            self.loads = [i for i, bus in grid.buses.items() if bus.p_demand or bus.q_demand]
+        self.setting = Setting(net, options, grid, gas, self.loads, self.period, self.adjustable)
+        self.equipment = [
+            *equipment(self.setting),
+            Injections(self.setting, edits.terminals, self.relaxes_edits),
+        ]
+        self.terminals = Terminals(self.setting, self.equipment)
+        grid.injection_max, grid.further_angle = self.terminals.throughput("power"), np.pi * len(edits.ties)
+        gas.obeys_weymouth = claims("gas", options.gas, "weymouth") and not edits.own_law
+        given, taken = self.terminals.at_junctions(self.headroom)
+        set_flow_bounds(gas, given, taken, options.tighten, self.closable)
         #: The load behind each `power.shed` and each `gas.shed`; negative for an injection.
-        self.power_load_mw = np.array([bus.p_demand * grid.base_mva for bus in loaded])
+        self.power_load_mw = np.array([grid.buses[i].p_demand * grid.base_mva for i in self.loads])
         self.gas_load_mw = np.array([demand.flow * gas.mw_per_flow for demand in gas.demands.values()])
         self.power_loads = int((self.power_load_mw > 0).sum())
         #: Both together. The positive ones are the rows of `net.loads`, in order.
@@ -39,8 +90,60 @@ class System:
         """Clones of a model share it."""
         return self
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return System, tuple(getattr(self, field.name) for field in fields(self))
+
+    def but(self, **changes: Any) -> "System":
+        """The same in the same units, with some fields changed."""
+        same = all(getattr(self, name) is value for name, value in changes.items())
+        return self if same else replace(self, **changes)
+
+    @cached_property
+    def components(self) -> dict[str, None]:
+        return dict.fromkeys(self.net.components)
+
+    @cached_property
+    def indicators(self) -> Indicators:
+        return Indicators(self.terminals, self.closable, self.edits.ties)
+
+    @cached_property
+    def residual(self) -> Residual:
+        return Residual(self.terminals)
+
     @cached_property
     def priorities(self) -> np.ndarray:
         """The weight of each row of `net.loads`."""
         given = self.net.loads.priority.to_numpy()
         return given if self.options.priorities else np.ones(len(given))
+
+    def part(self, kind: type[Kind]) -> Kind:
+        return next(part for part in self.equipment if isinstance(part, kind))
+
+    def has_only(self, carrier: str, *kinds: type[Equipment]) -> bool:
+        """Whether all that meets a network is of these kinds. A shortcut asks this for those it is valid for."""
+        return all(isinstance(part, kinds) for part in self.terminals.parts_at(carrier))
+
+    @cached_property
+    def numbers(self) -> Values:
+        """The values of an adjustable model's parameters for loads, capacities and prices."""
+        numbers = (pair for part in self.equipment for pair in part.numbers.items())
+        return {handle: np.array(list(values.values()), dtype=float) for handle, values in numbers}
+
+    @cached_property
+    def structure(self) -> Hashable:
+        """Equal for two systems of one network whose models differ only in `numbers` and in flow bounds."""
+        pressures = tuple((junction.pi_min, junction.pi_max) for junction in self.gas.junctions.values())
+        # A formulation of the user's may read any number as it builds.
+        reads = not (is_built_in("power", self.options.power) and is_built_in("gas", self.options.gas))
+        numbers = b"".join(values.tobytes() for values in self.numbers.values()) if reads else b""
+        parts = tuple(part.structure() for part in self.equipment)
+        return self.closable, self.edits.ties, self.edits.own_law, pressures, parts, numbers
+
+    def covers(self, other: "System") -> bool:
+        """Whether a model of this system is one of `other` too, once it has that one's `numbers`."""
+        arcs = zip(self.gas.arcs.values(), other.gas.arcs.values(), strict=True)
+        return other is self or (
+            self.structure == other.structure
+            and other.grid.injection_max <= _GROWTH * self.grid.injection_max
+            and all(a.flow_min <= b.flow_min + 1e-12 and a.flow_max >= b.flow_max - 1e-12 for a, b in arcs)
+        )

@@ -1,18 +1,21 @@
 """The marks that every map is made of."""
 
 from collections.abc import Iterable
+from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from gaspower.reports.geometry import EDGES, NODES, Geometry, ids
+from gaspower.data.schema import NODES, OWN_KINDS
+from gaspower.reports.geometry import EDGES, Geometry, ids
 from gaspower.reports.outlines import outlines
 from gaspower.reports.style import (
     DAMAGE,
     FAINT,
     LITERAL,
     MUTED,
+    OWN,
     SMALL,
     WIDTH,
     axes_within,
@@ -120,6 +123,19 @@ class Canvas:
             self.ax.plot(*points.T, markersize=size * self.scale, **style)
             if name:
                 self.key(name, **style | {"markersize": min(size, 7)})
+
+    def own_parts(self) -> None:
+        """A ring round the node of each own part, and a dotted line to each further node on this map."""
+        geometry, shown = self.geometry, tuple(f"{NODES[carrier]}:" for carrier in self.carriers)
+        for kind, colour in zip(OWN_KINDS, cycle(OWN)):
+            nodes = [[n for n in geometry.nodes[key] if n.startswith(shown)] for key in self.members([kind])]
+            name = kind.replace("_", " ").capitalize()
+            ring: dict[str, Any] = {"marker": "D", "color": colour, "mfc": "none", "markeredgewidth": 1.3}
+            self.marks([own[0] for own in nodes if own], name, size=11, **ring)
+            legs = [
+                np.concatenate([geometry.paths[own[0]], geometry.paths[n]]) for own in nodes for n in own[1:]
+            ]
+            self.lines(legs, color=colour, linewidth=1.3 * self.scale, linestyle=":")
 
     def out_of_service(self) -> None:
         for carrier in self.carriers:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gaspower.data.names import titled
+from gaspower.data.schema import carrier_of
 from gaspower.errors import InputError
 from gaspower.reports.style import (
     CARRIERS,
@@ -111,7 +112,7 @@ def _bars(assessment: "Assessment", values: pd.Series, top: int, title: str, ax:
     ax.set_xlabel(title)
     if values.empty:
         return empty(ax, reason or "None is above 0.")
-    rows, power = np.arange(len(values)), values.index.str.startswith(("bus:", "branch:", "gen:", "dc_line:"))
+    rows, power = np.arange(len(values)), np.array([carrier_of(key) == "power" for key in values.index], bool)
     for (carrier, colour), own in zip(CARRIERS.items(), (power, ~power), strict=True):
         if own.any():
             ax.barh(rows[own], values[own], 0.68, color=colour, label=carrier.capitalize())

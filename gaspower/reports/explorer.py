@@ -3,20 +3,20 @@
 import math
 import re
 from importlib import resources
-from itertools import pairwise
+from itertools import cycle, pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from gaspower.data.names import titled
 from gaspower.data.output import json_text
-from gaspower.data.schema import COMPONENT_KINDS
+from gaspower.data.schema import COMPONENT_KINDS, LINE_KINDS, OWN_KINDS, TABLES
 from gaspower.reports.canvas import OUTLINES
 from gaspower.reports.geometry import Geometry
 from gaspower.reports.maps import shaking_field
 from gaspower.reports.markup import Html, tag
 from gaspower.reports.outlines import CREDIT, outlines
-from gaspower.reports.style import DAMAGE, GAS, POWER
+from gaspower.reports.style import DAMAGE, GAS, OWN, POWER
 from gaspower.reports.words import number, percent
 
 if TYPE_CHECKING:
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 #: From the bottom up: the name of each layer, its kinds, and how they are drawn.
 _LAYERS: list[tuple[str, tuple[str, ...], dict[str, Any]]] = [
     ("Gas pipes", ("pipe", "resistor", "short_pipe"), {"color": "#45b79a", "weight": 3.5}),
-    ("Power lines", ("branch", "dc_line"), {"color": POWER, "weight": 1.5}),
+    ("Power lines", LINE_KINDS, {"color": POWER, "weight": 1.5}),
     ("Gas junctions", ("junction",), {"color": GAS, "fillColor": "white", "radius": 3.5}),
     ("Gas stations", ("compressor", "regulator", "valve", "supply"), {"color": GAS, "radius": 5}),
     ("Substations", ("bus",), {"color": POWER, "fillColor": "white", "radius": 4}),
@@ -81,7 +81,11 @@ def _data(assessment: "Assessment") -> dict[str, Any]:
         return np.ravel(points).round(digits).tolist()
 
     facts, layers = _facts(assessment), []
-    for name, kinds, style in _LAYERS:
+    own = [
+        (TABLES[kind].name.replace("_", " ").capitalize(), (kind,), {"color": colour, "radius": 6})
+        for kind, colour in zip(OWN_KINDS, cycle(OWN))
+    ]
+    for name, kinds, style in [*_LAYERS, *own]:
         ids = [key for key in facts if key.partition(":")[0] in kinds]
         places = [geometry.points([key]) if "radius" in style else geometry.paths[key] for key in ids]
         items = [[key, flat(place), *facts[key]] for key, place in zip(ids, places, strict=True)]

@@ -6,13 +6,12 @@ import numpy as np
 import pandas as pd
 
 from gaspower.data.network import Network
-from gaspower.data.schema import ARC_KINDS
+from gaspower.data.schema import ARC_KINDS, LINE_KINDS, NODES, OWN_KINDS
+from gaspower.data.terminals import nodes_of
+from gaspower.hazards.places.layout import assets
 from gaspower.reports.layout import complete
-from gaspower.seismic.places.layout import assets
 
-NODES = {"power": "bus", "gas": "junction"}
-EDGES = {"power": ("branch", "dc_line"), "gas": ARC_KINDS}
-_ATTACHED = {"gen": "bus", "supply": "junction", "demand": "junction"}
+EDGES = {"power": LINE_KINDS, "gas": ARC_KINDS}
 
 
 def ids(kind: str, keys: Iterable[str]) -> list[str]:
@@ -27,12 +26,13 @@ class Geometry:
 
     def __init__(self, net: Network, routes: Mapping[str, np.ndarray] | None = None) -> None:
         self.net = net
-        #: The bus or junction of each generator, supply and demand.
-        self.hosts = {
-            f"{kind}:{key}": f"{node}:{host}"
-            for kind, node in _ATTACHED.items()
-            for key, host in net.table(kind)[node].items()
+        #: The buses and junctions of each generator, supply, demand and own part. It is drawn at the first.
+        self.nodes = {
+            f"{kind}:{key}": nodes
+            for kind in ("gen", "supply", "demand", *OWN_KINDS)
+            for key, nodes in nodes_of(kind, net.table(kind)).items()
         }
+        self.hosts = {key: nodes[0] for key, nodes in self.nodes.items()}
         self.ends = {
             f"{kind}:{key}": (f"{node}:{start}", f"{node}:{end}")
             for carrier, node in NODES.items()
@@ -67,7 +67,8 @@ class Geometry:
             self.aspect = 1 / max(np.cos(np.radians((y[known].min() + y[known].max()) / 2)), 0.05)
             self._meridian = np.angle(np.exp(1j * np.radians(x[known])).sum(), deg=True)
         given = np.where(known, self._unwrapped(x) + 1j * y * self.aspect, np.nan)
-        pairs = [node for pair in [*self.ends.values(), *self.links] for node in pair]
+        reaches = [(own[0], far) for own in self.nodes.values() for far in own[1:] if far != own[0]]
+        pairs = [node for pair in [*self.ends.values(), *self.links, *reaches] for node in pair]
         places = complete(given, nodes.get_indexer(pairs).reshape(-1, 2))
         points = np.column_stack([places.real, np.where(known, y, places.imag / self.aspect)])
         return dict(zip(nodes, points[:, None], strict=True))

@@ -8,8 +8,9 @@ import numpy as np
 from gaspower.data.capacity import power_limits
 from gaspower.data.io import as_network
 from gaspower.data.network import Network
+from gaspower.data.schema import NODES, carrier_of
 from gaspower.reports.canvas import MARKERS, Canvas
-from gaspower.reports.geometry import EDGES, NODES, Geometry, ids
+from gaspower.reports.geometry import EDGES, Geometry, ids
 from gaspower.reports.style import CARRIERS, GAS, INK, MUTED, POWER, SMALL, label
 from gaspower.reports.words import number
 from gaspower.seismic import Hazard, load_hazard
@@ -80,6 +81,7 @@ def draw_network(
     canvas.marks(canvas.members(["compressor"]), "Compressor", size=7, marker="^", color=GAS, mec="white")
     links = [np.concatenate([geometry.paths[node] for node in pair]) for pair in geometry.links]
     canvas.lines(links, "Gas–power link", color=MUTED, linewidth=canvas.scale, linestyle=":")
+    canvas.own_parts()
     canvas.out_of_service()
     canvas.node_labels(labels, {"power": "#123c6d", "gas": "#075843"})
     canvas.legend()
@@ -95,7 +97,7 @@ def draw_risk(geometry: Geometry, assessment: "Assessment", ax: "Axes | None" = 
     canvas.shed(shed, "Expected shed")
     for key, value in importance.items():
         if key in geometry.ends:
-            colour = POWER if key.startswith(("branch:", "dc_line:")) else GAS
+            colour = POWER if carrier_of(key) == "power" else GAS
             canvas.edges([key], color=colour, linewidth=1 + 4 * value / importance.max(), zorder=2.5)
             canvas.key("Wider matters more", color=MUTED, linewidth=3.5)
     _ranks(canvas, list(importance.index[:_RANKED]))

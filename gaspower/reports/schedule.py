@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from gaspower.solvers.periods.result import Schedule
+    from gaspower.problems.schedule.result import Schedule
 
 
 def plot_schedule(result: "Schedule") -> "Figure":

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from gaspower.data.schema import TABLES
+from gaspower.data.schema import NODES, TABLES, carrier_of
 from gaspower.errors import InputError
 from gaspower.reports.canvas import MARKERS, Canvas, map_height
-from gaspower.reports.geometry import EDGES, NODES, Geometry, ids
+from gaspower.reports.geometry import EDGES, Geometry, ids
 from gaspower.reports.style import DAMAGE, FAINT, GAS, INK, MUTED, POWER, WIDTH, new_figure
 from gaspower.reports.words import number
 
@@ -43,6 +43,7 @@ def plot_state(result: "Result", *, labels: bool | None = None) -> "Figure":
         (_power if carrier == "power" else _gas)(canvas, result)
         own = shed[result.loads.carrier == carrier]
         canvas.shed(own, "Shed", shed.max())
+        canvas.own_parts()
         _damage(canvas, result, carrier)
         canvas.out_of_service()
         canvas.node_labels(labels, {carrier: INK})
@@ -138,7 +139,7 @@ def _flows(canvas: Canvas, flow: pd.Series, unit: str, **style: Any) -> Any:
 def _damage(canvas: Canvas, result: "Result", carrier: str) -> None:
     marks: dict[tuple[str, str], list[str]] = {}
     for component, capacity, leak_m in result.state:
-        if component.startswith(("bus:", "branch:", "gen:", "dc_line:")) == (carrier == "power"):
+        if carrier_of(component) == carrier:
             mark = ("Leaking", "*") if leak_m else ("Derated", "v") if capacity else ("Failed", "X")
             marks.setdefault(mark, []).append(component)
     failed = [key for key in marks.get(("Failed", "X"), []) if key in canvas.geometry.ends]

@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 POWER, GAS, DAMAGE = "#1f5fa8", "#0d9373", "#c8321e"
+#: For the kinds of equipment that users add, in turn.
+OWN = ("#8e44ad", "#b5651d", "#c2185b", "#455a64")
 INK, MUTED, FAINT = "#1d2530", "#5b6674", "#c3c9d1"
 CARRIERS = {"power": POWER, "gas": GAS}
 #: In inches. At this width the text can still be read when a figure is shrunk to fit a phone.

@@ -10,6 +10,8 @@ import pandas as pd
 from scipy import sparse
 
 from gaspower.data.network import Network
+from gaspower.data.schema import OWN_KINDS
+from gaspower.data.terminals import terminals_of
 from gaspower.errors import InputWarning
 from gaspower.formulations.options import AnyOptions, Options
 from gaspower.resilience.assessment import Assessment
@@ -132,7 +134,7 @@ def run(
         shed.sweep.show(f"{result.mean:.4g} MW" + (f" ± {result.margin:.2g}" if result.margin else ""))
     random = effort.estimator in ("hybrid", "sampling")
     components, damaged = _components(shed, rows, rng, effort, ranking)
-    coupled = bool(len(net.plants) or (net.compressors.bus != "").any()) and ranking
+    coupled = ranking and (_is_coupled(net) or (shed.sweep.job.is_model and net.has_gas and net.has_power))
     due = {
         f"{a}_shed_due_to_{b}_mw": shed_due_to_other(shed, rows, a, rng)
         if coupled
@@ -191,6 +193,12 @@ def run(
         _tolerance_mw=shed.tolerance_mw,
     )
     return assessment, rows
+
+
+def _is_coupled(net: Network) -> bool:
+    own = (ends for kind in OWN_KINDS for ends in terminals_of(kind, net.table(kind)).values())
+    crossing = any(len({end.carrier for end in ends.values()}) > 1 for ends in own)
+    return bool(crossing or len(net.plants) or (net.compressors.bus != "").any())
 
 
 def _intervals(shed: Shed, rows: Weighted, net: Network) -> dict[str, tuple[float, float]]:

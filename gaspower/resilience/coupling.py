@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gaspower.data.schema import POWER_KINDS
+from gaspower.data.schema import carrier_of
 from gaspower.resilience.estimators.interval import Spread
 from gaspower.resilience.estimators.selection import inclusion, pick_variance, systematic
 from gaspower.resilience.estimators.states import Shed, Weighted, stand_ins
@@ -15,10 +15,7 @@ def shed_due_to_other(
     shed: Shed, rows: Weighted, carrier: str, rng: np.random.Generator
 ) -> tuple[float, float, float]:
     """Σ weight · (this carrier's shed, less its shed with the other carrier repaired), and its interval."""
-    own = [
-        (outage.component.partition(":")[0] in POWER_KINDS) == (carrier == "power")
-        for outage in shed.damage.outages
-    ]
+    own = [carrier_of(outage.component) == carrier for outage in shed.damage.outages]
     repaired = [tuple(outage for outage in state if own[outage]) for state in rows.states]
 
     def carrier_mw(states: list) -> np.ndarray:

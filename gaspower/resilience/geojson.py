@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from gaspower.data.network import Network
+from gaspower.hazards.places.layout import assets
 from gaspower.seismic import Hazard
-from gaspower.seismic.places.layout import assets
 
 
 def feature_collection(net: Network, hazard: Hazard, *results: Any) -> dict[str, Any]:

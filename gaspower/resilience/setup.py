@@ -9,7 +9,7 @@ from gaspower.data.io import as_network, is_model
 from gaspower.data.network import Network
 from gaspower.errors import InputError, unknown, whole_number
 from gaspower.formulations.options import Options
-from gaspower.sweep.job import make_job, rough_seconds
+from gaspower.sweep.job import edited_or_none, make_job, rough_seconds
 from gaspower.sweep.sweep import Sweep
 
 Folder = str | os.PathLike[str]
@@ -24,9 +24,13 @@ def network_and_options(
     for name in options.keys() - valid:
         raise unknown("argument", name, valid)
     if is_model(case):
+        from gaspower.problems.schedule.states import built_day, is_day
         from gaspower.solvers.own_model import model_options, only_copy
 
-        model, case = model_options(case, options), only_copy(case, "an assessment").system.net
+        model = model_options(case, options)
+        case = (
+            built_day(case).horizon.mean_net if is_day(case) else only_copy(case, "an assessment").system.net
+        )
     else:
         model = Options.of(options)
     if model.objective != "curtailment":
@@ -52,7 +56,7 @@ def open_sweep(
 ) -> Sweep:
     whole_number("workers", workers, 0)
     return Sweep(
-        make_job(net, model, source if is_model(source) else None),
+        make_job(net, model, edited_or_none(source)),
         workers=workers,
         scheduler=scheduler,
         folder=None if output is None else Path(output),

@@ -1,12 +1,15 @@
 """An outage state as arrays, for the methods that work without a Pyomo model."""
 
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
 
 from gaspower.data.network import Network
-from gaspower.data.schema import COMPONENT_KINDS
+from gaspower.data.schema import COMPONENT_KINDS, NODES, OWN_KINDS
 from gaspower.data.state import State
+from gaspower.data.terminals import terminals_of
+from gaspower.errors import InputError
 
 
 class Condition(NamedTuple):
@@ -34,3 +37,12 @@ class Conditions:
             if outage.leak_m:
                 leak_m[i] = outage.leak_m
         return Condition(share, leak_m)
+
+
+def refuse_own_parts(net: Network, method: str, carriers: Collection[str] = tuple(NODES)) -> None:
+    """A user's part has equations, but no set points or rule that would say what it does."""
+    for kind in OWN_KINDS:
+        serving = net.table(kind)[net.table(kind).in_service]
+        for i, ends in terminals_of(kind, serving).items():
+            if any(end.carrier in carriers for end in ends.values()):
+                raise InputError(f"{method} has no rule for {kind}:{i}: optimise, or put it out of service")

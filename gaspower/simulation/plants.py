@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from gaspower.data.capacity import power_limits
+from gaspower.data.fuel import FuelCurve
 from gaspower.data.network import Network
 from gaspower.simulation.condition import Condition
 
@@ -17,7 +18,7 @@ class Plants:
         self.bus = net.buses.index.get_indexer(net.gens.bus)[self.gen]
         self.p_max_mw = np.maximum(power_limits(net).p_max_mw.to_numpy()[self.gen], 0)
         self.scheduled_mw = net.gens.p_set_mw.to_numpy()[self.gen]
-        self.curve = plants[["fuel_0_mw", "fuel_1", "fuel_2"]].to_numpy().T / net.gas.mw_per_flow
+        self.curve, self.mw_per_flow = FuelCurve.of(plants), net.gas.mw_per_flow
         self.offtake = pd.factorize(np.where(plants.offtake != "", "=" + plants.offtake, "#" + plants.index))[
             0
         ]
@@ -27,13 +28,10 @@ class Plants:
         return self.p_max_mw * condition.share["gen"][self.gen] * (condition.share["bus"][self.bus] > 0)
 
     def fuel(self, output_mw: np.ndarray) -> np.ndarray:
-        idle, linear, square = self.curve
-        return np.where(output_mw > 0, idle + linear * output_mw + square * output_mw**2, 0.0)
+        return np.where(output_mw > 0, self.curve.fuel_mw(output_mw) / self.mw_per_flow, 0.0)
 
     def output(self, fuel: np.ndarray) -> np.ndarray:
-        idle, linear, square = self.curve
-        spare = np.maximum(fuel - idle, 0)
-        return 2 * spare / np.maximum(linear + np.sqrt(linear**2 + 4 * square * spare), 1e-300)
+        return self.curve.output_mw(fuel * self.mw_per_flow)
 
     def within_offtakes(self, fuel: np.ndarray) -> np.ndarray:
         """`fuel`, cut in proportion where an offtake's limit is passed."""

@@ -3,9 +3,10 @@
 import numpy as np
 
 from gaspower.data.state import State
-from gaspower.models.arrays import column, positions
+from gaspower.engine.compiled.instance import Solution
+from gaspower.formulations.handles import POWER
 from gaspower.models.system import System
-from gaspower.solvers.compiled.instance import Solution
+from gaspower.parts.arrays import column, positions
 
 
 def repair_hints(system: System, solved: Solution, state: State) -> np.ndarray:
@@ -20,22 +21,22 @@ def repair_hints(system: System, solved: Solution, state: State) -> np.ndarray:
     tables: dict[str, dict] = {"bus": grid.buses, "branch": grid.branches, "gen": grid.gens}
     share = {kind: np.array([kept.get(f"{kind}:{i}", 1.0) for i in table]) for kind, table in tables.items()}
     bus, demand = share["bus"], column(grid.buses, "p_demand").clip(0) * grid.base_mva
-    loaded = np.array([bool(item.p_demand or item.q_demand) for item in grid.buses.values()])
+    loaded = positions(system.setting.loads, grid.buses)
     price = np.zeros(len(bus))
-    price[loaded] = duals[program.columns["power.shed"]].clip(0)
+    price[loaded] = duals[program.columns[POWER.shed]].clip(0)
     gain = {"bus": np.where(bus > 0, price, demand) * (1 - bus)}
 
     at = positions(column(grid.gens, "bus", object), grid.buses)
-    worth = (-duals[program.columns["power.p_gen"]]).clip(0) * column(grid.gens, "p_max")
+    worth = (-duals[program.columns[POWER.p_gen]]).clip(0) * column(grid.gens, "p_max")
     now = np.minimum(share["gen"], bus[at])
     gain["gen"] = worth * (bus[at] - now)
     gain["bus"] += np.bincount(at, worth * (share["gen"] - now), len(bus))
 
     ends = [positions(column(grid.branches, end, object), grid.buses) for end in ("from_bus", "to_bus")]
     rating = np.minimum(column(grid.branches, "rating"), demand.sum() / grid.base_mva)
-    worth = np.abs(duals[program.columns["power.p_from"]]) * rating
+    worth = np.abs(duals[program.columns[POWER.p_from]]) * rating
     # Duals say nothing of a dead island: a branch into it is worth its load.
-    island, dead = solved["power.island"], solved["power.bus_on"] == 0
+    island, dead = solved[POWER.island], solved[POWER.bus_on] == 0
     dark = np.bincount(island, demand * bus * dead, len(bus))[island]
     worth = np.where(
         dead[ends[0]] | dead[ends[1]],

@@ -1,15 +1,25 @@
 """Leave a solution in the user's model, as a Pyomo solver would."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pyomo.core as pyo
 
+from gaspower.engine.compiled.instance import Solution
+from gaspower.engine.compiled.program import Program
+from gaspower.engine.point import Overlay, Point, Values, Within, within
 from gaspower.errors import warn
-from gaspower.solvers.compiled.instance import Solution
+from gaspower.formulations.handles import GAS
+from gaspower.models.built import Built
+from gaspower.models.system import System
+from gaspower.parts.arrays import column, positions
 from gaspower.solvers.prices import with_duals
 from gaspower.solvers.subproblem import Subproblem
+
+_NO_FLOW = 1e-9
+_TARGETS: WeakKeyDictionary[Program, tuple[list[tuple[Any, int]], ...]] = WeakKeyDictionary()
 
 
 def import_suffixes(model: pyo.Block) -> list[pyo.Suffix]:
@@ -20,14 +30,55 @@ def values(found: Solution) -> Iterator[tuple[Any, Any]]:
     """Each of the user's free variables, Boolean ones too, with its value."""
     program = found.instance.program
     x = np.where(program.integer, found.x.round() + 0.0, found.x).tolist()
-    for ours, value in zip(program.variables, x, strict=True):
-        if not ours.fixed and (own := program.copy.original(ours)) is not None:
-            yield own, value
-    for own, ours in program.copy.pairs:
-        if own.ctype is pyo.BooleanVar and not own.fixed:
-            column = program.column_of.get(id(ours.get_associated_binary()))
-            if column is not None:
-                yield own, x[column] > 0.5
+    numbers, truths = _targets(program)
+    yield from ((own, x[i]) for own, i in numbers)
+    yield from ((own, x[i] > 0.5) for own, i in truths)
+
+
+def _targets(program: Program) -> tuple[list[tuple[Any, int]], ...]:
+    """The user's free variables with their columns: the numeric ones, and the Boolean ones."""
+    if program not in _TARGETS:
+        free = (
+            (program.copy.original(ours), i) for i, ours in enumerate(program.variables) if not ours.fixed
+        )
+        booleans = (
+            pair for pair in program.copy.pairs if pair[0].ctype is pyo.BooleanVar and not pair[0].fixed
+        )
+        columns = ((own, program.column_of.get(id(ours.get_associated_binary()))) for own, ours in booleans)
+        _TARGETS[program] = tuple(
+            [(v, i) for v, i in each if v is not None and i is not None] for each in (free, columns)
+        )
+    return _TARGETS[program]
+
+
+def with_directions(systems: Mapping[str, System], point: Point) -> Point:
+    """A point of the exact gas equations, with the variables of `add_directions` that follow from its flows."""
+    added = Values()
+    for prefix, system in systems.items():
+        own, gas = Within(point, prefix), system.gas
+        if GAS.drop in own and GAS.forward not in own:
+            pipes = positions(gas.pipes, gas.arcs)
+            flow, drop = own[GAS.flow][pipes], own[GAS.drop][pipes]
+            added[within(prefix, GAS.forward)] = 1.0 * (
+                (flow > _NO_FLOW) | (column(gas.pipes, "flow_min") == 0)
+            )
+            for handle, signed in ((GAS.flow_part, flow), (GAS.drop_part, drop)):
+                added[within(prefix, handle)] = np.c_[signed, -signed].clip(0).ravel()
+    return Overlay(added, point)
+
+
+def load_gas(built: Built, point: Point) -> None:
+    """Set the gas variables from a point of another formulation, which may have no direction binaries."""
+    point = with_directions({"": built.system}, point)
+    known = {
+        h: point[h]
+        for h, own in built.pieces.items()
+        if own.ctype is pyo.Var and h.startswith("gas.") and h in point
+    }
+    for handle, array in known.items():
+        for variable, value in zip(built.pieces[handle].values(), array.tolist(), strict=True):
+            if not variable.fixed:
+                variable.set_value(value, skip_validation=True)
 
 
 def duals(sub: Subproblem, found: Solution) -> dict[str, list[tuple[Any, float]]]:

@@ -1,57 +1,83 @@
-"""Binaries with a local solver, which solves the continuous problems; this chooses the whole values."""
+"""Integer variables with a local solver: relax them, round them, and try neighbouring modes."""
 
+from collections.abc import Callable
+from functools import partial
 from time import perf_counter
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from gaspower.engine.backends.base import Limits
+from gaspower.engine.backends.ipopt import IpoptBackend
+from gaspower.engine.compiled.instance import Instance, Solution
+from gaspower.engine.compiled.presolve import presolve, with_integers
+from gaspower.engine.point import Handle, Overlay, Point, Values, Within, within
 from gaspower.formulations.gas.data import GasSystem
-from gaspower.models.arrays import positions
+from gaspower.formulations.handles import GAS
 from gaspower.models.modes import closed_modes, guess_modes, neighbouring_modes
-from gaspower.models.point import Overlay, Point
-from gaspower.solvers.backends.base import Limits
-from gaspower.solvers.backends.ipopt import IpoptBackend
-from gaspower.solvers.compiled.instance import Instance, Solution
-from gaspower.solvers.compiled.presolve import presolve, with_integers
+from gaspower.parts.arrays import positions
 
 if TYPE_CHECKING:
-    from gaspower.solvers.backends.sqp import SqpBackend
+    from gaspower.engine.backends.sqp import SqpBackend
 
 #: Up to this many binaries, branching goes on after a point is found.
 _FEW = 10
 _NODES = 40
-_PIVOTS, _MILPS = 12, 4
+_PIVOTS, _LINKED_PIVOTS, _MILPS = 12, 3, 4
 
 
 class LocalSearch:
-    """Keeps the best point found for one instance, and stops once that reaches `target`."""
+    """Keeps the best point found for one instance, and stops once that reaches `target`.
+
+    The model may hold any number of copies of the network. If it is `linked`, each solve is dear, so it makes
+    fewer of them.
+    """
 
     def __init__(
         self,
         ipopt: "IpoptBackend | SqpBackend",
         sqp: "SqpBackend",
-        gas: GasSystem | None,
         instance: Instance,
         deadline: float,
         target: float,
+        linked: bool,
     ) -> None:
         self.ipopt, self.program, self.settings = ipopt, ipopt.program, ipopt.settings
         self.sqp = sqp
-        #: Has one try at whole values that the quick method cannot settle.
+        #: Has one try at integer values that the quick method cannot settle.
         self.reserve: IpoptBackend | None = None
-        self.gas: Any = gas
+        self.linked = linked
         self.instance, self.deadline, self.target = instance, deadline, target
         self.best = Solution(
-            instance, stuck=True, message="Ipopt found no point with whole values of the binaries"
+            instance, stuck=True, message="Ipopt found no point with integer values of the binaries"
         )
-        self._has_modes = "gas.engaged" in self.program.columns
+        self._systems = {prefix: built.system for prefix, built in self.program.annotations.items()}
+        self._has_modes = bool(self._having(GAS.engaged))
+
+    def _having(self, handle: Handle) -> list[str]:
+        return [prefix for prefix in self._systems if within(prefix, handle) in self.program.columns]
+
+    def _modes(self, choose: Callable[[GasSystem, Point], Values], point: Point) -> Values:
+        return {
+            within(prefix, handle): values
+            for prefix in self._having(GAS.engaged)
+            for handle, values in choose(self._systems[prefix].gas, Within(point, prefix)).items()
+        }
+
+    def guessed_modes(self, point: Point) -> Values:
+        return self._modes(guess_modes, point)
+
+    def leaks_closed(self) -> Values:
+        """Every leaking pipe closed, and the others open. Empty if no pipe can leak."""
+        given = self.instance.values
+        return {within(p, GAS.open): 1 - given[within(p, GAS.leaking)] for p in self._having(GAS.open)}
 
     @property
     def over(self) -> bool:
         return self.settings.closed(self.best.objective, self.target) or perf_counter() > self.deadline
 
-    def _try(self, instance: Instance, whole: Point, start: np.ndarray) -> Solution:
-        fixed = with_integers(instance, whole)
+    def _try(self, instance: Instance, integers: Point, start: np.ndarray) -> Solution:
+        fixed = with_integers(instance, integers)
         found = self.ipopt.solve(fixed, start, Limits(self.deadline), thorough=False)
         if self.reserve and not found.ok and not found.infeasible:
             found = self.reserve.solve(fixed, start, Limits(self.deadline, nodes=1), thorough=False)
@@ -59,13 +85,16 @@ class LocalSearch:
             self.best = found
         return found
 
-    def descend(self, whole: Point, start: np.ndarray) -> Solution:
-        """Solve with the integers of `whole`, then move devices to neighbouring modes while that helps."""
-        here, stalls = self._try(self.instance, whole, start), 0
-        for _ in range(_PIVOTS if self._has_modes else 0):
+    def descend(self, integers: Point, start: np.ndarray) -> Solution:
+        """Solve with these integers, then move devices to neighbouring modes while that helps."""
+        return self._pivot(self._try(self.instance, integers, start))
+
+    def _pivot(self, here: Solution) -> Solution:
+        stalls = 0
+        for _ in range((_LINKED_PIVOTS if self.linked else _PIVOTS) * self._has_modes):
             if not here.ok or self.over or stalls == 2:
                 break
-            modes = neighbouring_modes(self.gas, here, stalls)
+            modes = self._modes(partial(neighbouring_modes, turn=stalls), here)
             if all((here[name] == values).all() for name, values in modes.items()):
                 break
             there = self._try(self.instance, Overlay(modes, here), here.x)
@@ -75,27 +104,40 @@ class LocalSearch:
                 here = there
         return here
 
+    def rounded_by_parts(self, relaxed: Point) -> Values:
+        """The binaries for which their equipment has a rule of its own."""
+        return {
+            within(prefix, handle): values
+            for prefix, system in self._systems.items()
+            for part in system.equipment
+            for handle, values in part.rounded(Within(relaxed, prefix)).items()
+        }
+
     def _rounded(self, relaxed: Solution) -> Solution:
         """Most binaries switch something on, and then any share of it needs the whole."""
         x = np.where(self.program.integer, np.ceil(relaxed.x - 1e-3), relaxed.x)
-        if "gas.forward" in self.program.columns:
-            forward = relaxed["gas.flow"][positions(self.gas.pipes, self.gas.arcs)] > 0
-            x[self.program.columns["gas.forward"]] = forward
-        if self._has_modes:
-            x = self.program.vector(guess_modes(self.gas, relaxed), x)
-        return Solution(self.instance, x)
+        chosen = self.guessed_modes(relaxed) | self.rounded_by_parts(relaxed)
+        for prefix in self._having(GAS.forward):
+            gas, flow = self._systems[prefix].gas, relaxed[within(prefix, GAS.flow)]
+            chosen[within(prefix, GAS.forward)] = flow[positions(gas.pipes, gas.arcs)] > 0
+        return Solution(self.instance, self.program.vector(chosen, x))
 
     def relax_and_round(self, given: Point, start: np.ndarray | None, thorough: bool = False) -> Solution:
         """Fix the integers in `given`, relax the others, round them and descend. Returns the relaxation."""
-        root = self.ipopt.solve(
-            with_integers(self.instance, given), start, Limits(self.deadline), thorough=thorough
-        )
-        if root.ok:
-            target, self.target = self.target, max(self.target, root.objective)
+        fixed, limits = with_integers(self.instance, given), Limits(self.deadline)
+        root = self.ipopt.solve(fixed, start, limits, thorough=thorough and not self.linked)
+        if not root.ok:
+            return root
+        target, self.target = self.target, max(self.target, root.objective)
+        if self.linked and not len(fixed.open_integers()):
+            self.best = min(self.best, root, key=lambda found: found.objective)
+            self._pivot(root)
+        else:
             self.descend(self._rounded(root), root.x)
-            if thorough and not self.best.ok and self._has_modes and not self.over:
-                self.descend(Overlay(closed_modes(self.gas), self._rounded(root)), root.x)
-            self.target = target
+        if thorough and not self.best.ok and self._has_modes and not self.over:
+            closed = self._modes(lambda gas, _: closed_modes(gas), root)
+            self.descend(Overlay(closed, self._rounded(root)), root.x)
+        self.target = target
         return root
 
     def choose_modes(self, given: Point, relaxed: Solution) -> None:
@@ -122,9 +164,9 @@ class LocalSearch:
         root = self.relax_and_round({}, start, thorough=True)
         if root.ok:
             target, self.target = self.target, max(self.target, root.objective)
-            if "gas.leaking" in root and not self.over:
-                self.relax_and_round({"gas.open": 1 - root["gas.leaking"]}, start, thorough=True)
-            if self._has_modes:
+            if not self.over and (closed := self.leaks_closed()):
+                self.relax_and_round(closed, start, thorough=True)
+            if self._has_modes and not (self.linked and self.best.ok):
                 self.choose_modes({}, root)
             self._branch(root)
             self.target = target
@@ -156,9 +198,9 @@ class LocalSearch:
             if relaxed is not root:
                 self._try(node, rounded, relaxed.x)
             pick = undecided[np.argmax(np.abs(relaxed.x - rounded.x)[undecided])]
-            whole = rounded.x[pick]
-            other = whole - 1 if whole >= node.upper[pick] else whole + 1
-            stack += [(node.fixing([pick], value), relaxed) for value in (other, whole)]
+            near = rounded.x[pick]
+            other = near - 1 if near >= node.upper[pick] else near + 1
+            stack += [(node.fixing([pick], value), relaxed) for value in (other, near)]
 
     def _dominated(self, relaxed: Solution) -> bool:
         return self.settings.closed(self.best.objective, relaxed.objective)

@@ -1,6 +1,7 @@
 """The bundled Ipopt and SCIP as Pyomo solvers, for any model. Neither needs an executable."""
 
 import math
+from functools import partial
 from time import perf_counter
 from typing import Any, Self
 
@@ -10,12 +11,14 @@ from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.opt import Solution as Record
 from pyomo.opt import SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 
+from gaspower.engine.backends.base import Limits
+from gaspower.engine.compiled.instance import Solution
+from gaspower.engine.compiled.program import Program
+from gaspower.engine.proof import status
+from gaspower.engine.settings import Settings
 from gaspower.errors import InputError
+from gaspower.models.edited import Edited
 from gaspower.solvers import loading
-from gaspower.solvers.backends.base import Limits
-from gaspower.solvers.compiled.instance import Solution
-from gaspower.solvers.proof import status
-from gaspower.solvers.settings import Settings
 from gaspower.solvers.subproblem import Subproblem
 from gaspower.version import __version__
 
@@ -72,11 +75,12 @@ class _Bundled:
             load_solutions: False leaves the solution in the results, for `model.solutions.load_from`.
         """
         given = (self._verbose if tee else {}) | dict(self.options) | (options or {})
-        sub = Subproblem(model, Settings(_GAP, _GAP, given, True, timelimit), self.name)
+        compile = partial(Program, model, remake=Edited(model).as_it_stands())
+        sub = Subproblem(compile, Settings(_GAP, _GAP, given, True, timelimit), self.name)
         program = sub.program
         if not sub.named:
             choices = [v for v, whole in zip(program.variables, program.integer, strict=True) if whole]
-            owners = [m.owner for m in program.copy.big_ms] + program.parts.sets
+            owners = [m.owner for m in program.copy.big_ms] + program.inventory.sets
             what = f"the choices in {owners[0].name}" if owners else f"the integer {choices[0].name}"
             raise InputError(f"Ipopt cannot take {what}: fix them, or use gaspower_scip or `gaspower.solve`")
         found = sub.solve(sub.instance({}), None, Limits(perf_counter() + (timelimit or math.inf)))

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from gaspower.models.indicators import Values
-from gaspower.solvers.compiled.instance import Solution
+from gaspower.engine.compiled.instance import Solution
+from gaspower.engine.point import Values, within
+from gaspower.formulations.handles import GAS, POWER
 from gaspower.solvers.subproblem import Subproblem
 
-_BALANCES = {"power.price": "power.p_balance", "gas.price": "gas.balance"}
+BALANCES = {POWER.price: POWER.p_balance, GAS.price: GAS.balance}
 
 
 def with_duals(sub: Subproblem, solution: Solution) -> Solution:
@@ -16,9 +17,15 @@ def with_duals(sub: Subproblem, solution: Solution) -> Solution:
     return solution.but(duals=sub.continuous(solution.instance, solution.x).duals)
 
 
-def prices(sub: Subproblem, solution: Solution, prefix: str = "") -> Values:
+def prices(sub: Subproblem, solution: Solution) -> Values:
+    """Of every copy of the network."""
     if solution.duals is None:
         return {}
-    duals = np.append(sub.program.sense * solution.duals()[sub.program.n :], np.nan)
-    rows = {price: sub.program.row_positions(prefix + name) for price, name in _BALANCES.items()}
-    return {price: duals[rows[price]] for price in rows if rows[price]}
+    program = sub.program
+    duals = np.append(program.sense * solution.duals()[program.n :], np.nan)
+    return {
+        within(prefix, price): duals[rows]
+        for prefix in program.annotations
+        for price, balance in BALANCES.items()
+        if (rows := program.row_positions(balance, prefix))
+    }

@@ -5,13 +5,15 @@ from functools import partial
 import numpy as np
 
 from gaspower.data.state import State
-from gaspower.models.point import Point
+from gaspower.engine.compiled.instance import Solution
+from gaspower.engine.point import Point
+from gaspower.engine.proof import status
+from gaspower.engine.settings import Settings
+from gaspower.formulations.handles import GAS, POWER
 from gaspower.models.result import Result
 from gaspower.models.system import System
-from gaspower.models.tables import make_tables, shed_shares
-from gaspower.solvers.compiled.instance import Solution
-from gaspower.solvers.proof import status
-from gaspower.solvers.settings import Settings
+from gaspower.models.tables import make_tables
+from gaspower.parts.load import shed_shares
 
 
 def make_result(system: System, state: State, found: Solution, settings: Settings, point: Point) -> Result:
@@ -22,7 +24,7 @@ def make_result(system: System, state: State, found: Solution, settings: Setting
     counted, sense = system.load_mw > 0, found.instance.program.sense
     if not found.ok:
         return made(message=found.message, load_shed_mw=np.full(counted.sum(), np.nan))
-    shed = (shed_shares(np.concatenate([point["power.shed"], point["gas.shed"]])) * system.load_mw)[counted]
+    shed = (shed_shares(np.concatenate([point[POWER.shed], point[GAS.shed]])) * system.load_mw)[counted]
     power, gas = float(shed[: system.power_loads].sum()), float(shed[system.power_loads :].sum())
     cut_off = system.options.objective == "cost" and bool(power or gas)
     return made(

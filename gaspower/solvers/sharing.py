@@ -5,13 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from gaspower.engine.backends.base import Penalty
+from gaspower.engine.compiled.instance import Solution
+from gaspower.engine.point import Handle, within
+from gaspower.formulations.handles import GAS, POWER
 from gaspower.models.system import System
-from gaspower.solvers.backends.base import Penalty
-from gaspower.solvers.compiled.instance import Solution
 from gaspower.solvers.subproblem import Subproblem
 
-#: By variable name: the MW at stake, and the value at which all of it is lost.
-Ties = Mapping[str, tuple[np.ndarray, Any]]
+#: By variable: the MW at stake, and the value at which all of it is lost.
+Ties = Mapping[Handle, tuple[np.ndarray, Any]]
 
 _INJECTION_WEIGHT = 0.01
 _TRACE = 1e-7
@@ -26,7 +28,10 @@ def load_ties(system: System, nonconvex_power: bool, injections: bool, prefix: s
     at_stake[mw > 0] = mw[mw > 0] * system.priorities
     if nonconvex_power and all(branch.impedance.real > 0 for branch in system.grid.branches.values()):
         at_stake[:buses] *= system.power_load_mw < 0  # losses leave no ties among loads
-    return {f"{prefix}power.shed": (at_stake[:buses], 1.0), f"{prefix}gas.shed": (at_stake[buses:], 1.0)}
+    return {
+        within(prefix, POWER.shed): (at_stake[:buses], 1.0),
+        within(prefix, GAS.shed): (at_stake[buses:], 1.0),
+    }
 
 
 def share(
@@ -54,8 +59,8 @@ def share(
     if (
         x is None
         and solution.duals is None
-        and "gas.pi" in program.columns
-        and "power.q_gen" not in program.columns
+        and GAS.pi in program.columns
+        and POWER.q_gen not in program.columns
     ):
         x = sub.helper("sqp").break_ties(solution, penalty, deadline)
     return _moved(solution, sub.helper("ipopt").break_ties(solution, penalty, deadline) if x is None else x)

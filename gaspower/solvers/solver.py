@@ -13,25 +13,26 @@ import pyomo.core as pyo
 from gaspower.data.io import as_network, is_model
 from gaspower.data.network import Network
 from gaspower.data.state import State, StateLike, parse_state
+from gaspower.engine.backends.choice import check_installed
+from gaspower.engine.compiled.instance import Solution
+from gaspower.engine.proof import status
 from gaspower.errors import InputError
 from gaspower.formulations.options import AnyOptions, Options
-from gaspower.formulations.registry import GAS_PROCEDURES, lookup
-from gaspower.models.point import Point
+from gaspower.formulations.registry import GAS_PROCEDURES, claims, lookup
+from gaspower.models.edited import Edited
 from gaspower.models.result import Result
 from gaspower.models.system import System
-from gaspower.solvers.backends.choice import check_installed
-from gaspower.solvers.circulation import Calmed
-from gaspower.solvers.compiled.instance import Solution
 from gaspower.solvers.hints import repair_hints
-from gaspower.solvers.own_model import OwnModel
+from gaspower.solvers.least_flows import LeastFlows
+from gaspower.solvers.own_model import OwnModel, model_options, only_copy
 from gaspower.solvers.procedures.base import Procedure, Subproblems
 from gaspower.solvers.procedures.bound import relaxation_bound
 from gaspower.solvers.procedures.choice import make_procedure
 from gaspower.solvers.procedures.direct import Direct
+from gaspower.solvers.procedures.edited import EditedProcedure, EditedSubproblems
 from gaspower.solvers.procedures.exact import Exact
 from gaspower.solvers.procedures.infeasibility import prove_infeasible
 from gaspower.solvers.procedures.rescue import Rescue, rescued, with_shut_ins_of, without
-from gaspower.solvers.proof import status
 from gaspower.solvers.results import make_result
 from gaspower.solvers.sharing import Ties, load_ties
 from gaspower.solvers.subproblem import Subproblem
@@ -54,35 +55,43 @@ class Solver:
     """
 
     def __init__(self, net: Network | str | Path | pyo.Block, **options: Unpack[AnyOptions]) -> None:
-        self._own = OwnModel(net, options) if is_model(net) else None
+        self._own = OwnModel(net, model_options(net, options)) if is_model(net) else None
         if self._own:
-            self.net, self.options = self._own.net, self._own.options
+            self._prepare(self._own.net, self._own.options)
         else:
-            self.net, self.options = as_network(net).copy(), Options.of(options)
-            lookup("power", self.options.power)
-            if self.options.gas not in GAS_PROCEDURES:
-                lookup("gas", self.options.gas)
-            if self.options.bound and self.options.policy != "optimal":
-                raise InputError("a shedding rule has no bound: leave out one of the two")
-            if self.options.solver is not None:
-                check_installed(self.options.solver)
-        self._components = dict.fromkeys(self.net.components)
+            self._prepare(as_network(net).copy(), Options.of(options))
+
+    def _prepare(self, net: Network, options: Options) -> None:
+        self.net, self.options = net, options
+        lookup("power", options.power)
+        if options.gas not in GAS_PROCEDURES:
+            lookup("gas", options.gas)
+        if options.bound and options.policy != "optimal":
+            raise InputError("a shedding rule has no bound: leave out one of the two")
+        if options.solver is not None:
+            check_installed(options.solver)
+        self._components = dict.fromkeys(net.components)
         self._stores: dict[bool, Subproblems] = {}
         self._procedure, self._ties = cache(self._make_procedure), cache(self._make_ties)
-        if self.options.policy == "optimal" and not self._own:
+        if options.policy == "optimal" and not self._own:
             self._procedure(self._store(closable=False), "joint")
 
     def _store(self, closable: bool) -> Subproblems:
         """Leaks and shut-in junctions need binaries, so they get models of their own when first met."""
         if closable not in self._stores:
-            self._stores[closable] = Subproblems(System(self.net, self.options, closable))
+            self._stores[closable] = self._make_store(closable)
         return self._stores[closable]
 
+    def _make_store(self, closable: bool) -> Subproblems:
+        return Subproblems(System(self.net, self.options, closable))
+
     def _make_procedure(self, store: Subproblems, side: str) -> Procedure:
+        if isinstance(store, EditedSubproblems) and side == "joint":
+            return EditedProcedure(store, many=True)
         return make_procedure(store.view(side=side), check_solver=side == "joint")
 
     def _make_ties(self, store: Subproblems, injections: bool) -> Ties:
-        return load_ties(store.system, store.nonconvex_power, injections)
+        return load_ties(store.system, store.nonconvex_power and store.standard, injections)
 
     @cached_property
     def _policy(self) -> Any:
@@ -91,8 +100,8 @@ class Solver:
         return make_policy(self.net, self.options)
 
     def _subproblems(self) -> list[Subproblem]:
-        made = [sub for store in self._stores.values() for sub in store.made.values()]
-        return [self._own.sub, *made] if self._own else made
+        stores = [self._own.store] if self._own else self._stores.values()
+        return [sub for store in stores for sub in store.made.values()]
 
     def models(self) -> list[dict[str, Any]]:
         """Each model compiled so far: its `solver`, `model_class`, sizes, and whether it is `reactive`."""
@@ -116,9 +125,7 @@ class Solver:
         started = perf_counter()
         deadline = started + (self.options.time_limit or math.inf)
         if self._own:
-            result = self._own.result(
-                self._solve_own(self._own, out, deadline), share, keep_injections, deadline
-            )
+            result = self._solve_own(self._own, out, share, keep_injections, deadline)
         elif self.options.policy == "optimal":
             state = parse_state(() if out is None else out, self._components)
             store = self._store(closable=any(outage.leak_m for outage in state))
@@ -129,27 +136,45 @@ class Solver:
         result.seconds, result.options = perf_counter() - started, self.options
         return result
 
-    def _solve_own(self, own: OwnModel, out: Out, deadline: float) -> Solution:
-        return own.optimise(own.instance(out), deadline)
+    def _solve_own(self, own: OwnModel, out: Out, share: bool, injections: bool, deadline: float) -> Result:
+        values = own.values(out)
+        self.net, store, ties = own.net, own.store, own.ties(injections) if share else {}
+        found = own.procedure.solve(values, ties, deadline)
+        if found.ok and self.options.bound and not store.linked:
+            found = self._with_bound(store, own.edited.copies[""].state, found, deadline)
+        point = (
+            LeastFlows(store, found) if not store.linked and self._may_circulate(store, found, ties) else None
+        )
+        own.load(found, point)
+        return _without_noise(own.result(found, point), store, found)
 
     def _optimise(self, store: Subproblems, state: State, ties: Ties, deadline: float) -> Result:
-        found = self._procedure(store, "joint").solve(store.system.indicators.values(state), ties, deadline)
-        curtails = self.options.objective == "curtailment"
-        if found.ok and self.options.bound and store.nonconvex_power:
-            found = relaxation_bound(store, state, found, deadline)
-        if not found.ok and curtails:
+        found = self._procedure(store, "joint").solve(store.values(state), ties, deadline)
+        if found.ok and self.options.bound:
+            found = self._with_bound(store, state, found, deadline)
+        if not found.ok and self.options.objective == "curtailment":
             store, found = self._rescue(store, state, found, ties, deadline)
         elif not found.ok and not found.infeasible:
             found = prove_infeasible(store, state, found, deadline)
+        point = LeastFlows(store, found) if self._may_circulate(store, found, ties) else found
+        return _without_noise(make_result(store.system, state, found, store.settings, point), store, found)
+
+    def _with_bound(self, store: Subproblems, state: State, found: Solution, deadline: float) -> Solution:
+        if not store.nonconvex_power:
+            return found
+        if not claims("power", self.options.power, "ac") or not store.views_relax:
+            cause = "it does not claim the law ac" if store.views_relax else "the model was edited"
+            return found.but(
+                message=found.message
+                or f"{self.options.bound} gives no bound for {self.options.power}: {cause}"
+            )
+        return relaxation_bound(store, state, found, deadline)
+
+    def _may_circulate(self, store: Subproblems, found: Solution, ties: Ties) -> bool:
         exact = (
             self.options.gas in (*GAS_PROCEDURES, "nlp", "minlp") and found.ok and bool(store.system.gas.arcs)
         )
-        point: Point = Calmed(store, found) if exact and (ties or not curtails) else found
-        result = make_result(store.system, state, found, store.settings, point)
-        if curtails and result.shed_mw == 0:  # what is left of the objective is the solver's noise
-            result.objective = result.bound = 0.0
-            result.status = status(found.but(objective=0.0, bound=0.0), store.settings)
-        return result
+        return exact and (bool(ties) or self.options.objective == "cost") and store.has_free_flows
 
     def _rescue(
         self, store: Subproblems, state: State, failure: Solution, ties: Ties, deadline: float
@@ -157,34 +182,65 @@ class Solver:
         """The conventions allow more than the model does, so its having no point proves nothing."""
         system, tripped, shut = store.system, [], {}
         if system.grid.buses:
-            tripped = Rescue(system, self._procedure(store, "power"), deadline).trips(state)
+            tripped = Rescue(store, self._procedure(store, "power"), deadline).trips(state)
         if system.gas.junctions:
-            shut = Rescue(system, self._procedure(store, "gas"), deadline).shut_ins(state)
-        if not tripped and not shut and system.gas.plants:  # an island whose plants can get no fuel
-            tripped = Rescue(system, self._procedure(store, "joint"), deadline).trips(state)
+            shut = Rescue(store, self._procedure(store, "gas"), deadline).shut_ins(state)
+        # An island whose plants can get no fuel, or one in which a user's equations allow no point.
+        if not tripped and not shut and (system.gas.plants or store.has_own_equations):
+            tripped = Rescue(store, self._procedure(store, "joint"), deadline).trips(state)
         if not tripped and not shut:
             return store, failure.but(bound=-math.inf)
         store = self._store(closable=system.closable or bool(shut))
-        procedure, indicators = self._procedure(store, "joint"), store.system.indicators
-        values = indicators.values(without(state, tripped)) | shut
+        procedure = self._procedure(store, "joint")
+        values = store.values(without(state, tripped)) | shut
         found = procedure.solve(values, ties, deadline)
         if shut and isinstance(procedure, Direct) and procedure.sub.solver == "ipopt":
             found = with_shut_ins_of(Exact(store), procedure, found, values, ties, deadline)
-        floor = sum(sub.instance(indicators.values(state) | shut).floor() for sub in procedure.main[:1])
+        floor = sum(sub.instance(store.values(state) | shut).floor() for sub in procedure.main[:1])
         return store, rescued(found, tripped, bool(shut), floor)
 
 
+def _without_noise(result: Result, store: Subproblems, found: Solution) -> Result:
+    """Where nothing is shed, what is left of the objective is the solver's noise."""
+    if store.curtails and result.shed_mw == 0:
+        result.objective = result.bound = 0.0
+        result.status = status(found.but(objective=0.0, bound=0.0), store.settings)
+    return result
+
+
 class SweepSolver(Solver):
-    """For an assessment, in which every state needs an answer: the user's own model is rescued too."""
+    """For an assessment, in which every state needs an answer.
+
+    A user's model is treated as a case is: it is read once, may have leaks, and is rescued.
+    """
+
+    def __init__(self, net: Network | str | Path | pyo.Block, **options: Unpack[AnyOptions]) -> None:
+        self._edited = Edited(net) if is_model(net) else None
+        if self._edited:
+            self._own = None
+            self._prepare(only_copy(net, "an assessment").system.net, model_options(net, options))
+        else:
+            super().__init__(net, **options)
+
+    def _make_store(self, closable: bool) -> Subproblems:
+        if self._edited:
+            return EditedSubproblems(self._edited, self.options, closable)
+        return super()._make_store(closable)
+
+    @cached_property
+    def _plain(self) -> Subproblems:
+        """Without any edits."""
+        return super()._make_store(closable=False) if self._edited else self._store(closable=False)
+
+    def _subproblems(self) -> list[Subproblem]:
+        plain = vars(self).get("_plain") if self._edited else None
+        return [*super()._subproblems(), *(plain.made.values() if plain else ())]
 
     def hints(self, state: State) -> np.ndarray:
         """For each outage, a guess at the MW that its repair would save, whatever the formulation."""
-        store = self._store(closable=False)
-        sub = store.view(power="dc").get()
-        solved = sub.solve(
-            sub.instance(store.system.indicators.values(tuple(o for o in state if not o.leak_m)))
-        )
-        return repair_hints(store.system, solved, state)
+        sub = self._plain.view(power="dc").get()
+        solved = sub.solve(sub.instance(self._plain.values(tuple(o for o in state if not o.leak_m))))
+        return repair_hints(self._plain.system, solved, state)
 
     @cached_property
     def searches_globally(self) -> bool:
@@ -193,20 +249,9 @@ class SweepSolver(Solver):
             return True
         if self.options.policy != "optimal" or self.options.scheme != "joint":
             return False
-        main = [self._own.sub] if self._own else self._procedure(self._store(closable=False), "joint").main
-        return all(sub.solver != "ipopt" for sub in main)
-
-    def _solve_own(self, own: OwnModel, out: Out, deadline: float) -> Solution:
-        instance = own.instance(out)
-        found, built = own.optimise(instance, deadline, many=True), own.copies[""]
-        if found.ok or not built.system.grid.buses:
-            return found
-        store, state = self._store(closable=False), tuple(o for o in built.state if not o.leak_m)
-        tripped = Rescue(store.system, self._procedure(store, "power"), deadline).trips(state)
-        if not tripped:
-            return found
-        again = own.optimise(own.instance(without(built.state, tripped)), deadline)
-        return rescued(again, tripped, False, instance.floor())
+        return all(
+            sub.solver != "ipopt" for sub in self._procedure(self._store(closable=False), "joint").main
+        )
 
 
 def solve(net: Network | str | Path | pyo.Block, out: Out = None, **options: Unpack[AnyOptions]) -> Result:

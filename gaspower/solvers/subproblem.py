@@ -2,65 +2,72 @@
 
 import math
 from collections import deque
+from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
 
-from gaspower.models.indicators import Values
-from gaspower.solvers.backends import choice
-from gaspower.solvers.backends.base import NO_LIMITS, Backend, Limits
-from gaspower.solvers.compiled.instance import Instance, Solution
-from gaspower.solvers.compiled.presolve import presolve, with_integers
-from gaspower.solvers.compiled.program import Program
-from gaspower.solvers.compiled.projection import project
+from gaspower.engine.backends import choice
+from gaspower.engine.backends.base import NO_LIMITS, Backend, Limits
+from gaspower.engine.compiled.instance import Instance, Solution
+from gaspower.engine.compiled.presolve import presolve, with_integers
+from gaspower.engine.compiled.program import Program
+from gaspower.engine.compiled.projection import project
+from gaspower.engine.point import Handle, Point, Values, within
+from gaspower.engine.proof import FEASIBLE
+from gaspower.engine.settings import Settings
+from gaspower.formulations.handles import GAS, POWER
 from gaspower.solvers.local_search import LocalSearch
-from gaspower.solvers.proof import FEASIBLE
-from gaspower.solvers.settings import Settings
 
 #: The nodes that SCIP may take to confirm that a model has no point.
 _CONFIRMING_NODES = 1000
+#: The nodes of a relaxation of many copies, of which only a bound and a start are wanted.
+_BOUNDING_NODES = 200
 #: Below so many variables, mapping each state to an exact reduction takes longer than it saves.
 LARGE = 3000
+_LINEAR = ("LP", "MILP")
 
 
 class Subproblem:
     """The solver named `wanted` is used if it takes the model's class; a `local` one needs a local solver.
 
-    A `private` subproblem works on a copy wherever it would change the model.
+    `compile` takes the arguments `private` and `keep_sos` of `Program`. A `private` subproblem works on a copy
+    wherever it would change the model. One that `rounds` gives a nonlinear model with integer variables to
+    Ipopt, in place of SCIP. A `linked` one holds many copies of the network, so it spares the dearer steps.
     """
 
     def __init__(
         self,
-        model: pyo.Block,
+        compile: Callable[..., Program],
         settings: Settings,
         wanted: str | None,
+        *,
         local: bool = False,
         private: bool = False,
+        rounds: bool = False,
+        linked: bool = False,
     ) -> None:
-        program = Program(model, private=private and wanted not in (None, *choice.BUILT_IN))
+        program = compile(private=private and wanted not in (None, *choice.BUILT_IN))
         self.named = wanted is not None and program.kind in choice.classes(wanted)
         self.named = self.named and (not local or choice.is_local(str(wanted)))
+        local = local or (rounds and program.kind not in _LINEAR)
         self.solver = str(wanted) if self.named else "ipopt" if local else choice.default_solver(program)
         if program.sos and not choice.takes_sos(self.solver, program.kind):
-            program = Program(model, keep_sos=False)
+            program = compile(keep_sos=False)
         self.program, self.settings, self._own_settings = program, settings, replace(settings, options={})
-        built = program.parts.copies.get("")
-        self.system = built.system if built else None
+        self.linked = linked
+        #: In a linked model, the last point that was found. The next search starts there.
+        self.last: np.ndarray | None = None
         self.backend: Backend
-        if (
-            self.system
-            and not (private or self.named or settings.wants_duals)
-            and program.kind == "LP"
-            and program.n >= LARGE
-        ):
-            from gaspower.solvers.backends.reduced import ReducedBackend
+        reducible = "" in program.annotations and not (private or self.named or settings.wants_duals)
+        if reducible and program.kind == "LP" and program.n >= LARGE:
+            from gaspower.engine.backends.reduced import ReducedBackend, Structure
 
-            self.backend = ReducedBackend(
-                program, self._own_settings, self.instance(self.system.indicators.values(()))
-            )
+            structure = Structure((POWER.shed, GAS.shed), POWER.angle, POWER.reference_of)
+            self.backend = ReducedBackend(program, self._own_settings, self._intact_instance(), structure)
         else:
             self.backend = choice.make_backend(
                 self.solver, program, settings if self.named else self._own_settings
@@ -71,22 +78,42 @@ class Subproblem:
         # The binaries of a MILP solution that lost nothing avoidable often do as well in the next state.
         self._recent: deque[Solution] = deque(maxlen=8)
 
+    @classmethod
+    def of(cls, model: pyo.Block, settings: Settings, wanted: str | None = None, **how: bool) -> "Subproblem":
+        return cls(partial(Program, model), settings, wanted, **how)
+
     def helper(self, name: str) -> Any:
         """A built-in solver on the same model, for the work that the chosen one cannot do."""
         if name not in self._helpers:
             self._helpers[name] = choice.make_backend(name, self.program, self._own_settings)
         return self._helpers[name]
 
+    def has(self, handle: Handle) -> bool:
+        """Whether any copy of the network has this variable."""
+        return any(within(prefix, handle) in self.program.columns for prefix in self.program.annotations)
+
     def describe(self) -> dict[str, Any]:
         program = self.program
         sizes = {"variables": program.n, "integers": int(program.integer.sum()), "constraints": program.m}
-        reactive = any(name.endswith("power.q_gen") for name in program.columns)
-        return {"solver": self.solver, "model_class": program.kind, **sizes, "reactive": reactive}
+        return {
+            "solver": self.solver,
+            "model_class": program.kind,
+            **sizes,
+            "reactive": self.has(POWER.q_gen),
+        }
 
     def reset(self) -> None:
         self._recent.clear()
+        self.last = None
         for backend in (self.backend, *self._helpers.values()):
             backend.reset()
+
+    def start_from(self, guess: Point) -> None:
+        """Let every copy of the network start from the same point."""
+        program = self.program
+        own = program.annotations.items()
+        values = {within(prefix, h): guess[h] for prefix, built in own for h in built.pieces if h in guess}
+        program.initial = program.vector(values)
 
     def instance(self, values: Values) -> Instance:
         return Instance.of(self.program, values)
@@ -94,8 +121,7 @@ class Subproblem:
     def search(self, instance: Instance, deadline: float, target: float, quick: bool = False) -> LocalSearch:
         named = self.backend if self.solver == "ipopt" else None
         local: Any = self.helper("sqp") if quick else named or self.helper("ipopt")
-        gas = self.system.gas if self.system else None
-        return LocalSearch(local, self.helper("sqp"), gas, instance, deadline, target)
+        return LocalSearch(local, self.helper("sqp"), instance, deadline, target, self.linked)
 
     def solve(
         self, instance: Instance, start: np.ndarray | None = None, limits: Limits = NO_LIMITS
@@ -117,6 +143,13 @@ class Subproblem:
             return self._polished(found, limits.deadline)
         return found
 
+    def bounding(self, instance: Instance, start: np.ndarray | None, deadline: float) -> Solution:
+        """A short search, or for Ipopt none at all: its point may have fractional integer variables."""
+        if self.solver != "ipopt":
+            return self.solve(instance, None, Limits(deadline, nodes=_BOUNDING_NODES))
+        start = self.program.initial if start is None else start
+        return self.helper("ipopt").solve(instance, start, Limits(deadline), thorough=False)
+
     def _solve_other(self, instance: Instance, start: np.ndarray | None, limits: Limits) -> Solution:
         reuses, closed = self.program.kind == "MILP" and not self.named, self.settings.closed
         for earlier in self._recent if reuses else ():
@@ -133,7 +166,7 @@ class Subproblem:
     def continuous(self, instance: Instance, x: np.ndarray, deadline: float = math.inf) -> Solution:
         """The best point with the choices of `x`. Its duals hold for those, and its bound for no others."""
         fixed = instance.with_choices_of(x)
-        if self.program.kind in ("LP", "MILP"):
+        if self.program.kind in _LINEAR:
             return self.helper("highs-lp").solve(fixed, None, Limits(deadline))
         return self.helper("ipopt").solve(fixed, x, Limits(deadline))
 
@@ -158,9 +191,13 @@ class Subproblem:
             proof = self.helper("scip").solve(instance, None, Limits(deadline, nodes=_CONFIRMING_NODES))
         return failure.but(bound=math.inf, stuck=True) if proof.infeasible else failure
 
+    def _intact_instance(self) -> Instance:
+        built = self.program.annotations.get("")
+        return self.instance(built.system.indicators.values(()) if built else {})
+
     @cached_property
     def intact(self) -> Solution:
-        return self.solve(self.instance(self.system.indicators.values(()) if self.system else {}))
+        return self.solve(self._intact_instance())
 
     def solve_near_intact(self, instance: Instance, deadline: float) -> Solution:
         """As `solve`, but first try to prove that no more is lost than what is cut off.

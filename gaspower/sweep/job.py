@@ -5,16 +5,25 @@ import hashlib
 import json
 import pickle
 import sys
+from collections.abc import Mapping
 from contextlib import ExitStack
 from functools import partial
 from typing import Any
 
 import cloudpickle
 
+from gaspower.data.io import is_model
 from gaspower.data.network import Network
+from gaspower.data.schema import OWN_KINDS
 from gaspower.errors import InputError
 from gaspower.formulations.options import Options
-from gaspower.formulations.registry import is_built_in, lookup, register_formulation
+from gaspower.formulations.registry import (
+    GAS_PROCEDURES,
+    Formulation,
+    is_built_in,
+    lookup,
+    register_formulation,
+)
 from gaspower.sweep.processes import Job
 from gaspower.version import __version__
 
@@ -22,63 +31,120 @@ HANG_SECONDS = 300.0  # without a time limit
 GRACE_SECONDS = 10.0  # beyond twice the time limit
 
 
-def _make_solver(net: Any, options: dict[str, Any], formulations: list[bytes]) -> Any:
+def make_solver(source: Any, options: Mapping[str, Any]) -> Any:
+    """For the states of a network, or of a model of one period or many."""
     from gaspower.solvers.solver import SweepSolver
 
+    if is_model(source):
+        from gaspower.problems.schedule.states import DaySolver, is_day
+
+        options = {name: options[name] for name in ("solver", "solver_options", "time_limit", "gap")}
+        if is_day(source):
+            return DaySolver(source, options)
+    return SweepSolver(source, **options)
+
+
+def _solver_from_bytes(
+    source: bytes, options: dict[str, Any], formulations: list[bytes], parts: list[bytes]
+) -> Any:
+    """The user's code comes first, since a network with their tables cannot be read without it."""
     for own in map(pickle.loads, formulations):
-        register_formulation(own.carrier, own.name, kind=own.kind, convex=own.convex)(own.build)
-    return SweepSolver(pickle.loads(net) if isinstance(net, bytes) else net, **options)
+        register_formulation(own.carrier, own.name, kind=own.kind, convex=own.convex, law=own.law)(own.build)
+    for part in map(pickle.loads, parts):
+        from gaspower.parts.part import register_part
+
+        register_part(part)
+    return make_solver(pickle.loads(source), options)
 
 
-def _own_formulations(options: Options) -> list[bytes]:
-    """The user's formulations that `options` names, with their code, since a worker may not import them."""
-    packed = []
-    for carrier, name in (("power", options.power), ("gas", options.gas)):
-        if is_built_in(carrier, name):
-            continue
-        formulation = lookup(carrier, name)
-        home = getattr(formulation.build, "__module__", "")
-        if home.startswith("gaspower."):
-            continue
-        with ExitStack() as undo:
-            if home in sys.modules and home not in cloudpickle.list_registry_pickle_by_value():
-                cloudpickle.register_pickle_by_value(sys.modules[home])
-                undo.callback(cloudpickle.unregister_pickle_by_value, sys.modules[home])
-            try:
-                packed.append(cloudpickle.dumps(formulation))
-            except (TypeError, pickle.PicklingError) as error:
-                raise InputError(
-                    f"the formulation {name!r} cannot be sent to a solver process: {error}. "
-                    "Make that object inside the function."
-                ) from None
-    return packed
+def _own_formulations(options: Options) -> list[Formulation]:
+    named = (("power", options.power), ("gas", options.gas))
+    found = [lookup(carrier, name) for carrier, name in named if not is_built_in(carrier, name)]
+    return [own for own in found if not getattr(own.build, "__module__", "").startswith("gaspower.")]
 
 
-def _packed(model: Any) -> tuple[Any, bytes]:
-    """The user's model as bytes, and what identifies its equations whatever state it was left in."""
-    from gaspower.models.built import copies
-    from gaspower.solvers.compiled.program import Program
+def _own_parts(net: Network) -> list[type]:
+    kinds = [kind for kind in OWN_KINDS if len(net.table(kind))]
+    if not kinds:
+        return []
+    from gaspower.parts.part import PARTS
 
+    return [type(PARTS[kind]) for kind in kinds]
+
+
+def _with_code(item: Any, code: Any, what: str) -> bytes:
+    """`item` with the source of the module that defines `code`, since a worker may not be able to import it."""
+    home = getattr(code, "__module__", "")
+    with ExitStack() as undo:
+        if home in sys.modules and home not in cloudpickle.list_registry_pickle_by_value():
+            cloudpickle.register_pickle_by_value(sys.modules[home])
+            undo.callback(cloudpickle.unregister_pickle_by_value, sys.modules[home])
+        return _packed(item, what, ". Make that object inside the function.")
+
+
+def _packed(item: Any, what: str, hint: str = "") -> bytes:
     try:
-        packed = cloudpickle.dumps(model)
+        return cloudpickle.dumps(item)
     except (TypeError, pickle.PicklingError) as error:
-        raise InputError(f"the model cannot be sent to a solver process: {error}") from None
-    copies(intact := pickle.loads(packed))[""].put((), keep_edits=True)
-    return packed, Program(intact).digest()
+        raise InputError(f"{what} cannot be sent to a solver process: {error}{hint}") from None
+
+
+def _equations_of_case(net: Network, options: Options) -> bytes:
+    """What identifies the equations that a user's code writes. Its text would miss whatever that code calls."""
+    from gaspower.engine.compiled.recording import Recording
+    from gaspower.models.assembly import assemble
+    from gaspower.models.system import System
+
+    gas, found = "transport" if options.gas in GAS_PROCEDURES else options.gas, []
+    for closable in dict.fromkeys([False, net.has_gas]):
+        system = System(net, options, closable)
+        found += [
+            Recording(assemble(system, options.power, gas)).digest(),
+            repr(system.terminals.connections).encode(),
+        ]
+    return b"".join(found)
+
+
+def _equations_of_model(packed: bytes) -> bytes:
+    """The same for a model, whatever state it was left in."""
+    from gaspower.engine.compiled.recording import Recording
+    from gaspower.models.built import copies
+
+    for built in copies(intact := pickle.loads(packed)).values():
+        built.put((), keep_edits=True)
+    return Recording(intact).digest()
+
+
+def edited_or_none(source: Any) -> Any:
+    """The model, if `source` is one that says more than its case."""
+    if not is_model(source):
+        return None
+    from gaspower.models.edited import Edited
+
+    edited = Edited(source)
+    return None if edited.is_as_built and not edited.frames else source
 
 
 def make_job(net: Network, options: Options, model: Any = None) -> Job:
     """The key covers all that decides an answer: version, network, options, and the user's equations."""
-    given, own = dataclasses.asdict(options), _own_formulations(options)
-    identity = json.dumps([__version__, net.fingerprint(), given], sort_keys=True, default=repr)
-    source, digest = (net, b"") if model is None else _packed(model)
+    given, formulations, parts = dataclasses.asdict(options), _own_formulations(options), _own_parts(net)
+    claimed = [(own.kind, own.convex, own.law) for own in formulations]
+    identity = [
+        json.dumps([__version__, net.fingerprint(), given, *claimed], sort_keys=True, default=repr).encode()
+    ]
+    code = [_with_code(own, own.build, f"the formulation {own.name!r}") for own in formulations]
+    classes = [_with_code(part, part, f"the part {part.__name__}") for part in parts]
+    source = _packed(net if model is None else model, "the model")
+    if formulations or parts:
+        identity.append(_equations_of_case(net, options))
     if model is not None:
-        given = {name: given[name] for name in ("solver", "solver_options", "time_limit", "gap")}
-    key = hashlib.sha256(b"".join([identity.encode(), *own, digest])).hexdigest()
+        identity.append(_equations_of_model(source))
+    key = hashlib.sha256(b"".join(identity)).hexdigest()
     timeout = HANG_SECONDS if options.time_limit is None else 2 * options.time_limit + GRACE_SECONDS
     # A solver builds some of its models when a state first needs them, outside the time limit.
     timeout += round(min(1000 * rough_seconds(net, options), HANG_SECONDS))
-    return Job(key, cloudpickle.dumps(partial(_make_solver, source, given, own)), timeout)
+    recipe = cloudpickle.dumps(partial(_solver_from_bytes, source, given, code, classes))
+    return Job(key, recipe, timeout, is_model=model is not None)
 
 
 def rough_seconds(net: Network, options: Options) -> float:

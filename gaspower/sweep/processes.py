@@ -31,6 +31,7 @@ class Job(NamedTuple):
     timeout: float  # seconds after which a state counts as hung
     version: str = __version__
     mode: str = ""  # as for `solve_states`
+    is_model: bool = False  # the user's own, which may hold more than its network says
 
 
 class _Process:

@@ -7,12 +7,12 @@ from hypothesis import strategies as st
 
 import gaspower as gp
 from gaspower.data.state import Outage
+from gaspower.hazards.damage.distributions import ScenarioDamage
 from gaspower.resilience.assess import open_sweep
 from gaspower.resilience.estimators import enumeration, hybrid, sampling, selection
 from gaspower.resilience.estimators.choice import Effort, steps
 from gaspower.resilience.estimators.states import Shed
 from gaspower.seismic import Damage, Hazard
-from gaspower.seismic.damage.distributions import ScenarioDamage
 
 pytestmark = pytest.mark.usefixtures("fake")
 

@@ -11,7 +11,7 @@ import pytest
 
 import gaspower as gp
 from gaspower import Ipopt
-from gaspower.solvers.backends import pyomo as backend
+from gaspower.engine.backends import pyomo as backend
 from gaspower.testing.trials import gas_network, power_network
 
 OUT = "pipe:9,gen:23,gen:24"

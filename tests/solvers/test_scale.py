@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from random_networks import random_gas
 
 import gaspower as gp
+from gaspower.engine.backends.reduced import ReducedBackend
 from gaspower.solvers import subproblem
-from gaspower.solvers.backends.reduced import ReducedBackend
 from gaspower.solvers.procedures import exact
 from gaspower.sweep.worker import solve_states
 
@@ -112,7 +112,7 @@ def test_equal_shares_are_what_the_quadratic_programme_gives(seed):
         out = [c + rng.choice(["", "=0.6"]) for c in net.components if rng.random() < chance[c]]
         quick = solver.solve(out)
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr("gaspower.solvers.backends.highs.equal_shares", lambda *_: None)
+            patch.setattr("gaspower.engine.backends.highs.equal_shares", lambda *_: None)
             assert quick.load_shed_mw == pytest.approx(solver.solve(out).load_shed_mw, abs=5e-3)
 
 

@@ -13,11 +13,11 @@ from pyomo.opt import SolverResults, SolverStatus, TerminationCondition
 
 from gaspower.analysis.diagnose import names
 from gaspower.analysis.diagnose.flat import flatten
-from gaspower.solvers.backends.base import Limits
-from gaspower.solvers.backends.choice import make_backend
-from gaspower.solvers.compiled.instance import Instance, Solution
-from gaspower.solvers.compiled.program import Program
-from gaspower.solvers.settings import Settings
+from gaspower.engine.backends.base import Limits
+from gaspower.engine.backends.choice import make_backend
+from gaspower.engine.compiled.instance import Instance, Solution
+from gaspower.engine.compiled.program import Program
+from gaspower.engine.settings import Settings
 
 #: In the model's units, which are about 1.
 _NO_SLACK = 1e-6

@@ -5,7 +5,7 @@ import pyomo.environ as pyo
 from pyomo.core.expr import RangedExpression, replace_expressions
 from pyomo.repn import generate_standard_repn
 
-from gaspower.solvers.compiled.instance import Instance
+from gaspower.engine.compiled.instance import Instance
 
 
 def flatten(instance: Instance, x: np.ndarray, fix: bool = True) -> pyo.ConcreteModel:

@@ -3,8 +3,10 @@
 import math
 from typing import Any, NamedTuple
 
+from gaspower.data.schema import TABLES
+from gaspower.engine.compiled.program import Program
+from gaspower.formulations.handles import GAS, POWER
 from gaspower.models.system import System
-from gaspower.solvers.compiled.program import Program
 
 #: The kind of component that indexes a variable or constraint, by the first word in its name that is known.
 _KINDS = {
@@ -17,15 +19,13 @@ _KINDS = {
     "plant": "fuel heat_rate burning output_needs_flame",
 }
 _KIND_OF = {name: kind for kind, names in _KINDS.items() for name in names.split()}
-_SETS = {"BUSES": "bus", "BRANCHES": "branch", "GENS": "gen", "JUNCTIONS": "junction"}
-_SETS |= {"SUPPLIES": "supply", "DEMANDS": "demand", "PLANTS": "plant", "DC_LINES": "dc_line"}
 _PHRASES = {
-    "power.p_balance": "active power balance",
-    "power.q_balance": "reactive power balance",
+    POWER.p_balance: "active power balance",
+    POWER.q_balance: "reactive power balance",
     "power.ohms_law": "DC flow law",
     "power.thermal_limit": "rating",
     "power.angle_limit": "angle limit",
-    "gas.balance": "gas balance",
+    GAS.balance: "gas balance",
     "gas.weymouth": "Weymouth law",
     "gas.pressure_difference": "pressure difference",
     "gas.gap": "change of pressure",
@@ -36,19 +36,15 @@ _PHRASES = {
 _LAWS = {
     "bus": ("power balance", "voltage limits"),
     "branch": ("branch flows", "branch ratings", "angle limits"),
-    "gen": ("generator limits", "reactive limits"),
-    "dc_line": ("DC line limits",),
     "junction": ("gas balance", "pressure limits"),
     "arc": ("pipe and device laws", "flow limits"),
-    "supply": ("supply limits",),
-    "plant": ("heat rates",),
 }
 
 
 def _standard(program: Program, item: Any) -> tuple[str, str, System] | None:
     """For a part of a built model: the prefix of its copy, its name there, and its system."""
-    for prefix, built in program.parts.copies.items():
-        for name, part in built.parts.items():
+    for prefix, built in program.annotations.items():
+        for name, part in built.pieces.items():
             if part is item.parent_component():
                 return prefix, name, built.system
     return None
@@ -61,9 +57,10 @@ def describe(program: Program, item: Any) -> tuple[str, str]:
     (prefix, whole_name, system), index = standard, item.index()
     name = whole_name.removesuffix("_low").removesuffix("_high")
     first = str(index[0] if isinstance(index, tuple) else index).removesuffix(":reverse")
-    kind = "demand" if name in ("gas.shed", "gas.shut_in") else _KIND_OF.get(name.partition(".")[2])
+    kind = "demand" if name in (GAS.shed, "gas.shut_in") else _KIND_OF.get(name.partition(".")[2])
     if index is not None:
-        kind = kind or _SETS.get(next(iter(item.parent_component().index_set().subsets())).local_name)
+        members = next(iter(item.parent_component().index_set().subsets())).local_name
+        kind = kind or next((kind for kind, table in TABLES.items() if table.name.upper() == members), None)
     if kind is None and first not in system.components:
         return "", item.name
     return prefix + (f"{kind}:{first}" if kind else first), _PHRASES.get(name, whole_name)
@@ -72,13 +69,11 @@ def describe(program: Program, item: Any) -> tuple[str, str]:
 def subjects(system: System, law: str, count: int) -> list[str]:
     """The component behind each of a law's `count` violations, or empty names where that is not known."""
     grid, gas = system.grid, system.gas
-    tables: dict[str, Any] = {"bus": grid.buses, "branch": grid.branches, "gen": grid.gens, "arc": gas.arcs}
-    tables |= {
-        "junction": gas.junctions,
-        "supply": gas.supplies,
-        "plant": gas.plants,
-        "dc_line": grid.dc_lines,
-    }
+    tables: dict[str, Any] = {"bus": grid.buses, "branch": grid.branches, "arc": gas.arcs}
+    tables["junction"] = gas.junctions
+    for part in system.equipment:
+        if law in part.laws and len(part.components) == count:
+            return list(part.components)
     for kind, laws in _LAWS.items():
         if law in laws and len(tables[kind]) == count:
             return [i if kind == "arc" else f"{kind}:{i}" for i in tables[kind]]
@@ -108,21 +103,21 @@ def limit(program: Program, variable: Any) -> Limit | None:
     (_, name, system), i = standard, variable.index()
     mva, gas = system.grid.base_mva, system.gas
     flow = (gas.properties.flow_unit, gas.flow_base)
-    if name == "power.shed":
+    if name == POWER.shed:
         return Limit("", "load to serve", "MW", -system.grid.buses[i].p_demand * mva, ceiling=1)
-    if name == "gas.shed":
+    if name == GAS.shed:
         return Limit("", "load to serve", flow[0], -gas.demands[i].flow * flow[1], ceiling=1)
-    if name == "gas.flow":
+    if name == GAS.flow:
         return Limit("reverse flow limit", "flow limit", *flow)
     return {
-        "power.p_gen": Limit("least output", "capacity", "MW", mva),
-        "power.q_gen": Limit("least reactive output", "greatest reactive output", "Mvar", mva),
-        "power.p_from": Limit("reverse rating", "rating", "MW", mva),
+        POWER.p_gen: Limit("least output", "capacity", "MW", mva),
+        POWER.q_gen: Limit("least reactive output", "greatest reactive output", "Mvar", mva),
+        POWER.p_from: Limit("reverse rating", "rating", "MW", mva),
         "power.dc_flow": Limit("least flow", "capacity", "MW", mva),
-        "power.voltage": Limit("least voltage", "greatest voltage", "pu", 1),
-        "power.v_squared": Limit("least voltage", "greatest voltage", "pu", 1, True),
-        "gas.supply": Limit("least injection", "capacity", *flow),
-        "gas.pi": Limit(
+        POWER.voltage: Limit("least voltage", "greatest voltage", "pu", 1),
+        POWER.v_squared: Limit("least voltage", "greatest voltage", "pu", 1, True),
+        GAS.supply: Limit("least injection", "capacity", *flow),
+        GAS.pi: Limit(
             "least pressure",
             "greatest pressure",
             gas.properties.pressure_unit,

@@ -19,22 +19,24 @@ from gaspower.analysis.diagnose.flat import flatten
 from gaspower.data.io import is_model
 from gaspower.data.network import Network
 from gaspower.data.state import StateLike, parse_state
+from gaspower.engine.backends.base import Limits
+from gaspower.engine.backends.pyomo import import_idaes, silenced
+from gaspower.engine.compiled.instance import Instance
+from gaspower.engine.compiled.program import Program
+from gaspower.engine.point import Within
+from gaspower.engine.proof import status
 from gaspower.errors import InputError
+from gaspower.formulations.handles import GAS
 from gaspower.formulations.options import AnyOptions
 from gaspower.formulations.registry import GAS_PROCEDURES
-from gaspower.models.arrays import column
-from gaspower.models.point import Within
-from gaspower.models.problem import joint_problem
+from gaspower.models.assembly import assemble
 from gaspower.models.system import System
-from gaspower.solvers.backends.base import Limits
-from gaspower.solvers.backends.pyomo import import_idaes, silenced
-from gaspower.solvers.compiled.instance import Instance
-from gaspower.solvers.compiled.program import Program
-from gaspower.solvers.own_model import OwnModel
+from gaspower.parts.arrays import column
+from gaspower.solvers.loading import with_directions
+from gaspower.solvers.own_model import OwnModel, model_options
 from gaspower.solvers.procedures.base import Subproblems
 from gaspower.solvers.procedures.choice import make_procedure
 from gaspower.solvers.procedures.infeasibility import prove_infeasible
-from gaspower.solvers.proof import status
 from gaspower.solvers.solver import Solver
 
 _VIOLATED = 1e-5
@@ -59,11 +61,11 @@ def diagnose(
     import_idaes("diagnose")
     notes: list[str] = []
     if is_model(net):
-        own = OwnModel(net, options)
-        seconds, settings, store = own.options.time_limit or math.inf, own.settings, None
-        answer = own.optimise(own.instance(out), perf_counter() + seconds)
-        systems = {prefix: built.system for prefix, built in own.copies.items()}
-        instance = Instance.of(Program(net, keep_sos=False), answer.instance.values)
+        own = OwnModel(net, model_options(net, options))
+        seconds, settings, store = own.options.time_limit or math.inf, own.store.settings, None
+        answer = own.procedure.solve(values := own.values(out), {}, perf_counter() + seconds)
+        systems = own.store.systems
+        instance = Instance.of(Program(net, keep_sos=False, remake=own.edited.as_it_stands()), values)
     else:
         solver = Solver(net, **options)
         if solver.options.policy != "optimal":
@@ -78,12 +80,10 @@ def diagnose(
         if not answer.ok and not answer.infeasible:
             answer = prove_infeasible(store, state, answer, deadline)
         gas = "nlp" if system.options.gas in GAS_PROCEDURES else system.options.gas
-        instance = Instance.of(
-            Program(joint_problem(system, system.options.power, gas), keep_sos=False), values
-        )
+        instance = Instance.of(Program(assemble(system, system.options.power, gas), keep_sos=False), values)
     program = instance.program
     x = np.clip(program.initial, *instance.bounds()[:2])
-    x = program.with_windows(program.vector(answer, x)) if answer.ok else x
+    x = program.with_windows(program.vector(with_directions(systems, answer), x)) if answer.ok else x
     flat = flatten(instance, x)
     notes += [answer.message] if answer.message else []
     if answer.stuck and not answer.infeasible:
@@ -114,13 +114,13 @@ def _simplest_failure(store: Subproblems, whole: Instance, seconds: float, notes
     if not sub.solve(bare, None, Limits(perf_counter() + seconds)).ok:
         notes.append("There is no solution even without gas pressures, so what follows leaves them out.")
         return bare
-    return _with_rated_flows(store.system, whole) if "gas.pi" in whole.program.columns else whole
+    return _with_rated_flows(store.system, whole) if GAS.pi in whole.program.columns else whole
 
 
 def _with_rated_flows(system: System, instance: Instance) -> Instance:
-    rated, flows = instance.copy(), instance.program.columns["gas.flow"]
+    rated, flows = instance.copy(), instance.program.columns[GAS.flow]
     limits = column(system.gas.arcs, "rated").reshape(-1, 2).T
-    rated.lower[flows], rated.upper[flows] = np.where(instance.values["gas.arc_on"] > 0, limits, 0)
+    rated.lower[flows], rated.upper[flows] = np.where(instance.values[GAS.arc_on] > 0, limits, 0)
     return rated
 
 

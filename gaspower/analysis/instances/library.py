@@ -15,10 +15,10 @@ from gaspower.analysis.instances.files import value_of
 from gaspower.analysis.instances.recipes import SIZES, Recipe, best_known, recipes
 from gaspower.data.output import atomic_write, json_text
 from gaspower.data.text import read_bytes, read_json, read_text
+from gaspower.engine.proof import FEASIBLE
 from gaspower.errors import InputError, unknown
+from gaspower.problems.build import build
 from gaspower.solvers.export import written
-from gaspower.solvers.periods.schedule import build
-from gaspower.solvers.proof import FEASIBLE
 from gaspower.version import __version__
 
 FORMAT, MANIFEST = 1, "manifest.json"
@@ -72,8 +72,8 @@ def write_instances(
 
 def _write(recipe: Recipe, folder: Path, form: str | None) -> dict[str, Any]:
     model = build(**recipe.arguments)
-    own, found = best_known(recipe, model)
-    program, gas, power = own.program, recipe.arguments["gas"], recipe.arguments["power"]
+    found = best_known(recipe, model)
+    program, gas, power = found.instance.program, recipe.arguments["gas"], recipe.arguments["power"]
     if not found.ok:
         raise RuntimeError(f"no point was found for {recipe.name}")
     kind = {"nlp": "NLP", "minlp": "MINLP"}.get(gas, program.kind)

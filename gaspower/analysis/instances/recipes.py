@@ -6,13 +6,16 @@ from typing import Any, NamedTuple
 
 import pyomo.core as pyo
 
-from gaspower.models.arrays import positions
-from gaspower.solvers.backends.base import Limits
-from gaspower.solvers.compiled.instance import Solution
-from gaspower.solvers.compiled.presolve import with_integers
-from gaspower.solvers.periods.compiled import Periods
-from gaspower.solvers.periods.schedule import build
-from gaspower.solvers.settings import Settings
+from gaspower.engine.backends.base import Limits
+from gaspower.engine.compiled.instance import Instance, Solution
+from gaspower.engine.compiled.presolve import with_integers
+from gaspower.engine.point import Values, within
+from gaspower.engine.settings import Settings
+from gaspower.models.built import copies
+from gaspower.models.problem import frames
+from gaspower.problems.build import build
+from gaspower.solvers.loading import with_directions
+from gaspower.solvers.subproblem import Subproblem
 
 SIZES = ("small", "medium", "large")
 #: By case: its size, and a state in which pressure or voltage matters.
@@ -50,44 +53,50 @@ def recipes() -> Iterator[Recipe]:
             yield Recipe(f"{stem}_{power}_{gas}", size, arguments | {"power": power, "gas": gas})
 
 
-def best_known(recipe: Recipe, model: pyo.Block) -> tuple[Periods, Solution]:
+def best_known(recipe: Recipe, model: pyo.Block) -> Solution:
     """Only work is limited, never time, so the answer can be repeated."""
-    own, given = Periods(model, _SETTINGS), recipe.arguments
-    instance, kind = own.instance(), own.program.kind
+    given = recipe.arguments
 
-    def other(**changes: Any) -> Periods:
-        return Periods(build(**given | changes), _SETTINGS)
+    def other(**changes: Any) -> tuple[Subproblem, Instance]:
+        return _compiled(build(**given | changes))
 
-    def locally(periods: Periods) -> Solution:
-        return periods.local(periods.instance(), periods.program.initial, {}, math.inf)
-
-    if kind in ("LP", "MILP"):
-        found = own.sub.solve(instance, None, Limits(nodes=20 * _NODES))
-        return own, _polished(own, found).but(bound=found.bound) if found.ok else found
-    found = locally(own if given["gas"] == "nlp" else other(gas="nlp"))
+    own, instance = _compiled(model)
+    if own.program.kind in ("LP", "MILP"):
+        found = own.solve(instance, None, Limits(nodes=20 * _NODES))
+        return _polished(own, found).but(bound=found.bound) if found.ok else found
+    local, smooth = (own, instance) if given["gas"] == "nlp" else other(gas="nlp")
+    search = local.search(smooth, math.inf, -math.inf)
+    search.unaided(local.program.initial)
+    found = search.best
     if given["gas"] != "nlp" and found.ok:  # A true point is one of `misocp` and `minlp` too.
-        whole = own.program.vector(found)
-        for prefix, built in own.copies.items():
-            flow = found[f"{prefix}gas.flow"][positions(built.system.gas.pipes, built.system.gas.arcs)]
-            whole[own.program.columns[f"{prefix}gas.forward"]] = flow > 0
-        found = own.sub.helper("ipopt").solve(with_integers(instance, Solution(instance, whole)), whole)
-    relaxation = other(gas="transport", power="soc" if given["power"] == "ac" else given["power"])
-    bound = relaxation.relaxed(relaxation.instance(), relaxation.program.initial, math.inf).bound
+        systems = {prefix: built.system for prefix, built in copies(model).items()}
+        whole = own.program.vector(with_directions(systems, found))
+        found = own.helper("ipopt").solve(with_integers(instance, Solution(instance, whole)), whole)
+    relaxation, loose = other(gas="transport", power="soc" if given["power"] == "ac" else given["power"])
+    bound = relaxation.bounding(loose, None, math.inf).bound
     if recipe.size != "large" and given["power"] == "ac":
-        relaxation = other(gas="misocp", power="soc")
-        bound = max(bound, _searched(relaxation).bound)
+        bound = max(bound, _searched(*other(gas="misocp", power="soc")).bound)
     elif recipe.size != "large":
-        searched = _searched(other(gas="minlp") if given["gas"] == "nlp" else own)
+        searched = _searched(*(other(gas="minlp") if given["gas"] == "nlp" else (own, instance)))
         bound = max(bound, searched.bound)
         if searched.ok and searched.objective < found.objective - 1e-6 * abs(searched.objective):
             found = _polished(own, Solution(instance, own.program.vector(searched)))
-    return own, Solution(instance, found.x if found.ok else None, bound=bound)
+    return Solution(instance, found.x if found.ok else None, bound=bound)
 
 
-def _searched(periods: Periods) -> Solution:
-    return periods.sub.helper("scip").solve(periods.instance(), None, Limits(nodes=_NODES))
+def _compiled(model: pyo.Block) -> tuple[Subproblem, Instance]:
+    built = copies(model)
+    sub = Subproblem.of(model, _SETTINGS, rounds=True, linked=len(built) > 1)
+    for _, frame in frames(model):
+        sub.start_from(frame.problem.guess or Values())
+    values = {within(p, h): own for p, copy in built.items() for h, own in copy.values(copy.state).items()}
+    return sub, sub.instance(values)
 
 
-def _polished(own: Periods, found: Solution) -> Solution:
-    exact = own.sub.continuous(found.instance, found.x)
+def _searched(sub: Subproblem, instance: Instance) -> Solution:
+    return sub.helper("scip").solve(instance, None, Limits(nodes=_NODES))
+
+
+def _polished(own: Subproblem, found: Solution) -> Solution:
+    exact = own.continuous(found.instance, found.x)
     return exact if exact.ok else found

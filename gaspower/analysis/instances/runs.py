@@ -17,10 +17,10 @@ from gaspower.analysis.instances.library import read_manifest
 from gaspower.analysis.instances.recipes import recipes
 from gaspower.data.network import Network
 from gaspower.data.output import atomic_write
+from gaspower.engine.backends.choice import check_installed, classes, is_local
 from gaspower.errors import InputError, listed
 from gaspower.formulations.options import Options
-from gaspower.solvers.backends.choice import check_installed, classes, is_local
-from gaspower.solvers.periods.schedule import build
+from gaspower.problems.build import build
 from gaspower.solvers.solver import Solver
 from gaspower.version import __version__
 

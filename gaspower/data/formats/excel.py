@@ -49,7 +49,7 @@ def read(path: Path) -> Draft:
     for name, rows in sheets.items():
         place = f"{path}, sheet {name}"
         # A workbook with one sheet may be named after its table, as a CSV file is.
-        by_file = len(sheets) == 1 and column_name(name) not in native.BY_NAME and draft.is_loose
+        by_file = len(sheets) == 1 and column_name(name) not in native.by_name() and draft.is_loose
         if table := native.table_named(path.stem if by_file else name, place, draft):
             native.add_table(
                 draft, table, place, partial(table_from_rows, rows, place), extras.get(table.name, ())
@@ -69,7 +69,7 @@ def write(net: Network, path: Path) -> None:
     """Hazards are files of their own, so they go into a folder beside the workbook."""
     if path.is_file() and path.stat().st_size:
         for name in read_sheets(path):
-            if column_name(name) not in ("case", *native.BY_NAME):
+            if column_name(name) not in ("case", *native.by_name()):
                 raise InputError(f"{path} exists, and its sheet {name!r} would be lost: choose another name")
     targets, files = native.hazard_files(net, path.with_name(f"{path.stem}-hazards"))
     hazards = {name: target.relative_to(path.parent).as_posix() for name, target in targets.items()}

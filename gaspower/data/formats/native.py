@@ -17,7 +17,8 @@ from gaspower.data.formats.draft import Draft
 from gaspower.data.headers import DEGREES, match_columns, names_of
 from gaspower.data.network import Network
 from gaspower.data.output import cell_text, csv_text, write_files
-from gaspower.data.schema import REQUIRED, TABLES, Table
+from gaspower.data.plugins import load_entry_points
+from gaspower.data.schema import OWN_KINDS, REQUIRED, TABLES, Table
 from gaspower.data.table_file import read_cells
 from gaspower.data.text import read_bytes, read_toml
 from gaspower.data.units import Gas, gas_of
@@ -25,8 +26,7 @@ from gaspower.data.validation import Problem
 from gaspower.errors import InputError, unknown, warn
 
 #: A case is written in the oldest version that holds it.
-FORMAT_VERSION = 3
-BY_NAME = {table.name: table for table in TABLES.values()}
+FORMAT_VERSION = 4
 
 _SETTINGS: dict[str, Any] = {
     "format_version": int,
@@ -37,7 +37,12 @@ _SETTINGS: dict[str, Any] = {
     "gas": dict,
     "hazards": dict,
     "extra_columns": dict,
+    "parts": dict,
 }
+
+
+def by_name() -> dict[str, Table]:
+    return {table.name: table for table in TABLES.values()}
 
 
 def read_settings(given: Mapping[str, Any], place: str, folder: Path) -> tuple[Draft, dict[str, list[str]]]:
@@ -58,6 +63,14 @@ def read_settings(given: Mapping[str, Any], place: str, folder: Path) -> tuple[D
                 kind = {str: "text", dict: "a table"}.get(_SETTINGS[key], "a number")
                 raise InputError(f"{key} must be {kind}, not {value!r}")
         del settings["format_version"]
+        for name, kind in settings.pop("parts", {}).items():
+            if name not in by_name():
+                load_entry_points()
+            if name not in by_name() or by_name()[name].kind != kind:
+                raise InputError(
+                    f"its table {name} belongs to the part {kind}, which is not registered: import the file "
+                    "that defines it, or name that file with --plugin"
+                )
         extras = settings.pop("extra_columns", {})
         if not all(
             isinstance(names, list) and all(type(n) is str for n in names) for names in extras.values()
@@ -76,20 +89,22 @@ def read_settings(given: Mapping[str, Any], place: str, folder: Path) -> tuple[D
 def table_named(name: str, place: str, draft: Draft) -> Table | None:
     """The table that a file or sheet holds. A near miss is an error; any other name gets a warning."""
     name = column_name(name)
-    if name in BY_NAME and BY_NAME[name].since > max(
+    if name not in by_name():
+        load_entry_points()
+    if name in by_name() and by_name()[name].since > max(
         draft.version, 2
     ):  # then it was a file of the user's own
-        warn(f"{place} was not read: that table needs format_version = {BY_NAME[name].since}")
+        warn(f"{place} was not read: that table needs format_version = {by_name()[name].since}")
         return None
-    if name in BY_NAME:
-        return BY_NAME[name]
+    if name in by_name():
+        return by_name()[name]
     if near := difflib.get_close_matches(
-        name, [n for n, table in BY_NAME.items() if table.since == 1], 1, 0.75
+        name, [n for n, table in by_name().items() if table.since == 1 and not table.is_own], 1, 0.75
     ):
         cause = f"unknown table {name!r}. Rename it to {near[0]}, or move it away"
         draft.faults.append((place, Problem(near[0], "", cause)))
         return None
-    warn(f"{place} was not read: its name is not one of {', '.join(BY_NAME)}")
+    warn(f"{place} was not read: its name is not one of {', '.join(by_name())}")
     return None
 
 
@@ -135,12 +150,12 @@ def add_table(
 
 def read_csv(path: Path) -> Draft:
     """One table, named by its file."""
-    if column_name(path.stem) not in BY_NAME:
+    if column_name(path.stem) not in by_name():
         raise InputError(
-            f"{path}: a CSV file is named after its table: {unknown('table', path.stem, BY_NAME)}"
+            f"{path}: a CSV file is named after its table: {unknown('table', path.stem, by_name())}"
         )
     draft = Draft(str(path), is_loose=True)
-    add_table(draft, BY_NAME[column_name(path.stem)], str(path), partial(read_cells, path))
+    add_table(draft, by_name()[column_name(path.stem)], str(path), partial(read_cells, path))
     return draft
 
 
@@ -158,7 +173,7 @@ def read_folder(folder: Path) -> Draft:
         if path.suffix.lower() == ".csv":
             if table := table_named(path.stem, str(path), draft):
                 add_table(draft, table, str(path), partial(read_cells, path), extras.get(table.name, ()))
-        elif path.is_file() and column_name(path.name.partition(".")[0]) in BY_NAME:
+        elif path.is_file() and column_name(path.name.partition(".")[0]) in by_name():
             warn(f"{path} was not read: the tables of a case folder are named TABLE.csv")
     return draft
 
@@ -180,7 +195,8 @@ def stored_tables(net: Network) -> Iterator[tuple[str, pd.DataFrame]]:
 def _version_needed(net: Network) -> int:
     versions = [1]
     for name, frame in stored_tables(net):
-        versions += [BY_NAME[name].since, *(c.since for c in BY_NAME[name].columns if c.name in frame)]
+        versions += [by_name()[name].since, *(c.since for c in by_name()[name].columns if c.name in frame)]
+        versions += [4] * by_name()[name].is_own
     numbers = [net.gens.p_min_mw, net.gens.p_max_mw, net.supplies.flow_max]
     endless = (
         np.isinf(np.concatenate(numbers)).any() or ((net.branches.r_pu == 0) & (net.branches.x_pu == 0)).any()
@@ -197,6 +213,8 @@ def stored_settings(net: Network, hazards: Mapping[str, str]) -> dict[str, Any]:
         settings["gas"] = asdict(net.gas)
     if hazards:
         settings["hazards"] = dict(hazards)
+    if parts := {TABLES[kind].name: kind for kind in OWN_KINDS if len(net.table(kind))}:
+        settings["parts"] = parts
     for table in TABLES.values():
         columns = list(net.table(table.kind).columns)
         if len({"", "id", *map(column_name, columns)}) < len(columns) + 2:
@@ -258,7 +276,7 @@ def write_folder(net: Network, folder: Path) -> None:
     files[folder / "case.toml"] = tomli_w.dumps(stored_settings(net, listed), multiline_strings=multiline)
     write_files(files)
     for path in folder.iterdir():  # tables of the case that this one replaces
-        table = BY_NAME.get(column_name(path.stem))
+        table = by_name().get(column_name(path.stem))
         stale = path.suffix.lower() == ".csv" and table is not None and table.since <= max(before, 2)
         if stale and not any(path.samefile(written) for written in files):
             path.unlink()

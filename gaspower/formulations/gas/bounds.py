@@ -2,59 +2,71 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Mapping
 
-from gaspower.formulations.gas.data import GasSystem
+from gaspower.formulations.gas.data import Arc, GasSystem
 
 _PASSES = 50
+#: Under a law of the user's, this many times as much gas may circulate as under Weymouth's.
+CIRCULATION_ALLOWANCE = 10
 
 
-def set_flow_bounds(gas: GasSystem, tighten: bool, leaks: bool) -> None:
-    """Fill in `flow_min` and `flow_max` of each arc.
+def set_flow_bounds(
+    gas: GasSystem, given: Mapping[str, float], taken: Mapping[str, float], tighten: bool, leaks: bool
+) -> None:
+    """Fill in `flow_min`, `flow_max` and `span` of each arc.
 
-    A pipe carries no more than its pressure limits drive. No arc carries more than all the supply, plus
-    what circulates, and circulating gas that matters passes through a pipe. `tighten` goes on from there.
+    `given` and `taken` are the most that the terminals at each junction inject and withdraw. Under Weymouth's
+    law a pipe carries no more than its pressure limits drive. The rest follows from the balances, and holds
+    under any law.
     """
+    groups = _blocks(gas) if tighten else [(list(gas.arcs), set())]
     for arc in gas.arcs.values():
         arc.flow_min, arc.flow_max = arc.rated
         if arc.k < math.inf:
             arc.flow_min = max(arc.flow_min, -math.sqrt(-arc.k * arc.drop_min))
             arc.flow_max = min(arc.flow_max, math.sqrt(arc.k * arc.drop_max))
-    sources, sinks = _terminals(gas, leaks)
-    supply = sum(sources.values())
-    groups = _blocks(gas) if tighten else [(list(gas.arcs), set())]
-    for group, _ in groups:
-        arcs = [gas.arcs[a] for a in group]
-        circulation = 0.0
-        if any(arc.kind == "compressor" for arc in arcs):
-            circulation = sum(max(arc.flow_max, -arc.flow_min) for arc in arcs if arc.k < math.inf)
-        for arc in arcs:
-            arc.flow_min = max(arc.flow_min, -supply - circulation)
-            arc.flow_max = min(arc.flow_max, supply + circulation)
-    if tighten:
-        for _ in range(2):  # the first round bounds compressor fuel, and the second uses that
-            sources, sinks = _terminals(gas, leaks)
-            _cut_bridges(gas, groups, sources, sinks)
-            _propagate(gas, sources, sinks)
+    circulations = [_circulation([gas.arcs[a] for a in group]) for group, _ in groups]
+
+    def follow_balances(allowance: float) -> None:
+        supply = sum(given.values())
+        for (group, _), circulation in zip(groups, circulations, strict=True):
+            for arc in map(gas.arcs.__getitem__, group):
+                arc.flow_min = max(arc.flow_min, -supply - allowance * circulation)
+                arc.flow_max = min(arc.flow_max, supply + allowance * circulation)
+        for _ in range(2 * tighten):  # the first round bounds compressor fuel, and the second uses that
+            sinks = _with_fuel(gas, taken, leaks)
+            _cut_bridges(gas, groups, given, sinks)
+            _propagate(gas, given, sinks)
+
+    follow_balances(1)
     for bundle in gas.bundles():
         reach = max(max(gas.arcs[a].flow_max, -gas.arcs[a].flow_min) / abs(c) for a, c in bundle.items())
         for a, conductance in bundle.items():
             gas.arcs[a].span = reach * abs(conductance)
+    if not gas.obeys_weymouth:
+        for arc in gas.arcs.values():
+            arc.flow_min, arc.flow_max = arc.rated
+        follow_balances(CIRCULATION_ALLOWANCE)
 
 
-def _terminals(gas: GasSystem, leaks: bool) -> tuple[dict[str, float], dict[str, float]]:
-    """The most that each junction can inject and withdraw."""
-    sources, sinks = {}, {}
+def _circulation(arcs: list[Arc]) -> float:
+    """Gas circulates only where a compressor drives it, and what matters passes through a pipe."""
+    if not any(arc.kind == "compressor" for arc in arcs):
+        return 0.0
+    return sum(max(arc.flow_max, -arc.flow_min) for arc in arcs if arc.k < math.inf)
+
+
+def _with_fuel(gas: GasSystem, taken: Mapping[str, float], leaks: bool) -> dict[str, float]:
+    """The most that can leave each junction, with the compressors' fuel and any leaks."""
+    sinks = dict(taken)
     for j, junction in gas.junctions.items():
-        loads = [gas.demands[d].flow for d in junction.demands]
-        sources[j] = sum(gas.supplies[s].flow_max for s in junction.supplies) - sum(min(f, 0) for f in loads)
-        sinks[j] = sum(max(f, 0) for f in loads) + sum(gas.plants[u].fuel_max for u in junction.plants)
-        sinks[j] -= sum(min(gas.supplies[s].flow_min, 0) for s in junction.supplies)
         for s in junction.stages:
             work = gas.work_ceiling(s)
             sinks[j] += sum(c * work**n for n, c in enumerate(gas.stages[s].fuel) if c)
         if leaks or math.isnan(sinks[j]):
             sinks[j] = math.inf
-    return sources, sinks
+    return sinks
 
 
 def _blocks(gas: GasSystem) -> list[tuple[list[str], set[str]]]:
@@ -100,7 +112,7 @@ def _blocks(gas: GasSystem) -> list[tuple[list[str], set[str]]]:
 def _cut_bridges(
     gas: GasSystem,
     groups: list[tuple[list[str], set[str]]],
-    sources: dict[str, float],
+    sources: Mapping[str, float],
     sinks: dict[str, float],
 ) -> None:
     """A bridge carries no more than one side can give, nor than the other side can take."""
@@ -116,7 +128,7 @@ def _cut_bridges(
             arc.flow_min, arc.flow_max = max(arc.flow_min, -backward), min(arc.flow_max, forward)
 
 
-def _propagate(gas: GasSystem, sources: dict[str, float], sinks: dict[str, float]) -> None:
+def _propagate(gas: GasSystem, sources: Mapping[str, float], sinks: dict[str, float]) -> None:
     """What leaves a junction by one arc must reach it by the others, or be injected there."""
     for _ in range(_PASSES):
         changed = False

@@ -7,7 +7,8 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
-from gaspower.data.capacity import power_limits, supply_limits
+from gaspower.data.capacity import full_fuel_mw, supply_limits
+from gaspower.data.fuel import FuelCurve
 from gaspower.data.network import Network
 from gaspower.data.schema import ARC_KINDS
 from gaspower.formulations.options import Options
@@ -37,7 +38,7 @@ class Arc:
     tilt: float = 1.0  # above 1 uphill
     flow_min: float = -math.inf  # finite bounds that hold in every outage state
     flow_max: float = math.inf
-    span: float = math.inf  # the largest |f| on a pipe's curve; parallel pipes end at the same drop
+    span: float = math.inf  # the largest |f| on Weymouth's curve; parallel pipes end at the same drop
     drop_min: float = 0.0  # the range of π_from − tilt·π_to; it includes 0
     drop_max: float = 0.0
     passes_forward: bool = True  # whether gas may pass while no stage is active
@@ -74,7 +75,7 @@ class Stage:
 @dataclass(slots=True)
 class Supply:
     junction: str
-    flow_min: float  # 0 unless minimums apply; below 0 for a store
+    flow_min: float  # 0 unless minimums apply
     flow_max: float
     cost: float
 
@@ -90,19 +91,29 @@ class Demand:
 class Plant:
     gen: str
     junction: str
-    heat_rate: tuple[float, float, float]  # MW of fuel: coefficients of running, MW and MW²
+    heat_rate: FuelCurve
     fuel_max: float
 
     def fuel_mw(self, output_mw: Any, running: Any = 1) -> Any:
-        idle, linear, quadratic = self.heat_rate
-        return idle * running + linear * output_mw + (quadratic * output_mw**2 if quadratic else 0)
+        return self.heat_rate.fuel_mw(output_mw, running)
 
 
 class GasSystem:
     """Dicts of records by id. Arcs and stages go by component id, such as "pipe:9"."""
 
-    def __init__(self, net: Network, options: Options, bases: tuple[float, float] | None = None) -> None:
-        """`bases` are the units of pressure and flow, where several systems must share them."""
+    def __init__(
+        self,
+        net: Network,
+        options: Options,
+        bases: tuple[float, float] | None = None,
+        further_mw: float = 0.0,
+    ) -> None:
+        """`bases` are the units of pressure and flow, where several systems must share them.
+
+        `further_mw` is load that no table has, which unlimited supplies must be able to serve.
+        """
+        #: Whether the formulation claims Weymouth's law, so that what follows from it may be added.
+        self.obeys_weymouth = True
         self.properties = net.gas
         junctions = net.junctions[net.junctions.in_service]
         supplies, demands = (
@@ -110,12 +121,10 @@ class GasSystem:
             for table in (net.supplies, net.demands)
         )
         buses = net.buses.index[net.buses.in_service]
-        supplies = supplies.assign(flow_max=supply_limits(net).reindex(supplies.index))
-        capacity = power_limits(net).p_max_mw[net.gens.in_service & net.gens.bus.isin(buses)].clip(lower=0)
-        plants = net.plants[net.plants.gen.isin(capacity.index) & net.plants.junction.isin(junctions.index)]
-        full_mw = plants.gen.map(capacity).astype(float)
-        fuel = (plants.fuel_0_mw + plants.fuel_1 * full_mw + plants.fuel_2 * full_mw**2) / net.gas.mw_per_flow
-
+        supplies = supplies.assign(flow_max=supply_limits(net, further_mw).reindex(supplies.index))
+        gens = net.gens.index[net.gens.in_service & net.gens.bus.isin(buses)]
+        plants = net.plants[net.plants.gen.isin(gens) & net.plants.junction.isin(junctions.index)]
+        fuel = full_fuel_mw(net, further_mw)[plants.index] / net.gas.mw_per_flow
         low, high = (junctions.p_fixed.fillna(junctions[limit]) for limit in ("p_min", "p_max"))
         self.pressure_base = float(max(high + net.gas.gauge_offset, default=1.0))
         self.flow_base = float(max([*demands.flow.abs(), *fuel], default=0.0)) or 1.0
@@ -137,7 +146,9 @@ class GasSystem:
             for r in demands.itertuples()
         }
         self.plants = {
-            r.Index: Plant(r.gen, r.junction, (r.fuel_0_mw, r.fuel_1, r.fuel_2), fuel[r.Index] / base)
+            r.Index: Plant(
+                r.gen, r.junction, FuelCurve(r.fuel_0_mw, r.fuel_1, r.fuel_2), fuel[r.Index] / base
+            )
             for r in plants.itertuples()
         }
         #: Fuel limits that plants share: the limit, and the plants.

@@ -52,8 +52,12 @@ def add_directions(b: pyo.Block, gas: GasSystem) -> None:
 
     @b.Constraint(b.WAYS)
     def chord(b: pyo.Block, a: str, way: str) -> Any:
-        """The parabola lies below its chord. So there is no drop without flow, nor against it."""
-        return b.drop_part[a, way] <= pipes[a].span / pipes[a].k * b.flow_part[a, way]
+        """The parabola lies below its chord. Of another law it is only known that pressure falls downstream."""
+        if gas.obeys_weymouth:
+            return b.drop_part[a, way] <= pipes[a].span / pipes[a].k * b.flow_part[a, way]
+        if way == "+":
+            return b.drop_part[a, way] <= pipes[a].drop_max * b.forward[a]
+        return b.drop_part[a, way] <= -pipes[a].drop_min * (1 - b.forward[a])
 
     b.size = pyo.Expression(b.PIPES, rule=lambda b, a: b.flow_part[a, "+"] + b.flow_part[a, "-"])
     b.loss = pyo.Expression(b.PIPES, rule=lambda b, a: b.drop_part[a, "+"] + b.drop_part[a, "-"])

@@ -11,7 +11,7 @@ from gaspower.formulations.options import Options
 from gaspower.formulations.registry import register_formulation
 
 
-@register_formulation("gas", "minlp", kind="exact")
+@register_formulation("gas", "minlp", kind="exact", law="weymouth")
 def minlp(b: pyo.Block, gas: GasSystem, options: Options) -> None:
     """The Weymouth and compressor equations with binaries, solved to a global optimum."""
     add_pressures(b, gas)

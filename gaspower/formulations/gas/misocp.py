@@ -11,7 +11,7 @@ from gaspower.formulations.options import Options
 from gaspower.formulations.registry import register_formulation
 
 
-@register_formulation("gas", "misocp", kind="relaxation", convex=True)
+@register_formulation("gas", "misocp", kind="relaxation", convex=True, law="weymouth")
 def misocp(b: pyo.Block, gas: GasSystem, options: Options) -> None:
     """Direction binaries and the convex side of the Weymouth equation."""
     add_pressures(b, gas)

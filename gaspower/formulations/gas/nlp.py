@@ -11,7 +11,7 @@ from gaspower.formulations.options import Options
 from gaspower.formulations.registry import register_formulation
 
 
-@register_formulation("gas", "nlp", kind="exact")
+@register_formulation("gas", "nlp", kind="exact", law="weymouth")
 def nlp(b: pyo.Block, gas: GasSystem, options: Options) -> None:
     """The Weymouth and compressor equations without binaries, solved to a local optimum."""
     add_pressures(b, gas)

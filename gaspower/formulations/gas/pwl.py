@@ -25,7 +25,7 @@ def breakpoints(gas: GasSystem, segments: int) -> dict[str, list[float]]:
     return {a: [pipe.span * m / segments for m in range(segments + 1)] for a, pipe in gas.pipes.items()}
 
 
-@register_formulation("gas", "pwl", kind="approximation")
+@register_formulation("gas", "pwl", kind="approximation", law="weymouth")
 def pwl(b: pyo.Block, gas: GasSystem, options: Options) -> None:
     """Direction binaries and a piecewise-linear Weymouth curve, one binary a segment."""
     add_pressures(b, gas)

@@ -17,7 +17,7 @@ from gaspower.formulations.options import Options
 from gaspower.formulations.registry import register_formulation
 
 
-@register_formulation("gas", "pwl-log", kind="approximation")
+@register_formulation("gas", "pwl-log", kind="approximation", law="weymouth")
 def pwl_log(b: pyo.Block, gas: GasSystem, options: Options) -> None:
     """The curve of `pwl` with a logarithmic number of binaries."""
     add_pressures(b, gas)

@@ -20,7 +20,7 @@ from gaspower.formulations.options import Options
 from gaspower.formulations.registry import register_formulation
 
 
-@register_formulation("gas", "pwl-sos2", kind="approximation")
+@register_formulation("gas", "pwl-sos2", kind="approximation", law="weymouth")
 def pwl_sos2(b: pyo.Block, gas: GasSystem, options: Options) -> None:
     """The curve of `pwl` as one SOS2 set a pipe."""
     add_pressures(b, gas)

@@ -7,7 +7,7 @@ from gaspower.formulations.options import Options
 from gaspower.formulations.registry import register_formulation
 
 
-@register_formulation("gas", "transport", kind="relaxation")
+@register_formulation("gas", "transport", kind="relaxation", law="weymouth")
 def transport(b: pyo.Block, gas: GasSystem, options: Options) -> None:
     """Flows within the bounds that ratings and pressure limits imply, free to take any path.
 

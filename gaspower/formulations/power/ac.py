@@ -12,7 +12,7 @@ from gaspower.formulations.power.start import start_voltages
 from gaspower.formulations.registry import register_formulation
 
 
-@register_formulation("power", "ac", kind="exact")
+@register_formulation("power", "ac", kind="exact", law="ac")
 def ac(b: pyo.Block, grid: Grid, options: Options) -> None:
     """Voltage magnitudes and angles; nonconvex."""
     voltages, angles = start_voltages(grid)

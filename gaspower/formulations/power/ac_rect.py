@@ -14,7 +14,7 @@ from gaspower.formulations.power.pi_model import add_angle_sectors, add_pi_model
 from gaspower.formulations.registry import register_formulation
 
 
-@register_formulation("power", "ac-rect", kind="exact")
+@register_formulation("power", "ac-rect", kind="exact", law="ac")
 def ac_rect(b: pyo.Block, grid: Grid, options: Options) -> None:
     """Real and imaginary voltages; polynomial and nonconvex."""
 

@@ -78,8 +78,11 @@ class DcLine:
 class Grid:
     """`buses`, `branches`, `gens` and `dc_lines` hold records by id. `base_mva` is the unit of power."""
 
-    def __init__(self, net: Network, options: Options) -> None:
+    def __init__(self, net: Network, options: Options, further_mw: float = 0.0) -> None:
+        """`further_mw` is load that no table has, which unlimited generators must be able to serve."""
         self.base_mva = base = net.base_mva
+        #: All that the terminals can inject and withdraw; and the angle across lines that a user has added.
+        self.injection_max = self.further_angle = 0.0
         self.buses = {
             row.Index: Bus(
                 row.demand_mw / base,
@@ -104,13 +107,13 @@ class Grid:
         self.gens = {
             row.Index: _gen(row, base, options)
             for row in net.gens.assign(
-                unlimited=net.gens.p_max_mw == math.inf, **power_limits(net)
+                unlimited=net.gens.p_max_mw == math.inf, **power_limits(net, "gen", further_mw)
             ).itertuples()
             if row.in_service and row.bus in self.buses and row.Index not in unfuelled
         }
         self.dc_lines = {
             row.Index: _dc_line(row, base, options)
-            for row in net.dc_lines.assign(**power_limits(net, "dc_line")).itertuples()
+            for row in net.dc_lines.assign(**power_limits(net, "dc_line", further_mw)).itertuples()
             if row.in_service and row.from_bus in self.buses and row.to_bus in self.buses
         }
         #: The bus of each electric compressor.

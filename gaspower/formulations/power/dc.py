@@ -24,6 +24,7 @@ def dc(b: pyo.Block, grid: Grid, options: Options) -> None:
         for k, branch in grid.branches.items()
         if branch.susceptance
     )
+    widest += grid.further_angle
     add_angles(b, grid, widest, dict.fromkeys(grid.buses, 0.0))
 
     @b.Constraint(b.BRANCHES)

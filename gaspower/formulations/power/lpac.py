@@ -19,7 +19,7 @@ from gaspower.formulations.registry import register_formulation
 _WIDEST = math.pi / 3
 
 
-@register_formulation("power", "lpac", kind="approximation", convex=True)
+@register_formulation("power", "lpac", kind="approximation", convex=True, law="ac")
 def lpac(b: pyo.Block, grid: Grid, options: Options) -> None:
     """Voltages, reactive power and losses in a linear programme."""
     limits = {i: (bus.v_min**2, bus.v_max**2) for i, bus in grid.buses.items()}

@@ -18,7 +18,7 @@ from gaspower.formulations.power.soc import soc
 from gaspower.formulations.registry import register_formulation
 
 
-@register_formulation("power", "qc", kind="relaxation", convex=True)
+@register_formulation("power", "qc", kind="relaxation", convex=True, law="ac")
 def qc(b: pyo.Block, grid: Grid, options: Options) -> None:
     """`soc`, tightened by convex envelopes of the polar equations."""
     soc(b, grid, options)

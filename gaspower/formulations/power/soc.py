@@ -15,7 +15,7 @@ from gaspower.formulations.power.pi_model import add_angle_sectors, add_pi_model
 from gaspower.formulations.registry import register_formulation
 
 
-@register_formulation("power", "soc", kind="relaxation", convex=True)
+@register_formulation("power", "soc", kind="relaxation", convex=True, law="ac")
 def soc(b: pyo.Block, grid: Grid, options: Options) -> None:
     """Voltage products in a cone: a convex relaxation of `ac`."""
     buses = grid.buses

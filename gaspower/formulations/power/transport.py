@@ -16,9 +16,7 @@ LOOP_FLOW_ALLOWANCE = 10
 
 def flow_limits(grid: Grid) -> dict[str, float]:
     """A finite limit for each branch, so that an indicator can switch its flow off."""
-    injection = sum(max(gen.p_max, 0) for gen in grid.gens.values())
-    injection += sum(abs(bus.p_demand) + abs(bus.g_shunt) for bus in grid.buses.values())
-    injection += sum(max(line.p_max, -line.p_min) for line in grid.dc_lines.values())
+    injection = grid.injection_max + sum(abs(bus.g_shunt) for bus in grid.buses.values())
     stiffest = max(
         (abs(br.susceptance) for br in grid.branches.values() if br.susceptance < math.inf), default=0
     )

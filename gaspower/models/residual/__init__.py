@@ -4,29 +4,35 @@ This is a deliberate second statement of the physics, in numpy and sharing no co
 a check that used the solver's own equations would prove nothing.
 """
 
-from functools import cached_property
-
 import numpy as np
 
-from gaspower.formulations.gas.data import GasSystem
-from gaspower.formulations.power.data import Grid
-from gaspower.models.point import Point
+from gaspower.engine.point import Overlay, Point
+from gaspower.formulations.handles import GAS, POWER
 from gaspower.models.residual.gas import GasCheck
 from gaspower.models.residual.power import PowerCheck
+from gaspower.models.terminals import Terminals
 
 
 class Residual:
-    def __init__(self, grid: Grid, gas: GasSystem) -> None:
-        self.grid, self.gas = grid, gas
-
-    @cached_property
-    def _checks(self) -> list[PowerCheck | GasCheck]:
-        power = [PowerCheck(self.grid)] if self.grid.buses else []
-        return [*power, *([GasCheck(self.grid, self.gas)] if self.gas.junctions else [])]
+    def __init__(self, terminals: Terminals) -> None:
+        self.terminals, grid, gas = terminals, terminals.setting.grid, terminals.setting.gas
+        self._power = PowerCheck(grid) if grid.buses else None
+        self._gas = GasCheck(gas) if gas.junctions else None
+        self._parts = [part for part in terminals.equipment if part.components]
 
     def violations(self, point: Point) -> dict[str, np.ndarray]:
         """By law, the relative violation at each component. A limit that holds gives a negative value."""
-        return {name: values for check in self._checks for name, values in check.violations(point).items()}
+        terminals, found = self.terminals, dict[str, np.ndarray]()
+        injected = terminals.injected(point)
+        if self._power:
+            reactive = 1j * terminals.injected_reactive(point) if POWER.q_from in point else 0
+            found |= self._power.violations(point, injected[: terminals.buses] + reactive)
+        if self._gas:
+            laws, shaft_mw = self._gas.violations(point, injected[terminals.buses :])
+            found, point = found | laws, Overlay({GAS.shaft_mw: shaft_mw}, point)
+        for part in self._parts:
+            found |= part.violations(point)
+        return found
 
     def worst(self, point: Point) -> float:
         return abs(float(np.concatenate([[0.0], *self.violations(point).values()]).max()))

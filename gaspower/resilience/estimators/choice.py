@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from gaspower.errors import InputError, unknown, whole_number
+from gaspower.hazards.damage.base import Damage
 from gaspower.resilience.estimators.enumeration import count_states, enumerate_states, increment_weights
 from gaspower.resilience.estimators.hybrid import hybrid_of_size, hybrid_rounds
 from gaspower.resilience.estimators.interval import Estimate, estimate, failure_range
 from gaspower.resilience.estimators.sampling import Tally, sample
 from gaspower.resilience.estimators.states import Shed, Weighted, stand_ins
-from gaspower.seismic.damage.base import Damage
 
 ESTIMATORS = ("hybrid", "sampling", "enumeration", "iise")
 MOST_STATES = 2_000_000  # that an order may list, unless `max_solves` says otherwise

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
+from gaspower.hazards.damage.base import Damage
 from gaspower.resilience.estimators.states import CELLS, Picks, Weighted, by_component, repairs
-from gaspower.seismic.damage.base import Damage
 
 Blocks = Iterable[tuple[np.ndarray, np.ndarray]]
 

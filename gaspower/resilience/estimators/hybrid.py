@@ -10,12 +10,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from gaspower.hazards.damage.base import Damage
 from gaspower.resilience.estimators.enumeration import count_states, enumerate_states, highest_order
 from gaspower.resilience.estimators.interval import Estimate, estimate
 from gaspower.resilience.estimators.sampling import Tail, Tally, sample, sample_damaged
 from gaspower.resilience.estimators.selection import forecast, pick_variance, select
 from gaspower.resilience.estimators.states import Shed, Weighted, stand_ins
-from gaspower.seismic.damage.base import Damage
 
 _FIRST_ROUND, _SMALL_PROBLEM = 64, 256  # solves; a small problem is solved whole
 _LISTED, _LISTED_CELLS = 20_000, 1e9  # states with exact probabilities; and those states, times scenarios

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from gaspower.hazards.damage.base import Damage
 from gaspower.resilience.estimators.states import CELLS, Picks, Weighted, by_component, first_outages, orders
-from gaspower.seismic.damage.base import Damage
 
 
 class Tally:

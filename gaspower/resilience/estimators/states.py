@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from gaspower.data.state import State
-from gaspower.seismic.damage.base import Damage
+from gaspower.hazards.damage.base import Damage
 from gaspower.sweep.sweep import Sweep
 from gaspower.sweep.worker import Outcome
 

@@ -9,9 +9,9 @@ import pandas as pd
 
 from gaspower.data.network import Network
 from gaspower.errors import InputWarning
+from gaspower.hazards.damage.distributions import ScenarioDamage
 from gaspower.resilience.estimators.selection import inclusion, systematic
 from gaspower.seismic import Damage, Hazard
-from gaspower.seismic.damage.distributions import ScenarioDamage
 
 #: A plan gives each component one variant: nothing, a spare, or from 2 on a better fragility class.
 NOTHING, SPARE = 0, 1

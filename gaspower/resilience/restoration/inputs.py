@@ -12,9 +12,10 @@ import pandas as pd
 from gaspower.data.network import Network
 from gaspower.data.state import parse_state
 from gaspower.errors import InputError, listed, warn
+from gaspower.hazards import repair
+from gaspower.hazards.keys import Place
 from gaspower.resilience.restoration.work import Crews, Order, Work
-from gaspower.seismic import Hazard, load_hazard, repair
-from gaspower.seismic.keys import Place
+from gaspower.seismic import Hazard, load_hazard
 
 DamageTable: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Mapping[str, float | None]
 CrewsLike = int | Mapping[str, int] | None

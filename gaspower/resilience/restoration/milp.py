@@ -10,13 +10,13 @@ from gaspower.data.io import as_network
 from gaspower.data.network import Network
 from gaspower.errors import InputError, listed, warn
 from gaspower.formulations.options import AnyOptions
+from gaspower.hazards import keys
 from gaspower.models.built import forget
-from gaspower.models.problem import build
 from gaspower.models.switching import Switches
+from gaspower.problems.steady import build_steady
 from gaspower.resilience.restoration.inputs import CrewsLike, DamageTable, read_work
 from gaspower.resilience.restoration.work import Work
 from gaspower.resilience.setup import Folder
-from gaspower.seismic import keys
 
 _MOST_PERIODS = 500
 
@@ -55,7 +55,7 @@ def build_restoration(
     pools = {pool: [ids[j] for j in range(work.n) if work.pools[j] == pool] for pool in work.sizes}
     length = {name: steps(hours) for name, hours in zip(ids, work.hours, strict=True)}
     chosen: Any = {"gas": "transport", "priorities": False, **options}
-    blocks = build(net, closable=any(outage.leak_m for outage in work.outages), **chosen)
+    blocks = build_steady(net, closable=any(outage.leak_m for outage in work.outages), **chosen)
     blocks.objective.deactivate()
 
     m = pyo.ConcreteModel(f"restoration of {net.name}")

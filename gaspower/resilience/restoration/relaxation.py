@@ -14,13 +14,14 @@ import numpy as np
 import pyomo.core as pyo
 
 from gaspower.data.network import Network
+from gaspower.engine.compiled.instance import Solution
 from gaspower.formulations.options import Options
 from gaspower.formulations.registry import GAS_PROCEDURES, lookup
-from gaspower.models.problem import joint_problem, set_state
+from gaspower.models.assembly import assemble, keep_only_terminals
+from gaspower.models.built import copies
 from gaspower.models.switching import Switches
 from gaspower.models.system import System
 from gaspower.resilience.restoration.work import Order, Work
-from gaspower.solvers.compiled.instance import Solution
 from gaspower.solvers.procedures.base import settings_for
 from gaspower.solvers.subproblem import Subproblem
 
@@ -54,7 +55,7 @@ class Relaxation:
         simple = Options(power=power or "transport", susceptance=options.susceptance, priorities=False)
         system = System(net, simple, closable=any(outage.leak_m for outage in work.outages))
         model = _model(system, work)
-        self.sub = Subproblem(model, replace(settings_for(system), relative_gap=0.0), None)
+        self.sub = Subproblem.of(model, replace(settings_for(system), relative_gap=0.0))
         self.intact, program = self.sub.instance(system.indicators.values(())), self.sub.program
         self.columns = [program.column_of[id(variable)] for variable in model.repaired.values()]
         self.rows = program.n + np.array([program.row_of[id(model.effort[pool])] for pool in work.sizes], int)
@@ -99,8 +100,9 @@ class Relaxation:
 
 
 def _model(system: System, work: Work) -> Any:
-    model = joint_problem(system, system.options.power, "transport")
-    set_state(model)
+    model = assemble(system, system.options.power, "transport")
+    copies(model)[""].put((), keep_edits=False)
+    keep_only_terminals(model, system)
     model.repaired = pyo.Var(range(work.n), bounds=(0, 1))
     switches = Switches(model, {outage: 1 - model.repaired[j] for j, outage in enumerate(work.outages)})
     for row in getattr(model.power, "ohms_law", {}).values():

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
-from gaspower.data.io import is_model
 from gaspower.data.network import Network
 from gaspower.errors import InputError, unknown, whole_number
 from gaspower.formulations.options import AnyOptions, Options
@@ -98,7 +97,7 @@ def restore(
             from gaspower.resilience.restoration.relaxation import Relaxation
 
             relaxation = Relaxation(net, model, work)
-            floor = 0.0 if is_model(source) else relaxation.bound(large)  # The user's edits may loosen it.
+            floor = 0.0 if sweep.job.is_model else relaxation.bound(large)  # The user's edits may loosen it.
             starts += [relaxation.dive()] if given is None and not complete else []
         if given is not None:
             best = given

@@ -9,22 +9,18 @@ import numpy as np
 import pandas as pd
 
 from gaspower.data.network import Network
-from gaspower.data.schema import POWER_KINDS
-from gaspower.data.state import DERATABLE_KINDS, Outage, State
+from gaspower.data.schema import DERATABLE_KINDS, carrier_of
+from gaspower.data.state import Outage, State
 from gaspower.errors import InputError, listed
-from gaspower.seismic import keys, repair
-from gaspower.seismic.places.geometry import check_lonlat, in_space
-from gaspower.seismic.places.layout import assets
+from gaspower.hazards import keys, repair
+from gaspower.hazards.places.geometry import check_lonlat, in_space
+from gaspower.hazards.places.layout import assets
 
 #: Bit j is set once job j is finished, and bit n + j once its site is reset.
 Progress = int
 Order = tuple[int, ...]
 #: Times that agree to so many decimals of an hour are one moment.
 DECIMALS = 9
-
-
-def carrier_of(component: str) -> str:
-    return "power" if component.partition(":")[0] in POWER_KINDS else "gas"
 
 
 class Crews:

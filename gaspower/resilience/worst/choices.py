@@ -10,8 +10,8 @@ import pyomo.core as pyo
 from gaspower.data.network import Network
 from gaspower.data.schema import COMPONENT_KINDS
 from gaspower.errors import InputError, unknown, whole_number
+from gaspower.hazards import keys
 from gaspower.resilience.worst.circles import circles
-from gaspower.seismic import keys
 
 #: Positions in `Choices.ids`, ascending.
 Failures = tuple[int, ...]

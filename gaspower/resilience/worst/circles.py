@@ -3,8 +3,8 @@
 import numpy as np
 
 from gaspower.data.network import Network
-from gaspower.seismic.places.geometry import EARTH_RADIUS_KM, Plane, distance_to_path
-from gaspower.seismic.places.layout import assets, require_places
+from gaspower.hazards.places.geometry import EARTH_RADIUS_KM, Plane, distance_to_path
+from gaspower.hazards.places.layout import assets, require_places
 
 #: Beyond so many straight pieces, centres are tried only on the components themselves.
 _MOST_LEGS = 400

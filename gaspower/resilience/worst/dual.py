@@ -19,21 +19,29 @@ from scipy import sparse
 
 from gaspower.data.network import Network
 from gaspower.data.state import Outage
+from gaspower.engine.point import Handle
+from gaspower.formulations.handles import POWER
 from gaspower.formulations.options import Options
+from gaspower.models.assembly import assemble, keep_only_terminals
 from gaspower.models.system import System
+from gaspower.parts.generator import Generators
+from gaspower.parts.load import PowerLoads
 from gaspower.resilience.worst.choices import Choices
-from gaspower.solvers.procedures.base import Subproblems
+from gaspower.solvers.procedures.base import settings_for
+from gaspower.solvers.subproblem import Subproblem
 
 
 class Dual:
     def __init__(self, net: Network, options: Options, choices: Choices) -> None:
         self.options, self.choices = options, choices
         self.system = system = System(net, Options(susceptance=options.susceptance, priorities=False))
-        sub = Subproblems(system).get()
+        model = assemble(system, "dc", "transport")
+        keep_only_terminals(model, system)
+        sub = Subproblem.of(model, settings_for(system))
         self.program, values = sub.program, system.indicators.values(())
         program, zero = sub.program, np.zeros(sub.program.n)
 
-        def ends(changes: list[tuple[str, int, float]]) -> np.ndarray:
+        def ends(changes: list[tuple[Handle, int, float]]) -> np.ndarray:
             changed = values | {name: values[name].copy() for name, _, _ in changes}
             for name, position, value in changes:
                 changed[name][position] = value
@@ -56,7 +64,7 @@ class Dual:
                 self.pins[i].append((j, now[0, i])) if now[0, i] == now[1, i] else self.frees[i].append(j)
         # The bounds of the angles never bind, and rows that are not linear are left out.
         loose = np.r_[
-            np.r_[program.columns.get("power.angle", slice(0, 0))],
+            np.r_[program.columns.get(POWER.angle, slice(0, 0))],
             program.n + np.flatnonzero(program.row_degree > 1),
         ]
         self.ends[:, loose.astype(int)] = [[-math.inf], [math.inf]]
@@ -71,14 +79,16 @@ class Dual:
         """
         options, grid, net = self.options, self.system.grid, self.system.net
         same = options.power == "dc" and options.policy == "optimal" and options.shunts == "switched"
-        plain = not (net.has_gas or grid.dc_lines or options.commitment)
+        plain = self.system.has_only("power", Generators, PowerLoads) and not (
+            net.has_gas or options.commitment
+        )
         plain &= not options.priorities or net.loads.priority.nunique() == 1
         plain &= all(
             0 < branch.susceptance < math.inf and not branch.dc_shift for branch in grid.branches.values()
         )
         if not (same and plain and self.choices.complete):
             return None
-        least = self.ends[1, self.program.columns["power.p_from"]].min(initial=math.inf) * grid.base_mva
+        least = self.ends[1, self.program.columns[POWER.p_from]].min(initial=math.inf) * grid.base_mva
         return max(float(net.loads.demand_mw.sum()) - known_mw, 0.0) / least
 
     def model(self, spread: float) -> Any:

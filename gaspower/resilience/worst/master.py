@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from gaspower.engine.backends.base import Limits
+from gaspower.engine.settings import Settings
 from gaspower.resilience.worst.choices import Failures
-from gaspower.solvers.backends.base import Limits
-from gaspower.solvers.settings import Settings
 from gaspower.solvers.subproblem import Subproblem
 
 
 def choose(model: Any, nodes: int) -> tuple[Failures | None, float]:
     """The best failures found for a model that maximises, and a proved upper limit on its objective."""
-    sub = Subproblem(model, Settings(1e-6, 1e-6), None)
+    sub = Subproblem.of(model, Settings(1e-6, 1e-6))
     found = sub.backend.solve(sub.instance({}), None, Limits(nodes=nodes))
     if not found.ok:
         return None, -found.bound if found.bound > -math.inf else math.inf

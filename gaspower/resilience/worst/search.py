@@ -8,6 +8,7 @@ import pyomo.core as pyo
 
 from gaspower.data.schema import TABLES
 from gaspower.data.state import Outage, State
+from gaspower.data.terminals import terminals_of
 from gaspower.models.result import Result
 from gaspower.resilience.restoration.losses import Solved
 from gaspower.resilience.worst.choices import Choices, Failures
@@ -53,13 +54,20 @@ def carried_mw(result: Result, ids: list[str]) -> np.ndarray:
     for kind, table in TABLES.items():
         rows = result.table(table.name)
         for column, factor in (("p_from_mw", 1), ("p_mw", 1), ("flow", mw), ("served", mw), ("served_mw", 1)):
-            for row, size in (rows[column].abs() * factor).items() if column in rows else ():
+            for row, size in (
+                (rows[column].abs() * factor).items() if column in rows and not table.is_own else ()
+            ):
                 found[f"{kind}:{row}"] = found.get(f"{kind}:{row}", 0.0) + size
                 for end in {"bus", "from_bus", "to_bus", "junction", "from_junction", "to_junction"} & {
                     *rows
                 }:
                     node = f"{end.rpartition('_')[2]}:{rows[end][row]}"
                     found[node] = found.get(node, 0.0) + size
+        for row in result.table(table.name).index if table.is_own else ():
+            for name, terminal in terminals_of(kind, result.net.table(kind).loc[[row]])[row].items():
+                size = abs(rows[f"{name}_mw"][row])
+                found[f"{kind}:{row}"] = max(found.get(f"{kind}:{row}", 0.0), size)
+                found[terminal.place] = found.get(terminal.place, 0.0) + size
     return np.array([found.get(name, 0.0) for name in ids])
 
 

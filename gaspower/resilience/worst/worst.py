@@ -4,11 +4,10 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from itertools import islice
-from typing import Any, Unpack
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
-from gaspower.data.io import is_model
 from gaspower.data.network import Network
 from gaspower.errors import InputError, unknown, whole_number
 from gaspower.formulations.options import AnyOptions, Options
@@ -19,8 +18,10 @@ from gaspower.resilience.worst.dual import Dual
 from gaspower.resilience.worst.master import choose
 from gaspower.resilience.worst.result import WorstCase, describe
 from gaspower.resilience.worst.search import Sheds, generate, swap
-from gaspower.solvers.solver import Solver
-from gaspower.sweep.job import rough_seconds
+from gaspower.sweep.job import make_solver, rough_seconds
+
+if TYPE_CHECKING:
+    from pyomo.core import Block
 
 METHODS = ("auto", "enumerate", "search")
 #: The default budget of solves: so many rough seconds, within these limits.
@@ -31,7 +32,7 @@ _FINDING, _PROVING = 300, 2000
 
 
 def worst(
-    net: Network | Folder,
+    net: "Network | Folder | Block",
     k: int | None = None,
     *,
     kinds: str | Sequence[str] | None = None,
@@ -50,7 +51,7 @@ def worst(
     """The set of at most k failures that sheds most, and the next worst.
 
     Args:
-        net: A network, the name of a bundled case, or a path.
+        net: A network, the name of a bundled case, or a path. Or a model from `build`.
         k: The most failures. It may be left out where there is a budget or a radius.
         kinds: The kinds of component that may fail; branches and pipes by default.
         budget: The most that the failures may cost.
@@ -71,12 +72,11 @@ def worst(
     """
     if method not in METHODS:
         raise unknown("method", method, METHODS)
-    if is_model(net):
-        raise InputError("worst takes a network, not a model")
     whole_number("max_solves", max_solves, 1)
     whole_number("top", top, 1)
-    net, model = network_and_options(
-        net, options, ["k", "kinds", "budget", "costs", "radius_km", "top", "method"]
+    source, (net, model) = (
+        net,
+        network_and_options(net, options, ["k", "kinds", "budget", "costs", "radius_km", "top", "method"]),
     )
     choices = Choices(net, k, kinds, budget, costs, radius_km)
     solves = max_solves or int(np.clip(round(_WORK_SECONDS / rough_seconds(net, model), -2), *_SOLVES))
@@ -84,13 +84,13 @@ def worst(
     every = list(islice(choices.every(), most + 1))
     if method == "enumerate" and len(every) > most:
         raise InputError(f"there are over {most:,} sets to enumerate: use the search")
-    with open_sweep(net, model, workers, scheduler, output, progress) as sweep:
+    with open_sweep(net, model, workers, scheduler, output, progress, source) as sweep:
         sheds = Sheds(choices, Solved(sweep, float(net.loads.demand_mw.sum()), is_large(net)))
         if listed := len(every) <= most:
             sheds.load(every)
             bound = sheds.most if choices.complete and not np.isnan(list(sheds.mw.values())).any() else None
         else:
-            bound = _search(net, model, sheds, solves)
+            bound = _search(net, model, sheds, solves, source if sweep.job.is_model else None)
         sets = _needed(sheds, top)
     result = describe(net, model, sheds, sets, bound, "enumerate" if listed else "search")
     if output is not None:
@@ -98,7 +98,9 @@ def worst(
     return result
 
 
-def _search(net: Network, model: Options, sheds: Sheds, solves: int) -> float | None:
+def _search(net: Network, model: Options, sheds: Sheds, solves: int, edited: Any) -> float | None:
+    """The dual is that of the case, so it proves nothing of an `edited` model."""
+
     def attempt(spread: float, nodes: int) -> float:
         chosen, bound = choose(dual.model(spread), nodes)
         sheds.load([chosen or ()])
@@ -107,9 +109,9 @@ def _search(net: Network, model: Options, sheds: Sheds, solves: int) -> float | 
     if small := not is_large(net):
         dual = Dual(net, model, sheds.choices)
         attempt(0, _FINDING)
-    generate(sheds, Solver(net, **asdict(model)))
+    generate(sheds, make_solver(net if edited is None else edited, asdict(model)))
     swap(sheds, solves)
-    if not small or not dual.frees:
+    if not small or not dual.frees or edited is not None:
         return None
     before, spread = sheds.most, dual.valid_spread(sheds.most)
     attempt(0.3, _FINDING)

@@ -11,6 +11,7 @@ from scipy.sparse.linalg import splu
 from gaspower.data.capacity import power_limits
 from gaspower.data.islands import island_labels
 from gaspower.data.network import Network
+from gaspower.data.schema import LINE_KINDS
 from gaspower.errors import InputError, warn
 from gaspower.formulations.options import Options
 from gaspower.formulations.power.data import Grid
@@ -46,7 +47,7 @@ class GridRule:
         self.susceptance, self.shift = (np.reshape(found, (-1, 2)) * [net.base_mva, 1]).T
         tied = np.isinf(self.susceptance)
         self.susceptance[tied] = _TIE * np.abs(self.susceptance[~tied]).max(initial=1)
-        if net.dc_lines.in_service.any():
+        if any(net.table(kind).in_service.any() for kind in LINE_KINDS if kind != "branch"):
             warn(f"{net.name}: the {options.policy} policy has no rule for DC lines, so they carry nothing")
         self.rating = net.branches.rating_mva.replace(0, np.inf).to_numpy()
         demand = (net.buses.demand_mw * net.buses.in_service).to_numpy()

@@ -1,8 +1,8 @@
 """A bound for a local AC answer, from a convex relaxation."""
 
 from gaspower.data.state import State
-from gaspower.solvers.backends.base import Limits
-from gaspower.solvers.compiled.instance import Solution
+from gaspower.engine.backends.base import Limits
+from gaspower.engine.compiled.instance import Solution
 from gaspower.solvers.procedures.base import Subproblems
 
 
@@ -10,8 +10,8 @@ def relaxation_bound(store: Subproblems, state: State, found: Solution, deadline
     """`found`, with the bound that the duals of the relaxation prove. Its gas is `transport`."""
     if store.settings.closed(found.objective, found.bound):
         return found
-    sub = store.view(power=str(store.system.options.bound)).get(local=True)
-    instance = sub.instance(store.system.indicators.values(state))
+    sub = store.view(power=str(store.options.bound)).get(local=True)
+    instance = sub.instance(store.values(state))
     relaxed = sub.helper("ipopt").solve(instance, None, Limits(deadline))
     if not relaxed.ok:
         return found.but(message=found.message or f"the relaxation gave no bound ({relaxed.message})")

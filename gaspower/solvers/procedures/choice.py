@@ -1,9 +1,10 @@
 """The procedure that a set of options asks for."""
 
-from gaspower.solvers.backends.choice import refusal
+from gaspower.engine.backends.choice import refusal
 from gaspower.solvers.procedures.base import Procedure, Subproblems
+from gaspower.solvers.procedures.borrowed import BorrowedIntegers
 from gaspower.solvers.procedures.decoupled import Decoupled
-from gaspower.solvers.procedures.direct import BorrowedIntegers, Direct
+from gaspower.solvers.procedures.direct import Direct
 from gaspower.solvers.procedures.exact import Exact
 from gaspower.solvers.procedures.two_stage import TwoStage
 
@@ -11,31 +12,31 @@ _FIRST_STAGES = {"two-stage": "pwl", "two-stage-soc": "misocp"}
 
 
 def make_procedure(subproblems: Subproblems, check_solver: bool = True) -> Procedure:
-    system = subproblems.system
+    system, options = subproblems.system, subproblems.options
     if (
         subproblems.side == "joint"
-        and system.options.scheme == "decoupled"
+        and options.scheme == "decoupled"
         and system.grid.buses
         and system.gas.junctions
     ):
         return Decoupled(system, *(make_procedure(subproblems.view(side=side)) for side in ("power", "gas")))
     procedure = _for_formulation(subproblems)
-    if check_solver and system.options.solver is not None and not any(sub.named for sub in procedure.main):
-        raise refusal(system.options.solver, procedure.main[-1].program.kind)
+    if check_solver and options.solver is not None and not any(sub.named for sub in procedure.main):
+        raise refusal(options.solver, procedure.main[-1].program.kind)
     return procedure
 
 
 def _for_formulation(subproblems: Subproblems) -> Procedure:
-    options = subproblems.system.options
+    options = subproblems.options
     # Unless the user names a solver, AC power always goes to a local one.
     local = subproblems.nonconvex_power and options.solver is None
     if subproblems.side == "power" or not subproblems.system.gas.junctions:
-        return Direct(subproblems.get(local=local))
+        return Direct(subproblems, subproblems.get(local=local))
     if options.gas == "exact" or (options.gas == "minlp" and local):
         return Exact(subproblems)
     if options.gas in _FIRST_STAGES:
         return TwoStage(subproblems, _FIRST_STAGES[options.gas])
     sub = subproblems.get(options.gas, local=local)
-    if local and sub.program.declares_integers and options.gas != "transport":
+    if local and sub.program.declares_integers and options.gas != "transport" and not subproblems.linked:
         return BorrowedIntegers(subproblems, options.gas)
-    return Direct(sub)
+    return Direct(subproblems, sub)

@@ -1,73 +1,83 @@
-"""Solve one model as it stands."""
+"""Solve one model as it stands. Where a local solver was only a first try, SCIP follows."""
 
-from collections.abc import Iterator
+import math
 from functools import cached_property
 
-import numpy as np
-
-from gaspower.models.indicators import Values
-from gaspower.models.point import Point
-from gaspower.solvers.backends.base import Limits
-from gaspower.solvers.compiled.instance import Solution
-from gaspower.solvers.compiled.presolve import with_integers
-from gaspower.solvers.procedures.base import Subproblems, finish
-from gaspower.solvers.procedures.exact import Exact
+from gaspower.engine.backends.base import Limits
+from gaspower.engine.backends.choice import scip_takes
+from gaspower.engine.compiled.instance import Instance, Solution
+from gaspower.engine.point import Values
+from gaspower.engine.proof import status
+from gaspower.formulations.handles import GAS
+from gaspower.solvers.procedures.base import LINKED_NODES, Subproblems, finish
 from gaspower.solvers.sharing import Ties
 from gaspower.solvers.subproblem import Subproblem
 
+#: The nodes that SCIP may take on a user's equations, to improve on a local optimum or to prove it.
+OWN_NODES = 10_000
+
 
 class Direct:
-    def __init__(self, sub: Subproblem) -> None:
-        self.sub = sub
-        self.main = [sub]
+    def __init__(self, store: Subproblems, sub: Subproblem) -> None:
+        self.store, self.sub, self.main = store, sub, [sub]
+        self._insists = store.is_whole and (store.has_own_equations or store.linked)
+        self.rebranch = sub.has(GAS.forward) and sub.solver != "ipopt"
 
-    def solve(self, values: Values, ties: Ties, deadline: float) -> Solution:
+    def solve(self, values: Values, ties: Ties, deadline: float, enough: float | None = None) -> Solution:
         sub = self.sub
-        solution = sub.solve_near_intact(sub.instance(values), deadline)
-        return finish(sub, solution, ties, deadline, rebranch="gas.forward" in solution)
+        found = self._first(sub.instance(values), deadline)
+        if self._insists:
+            found = sub.confirmed(found, deadline)
+            step = self.store.options.gas.replace("exact", "transport")
+            history = [{"step": step, "objective": found.objective, "bound": found.bound}]
+            if enough is None and self._needs_global_search(found):
+                found = self._searched(found, deadline)
+                history.append({"step": "global search", "objective": found.objective, "bound": found.bound})
+            return finish(sub, found, ties, deadline, self.rebranch).but(history=history * self.store.linked)
+        return finish(sub, found, ties, deadline, self.rebranch)
 
+    def _first(self, instance: Instance, deadline: float) -> Solution:
+        sub = self.sub
+        if self.store.standard and not sub.linked:
+            return sub.solve_near_intact(instance, deadline)
+        if not sub.linked or sub.solver != "ipopt":
+            return sub.solve(instance, None, Limits(deadline))
+        found = sub.solve(instance, sub.program.initial if sub.last is None else sub.last, Limits(deadline))
+        sub.last = found.x if found.ok else sub.last
+        return found
 
-class BorrowedIntegers:
-    """AC power beside gas binaries, which no free solver closes: take the binaries from easier models.
-
-    They come from the gas network alone, asked for the fuel that the grid wants; then from the same, asked
-    for the fuel of the `exact` answer; and last from the joint model with DC power. The result is local.
-    """
-
-    def __init__(self, subproblems: Subproblems, gas: str) -> None:
-        self.subproblems, self.gas = subproblems, gas
-        self.sub = subproblems.get(gas, local=True)
-        self.main = [self.sub]
+    def _needs_global_search(self, found: Solution) -> bool:
+        sub = self.sub
+        if sub.named or sub.solver != "ipopt" or status(found, sub.settings) in ("optimal", "infeasible"):
+            return False
+        lacks_integers = sub.program.declares_integers and not found.ok and not self.store.rounds
+        return (lacks_integers or not self._local_by_choice) and scip_takes(sub.program)
 
     @cached_property
-    def _exact(self) -> Exact:
-        return Exact(self.subproblems)
+    def _local_by_choice(self) -> bool:
+        """Whether a formulation, such as `ac` or `nlp`, brings equations for a local solver."""
+        program = self.sub.program
+        ours = {id(part) for built in program.annotations.values() for part in built.formulated}
+        rows = self.sub.backend.convexity.doubtful(self.sub.instance({}))
+        return any(id(program.constraints[i].parent_component()) in ours for i in rows if i < program.m)
 
-    def _lenders(self, values: Values, relaxed: Point, deadline: float) -> Iterator[tuple[Subproblem, Point]]:
-        gas_alone = self.subproblems.view(side="gas").get(self.gas)
-        yield gas_alone, relaxed
-        if (true := self._exact.solve(values, {}, deadline)).ok:
-            yield gas_alone, true
-        yield self.subproblems.view(power="dc").get(self.gas), relaxed
-
-    def solve(self, values: Values, ties: Ties, deadline: float) -> Solution:
-        loose = self.subproblems.get(local=True)
-        relaxed = loose.solve_near_intact(loose.instance(values), deadline)
-        if not relaxed.ok:
-            return relaxed
-        sub, instance = self.sub, self.sub.instance(values)
-        candidates: list[Solution] = []
-        unlimited = np.full(len(self.subproblems.system.grid.drives), np.inf)
-        for lender, wanted in self._lenders(values, relaxed, deadline):
-            asking = {"coupling.request": wanted["gas.fuel"].clip(0), "coupling.allowed_mw": unlimited}
-            lent = lender.solve(lender.instance(values | asking), None, Limits(deadline))
-            if lent.ok:
-                start = sub.program.vector(lent, sub.program.vector(wanted))
-                candidates.append(sub.solve(with_integers(instance, lent), start, Limits(deadline)))
-                if sub.settings.closed(candidates[-1].objective, relaxed.objective):
-                    break
-            elif not candidates:
-                return Solution(instance, message=lent.message, stuck=lent.stuck)
-        # What a candidate proves holds only for its own binaries.
-        best = min(candidates, key=lambda solution: solution.objective)
-        return finish(sub, best, ties, deadline).but(bound=min(relaxed.bound, best.objective))
+    def _searched(self, found: Solution, deadline: float) -> Solution:
+        sub, instance, tolerance = self.sub, found.instance, self.sub.settings.tolerance
+        nodes: int | None = OWN_NODES
+        if self.store.rounds:
+            nodes = self.store.global_nodes(sub.program.n) if found.ok else LINKED_NODES
+            nodes = None if deadline < math.inf else nodes
+        if nodes == 0:
+            return found
+        other = sub.helper("scip").solve(
+            instance, found.x if found.ok else None, Limits(deadline, nodes=nodes)
+        )
+        if other.objective < found.objective - tolerance(other.objective) / 2:
+            polished = sub.continuous(instance, other.x, deadline)
+            close = polished.objective <= other.objective + tolerance(other.objective) / 4
+            x, duals = (polished.x, polished.duals) if close else (other.x, None)
+            found = Solution(instance, x, bound=found.bound, duals=duals)
+        elif found.ok and other.infeasible:  # they contradict each other, so nothing is proved
+            return found
+        bound = min(max(found.bound, other.bound), found.objective)
+        return found.but(bound=bound, message=found.message or other.message)

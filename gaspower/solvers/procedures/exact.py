@@ -5,6 +5,9 @@
 3. `nlp` looks for a better point: by quick steps, with modes from rounding or a MILP, and then by Ipopt.
 4. `misocp` raises the bound, and proposes other modes.
 5. `minlp` settles the rest.
+
+The same steps serve many linked copies, such as the periods of a day. There, step 2 and the quick steps are
+left out, step 4 drops integrality, and step 5 is only for small problems or with a time limit.
 """
 
 import math
@@ -14,83 +17,96 @@ from typing import Any
 
 import numpy as np
 
-from gaspower.models.arrays import positions
-from gaspower.models.indicators import Values
-from gaspower.models.modes import guess_modes
-from gaspower.models.point import Overlay, Point
-from gaspower.solvers.backends.base import Limits
-from gaspower.solvers.backends.tangents import none_below
-from gaspower.solvers.compiled.instance import Instance, Solution
+from gaspower.engine.backends.base import Limits
+from gaspower.engine.backends.tangents import none_below
+from gaspower.engine.compiled.instance import Instance, Solution
+from gaspower.engine.point import Overlay, Point, Values
+from gaspower.formulations.handles import COUPLING, GAS
+from gaspower.parts.arrays import positions
+from gaspower.parts.plant import Plants
 from gaspower.solvers.procedures.base import Subproblems, finish
-from gaspower.solvers.procedures.realise import Realiser
+from gaspower.solvers.procedures.delivery import Delivery
 from gaspower.solvers.sharing import Ties, share
 from gaspower.solvers.subproblem import Subproblem
 
-#: Without a time limit, steps 4 and 5 may each take this many nodes, over the cube of the variables.
-_PROOF_WORK = 5e11
 #: Without a time limit, a large network is left with a gap below this.
 _GOOD_ENOUGH = 0.01
 
 
 def _open_leaks(point: Point) -> np.ndarray:
-    return np.flatnonzero(point["gas.leaking"] * point["gas.open"] > 0.5 if "gas.open" in point else [])
+    return np.flatnonzero(point[GAS.leaking] * point[GAS.open] > 0.5 if GAS.open in point else [])
 
 
 class Exact:
     def __init__(self, subproblems: Subproblems) -> None:
-        self.subproblems = subproblems
+        self.subproblems, system = subproblems, subproblems.system
         self.nonconvex = subproblems.nonconvex_power
+        self.linked = subproblems.linked and subproblems.is_whole
         self.relaxation = subproblems.get(local=self.nonconvex)
-        self.realiser = Realiser(subproblems)
+        self.delivery = Delivery(subproblems)
         self.main = [self.relaxation]
+        if self.linked and subproblems.options.solver:
+            self.main.append(subproblems.get("nlp", local=True))
         #: The tighter formulations, each with the share of the remaining time that it may take.
         self.ladder = {"misocp": 0.5, "minlp": 1.0}
+        if self.delivery.small and not self.linked and any(map(system.gas.work_matters, system.gas.stages)):
+            del self.ladder["misocp"]  # it understates the compressors' work, so it seldom closes a gap
+        #: Whether the quick steps apply, which look for any point that sheds no more than the relaxation.
+        self.quick = subproblems.curtails and not self.linked
         # Step 2 keeps the power side and the fuel as they are. That settles nothing if the gas side has
         # a cost or draws power, or if the relaxation may overstate fuel.
-        system = subproblems.system
-        curved = subproblems.side == "joint" and any(
-            plant.heat_rate[2] for plant in system.gas.plants.values()
+        quadratic = subproblems.side == "joint" and np.any(system.part(Plants).curve.quadratic)
+        # It saves time when many states share one gas outage state, or the grid is slow to solve.
+        pays = self.nonconvex or (self.delivery.small and bool(system.grid.buses))
+        self.delivers = (
+            self.quick and pays and self.delivery.applies and not (system.grid.drives or quadratic)
         )
-        if self.realiser.small and any(map(system.gas.work_matters, system.gas.stages)):
-            del self.ladder["misocp"]  # it understates the compressors' work, so it seldom closes a gap
-        self.curtails = system.options.objective == "curtailment"
-        # It pays where gas states repeat, as in a small network beside a grid, or where the grid is dear.
-        pays = self.nonconvex or (self.realiser.small and bool(system.grid.buses))
-        self.realisable = self.curtails and pays and not system.grid.drives and not curved
 
     @cached_property
-    def stand_in(self) -> "Exact":
+    def with_dc(self) -> "Exact":
         """The same with DC power, on which `misocp` can propose modes."""
         other = Exact(self.subproblems.view(power="dc"))
-        other.realiser, other.ladder = self.realiser, {"misocp": 0.5}
+        other.delivery, other.ladder = self.delivery, {"misocp": 0.5}
         return other
 
-    def solve(self, values: Values, ties: Ties, deadline: float) -> Solution:
-        sub = self.relaxation
-        relaxed = sub.solve_near_intact(sub.instance(values), deadline)
-        if not relaxed.ok:
-            return relaxed
-        if len(_open_leaks(relaxed)) and sub.program.kind == "MILP":
-            relaxed = self._close_needless_leaks(relaxed, deadline)
+    def solve(self, values: Values, ties: Ties, deadline: float, enough: float | None = None) -> Solution:
+        relaxed = self._relax(values, deadline)
         history = [{"step": "transport", "objective": math.nan, "bound": relaxed.bound}]
-        shared = share(sub, relaxed, ties, deadline) if ties else relaxed
-        if self.realisable:
-            true = self.realiser.realise(values, shared, deadline)
-            if true is not None:
+        if enough is not None and relaxed.bound > enough:
+            return Solution(relaxed.instance, bound=relaxed.bound, message=relaxed.message).but(
+                history=history
+            )
+        if relaxed.infeasible or not (relaxed.ok or self.linked):
+            return relaxed.but(history=history)
+        shared = share(self.relaxation, relaxed, ties, deadline) if ties and self.quick else relaxed
+        if self.delivers and (true := self.delivery.pressures(values, shared, deadline)) is not None:
+            own = {COUPLING.short: shared[COUPLING.short]} if self.subproblems.side == "gas" else {}
+            found = shared.but(extra=Overlay(own, true), history=history)
+            if self.subproblems.accepts(values, found):
                 history.append({"step": "pressures", "objective": shared.objective, "bound": shared.bound})
-                own = {"coupling.short": shared["coupling.short"]} if self.subproblems.side == "gas" else {}
-                return shared.but(extra=Overlay(own, true), history=history)
+                return found
         search = _Search(self, values, relaxed, deadline, history)
-        if self.curtails and not self.nonconvex and (found := search.deliver(shared, ties)).ok:
+        if self.quick and not self.nonconvex and (found := search.deliver(shared, ties)).ok:
             history.append({"step": "pressures", "objective": found.objective, "bound": relaxed.bound})
             return found.but(history=history)
-        search.run()
+        search.run(enough)
         return search.answer(ties)
+
+    def _relax(self, values: Values, deadline: float) -> Solution:
+        sub = self.relaxation
+        instance = sub.instance(values)
+        if self.linked:
+            return sub.bounding(instance, None, deadline)
+        if not self.subproblems.standard:
+            return sub.solve(instance, None, Limits(deadline))
+        relaxed = sub.solve_near_intact(instance, deadline)
+        leaks = relaxed.ok and len(_open_leaks(relaxed)) and sub.program.kind == "MILP"
+        return self._close_needless_leaks(relaxed, deadline) if leaks else relaxed
 
     def _close_needless_leaks(self, relaxed: Solution, deadline: float) -> Solution:
         """The relaxation understates leaks, so it keeps open only the leaking pipes that it gains from."""
         sub, best = self.relaxation, relaxed
-        first = sub.program.columns["gas.open"].start
+        first = sub.program.columns[GAS.open].start
         for arc in _open_leaks(relaxed):
             x = best.x.copy()
             x[first + arc] = 0
@@ -112,7 +128,7 @@ class _Search:
         self.instance = self.local.instance(values)
         self.bound = relaxed.bound
         # A local optimum of an AC relaxation proves nothing, but is as low as a search can expect to get.
-        target = relaxed.objective if exact.nonconvex else relaxed.bound
+        target = relaxed.objective if exact.nonconvex and relaxed.ok else relaxed.bound
         self.target = target
         self.search = self.local.search(self.instance, deadline, target)
 
@@ -124,18 +140,16 @@ class _Search:
     def note(self, step: str) -> None:
         self.history.append({"step": step, "objective": self.search.best.objective, "bound": self.bound})
 
-    def descend(self, whole: Point, start: Point) -> None:
-        """Search from the integers of `whole`. The relaxation fills in whatever the two points lack."""
-        local = self.local
-        self.search.descend(
-            Overlay(whole, self.relaxed), local.program.vector(start, local.program.vector(self.relaxed))
-        )
+    def descend(self, integers: Point, start: Point) -> None:
+        """Search from these integers. The relaxation fills in whatever the two points lack."""
+        program, rest = self.local.program, self.relaxed if self.relaxed.ok else Values()
+        self.search.descend(Overlay(integers, rest), program.vector(start, program.vector(rest)))
 
     def _flat_start(self, point: Point) -> np.ndarray:
         """A relaxation's flows may circulate at will, and steps of least change would keep that."""
         program = self.local.program
         return program.vector(
-            {name: point[name] for name in program.columns if name in point and name != "gas.flow"}
+            {name: point[name] for name in program.columns if name in point and name != GAS.flow}
         )
 
     def deliver(self, shared: Solution, ties: Ties) -> Solution:
@@ -158,10 +172,10 @@ class _Search:
     def _search_quickly(self) -> None:
         relaxed, start = self.relaxed, self._flat_start(self.relaxed)
         quick = self.local.search(self.instance, self.deadline, self.target, quick=True)
-        quick.reserve = None if self.exact.realiser.small else self.local.helper("ipopt")
+        quick.reserve = None if self.exact.delivery.small else self.local.helper("ipopt")
         closures: list[Point] = [relaxed]
         if len(_open_leaks(relaxed)):
-            closures.append({"gas.open": 1 - relaxed["gas.leaking"]})
+            closures.append(quick.leaks_closed())
         roots = [
             (quick.relax_and_round(given, start), given)
             for given in closures
@@ -173,32 +187,65 @@ class _Search:
         self.search.best = quick.best if quick.best.ok else self.search.best
 
     def _good_enough(self, objective: float, bound: float) -> bool:
-        spares_effort = self.deadline == math.inf and not self.exact.realiser.small
+        spares_effort = self.deadline == math.inf and not (self.exact.delivery.small or self.exact.linked)
         return spares_effort and objective < math.inf and objective - bound <= _GOOD_ENOUGH * abs(objective)
 
     def _settled(self, best: Solution, bound: float) -> bool:
         """On a large network with leaks, branching takes a hundred times longer and seldom closes a gap."""
-        leaks = "gas.leaking" in self.relaxed and self.relaxed["gas.leaking"].any()
+        leaks = GAS.leaking in self.relaxed and self.relaxed[GAS.leaking].any()
         return self._good_enough(best.objective, best.objective if leaks else bound)
 
-    def run(self) -> None:
-        if self.exact.curtails and not self.exact.nonconvex:
+    def run(self, enough: float | None) -> None:
+        exact = self.exact
+        if enough is not None and enough < math.inf:
+            self.search.target = max(self.search.target, enough)
+        if exact.quick and not exact.nonconvex:
             self._search_quickly()
-        if not self.search.best.ok:
+        if exact.linked:
+            self._search_linked()
+        elif not self.search.best.ok:
             self._search_locally()
         self.note("nlp")
-        if self.exact.nonconvex:
-            self._borrow_from_dc()
+        if exact.nonconvex and not exact.linked:
+            self._try_modes_of_dc()
+        if exact.nonconvex or enough is not None:
             return
-        for name, part in self.exact.ladder.items():
+        for name, part in exact.ladder.items():
             if not self.done and not self._settled(self.search.best, self.bound):
-                self._tighten(name, perf_counter() + part * (self.deadline - perf_counter()))
+                tighten = self._bound_by_cone if exact.linked and name == "misocp" else self._tighten
+                tighten(name, perf_counter() + part * (self.deadline - perf_counter()))
+
+    def _search_linked(self) -> None:
+        """A relaxation lets pipes fill and empty at impossible rates, so only its choices are taken over.
+
+        Leaking pipes are closed when the relaxation closes them, or else at once.
+        """
+        local, search, relaxed = self.local, self.search, self.relaxed
+        at_once, choices = search.leaks_closed(), Values()
+        if relaxed.ok:
+            program, by_parts = relaxed.instance.program, search.rounded_by_parts(relaxed)
+            if self.exact.relaxation.solver != "ipopt":
+                integers = (h for h, at in program.columns.items() if program.integer[at].any())
+                choices = {handle: relaxed[handle] for handle in integers if handle not in by_parts}
+            choices |= {handle: np.floor(relaxed[handle] + 1e-3) for handle in at_once}
+        start = local.program.initial if local.last is None else local.last
+        for given in [choices] * bool(choices) + [at_once]:
+            if not self.done and (given or not search.best.ok):
+                root = search.relax_and_round(given, start, thorough=True)
+                self.bound = self.bound if given else max(self.bound, root.bound)
+        local.last = search.best.x if search.best.ok else local.last
+
+    def _bound_by_cone(self, name: str, deadline: float) -> None:
+        sub, best = self.exact.subproblems.get(name, local=True), self.search.best
+        start = sub.program.vector(best) if best.ok else None
+        self.bound = max(self.bound, sub.bounding(sub.instance(self.values), start, self.deadline).bound)
+        self.note(f"{name}, without integrality")
 
     def _search_locally(self) -> None:
-        realiser, relaxed = self.exact.realiser, self.relaxed
-        if realiser.small:
-            anchors = list(realiser.anchors(self.values))
-            for anchor in sorted(anchors, key=lambda anchor: anchor is realiser.intact)[:1]:
+        delivery, relaxed = self.exact.delivery, self.relaxed
+        if delivery.small and delivery.applies:
+            anchors = list(delivery.anchors(self.values))
+            for anchor in sorted(anchors, key=lambda anchor: anchor is delivery.intact)[:1]:
                 self.descend(Overlay(relaxed, anchor), anchor)
         start = self.local.program.vector(relaxed)
         if not self.search.best.ok:
@@ -206,16 +253,20 @@ class _Search:
             if root.ok and not self.done:
                 self.search.choose_modes(relaxed, root)
         if not self.done and len(_open_leaks(relaxed)):
-            self.search.relax_and_round({"gas.open": 1 - relaxed["gas.leaking"]}, start, thorough=True)
+            self.search.relax_and_round(self.search.leaks_closed(), start, thorough=True)
         if not self.done:
-            self.descend(guess_modes(self.exact.subproblems.system.gas, relaxed), relaxed)
+            self.descend(self.search.guessed_modes(relaxed), relaxed)
         if not self.done and not self.search.best.ok:
             self.search.unaided(start)
 
     def _tighten(self, name: str, deadline: float) -> None:
-        sub, best = self.exact.subproblems.get(name), self.search.best
+        store, best = self.exact.subproblems, self.search.best
+        searches_fully = deadline < math.inf or (self.exact.linked and store.options.solver == "scip")
+        nodes = None if searches_fully else store.global_nodes(self.local.program.n)
+        if nodes == 0:
+            return
+        sub = store.get(name)
         cutoff = best.objective - sub.settings.tolerance(best.objective) / 2 if best.ok else math.inf
-        nodes = math.ceil(_PROOF_WORK / self.local.program.n**3) if deadline == math.inf else None
         instance = sub.instance(self.values)
         if name == "misocp" and best.ok and self._tangents_prove(sub, instance, cutoff):
             found = Solution(instance, bound=cutoff)
@@ -230,16 +281,16 @@ class _Search:
         self.note(name)
 
     def _tangents_prove(self, sub: Subproblem, instance: Instance, cutoff: float) -> bool:
-        if sub.named or not self.exact.realiser.small or not sub.backend.convexity.holds(instance):
+        if sub.named or not self.exact.delivery.small or not sub.backend.convexity.holds(instance):
             return False
         best, gas = self.search.best, self.exact.subproblems.system.gas
-        flow, x = best["gas.flow"][positions(gas.pipes, gas.arcs)], sub.program.vector(best)
-        x[sub.program.columns["gas.flow_part"]] = np.c_[flow, -flow].clip(0).ravel()
+        flow, x = best[GAS.flow][positions(gas.pipes, gas.arcs)], sub.program.vector(best)
+        x[sub.program.columns[GAS.flow_part]] = np.c_[flow, -flow].clip(0).ravel()
         return none_below(instance, x, cutoff)
 
-    def _borrow_from_dc(self) -> None:
+    def _try_modes_of_dc(self) -> None:
         if not self.done:
-            answer = self.exact.stand_in.solve(self.values, {}, self.deadline)
+            answer = self.exact.with_dc.solve(self.values, {}, self.deadline)
             if answer.ok:
                 self.descend(answer, Overlay(self.relaxed, answer))
                 self.note("nlp, modes of dc")

@@ -4,9 +4,9 @@ import math
 from time import perf_counter
 
 from gaspower.data.state import State
+from gaspower.engine.backends.base import Limits
+from gaspower.engine.compiled.instance import Solution
 from gaspower.formulations.registry import GAS_PROCEDURES
-from gaspower.solvers.backends.base import Limits
-from gaspower.solvers.compiled.instance import Solution
 from gaspower.solvers.procedures.base import Subproblems
 
 _NODES = 1000
@@ -17,12 +17,12 @@ _EXACT = (*GAS_PROCEDURES, "nlp", "minlp")
 
 def prove_infeasible(store: Subproblems, state: State, failure: Solution, deadline: float) -> Solution:
     """Try ever tighter relaxations of the joint model, up to that model itself."""
-    options, ladder = store.system.options, ["transport"]
+    options, ladder = store.options, ["transport"]
     if store.system.gas.junctions and not store.nonconvex_power:
         ladder += ["misocp"] * (options.gas in (*_EXACT, *_WITHIN_CONE))
         ladder += ["minlp" if options.gas in _EXACT else options.gas]
-    relaxed = store.view(power="soc") if store.power in ("ac", "ac-rect") else store
-    values = store.system.indicators.values(state)
+    relaxed = store.view(power="soc") if store.power in ("ac", "ac-rect") and store.views_relax else store
+    values = store.values(state)
     for gas in dict.fromkeys(ladder):
         if perf_counter() > deadline:
             break

@@ -12,11 +12,11 @@ from itertools import compress
 import numpy as np
 
 from gaspower.data.state import Outage, State
+from gaspower.engine.compiled.instance import Solution
+from gaspower.engine.point import Values
+from gaspower.formulations.handles import GAS, POWER
 from gaspower.formulations.power.data import Branch
-from gaspower.models.indicators import Values
-from gaspower.models.system import System
-from gaspower.solvers.compiled.instance import Solution
-from gaspower.solvers.procedures.base import Procedure
+from gaspower.solvers.procedures.base import Procedure, Subproblems
 from gaspower.solvers.sharing import Ties
 
 #: Up to this many opened branches are each tried closed again.
@@ -32,16 +32,16 @@ def without(state: State, components: list[str]) -> State:
 class Rescue:
     """`procedure` tries islands one at a time. It is quickest if it solves one carrier alone."""
 
-    def __init__(self, system: System, procedure: Procedure, deadline: float) -> None:
-        self.system, self.indicators, self.procedure, self.deadline = (
-            system,
-            system.indicators,
+    def __init__(self, store: Subproblems, procedure: Procedure, deadline: float) -> None:
+        self.system, self.values, self.procedure, self.deadline = (
+            store.system,
+            store.values,
             procedure,
             deadline,
         )
 
     def _solve(self, state: State) -> Solution:
-        return self.procedure.solve(self.indicators.values(state), {}, self.deadline)
+        return self.procedure.solve(self.values(state), {}, self.deadline)
 
     def _failing_islands(
         self, state: State, nodes: list[str], island: np.ndarray, on: np.ndarray
@@ -54,12 +54,10 @@ class Rescue:
 
     def trips(self, state: State) -> list[str]:
         """The units to stop, the branches to open and the buses to black out."""
-        grid, values = self.system.grid, self.indicators.values(state)
+        grid, values = self.system.grid, self.values(state)
         buses = [f"bus:{i}" for i in grid.buses]
         tripped = []
-        for mask, alone in self._failing_islands(
-            state, buses, values["power.island"], values["power.bus_on"]
-        ):
+        for mask, alone in self._failing_islands(state, buses, values[POWER.island], values[POWER.bus_on]):
             tripped += self._least_harm(alone) or [buses[i] for i in np.flatnonzero(mask)]
         return tripped
 
@@ -83,14 +81,11 @@ class Rescue:
         return stopped
 
     def _solve_floor(self, state: State) -> float:
-        return self.procedure.main[0].instance(self.indicators.values(state)).floor()
+        return self.procedure.main[0].instance(self.values(state)).floor()
 
     def _suspects(self, state: State) -> tuple[list[str], list[str]]:
         """The units that cannot idle, and the branches that make flows at no load, each the worst first."""
-        grid, values = self.system.grid, self.indicators.values(state)
-
-        def beyond_zero(low: float, high: float) -> float:
-            return max(low, -high, 0.0)
+        grid, values = self.system.grid, self.values(state)
 
         def loop_flow(branch: Branch) -> float:
             unmatched = math.remainder(branch.shift - grid.start_difference(branch), math.tau)
@@ -98,23 +93,17 @@ class Rescue:
                 abs(unmatched) > 1e-9
             )
 
-        strain = {
-            "gen": {g: beyond_zero(gen.q_min, gen.q_max) for g, gen in grid.gens.items()},
-            "dc_line": {
-                d: abs(dc.loss) + beyond_zero(*dc.q_from) + beyond_zero(*dc.q_to)
-                for d, dc in grid.dc_lines.items()
-            },
-            "branch": {k: abs(branch.charging) + loop_flow(branch) for k, branch in grid.branches.items()},
-        }
-        gens, lines, branches = (
-            [
-                f"{kind}:{i}"
-                for i in sorted(compress(sizes, values[f"power.{kind}_on"]), key=lambda i: -sizes[i])
-                if sizes[i]
+        def worst_first(sizes: dict[str, float], on: np.ndarray) -> list[str]:
+            return [
+                name for name in sorted(compress(sizes, on), key=lambda name: -sizes[name]) if sizes[name]
             ]
-            for kind, sizes in strain.items()
-        )
-        return gens + lines, branches
+
+        parts = self.system.equipment
+        units = [name for part in parts if part.on for name in worst_first(part.strains(), values[part.on])]
+        flows = {
+            f"branch:{k}": abs(branch.charging) + loop_flow(branch) for k, branch in grid.branches.items()
+        }
+        return units, worst_first(flows, values[POWER.branch_on])
 
     def _fewest_to_open(self, state: State, suspects: list[str]) -> list[str]:
         def works(opened: list[str]) -> bool:
@@ -132,21 +121,21 @@ class Rescue:
         """The indicator that lets junctions be shut in, or nothing if no island needs it."""
         junctions, values = (
             [f"junction:{j}" for j in self.system.gas.junctions],
-            self.indicators.values(state),
+            self.values(state),
         )
-        failing = self._failing_islands(state, junctions, values["gas.island"], values["gas.junction_on"])
+        failing = self._failing_islands(state, junctions, values[GAS.island], values[GAS.junction_on])
         masks = [mask for mask, _ in failing]
-        return {"gas.may_shut_in": np.any(masks, axis=0).astype(float)} if masks else {}
+        return {GAS.may_shut_in: np.any(masks, axis=0).astype(float)} if masks else {}
 
 
 def with_shut_ins_of(
-    lender: Procedure, local: Procedure, found: Solution, values: Values, ties: Ties, deadline: float
+    other: Procedure, local: Procedure, found: Solution, values: Values, ties: Ties, deadline: float
 ) -> Solution:
-    """A local solver seldom finds the cheapest junctions to shut in, so let it try the choice of `lender`."""
-    lent = lender.solve(values, {}, deadline)
-    if not lent.ok or local.main[0].settings.closed(found.objective, lent.objective):
+    """A local solver seldom finds the cheapest junctions to shut in, so let it try the choice of `other`."""
+    chosen = other.solve(values, {}, deadline)
+    if not chosen.ok or local.main[0].settings.closed(found.objective, chosen.objective):
         return found
-    again = local.solve(values | {"gas.may_shut_in": 1 - lent["gas.live"].round()}, ties, deadline)
+    again = local.solve(values | {GAS.may_shut_in: 1 - chosen[GAS.live].round()}, ties, deadline)
     return again.but(bound=min(found.bound, again.bound)) if again.objective < found.objective else found
 
 

@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from gaspower.models.arrays import positions
-from gaspower.models.indicators import Values
-from gaspower.solvers.backends.base import Limits
-from gaspower.solvers.compiled.instance import Solution
-from gaspower.solvers.compiled.presolve import with_integers
+from gaspower.engine.backends.base import Limits
+from gaspower.engine.compiled.instance import Solution
+from gaspower.engine.compiled.presolve import with_integers
+from gaspower.engine.point import Values
+from gaspower.engine.proof import status
+from gaspower.formulations.handles import GAS
+from gaspower.parts.arrays import positions
 from gaspower.solvers.procedures.base import Subproblems, finish
-from gaspower.solvers.proof import status
 from gaspower.solvers.sharing import Ties
 
 _NO_FLOW = 1e-6
@@ -24,9 +25,9 @@ class TwoStage:
         self.main = [self.first, self.second]
         self._bounds = first == "misocp" and not subproblems.nonconvex_power
         gas = subproblems.system.gas
-        self._pipes = self.second.program.columns["gas.flow"].start + positions(gas.pipes, gas.arcs)
+        self._pipes = self.second.program.columns[GAS.flow].start + positions(gas.pipes, gas.arcs)
 
-    def solve(self, values: Values, ties: Ties, deadline: float) -> Solution:
+    def solve(self, values: Values, ties: Ties, deadline: float, enough: float | None = None) -> Solution:
         sub, limits = self.second, Limits(deadline)
         first = self.first.solve(self.first.instance(values), None, limits)
         if first.infeasible and self._bounds:

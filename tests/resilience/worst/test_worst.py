@@ -7,10 +7,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gaspower as gp
+from gaspower.hazards.places.geometry import distance_to_path
 from gaspower.resilience.worst.choices import Choices
 from gaspower.resilience.worst.dual import Dual
 from gaspower.resilience.worst.master import choose
-from gaspower.seismic.places.geometry import distance_to_path
 
 
 def mesh(seed, n=6):

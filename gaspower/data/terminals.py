@@ -1,0 +1,79 @@
+"""The terminals of users' own parts, and the nodes at which any component stands."""
+
+import math
+from collections.abc import Iterator, Mapping
+from numbers import Real
+from typing import Any
+
+import pandas as pd
+
+from gaspower.data.schema import NODES, OWN_KINDS, TABLES, Table, Terminal
+
+
+def rows_of(frame: pd.DataFrame) -> dict[str, Any]:
+    """By id, each row as a named tuple that has `id` and the columns."""
+    return {row.id: row for row in frame.rename_axis("id").reset_index().itertuples(index=False, name="Row")}
+
+
+def terminals_of(kind: str, frame: pd.DataFrame) -> dict[str, dict[str, Terminal]]:
+    """By id and then by name, for the table of an own part."""
+    declare: Any = TABLES[kind].terminals
+    return {
+        i: {name: each._replace(node=str(each.node)) for name, each in declare(row).items()}
+        for i, row in rows_of(frame).items()
+    }
+
+
+def own_terminals(frames: Any) -> Iterator[Terminal]:
+    """Those of every own part in service. `frames` gives a table from its kind."""
+    for kind in OWN_KINDS:
+        if len(frame := frames(kind)):
+            for ends in terminals_of(kind, frame[frame.in_service]).values():
+                yield from ends.values()
+
+
+def nodes_of(kind: str, frame: pd.DataFrame) -> dict[str, list[str]]:
+    """By id, the buses and junctions of each row, as KIND:ID. The first gives the row its place."""
+    if kind in NODES.values():
+        return {i: [f"{kind}:{i}"] for i in frame.index}
+    if TABLES[kind].is_own:
+        return {i: [end.place for end in ends.values()] for i, ends in terminals_of(kind, frame).items()}
+    links = [column for column in TABLES[kind].columns if column.refers_to in NODES.values()]
+    cells = zip(frame.index, *(frame[column.name].tolist() for column in links), strict=True)
+    return {i: [f"{c.refers_to}:{at}" for c, at in zip(links, ends, strict=True) if at] for i, *ends in cells}
+
+
+def terminal_faults(table: Table, frames: Mapping[str, pd.DataFrame]) -> Iterator[tuple[str, str]]:
+    """The id and the cause for each row of an own part whose terminals cannot be used."""
+    declare: Any = table.terminals
+    nodes = {carrier: set(frames[kind].index) for carrier, kind in NODES.items()}
+    for i, row in rows_of(frames[table.kind]).items():
+        try:
+            ends = declare(row)
+        except Exception as error:  # a user's code may raise anything
+            yield i, f"its terminals cannot be worked out: {type(error).__name__}: {error}"
+            continue
+        if (
+            not isinstance(ends, Mapping)
+            or not ends
+            or not all(isinstance(e, Terminal) for e in ends.values())
+        ):
+            yield i, "`terminals` must return a dict from names to Terminal, with at least one entry"
+            continue
+        for name, end in ends.items():
+            if cause := _fault(name, end, nodes):
+                yield i, f"the terminal {name} {cause}"
+
+
+def _fault(name: Any, end: Terminal, nodes: Mapping[str, set[str]]) -> str:
+    if not isinstance(name, str) or not name.isidentifier() or name.startswith("_"):
+        return "needs a name of letters, digits and underscores"
+    if end.carrier not in NODES:
+        return f"has the carrier {end.carrier!r}, which is neither {' nor '.join(NODES)}"
+    if str(end.node) not in nodes[end.carrier]:
+        return f"is at {end.place}, which is not in {TABLES[NODES[end.carrier]].name}"
+    if not all(isinstance(limit, Real) and math.isfinite(limit) for limit in end[2:]):
+        return f"needs finite limits, not {', '.join(map(str, end[2:]))}"
+    if end.low_mw > end.high_mw or end.low_mvar > end.high_mvar:
+        return "has a lower limit above its upper one"
+    return "cannot have reactive power" if end.carrier != "power" and any(end[4:]) else ""

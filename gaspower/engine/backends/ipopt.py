@@ -1,0 +1,172 @@
+"""Ipopt, as shipped inside CasADi. Derivatives are generated once; each state only sets parameters."""
+
+import math
+from collections.abc import Iterator
+from itertools import islice
+from time import perf_counter
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from gaspower.engine.backends.base import NO_LIMITS, Backend, Limits, Penalty
+from gaspower.engine.compiled.instance import Instance, Solution
+from gaspower.engine.compiled.presolve import all_duals, presolve
+from gaspower.engine.compiled.program import Program
+from gaspower.engine.proof import dual_bound
+from gaspower.engine.settings import Settings
+from gaspower.errors import InputError
+
+_COMMON = {
+    "print_level": 0,
+    "sb": "yes",
+    "tol": 1e-8,
+    "constr_viol_tol": 1e-7,
+    "acceptable_tol": 1e-6,
+    "acceptable_constr_viol_tol": 1e-6,
+    # Bounds may be passed by 1e-8. Clipping the point back would break its equations by far more.
+    "bound_relax_factor": 1e-8,
+    "honor_original_bounds": "no",
+    "mumps_pivot_order": 6,
+}
+_LEAN = {
+    "fast_step_computation": "yes",
+    "constr_mult_init_max": 0.0,
+    "mumps_permuting_scaling": 0,
+    "mumps_scaling": 0,
+}
+_LARGE = {"obj_scaling_factor": 0.01, "mumps_pivot_order": 0, "mumps_pivtolmax": 1e-5, "max_iter": 400}
+_LARGE_VARIABLES = 2500
+_PROFILES: dict[str, dict[str, Any]] = {
+    "quick": _LEAN | {"mu_strategy": "adaptive", "mu_oracle": "probing", "max_iter": 80},
+    # Where the Jacobian is singular the duals are unbounded, so a settled point will do.
+    "degenerate": _LEAN
+    | {
+        "max_iter": 150,
+        "perturb_always_cd": "yes",
+        "acceptable_iter": 3,
+        "acceptable_tol": 1e3,
+        "acceptable_obj_change_tol": 1e-8,
+        "acceptable_constr_viol_tol": 1e-7,
+        "acceptable_compl_inf_tol": 1e-4,
+    },
+    # On a large, badly conditioned model the lean settings lose digits, and the adaptive barrier wanders.
+    "large": _LARGE | {"mu_init": 10.0},
+    "large, pushed": _LARGE | {"mu_init": 1.0, "bound_push": 0.1, "bound_frac": 0.1},
+    "steady": {"max_iter": 600, "expect_infeasible_problem": "yes"},
+    "patient": {"mu_strategy": "adaptive", "max_iter": 1500, "perturb_always_cd": "yes"},
+}
+#: Ipopt pays for a row even when presolving has released it. Past this many, a smaller problem is made.
+_RELEASED_ROWS = 500
+#: Weights of the tie-breaking penalty. The largest that leaves the objective as it was is used.
+_TIE_WEIGHTS = (1e-2, 1e-4)
+
+
+class IpoptBackend(Backend):
+    """Integrality and special ordered sets are ignored here: see `local_search`."""
+
+    def __init__(self, program: Program, settings: Settings) -> None:
+        super().__init__(program, settings)
+        self._solvers: dict[str, ca.Function] = {}
+        self._no_penalty = Penalty(np.zeros(program.n), np.zeros(program.n))
+
+    def _make(self, profile: str, g: ca.SX, **options: Any) -> ca.Function:
+        program = self.program
+        linear, quadratic = ca.SX.sym("linear", program.n), ca.SX.sym("quadratic", program.n)
+        problem = {
+            "x": program.x,
+            "p": ca.vertcat(program.p, linear, quadratic),
+            "f": program.f + ca.dot(linear + quadratic * program.x, program.x),
+            "g": ca.densify(g),
+        }
+        ipopt = _COMMON | _PROFILES[profile] | self.settings.options
+        if self.settings.time_limit is not None:
+            ipopt.setdefault("max_wall_time", self.settings.time_limit)
+        options |= {"ipopt": ipopt, "print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
+        try:
+            return ca.nlpsol(
+                "ipopt", "ipopt", problem, options | {"no_nlp_grad": True, "inputs_check": False}
+            )
+        except RuntimeError as error:
+            if not self.settings.options:
+                raise
+            cause = str(error).strip().splitlines()[-1].rpartition(": ")[2]
+            raise InputError(f"Ipopt does not accept the options {self.settings.options}: {cause}") from None
+
+    def _solver(self, profile: str, rows: np.ndarray) -> ca.Function:
+        if len(rows) < self.program.m:
+            return self._make(profile, self.program.g.nz[rows.tolist()] if len(rows) else ca.SX(0, 1))
+        if profile not in self._solvers:
+            other = next(iter(self._solvers.values()), None)  # every profile has the same derivatives
+            shared = {name: other.get_function(name) for name in ("nlp_jac_g", "nlp_hess_l")} if other else {}
+            self._solvers[profile] = self._make(profile, self.program.g, cache=shared)
+        return self._solvers[profile]
+
+    def _attempts(
+        self, start: np.ndarray | None, thorough: bool, convex: bool
+    ) -> Iterator[tuple[str, np.ndarray]]:
+        initial = self.program.initial
+        degenerate = self.program.lone.singular and not convex and not self.settings.wants_duals
+        first = initial if start is None else start
+        if self.program.n >= _LARGE_VARIABLES and self.program.lone.ill_conditioned and not degenerate:
+            yield from (("large", first), ("large, pushed", initial))
+        else:
+            yield "degenerate" if degenerate else "quick", first
+        yield "steady", initial
+        if thorough:
+            yield "patient", initial + np.random.default_rng(0).uniform(-0.05, 0.05, len(initial))
+
+    def solve(
+        self,
+        instance: Instance,
+        start: np.ndarray | None = None,
+        limits: Limits = NO_LIMITS,
+        *,
+        penalty: Penalty | None = None,
+        thorough: bool = True,
+    ) -> Solution:
+        """Unless `thorough`, the first verdict of local infeasibility stands. A start counts as a node."""
+        reduced = presolve(instance, keep_equalities=self.settings.wants_duals)
+        if reduced is None:
+            return Solution(instance, bound=math.inf, message="the bounds contradict each other")
+        n = self.program.n
+        low, high = reduced.lower[:n], reduced.upper[:n]
+        if (low == high).all():
+            none = np.zeros(self.program.m)
+            return Solution(instance, low, bound=math.inf, duals=lambda: all_duals(reduced, low, none))
+        convex = penalty is None and self.convexity.holds(reduced)
+        p = np.concatenate([instance.p, *(penalty or self._no_penalty)])
+        rows = np.flatnonzero(np.isfinite(reduced.lower[n:]) | np.isfinite(reduced.upper[n:]))
+        if self.program.m - len(rows) < max(_RELEASED_ROWS, self.program.m / 4):
+            rows = np.arange(self.program.m)
+        bounds = {"lbx": low, "ubx": high, "lbg": reduced.lower[n + rows], "ubg": reduced.upper[n + rows]}
+        verdicts = []
+        for profile, x0 in islice(self._attempts(start, thorough, convex), limits.nodes):
+            solver = self._solver(profile, rows)
+            found = solver(x0=np.clip(x0, low, high), p=p, **bounds)
+            verdicts.append(solver.stats()["return_status"])
+            if verdicts[-1] in ("Solve_Succeeded", "Solved_To_Acceptable_Level"):
+                return self._solution(instance, reduced, found, rows, convex)
+            stuck = verdicts.count("Infeasible_Problem_Detected")
+            if perf_counter() > limits.deadline or stuck >= (2 if thorough else 1):
+                break
+        message = f"Ipopt: {', '.join(verdicts).replace('_', ' ').lower()}"
+        return Solution(instance, message=message, stuck=bool(stuck))
+
+    def _solution(
+        self, instance: Instance, reduced: Instance, found: dict[str, ca.DM], rows: np.ndarray, convex: bool
+    ) -> Solution:
+        x, y = np.array(found["x"].nonzeros()), np.zeros(self.program.m)
+        y[rows] = np.negative(found["lam_g"].nonzeros())
+        bound = max(instance.floor(), dual_bound(reduced, x, y) if convex else -math.inf)
+        return Solution(instance, x, bound=bound, duals=lambda: all_duals(reduced, x, y))
+
+    def break_ties(self, solution: Solution, penalty: Penalty, deadline: float) -> np.ndarray | None:
+        """With the integers as they are."""
+        instance = solution.with_integers_fixed()
+        for weight in _TIE_WEIGHTS:
+            scaled = Penalty(weight * penalty.linear, weight * penalty.quadratic)
+            shared = self.solve(instance, solution.x, Limits(deadline), penalty=scaled, thorough=False)
+            if shared.objective <= solution.objective + self.settings.tolerance(solution.objective) / 10:
+                return shared.x
+        return None

@@ -1,0 +1,113 @@
+"""A Pyomo model as  min f(x, p)  subject to  lower(p) ≤ (x, g(x, p)) ≤ upper(p)."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import casadi as ca
+import numpy as np
+import pyomo.core as pyo
+
+from gaspower.engine.compiled.function import Function
+from gaspower.engine.compiled.recording import Recording
+from gaspower.engine.point import Handle, Point
+
+
+def best_window(values: np.ndarray, level: int) -> int:
+    """Where the `level` neighbours begin that hold most of `values`."""
+    return int(np.convolve(np.abs(values), np.ones(level), "valid").argmax()) if len(values) > level else 0
+
+
+class Program(Recording):
+    """A recorded model as functions: x holds the variables, p the mutable parameters, g the constraints."""
+
+    def __init__(self, model: pyo.Block, **arguments: Any) -> None:
+        super().__init__(model, **arguments)
+        self.x, self.p = ca.SX.sym("x", self.n), ca.SX.sym("p", len(self.parameters))
+        nodes = self.tape.to_casadi(ca.vertcat(self.x, self.p))
+
+        def pick(which: list[int]) -> ca.SX:
+            return nodes.nz[which] if which else ca.SX(0, 1)
+
+        self.f, self.g = nodes[self.objective_node], pick(self.row_nodes)
+        self._bounds = Function([self.p], pick(self.bound_nodes))
+        self.objective = Function([self.x, self.p], self.f)
+        self._expressions = pick(self.expression_nodes)
+        self.row_degree = np.array([self.tape.degree[node] for node in self.row_nodes], dtype=float)
+        self.objective_degree = self.tape.degree[self.objective_node]
+
+    @cached_property
+    def kind(self) -> str:
+        """LP, QP, QCP or NLP, with MI in front if Pyomo sees integers or special ordered sets."""
+        rows = self.row_degree.max(initial=0)
+        if max(rows, self.objective_degree) > 2:
+            kind = "NLP"
+        else:
+            kind = "QCP" if rows == 2 else "QP" if self.objective_degree == 2 else "LP"
+        if self.declares_integers:
+            return f"MI{kind}"
+        return "NLP" if self.integer.any() else kind
+
+    @cached_property
+    def evaluate_expressions(self) -> Function:
+        return Function([self.x, self.p], self._expressions)
+
+    def parameter_vector(self, values: Mapping[Handle, np.ndarray]) -> np.ndarray:
+        p = self.default.copy()
+        for name, where in self.slots.items():
+            if name in values:
+                p[where] = values[name]
+        return p
+
+    def vector(self, point: Point, base: np.ndarray | None = None) -> np.ndarray:
+        """x from whatever `point` has under the same handles, and otherwise from `base`."""
+        x = (self.initial if base is None else base).copy()
+        for name, where in self.columns.items():
+            if name in point and len(point[name]) == where.stop - where.start:
+                x[where] = point[name]
+        return x
+
+    def with_windows(self, x: np.ndarray) -> np.ndarray:
+        """Set the binaries that stand for a special ordered set, wherever `x` has its members."""
+        for level, members, binaries in self.windows:
+            if not np.isnan(x[members]).any():
+                x[binaries] = np.arange(len(binaries)) == best_window(x[members], level)
+        return x
+
+    def set_values(self, x: np.ndarray) -> None:
+        """Leave the free variables of `model` at `x`, as a Pyomo solver would."""
+        for variable, value in zip(self.variables, x.tolist(), strict=True):
+            if not variable.fixed:
+                variable.set_value(value, skip_validation=True)
+
+    def bounds(self, p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Lower and upper bounds: n for the variables, then m for the rows."""
+        both = self._bounds(p)
+        return both[: self.n + self.m], both[self.n + self.m :]
+
+    @cached_property
+    def jacobian(self) -> tuple[ca.SX, np.ndarray, np.ndarray]:
+        """The entries of dg/dx as one vector, column by column, with their rows and columns."""
+        matrix = ca.jacobian(self.g, self.x)
+        rows, columns = matrix.sparsity().get_triplet()
+        entries = matrix.nz[:] if rows else ca.SX(0, 1)
+        return ca.vec(entries), np.array(rows, dtype=np.intp), np.array(columns, dtype=np.intp)
+
+    @cached_property
+    def linearise(self) -> Function:
+        """(x, p) to g, followed by the entries of `jacobian`."""
+        return Function([self.x, self.p], ca.vertcat(self.g, self.jacobian[0]))
+
+    @cached_property
+    def gradient(self) -> Function:
+        return Function([self.x, self.p], ca.gradient(self.f, self.x))
+
+    @cached_property
+    def nonlinear(self) -> np.ndarray:
+        """By variable, whether any row is not linear in it."""
+        return np.array(ca.which_depends(self.g, self.x, 2, False), bool)
+
+    @cached_property
+    def may_be_flat(self) -> np.ndarray:
+        """For each row and then the objective, whether a slope of 0 at one point says nothing of others."""
+        return self.tape.may_be_flat()[[*self.row_nodes, self.objective_node]]

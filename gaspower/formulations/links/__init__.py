@@ -1,1 +1,0 @@
-"""The few equations that link one period to the next."""

@@ -1,0 +1,75 @@
+"""One copy of the network as a Pyomo model. It knows no formulation, and no kind of equipment."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from typing import Any
+
+import pyomo.core as pyo
+
+from gaspower.formulations.gas.common import add_gas_balance, gas_block
+from gaspower.formulations.power.common import (
+    add_power_balances,
+    add_power_flow,
+    has_reactive_power,
+    power_block,
+)
+from gaspower.formulations.registry import lookup
+from gaspower.models.built import Built
+from gaspower.models.exchange import add_exchange
+from gaspower.models.system import System
+from gaspower.parts.own import Own
+
+#: From a system and the names of a power and a gas formulation, to a model of one copy.
+Maker = Callable[[System, str, str], pyo.ConcreteModel]
+
+
+def assemble(system: System, power: str, gas: str) -> pyo.ConcreteModel:
+    """With the name of one formulation left empty, it is the other network's half of the decoupled scheme."""
+    model, options, named = pyo.ConcreteModel(), system.options, system.adjustable
+    if power:
+        model.power = power_block(system.grid, options)
+    if gas:
+        model.gas = gas_block(system.gas, options, system.closable)
+    model.coupling = pyo.Block(concrete=True)
+    parts = [part for part in system.equipment if not part.block or hasattr(model, part.block)]
+    for part in parts:
+        part.declare(model)
+    if power:
+        add_power_flow(model.power, system.grid, lookup("power", power), options)
+    if gas:
+        add_gas_balance(model.gas, system.gas, _injections(model, system, "gas"), named)
+        lookup("gas", gas).apply(model.gas, system.gas, options)
+    terms = [part.add(model, lookup("gas", gas).kind if gas else "") for part in parts]
+    if power:
+        reactive = (
+            _injections(model, system, "power", reactive=True) if has_reactive_power(model.power) else {}
+        )
+        add_power_balances(model.power, system.grid, _injections(model, system, "power"), reactive, named)
+    model.total = pyo.Expression(
+        expr=sum(t.cost if options.objective == "cost" else t.shed_mw for t in terms)
+    )
+    shortfall = 0 if power and gas else add_exchange(model, system, "power" if power else "gas")
+    model.objective = pyo.Objective(expr=model.total + shortfall)
+    Built(model, system, power, gas)
+    return model
+
+
+def keep_only_terminals(model: pyo.Block, system: System) -> None:
+    """Let each part of the user's inject anything within its ranges. That is linear, and a relaxation."""
+    for part in system.equipment:
+        if isinstance(part, Own):
+            for row in part.equations(model):
+                row.deactivate()
+
+
+def _injections(
+    model: pyo.Block, system: System, carrier: str, reactive: bool = False
+) -> dict[str, list[Any]]:
+    """By node, what each terminal there injects."""
+    found = defaultdict(list)
+    for part in system.terminals.parts_at(carrier):
+        nodes = [c.terminal.node for c in part.connections if c.terminal.carrier == carrier]
+        amounts = part.reactive_injections(model) if reactive else part.injections(model, carrier)
+        for node, amount in () if amounts is None else zip(nodes, amounts, strict=True):
+            found[node].append(amount)
+    return found

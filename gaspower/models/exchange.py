@@ -1,0 +1,92 @@
+"""What the two operators of the decoupled scheme exchange.
+
+Equipment that meets both networks is run by one operator, who asks the other to take or give at its terminal
+there. What that one cannot deliver is `short`, and next time the first is `allowed` no more than it got.
+"""
+
+from collections import defaultdict
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyomo.core as pyo
+
+from gaspower.engine.point import Point, Values
+from gaspower.formulations.declare import indicator
+from gaspower.formulations.handles import COUPLING, GAS
+from gaspower.models.system import System
+from gaspower.parts.base import Equipment
+from gaspower.parts.load import GasLoads
+from gaspower.parts.plant import Plants
+from gaspower.parts.supply import Supplies
+
+#: Under the cost objective, what one network fails to give the other costs this many times the dearest MWh.
+#: It steers the iteration, and is never part of a reported cost.
+SHORTFALL_PRICE = 1e3
+
+
+class Exchange(NamedTuple):
+    part: Equipment
+    position: int  # among the part's terminals in the network that is asked
+    sign: int  # +1 for an injection
+
+
+def asked_of(system: System, carrier: str) -> list[Exchange]:
+    """One for each direction of each terminal in this network that the other operates. Plants come first."""
+    return [
+        Exchange(part, position, sign)
+        for part in system.terminals.parts
+        for position, own in enumerate(c for c in part.connections if c.terminal.carrier == carrier)
+        for sign, possible in (
+            (-1, own.terminal.low_mw < 0 or own.terminal.high_mw <= 0),
+            (1, own.terminal.high_mw > 0),
+        )
+        if own.operator and possible
+    ]
+
+
+def _by_terminal(exchanges: list[Exchange], amounts: Any) -> dict[Equipment, dict[int, Any]]:
+    """The injection that the amounts add up to at each terminal."""
+    found: dict[Equipment, dict[int, Any]] = defaultdict(lambda: defaultdict(int))
+    for k, (part, position, sign) in enumerate(exchanges):
+        found[part][position] += sign * amounts[k]
+    return found
+
+
+def add_exchange(model: pyo.Block, system: System, side: str) -> Any:
+    """For the half that has only the network `side`. Returns what a shortfall adds to the objective."""
+    b, other = model.coupling, "gas" if side == "power" else "power"
+    requests = asked_of(system, side)
+    b.request = indicator(range(len(requests)), 0)
+    b.weight = indicator([0])  # of a MW short, beside a MW of load shed
+    b.short = pyo.Var(range(len(requests)), bounds=lambda b, k: (0, b.request[k]), initialize=0)
+    b.delivery = pyo.ConstraintList()
+    for part, delivered in _by_terminal(requests, [b.request[k] - b.short[k] for k in b.short]).items():
+        injections = list(part.injections(model, side))
+        for position, amount in delivered.items():
+            b.delivery.add(injections[position] == amount)
+
+    asks = [exchange for exchange in asked_of(system, other) if not isinstance(exchange.part, Plants)]
+    b.allowed_mw = indicator(range(len(asks)), 0)
+    b.asked_mw = pyo.Var(range(len(asks)), bounds=lambda b, k: (0, b.allowed_mw[k]), initialize=0)
+    b.asking = pyo.ConstraintList()
+    for part, asked in _by_terminal(asks, b.asked_mw).items():
+        for amount, needed in zip(asked.values(), part.asked_mw(model, other), strict=True):
+            b.asking.add(amount == needed)
+
+    short_mw = b.weight[0] * system.setting.unit_mw(side) * sum(b.short.values())
+    if system.options.objective != "cost":
+        return short_mw
+    prices = [abs(gen.cost[1]) for gen in system.grid.gens.values()]
+    prices += [abs(supply.cost) / system.gas.mw_per_flow for supply in system.gas.supplies.values()]
+    return short_mw * SHORTFALL_PRICE * max([1.0, *prices])
+
+
+def exchanges_only_fuel(system: System) -> bool:
+    """Whether the gas half alone, asked for the plants' fuel, has all the equipment that meets its network."""
+    return system.has_only("gas", Supplies, GasLoads, Plants)
+
+
+def asking_fuel(system: System, fuel: Point | np.ndarray) -> Values:
+    """For the gas half, where plants are all that the grid operates: this fuel, and any power for drives."""
+    request = fuel if isinstance(fuel, np.ndarray) else fuel[GAS.fuel].clip(0)
+    return {COUPLING.request: request, COUPLING.allowed_mw: np.full(len(system.grid.drives), np.inf)}

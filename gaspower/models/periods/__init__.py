@@ -1,1 +1,0 @@
-"""Many periods: the same blocks for each, and the links between them."""

@@ -1,0 +1,189 @@
+"""What every kind of equipment offers to the models.
+
+A terminal is where equipment meets a network. The balances, the live islands, the flow bounds, the residual's
+balance and what two operators exchange all follow from the terminals, so no other file lists the kinds.
+"""
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyomo.core as pyo
+
+from gaspower.data.network import Network
+from gaspower.data.schema import Terminal
+from gaspower.data.state import State
+from gaspower.engine.point import Handle, Point, Values
+from gaspower.formulations.gas.data import GasSystem
+from gaspower.formulations.options import Options
+from gaspower.formulations.power.data import Grid
+
+
+class Period(NamedTuple):
+    """What a copy of the network needs to know to be one period of a schedule."""
+
+    hours: float
+    #: By pipe, the gas that it holds at a pressure of 1. Stocks are in the flow of an hour.
+    room: Mapping[str, float]
+    #: Whether linepack keeps a part of the network alive that no supply reaches.
+    lives_on_linepack: bool
+
+
+class Setting(NamedTuple):
+    """The network in which equipment stands."""
+
+    net: Network
+    options: Options
+    grid: Grid
+    gas: GasSystem
+    #: The buses that have a load, or may get one.
+    loads: Sequence[str]
+    #: None in a steady state.
+    period: Period | None
+    #: Whether loads, capacities and prices are mutable parameters, in place of constants.
+    adjustable: bool
+
+    def unit_mw(self, carrier: str) -> float:
+        """The MW that 1 stands for in that carrier's balances."""
+        return self.grid.base_mva if carrier == "power" else self.gas.mw_per_flow
+
+
+class Connection(NamedTuple):
+    """A terminal, with what the islands need to know of it."""
+
+    owner: str  # the component, as KIND:ID, that fails with the terminal's node
+    terminal: Terminal
+    converts: bool = False  # the owner gives only what it takes in at its other terminals
+    sustains: bool = True  # an injection here keeps an island alive
+    trips: bool = False  # under cost, the injection may fall to zero outside the main island
+    is_load: bool = False  # its withdrawal counts in choosing the main island
+    #: In the decoupled scheme, the other network, if that one decides what passes here.
+    operator: str = ""
+
+
+class Terms(NamedTuple):
+    """What equipment adds to each objective."""
+
+    cost: Any = 0  # per hour
+    shed_mw: Any = 0  # times the priority
+
+
+class Timeline(NamedTuple):
+    """The periods of a schedule, as one kind of equipment sees them."""
+
+    hours: np.ndarray
+    parts: Sequence[Any]  # that equipment in each period, with the period's own numbers
+    states: Sequence[State]
+    last: Values  # the indicators of the last period
+    start: Mapping[str, float]  # the pressure at each junction at hour 0
+    #: Groups of pipes that must end with the gas that they began with.
+    refilled: Mapping[str, list[str]]
+
+
+class Equipment:
+    """All the equipment of one kind in one network. It holds no Pyomo objects, so many models can share it.
+
+    A model is assembled in this order: `declare`, the gas balance, the formulations, `add`, the power
+    balances. Half of the decoupled scheme has only one of the blocks `power` and `gas`.
+    """
+
+    #: If all its equations lie in one of the two blocks, that one's name.
+    block = ""
+    #: Its rows as KIND:ID, and the indicators that follow them: 0 once failed or cut off, and the share kept.
+    components: Sequence[str] = ()
+    on: Handle | None = None
+    capacity: Handle | None = None
+    #: Components whose capacity is unlimited, so that no share of it is a limit.
+    unlimited: Sequence[str] = ()
+    #: The keys of `violations` that have one entry a component.
+    laws: tuple[str, ...] = ()
+    #: The column of the tables of buses and junctions that sums its injections, if any.
+    counts_as = ""
+
+    def __init__(self, setting: Setting) -> None:
+        self.setting = setting
+        self.net, self.options, self.grid, self.gas = setting[:4]
+
+    def terminals(self) -> Iterable[Connection]:
+        raise NotImplementedError
+
+    @cached_property
+    def connections(self) -> list[Connection]:
+        return list(self.terminals())
+
+    def structure(self) -> Hashable:
+        """Whatever decides the form of its equations, apart from `numbers`."""
+        return ()
+
+    @cached_property
+    def numbers(self) -> dict[Handle, dict[str, float]]:
+        """The data that can change without a rebuild, by id."""
+        return {}
+
+    def given(self, model: pyo.Block, handle: Handle) -> Any:
+        """One of `numbers`, for use in equations: a mutable parameter if the model is adjustable."""
+        if not self.setting.adjustable:
+            return self.numbers[handle]
+        block, name = model.component(handle.partition(".")[0]), handle.partition(".")[2]
+        if block.component(name) is None:
+            values = self.numbers[handle]
+            block.add_component(
+                name, pyo.Param(list(values), initialize=values, mutable=True, within=pyo.Reals)
+            )
+        return block.component(name)
+
+    def declare(self, model: pyo.Block) -> None:
+        """Add what must exist before the formulations: indicators, and every injection of gas."""
+
+    def add(self, model: pyo.Block, gas_kind: str) -> Terms:
+        """Add its equations. `gas_kind` says whether the gas formulation is exact, or a relaxation."""
+        return Terms()
+
+    def injections(self, model: pyo.Block, carrier: str) -> Iterable[Any]:
+        """For each of its connections in that carrier, the injection, in the units of the balance."""
+        raise NotImplementedError
+
+    def reactive_injections(self, model: pyo.Block) -> Iterable[Any] | None:
+        return None
+
+    def asked_mw(self, model: pyo.Block, carrier: str) -> Iterable[Any]:
+        """In the operator's half of the decoupled scheme, the injections at its connections in `carrier`."""
+        return ()
+
+    def link(self, model: pyo.Block, periods: Sequence[Any], timeline: Timeline) -> None:
+        """Add to `model.link[t]` what ties period t to those before it. `model.hours` are their lengths."""
+
+    def rounded(self, point: Point) -> Values:
+        """Values for its own binaries that suit a point at which they were relaxed."""
+        return {}
+
+    def strains(self) -> dict[str, float]:
+        """By component, how far it is from being able to idle. Such units are stopped to rescue an island."""
+        return {}
+
+    # The rest reads a solution with numpy, apart from the equations above.
+
+    def injected(self, point: Point) -> np.ndarray:
+        """At each connection, in the units of its balance."""
+        raise NotImplementedError
+
+    def injected_reactive(self, point: Point) -> np.ndarray | None:
+        return None
+
+    def violations(self, point: Point) -> dict[str, np.ndarray]:
+        """By law, the relative violation at each component. A limit that holds gives a negative value."""
+        return {}
+
+    def link_violations(self, points: Sequence[Point], timeline: Timeline) -> np.ndarray:
+        return np.zeros(0)
+
+    def tables(self, point: Point) -> dict[str, pd.DataFrame]:
+        """Its results, in the case's own units."""
+        return {}
+
+
+def alias(block: pyo.Block, **components: Any) -> None:
+    """Let `block.name` reach a component that another block owns."""
+    vars(block).update(components)

@@ -1,0 +1,191 @@
+"""Generators: their limits, their costs and their ramps."""
+
+import math
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyomo.core as pyo
+
+from gaspower.data.schema import Terminal
+from gaspower.engine.point import Handle, Point
+from gaspower.formulations.declare import between, indicator, make_room, mark
+from gaspower.formulations.handles import POWER
+from gaspower.formulations.power.common import UNLIMITED, has_reactive_power
+from gaspower.parts.arrays import column, frame, positions
+from gaspower.parts.base import Connection, Equipment, Setting, Terms, Timeline
+
+
+def running(b: pyo.Block, g: str) -> Any:
+    """1 while generator g is on: a decision under commitment, and otherwise its indicator."""
+    return b.running[g] if hasattr(b, "_commitment") else b.gen_on[g]
+
+
+def _is_running(point: Point) -> np.ndarray:
+    return point[POWER.running if POWER.running in point else POWER.gen_on]
+
+
+class Generators(Equipment):
+    on, capacity, counts_as = POWER.gen_on, POWER.gen_capacity, "generation_mw"
+    block, laws = "power", ("generator limits", "reactive limits")
+
+    def __init__(self, setting: Setting) -> None:
+        super().__init__(setting)
+        self.gens = self.grid.gens
+        self.components = [f"gen:{g}" for g in self.gens]
+        self.unlimited = [f"gen:{g}" for g, gen in self.gens.items() if gen.unlimited]
+
+    def terminals(self) -> Iterator[Connection]:
+        mva = self.grid.base_mva
+        for owner, gen in zip(self.components, self.gens.values(), strict=True):
+            yield Connection(
+                owner, Terminal("power", gen.bus, gen.p_min * mva, gen.p_max * mva), trips=gen.is_fixed
+            )
+
+    def structure(self) -> Hashable:
+        return tuple(g for g, gen in self.gens.items() if gen.is_fixed and self.options.objective == "cost")
+
+    @cached_property
+    def numbers(self) -> dict[Handle, dict[str, float]]:
+        return {
+            POWER.given_p_min: {g: gen.p_min for g, gen in self.gens.items()},
+            POWER.given_p_max: {g: gen.p_max for g, gen in self.gens.items()},
+            POWER.given_cost: {g: gen.cost[1] for g, gen in self.gens.items()},
+        }
+
+    def declare(self, model: pyo.Block) -> None:
+        b, gens = model.power, self.gens
+        b.GENS = pyo.Set(initialize=list(gens))
+        b.gen_on, b.gen_capacity = indicator(b.GENS), indicator(b.GENS)
+        if self.options.commitment:
+            mark(b, "_commitment")
+            b.running = pyo.Var(b.GENS, within=pyo.Binary, bounds=lambda b, g: (0, b.gen_on[g]), initialize=1)
+        start = {
+            g: max(gen.p_min, 0) if gen.unlimited else (gen.p_min + gen.p_max) / 2 for g, gen in gens.items()
+        }
+        b.p_gen = pyo.Var(b.GENS, initialize=start)
+        p_min, p_max = self.given(model, POWER.given_p_min), self.given(model, POWER.given_p_max)
+
+        def output(g: str) -> tuple[Any, Any, Any]:
+            share = b.gen_capacity[g] * running(b, g)
+            held = 1 - b.stranded[gens[g].bus] if self.options.objective == "cost" and gens[g].is_fixed else 1
+            return p_min[g] * share * held, b.p_gen[g], p_max[g] * share
+
+        between(b, "p_gen", b.GENS, output)
+
+    def add(self, model: pyo.Block, gas_kind: str) -> Terms:
+        b = model.power
+        make_room(b, "q_gen_low q_gen_high piecewise_cost cost_line")
+
+        def reactive_output(g: str) -> tuple[Any, Any, Any]:
+            gen, on = self.gens[g], running(b, g)
+            return max(gen.q_min, -UNLIMITED) * on, b.q_gen[g], min(gen.q_max, UNLIMITED) * on
+
+        if has_reactive_power(b):
+            b.q_gen = pyo.Var(b.GENS, initialize=0)
+            between(b, "q_gen", b.GENS, reactive_output)
+        return Terms(cost=self._cost(model) if self.options.objective == "cost" else 0)
+
+    def _cost(self, model: pyo.Block) -> Any:
+        b, gens, price = model.power, self.gens, self.given(model, POWER.given_cost)
+        mw = {g: self.grid.base_mva * b.p_gen[g] for g in gens}
+        polynomial = sum(price[g] * mw[g] for g in gens) + sum(
+            c * (mw[g] ** n if n else running(b, g))
+            for g, gen in gens.items()
+            for n, c in enumerate(gen.cost)
+            if c and n != 1
+        )
+        # A convex piecewise cost is the highest of its lines. It is held in units of the dearest point.
+        pieces = {(g, m): ends for g, gen in gens.items() for m, ends in enumerate(pairwise(gen.cost_points))}
+        unit = max((abs(cost) for gen in gens.values() for _, cost in gen.cost_points), default=0) or 1.0
+        b.piecewise_cost = pyo.Var([g for g, gen in gens.items() if gen.cost_points], initialize=1)
+
+        @b.Constraint(list(pieces))
+        def cost_line(b: pyo.Block, g: str, m: int) -> Any:
+            (x0, y0), (x1, y1) = pieces[g, m]
+            slope = (y1 - y0) / (x1 - x0)
+            return b.piecewise_cost[g] >= ((y0 - slope * x0) * running(b, g) + slope * mw[g]) / unit
+
+        return polynomial + unit * sum(b.piecewise_cost.values())
+
+    def has_convex_cost(self) -> bool:
+        """Whether the cost curves upward over each generator's whole range."""
+        ends = ((gen, p) for gen in self.gens.values() for p in (min(gen.p_min, 0), max(gen.p_max, 0)))
+        return all(gen.cost[2] + 3 * gen.cost[3] * p * self.grid.base_mva >= 0 for gen, p in ends)
+
+    def injections(self, model: pyo.Block, carrier: str) -> Iterable[Any]:
+        return model.power.p_gen.values()
+
+    def reactive_injections(self, model: pyo.Block) -> Iterable[Any]:
+        return model.power.q_gen.values()
+
+    def _ramps(self, t: int, timeline: Timeline) -> dict[tuple[str, int], float]:
+        """Per unit an hour, by generator and sign. An outage, or a falling capacity, may force any fall."""
+        gens, before = timeline.parts[t].net.gens, timeline.parts[t - 1].net.gens
+        kept = (gens.p_max_mw >= before.p_max_mw) & (timeline.states[t] == timeline.states[t - 1])
+        return {
+            (g, sign): rate / self.grid.base_mva
+            for sign, limits in ((1, gens.ramp_up_mw_h), (-1, gens.ramp_down_mw_h[kept]))
+            for g, rate in limits[limits < math.inf].items()
+            if g in self.gens
+        }
+
+    def link(self, model: pyo.Block, periods: Sequence[Any], timeline: Timeline) -> None:
+        """±(p(t) − p(t−1)) ≤ Δt·rate.  A unit may start at, and stop from, its minimum."""
+        for t in range(1, len(periods)):
+            now, last, hours = (
+                periods[t].power,
+                periods[t - 1].power,
+                (model.hours[t] + model.hours[t - 1]) / 2,
+            )
+            rows = {}
+            for (g, sign), rate in self._ramps(t, timeline).items():
+                jump = max(timeline.parts[t].gens[g].p_min, 0) * (1 - running(last if sign > 0 else now, g))
+                rows[g, sign] = sign * (now.p_gen[g] - last.p_gen[g]) <= hours * rate + jump
+            model.link[t].ramp = pyo.Constraint(list(rows), rule=rows)
+
+    def strains(self) -> dict[str, float]:
+        return {f"gen:{g}": max(gen.q_min, -gen.q_max, 0.0) for g, gen in self.gens.items()}
+
+    def injected(self, point: Point) -> np.ndarray:
+        return point[POWER.p_gen]
+
+    def injected_reactive(self, point: Point) -> np.ndarray:
+        return point[POWER.q_gen]
+
+    @cached_property
+    def _limits(self) -> list[np.ndarray]:
+        at = positions(column(self.gens, "bus", object), self.grid.buses)
+        return [*(column(self.gens, name) for name in ("p_min", "p_max", "q_min", "q_max", "is_fixed")), at]
+
+    def violations(self, point: Point) -> dict[str, np.ndarray]:
+        (p_min, p_max, q_min, q_max, fixed, at), on = self._limits, _is_running(point)
+        p, share = point[POWER.p_gen], on * point[POWER.gen_capacity]
+        least = p_min * share * (1 - fixed * point[POWER.stranded][at] if POWER.stranded in point else 1)
+        found = {"generator limits": np.maximum(least - p, p - p_max * share)}
+        if POWER.q_from in point:
+            q = point[POWER.q_gen]
+            found["reactive limits"] = np.where(on > 0.5, np.maximum(q_min - q, q - q_max), np.abs(q))
+        return found
+
+    def link_violations(self, points: Sequence[Point], timeline: Timeline) -> np.ndarray:
+        found = [np.zeros(0)]
+        for t in range(1, len(points)):
+            rates, now, last = self._ramps(t, timeline), points[t], points[t - 1]
+            at, signs = positions([g for g, _ in rates], self.gens), np.array([sign for _, sign in rates])
+            was_on = np.where(signs > 0, _is_running(last)[at], _is_running(now)[at])
+            jump = column(timeline.parts[t].gens, "p_min").clip(0)[at] * (1 - was_on)
+            allowed = timeline.hours[t - 1 : t + 1].mean() * np.array(list(rates.values())) + jump
+            found.append(signs * (now[POWER.p_gen] - last[POWER.p_gen])[at] - allowed)
+        return np.concatenate(found)
+
+    def tables(self, point: Point) -> dict[str, pd.DataFrame]:
+        mva = self.grid.base_mva
+        columns = {"bus": column(self.gens, "bus", object), "on": _is_running(point) > 0.5}
+        columns["p_mw"] = point[POWER.p_gen] * mva
+        if POWER.q_from in point:
+            columns["q_mvar"] = point[POWER.q_gen] * mva
+        return {"gens": frame(self.gens, columns)}

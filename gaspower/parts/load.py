@@ -1,0 +1,148 @@
+"""Loads of power and of gas. `shed` is the share of each that is not served.
+
+A negative load is an injection, and is curtailed for free. Under cost nothing may be shed but what is cut off.
+"""
+
+from collections.abc import Hashable, Iterable, Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyomo.core as pyo
+
+from gaspower.data.schema import Terminal
+from gaspower.engine.point import Handle, Point
+from gaspower.formulations.declare import indicator
+from gaspower.formulations.gas.closures import is_closable
+from gaspower.formulations.handles import GAS, POWER
+from gaspower.parts.arrays import column, frame
+from gaspower.parts.base import Connection, Equipment, Setting, Terms
+
+#: A share of a load below this is solver noise.
+_NO_SHED = 1e-7
+
+
+def shed_shares(shares: np.ndarray) -> np.ndarray:
+    """Between 0 and 1, without the traces that an interior-point solver leaves."""
+    return np.where(shares < _NO_SHED, 0, np.minimum(shares, 1))
+
+
+def _connection(owner: str, carrier: str, node: str, mw: float) -> Connection:
+    return Connection(owner, Terminal(carrier, node, min(-mw, 0), max(-mw, 0)), trips=mw < 0, is_load=True)
+
+
+def _shed_range(b: pyo.Block, served: Any, node: str, injects: bool, cost: bool) -> tuple[Any, Any]:
+    if not cost:
+        return 1 - served, 1
+    return 1 - served, 1 - served * (1 - b.stranded[node] if injects else 1)
+
+
+class PowerLoads(Equipment):
+    """Active and reactive load are shed together."""
+
+    block = "power"
+
+    def __init__(self, setting: Setting) -> None:
+        super().__init__(setting)
+        self.buses = {i: self.grid.buses[i] for i in setting.loads}
+        self._p, self._q = column(self.buses, "p_demand"), column(self.buses, "q_demand")
+
+    def terminals(self) -> Iterator[Connection]:
+        for i, bus in self.buses.items():
+            yield _connection(f"bus:{i}", "power", i, bus.p_demand * self.grid.base_mva)
+
+    def structure(self) -> Hashable:
+        return tuple((i, bus.p_demand < 0) for i, bus in self.buses.items())
+
+    @cached_property
+    def numbers(self) -> dict[Handle, dict[str, float]]:
+        return {
+            POWER.given_p_demand: {i: bus.p_demand for i, bus in self.buses.items()},
+            POWER.given_q_demand: {i: bus.q_demand for i, bus in self.buses.items()},
+        }
+
+    def declare(self, model: pyo.Block) -> None:
+        b, cost = model.power, self.options.objective == "cost"
+        b.LOADS = pyo.Set(initialize=list(self.buses))
+        ranges = {
+            i: _shed_range(b, b.bus_on[i] * b.bus_capacity[i], i, bus.p_demand < 0, cost)
+            for i, bus in self.buses.items()
+        }
+        b.shed = pyo.Var(b.LOADS, bounds=ranges, initialize=0)
+
+    def add(self, model: pyo.Block, gas_kind: str) -> Terms:
+        demand, mw = self.given(model, POWER.given_p_demand), self.grid.base_mva
+        loads = ((i, bus) for i, bus in self.buses.items() if bus.p_demand >= 0)
+        return Terms(shed_mw=sum(bus.priority * demand[i] * mw * model.power.shed[i] for i, bus in loads))
+
+    def injections(self, model: pyo.Block, carrier: str) -> Iterable[Any]:
+        demand = self.given(model, POWER.given_p_demand)
+        return [-demand[i] * (1 - model.power.shed[i]) for i in self.buses]
+
+    def reactive_injections(self, model: pyo.Block) -> Iterable[Any]:
+        demand = self.given(model, POWER.given_q_demand)
+        return [-demand[i] * (1 - model.power.shed[i]) for i in self.buses]
+
+    def injected(self, point: Point) -> np.ndarray:
+        return self._p * (point[POWER.shed] - 1)
+
+    def injected_reactive(self, point: Point) -> np.ndarray:
+        return self._q * (point[POWER.shed] - 1)
+
+
+class GasLoads(Equipment):
+    block, on = "gas", GAS.demand_on
+
+    def __init__(self, setting: Setting) -> None:
+        super().__init__(setting)
+        self.demands = self.gas.demands
+        self.components, self._flow = [f"demand:{d}" for d in self.demands], column(self.demands, "flow")
+
+    def terminals(self) -> Iterator[Connection]:
+        for d, demand in self.demands.items():
+            yield _connection(f"demand:{d}", "gas", demand.junction, demand.flow * self.gas.mw_per_flow)
+
+    def structure(self) -> Hashable:
+        return tuple(self._flow < 0)
+
+    @cached_property
+    def numbers(self) -> dict[Handle, dict[str, float]]:
+        return {GAS.given_demand: {d: demand.flow for d, demand in self.demands.items()}}
+
+    def declare(self, model: pyo.Block) -> None:
+        b, demands, cost = model.gas, self.demands, self.options.objective == "cost"
+        b.DEMANDS = pyo.Set(initialize=list(demands))
+        b.demand_on = indicator(b.DEMANDS)
+        ranges = {
+            d: _shed_range(b, b.demand_on[d], load.junction, load.flow < 0, cost)
+            for d, load in demands.items()
+        }
+        b.shed = pyo.Var(b.DEMANDS, bounds=ranges, initialize=0)
+        if is_closable(b):
+            b.shut_in = pyo.Constraint(
+                b.DEMANDS, rule=lambda b, d: b.shed[d] >= 1 - b.live[demands[d].junction]
+            )
+
+    def add(self, model: pyo.Block, gas_kind: str) -> Terms:
+        flow, mw = self.given(model, GAS.given_demand), self.gas.mw_per_flow
+        loads = ((d, load) for d, load in self.demands.items() if load.flow >= 0)
+        return Terms(shed_mw=sum(load.priority * flow[d] * mw * model.gas.shed[d] for d, load in loads))
+
+    def injections(self, model: pyo.Block, carrier: str) -> Iterable[Any]:
+        flow = self.given(model, GAS.given_demand)
+        return [-flow[d] * (1 - model.gas.shed[d]) for d in self.demands]
+
+    def injected(self, point: Point) -> np.ndarray:
+        return self._flow * (point[GAS.shed] - 1)
+
+    def tables(self, point: Point) -> dict[str, pd.DataFrame]:
+        demand, share = self._flow * self.gas.flow_base, shed_shares(point[GAS.shed])
+        shed = np.maximum(demand, 0) * share
+        columns = {"junction": column(self.demands, "junction", object), "demand": demand}
+        columns |= {
+            "served": demand * (1 - share),
+            "shed": shed,
+            "shed_mw": shed * self.gas.properties.mw_per_flow,
+        }
+        return {"demands": frame(self.demands, columns)}

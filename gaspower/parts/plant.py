@@ -1,0 +1,128 @@
+"""Gas-fired plants: a generator burns  idle + linear·MW + quadratic·MW²  at a junction."""
+
+from collections.abc import Hashable, Iterable, Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyomo.core as pyo
+
+from gaspower.data.fuel import FuelCurve
+from gaspower.data.schema import Terminal
+from gaspower.engine.point import Handle, Point
+from gaspower.formulations.declare import indicator
+from gaspower.formulations.handles import GAS, POWER
+from gaspower.parts.arrays import column, frame, positions
+from gaspower.parts.base import Connection, Equipment, Setting, Terms
+from gaspower.parts.generator import running
+
+
+class Plants(Equipment):
+    """A plant is a second terminal of its generator, so the two fail and go dark together."""
+
+    laws = ("heat rates",)
+
+    def __init__(self, setting: Setting) -> None:
+        super().__init__(setting)
+        self.plants = self.gas.plants
+        self.components = [f"plant:{u}" for u in self.plants]
+        #: By plant: the position of its generator, and its fuel curve.
+        self.gens = positions(column(self.plants, "gen", object), self.grid.gens)
+        self.curve = FuelCurve(*column(self.plants, "heat_rate").reshape(-1, 3).T)
+        self._offtakes = [(limit, positions(own, self.plants)) for limit, own in self.gas.offtakes.values()]
+
+    def terminals(self) -> Iterator[Connection]:
+        for plant in self.plants.values():
+            fuel = Terminal("gas", plant.junction, -plant.fuel_max * self.gas.mw_per_flow, 0)
+            yield Connection(f"gen:{plant.gen}", fuel, converts=True, operator="power")
+
+    def _stoppable(self) -> list[str]:
+        """A plant with no-load fuel must be able to stop, or it would have no answer when its gas fails."""
+        return [
+            u
+            for u, plant in self.plants.items()
+            if plant.heat_rate.idle and self.grid.gens[plant.gen].p_min <= 0
+        ]
+
+    def structure(self) -> Hashable:
+        return tuple(self._stoppable())
+
+    @cached_property
+    def numbers(self) -> dict[Handle, dict[str, float]]:
+        return {GAS.given_fuel_max: {u: plant.fuel_max for u, plant in self.plants.items()}}
+
+    def declare(self, model: pyo.Block) -> None:
+        if not hasattr(model, "gas"):
+            return
+        b, most = model.gas, self.given(model, GAS.given_fuel_max)
+        b.PLANTS = pyo.Set(initialize=list(self.plants))
+        b.fuel = pyo.Var(b.PLANTS, bounds={u: (0, most[u]) for u in self.plants}, initialize=0)
+
+        @b.Constraint(list(self.gas.offtakes))
+        def offtake_limit(b: pyo.Block, name: str) -> Any:
+            limit, plants = self.gas.offtakes[name]
+            return sum(b.fuel[u] for u in plants) <= limit
+
+    def add(self, model: pyo.Block, gas_kind: str) -> Terms:
+        if hasattr(model, "power") and hasattr(model, "gas"):
+            self._add_heat_rates(model, relaxed=gas_kind == "relaxation")
+        elif hasattr(model, "power"):
+            self._add_fuel_limits(model)
+        return Terms()
+
+    def _add_heat_rates(self, model: pyo.Block, relaxed: bool) -> None:
+        """If `relaxed`, a quadratic heat rate keeps only its convex side."""
+        b, power, plants = model.coupling, model.power, self.plants
+        b.burning = pyo.Var(self._stoppable(), within=pyo.Binary, initialize=1)
+
+        @b.Constraint(self._stoppable())
+        def output_needs_flame(b: pyo.Block, u: str) -> Any:
+            g = plants[u].gen
+            p_max = power.given_p_max[g] if self.setting.adjustable else self.grid.gens[g].p_max
+            return power.p_gen[g] <= p_max * b.burning[u]
+
+        @b.Constraint(list(plants))
+        def heat_rate(b: pyo.Block, u: str) -> Any:
+            plant, fuel = plants[u], model.gas.fuel[u]
+            on = b.burning[u] if u in b.burning else running(power, plant.gen)
+            needed = plant.fuel_mw(self.grid.base_mva * power.p_gen[plant.gen], on) / self.gas.mw_per_flow
+            return fuel >= needed if plant.heat_rate.quadratic and relaxed else fuel == needed
+
+    def _add_fuel_limits(self, model: pyo.Block) -> None:
+        """For the grid alone. A limit on output, in place of one on fuel, keeps the fuel curve out of it."""
+        b = model.coupling
+        b.fuelled = indicator(list(self.plants))  # as a share of its capacity
+
+        @b.Constraint(list(self.plants))
+        def fuel_limit(b: pyo.Block, u: str) -> Any:
+            g = self.plants[u].gen
+            return model.power.p_gen[g] <= max(self.grid.gens[g].p_max, 0) * b.fuelled[u]
+
+    def injections(self, model: pyo.Block, carrier: str) -> Iterable[Any]:
+        return [-fuel for fuel in model.gas.fuel.values()]
+
+    def injected(self, point: Point) -> np.ndarray:
+        return -point[GAS.fuel]
+
+    def violations(self, point: Point) -> dict[str, np.ndarray]:
+        fuel, p = point[GAS.fuel], point[POWER.p_gen][self.gens]
+        (idle, linear, quadratic), mw = self.curve, p * self.grid.base_mva
+        error = fuel - (idle + linear * mw + quadratic * mw**2) / self.gas.mw_per_flow
+        return {
+            # At no output, a plant may be stopped or burn its no-load fuel.
+            "heat rates": np.minimum(np.abs(error), np.abs(fuel) + np.abs(p)),
+            "offtake limits": np.array([fuel[plants].sum() - limit for limit, plants in self._offtakes]),
+        }
+
+    def tables(self, point: Point) -> dict[str, pd.DataFrame]:
+        if not self.plants:
+            return {}
+        fuel_mw = point[GAS.fuel] * self.gas.mw_per_flow
+        columns = {name: column(self.plants, name, object) for name in ("gen", "junction")} | {
+            "power_mw": point[POWER.p_gen][self.gens] * self.grid.base_mva,
+            "fuel": point[GAS.fuel] * self.gas.flow_base,
+            "fuel_mw": fuel_mw,
+            "heat_mw": fuel_mw * self.net.plants.heat_efficiency[list(self.plants)].to_numpy(),
+        }
+        return {"plants": frame(self.plants, columns)}

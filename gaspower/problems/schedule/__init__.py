@@ -1,0 +1,1 @@
+"""Many periods, with linepack, stores and ramps."""

@@ -1,0 +1,189 @@
+"""All that is fixed before a schedule is solved: the periods, and each one's network and outages."""
+
+import copy
+import math
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import cached_property
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from gaspower.data.network import Network
+from gaspower.data.profiles import Profiles
+from gaspower.data.state import Outage, State, StateLike, parse_state
+from gaspower.errors import InputError
+from gaspower.formulations.gas.data import GasSystem
+from gaspower.formulations.handles import GAS
+from gaspower.formulations.options import Options
+from gaspower.models.system import Edits, System
+from gaspower.parts.base import Period
+from gaspower.problems.schedule.segments import refined
+
+STEP_MINUTES, SEGMENT_KM = 60.0, 25.0
+_MOST_PERIODS = 10_000
+
+
+def _positive(name: str, value: Any, default: float) -> float:
+    if value is not None and (
+        isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf
+    ):
+        raise InputError(f"{name} must be a number above 0, not {value!r}")
+    return default if value is None else float(value)
+
+
+def timed_outages(out: StateLike, net: Network) -> list[tuple[float, Outage]]:
+    """From `ID@HOUR`, in order of time. Without an hour, it is out from the start."""
+    stores = [f"{kind}:{i}" for kind in ("battery", "storage") for i in net.table(kind).index]
+    components, found = dict.fromkeys([*net.components, *stores]), []
+    items: Iterable[Any] = (
+        out.replace(",", " ").split() if isinstance(out, str) else [out] if isinstance(out, Outage) else out
+    )
+    for item in items:
+        name, text = item, "0"
+        if isinstance(item, str) and "@" in item and item not in components:
+            name, _, text = item.rpartition("@")
+        try:
+            hour = float(text)
+        except ValueError:
+            hour = math.nan
+        if not 0 <= hour < math.inf:
+            raise InputError(f"{item}: the hour after '@' must be a number of 0 or more")
+        found += [(hour, outage) for outage in parse_state([name], components)]
+    found.sort(key=lambda pair: (pair[0], -pair[1].capacity, pair[1].leak_m))
+    last: dict[str, Outage] = {}
+    for hour, outage in found:
+        before = last.get(outage.component, outage)
+        if outage.capacity > before.capacity or 0 < outage.leak_m < before.leak_m:
+            raise InputError(
+                f"{outage}@{hour:g} is less damage than {before} before it: a schedule has no repairs"
+            )
+        last[outage.component] = outage
+    return found
+
+
+class Horizon:
+    """Period t runs from `edges[t]` to `edges[t + 1]`, in hours. An outage begins a new one."""
+
+    def __init__(
+        self,
+        net: Network,
+        options: Options,
+        profiles: Profiles,
+        out: StateLike,
+        hours: float | None,
+        step_minutes: float | None,
+        segment_km: float | None,
+    ) -> None:
+        self.net, self.options, self.outages = net, options, timed_outages(out, net)
+        hours = _positive("hours", hours, profiles.hours[-1])
+        step = _positive("step_minutes", step_minutes, STEP_MINUTES) / 60
+        if hours / step > _MOST_PERIODS:
+            raise InputError(
+                f"{hours:g} hours in steps of {60 * step:g} minutes are over {_MOST_PERIODS:,} periods"
+            )
+        for hour, outage in self.outages:
+            if hour >= hours:
+                raise InputError(f"{outage}@{hour:g} is not within the {hours:g} hours")
+        marks = np.array([0.0, hours, *(hour for hour, _ in self.outages)])
+        regular = np.arange(0, hours, step)
+        self.edges = np.union1d(marks, regular[np.abs(regular[:, None] - marks).min(axis=1) > 1e-3 * step])
+        self.hours = np.diff(self.edges)
+        self.fine, self.segments = refined(net, _positive("segment_km", segment_km, SEGMENT_KM))
+        rows = profiles.means(self.edges)
+        distinct = {row.tobytes(): row for row in rows}
+        nets = {key: profiles.applied(self.fine, row) for key, row in distinct.items()}
+        self.nets = [nets[row.tobytes()] for row in rows]
+        self.states = [self._state(hour) for hour in self.edges[:-1]]
+
+        # All periods share their units.
+        gases = [GasSystem(each, options) for each in self.nets[:: max(len(self.nets) // 8, 1)]]
+        self.bases = max(gas.pressure_base for gas in gases), max(gas.flow_base for gas in gases)
+        #: Stocks of gas are in the flow of an hour, and this is that in tonnes.
+        self.tonnes = self.bases[1] * net.gas.kg_s_per_flow * 3.6
+        volumes = math.pi / 4 * self.fine.pipes.diameter_m**2 * self.fine.pipes.length_km  # in 1000 m³
+        stocks = volumes * self.bases[0] * net.gas.pa_per_pressure / net.gas.sound_speed_squared / self.tonnes
+        #: By arc, the stock at a pressure of 1.
+        self.room = {f"pipe:{each}": float(stocks[each]) for ids in self.segments.values() for each in ids}
+        loaded = np.any(
+            [(own.buses.demand_mw != 0) | (own.buses.demand_mvar != 0) for own in nets.values()], axis=0
+        )
+        self.loads = list(net.buses.index[loaded & net.buses.in_service])
+        #: The case with each number at its mean over the horizon.
+        self.mean_net = profiles.applied(net, profiles.means(self.edges[[0, -1]])[0])
+        #: By period, what a user's edits of a built model add.
+        self.edits = [Edits()] * len(self.hours)
+
+    def with_outages(self, out: StateLike) -> "Horizon":
+        """The same periods with other outages, which must each fall at the start of one."""
+        other = copy.copy(self)
+        other.outages = timed_outages(out, self.net)
+        for hour, outage in other.outages:
+            if np.abs(self.edges[:-1] - hour).min() > 1e-9:
+                raise InputError(
+                    f"{outage}@{hour:g} is not at the start of one of the model's periods: give it to `build`"
+                )
+        other.states = [other._state(hour + 1e-9) for hour in self.edges[:-1]]  # noqa: SLF001
+        return other
+
+    def _state(self, hour: float) -> State:
+        """In the ids of the fine network. A pipe fails whole, and leaks from its middle segment."""
+        found = []
+        for outage in {o.component: o for when, o in self.outages if when <= hour}.values():
+            kind, _, name = outage.component.partition(":")
+            ids = [outage.component]
+            if kind == "pipe" and (own := self.segments.get(name)):
+                ids = [f"pipe:{each}" for each in (own[len(own) // 2 :][:1] if outage.leak_m else own)]
+            elif kind == "battery" and self.net.batteries.gen[name]:
+                ids = [f"gen:{self.net.batteries.gen[name]}"]
+            found += [outage._replace(component=each) for each in ids]
+        return tuple(sorted({outage.component: outage for outage in found}.values()))
+
+    def steady_system(self, options: Options) -> System:
+        """The first period, intact and without its stores."""
+        options = replace(options, time_limit=None)
+        shared: Any = {"bases": self.bases, "loads": self.loads, "edits": self.edits[0]}
+        return System(self.nets[0], options, adjustable=True, **shared)
+
+    def systems(self, lives_on_linepack: bool) -> list[System]:
+        """By period. With `lives_on_linepack`, the gas in its pipes keeps an island alive that has no supply."""
+        found: dict[Any, System] = {}  # periods that are alike share one
+        periods = list(zip(map(id, self.nets), self.states, self.hours.tolist(), self.edits, strict=True))
+        for net, key in zip(self.nets, periods, strict=True):
+            if key not in found:
+                _, state, hours, edits = key
+                period, leaks = (
+                    Period(hours, self.room, lives_on_linepack),
+                    any(outage.leak_m for outage in state),
+                )
+                net = self._released(net, state)
+                found[key] = System(net, self.options, leaks, self.bases, self.loads, period, True, edits)
+        return [found[key] for key in periods]
+
+    def _released(self, net: Network, state: State) -> Network:
+        """A fixed pressure is held only while there is a supply to hold it."""
+        held = net.junctions.p_fixed
+        if not (state and self.room and held.notna().any()):
+            return net
+        system = self._without_linepack
+        on, kept = system.indicators.values(state)[GAS.junction_on], {o.component: o.capacity for o in state}
+        holds = {j: bool(live) for j, live in zip(system.gas.junctions, on, strict=True)}
+        sources = defaultdict(list)
+        for owner, terminal, *_, is_load, _ in system.terminals.connections:
+            if terminal.carrier == "gas" and terminal.high_mw > 0 and not is_load:
+                sources[terminal.node].append(kept.get(owner, 1) > 0)
+        holds |= {j: False for j, working in sources.items() if not any(working)}
+        net = copy.copy(net)
+        net.junctions = net.junctions.assign(
+            p_fixed=held.where([holds.get(j, False) for j in held.index]),
+            p_min=np.fmin(net.junctions.p_min, held),
+            p_max=np.fmax(net.junctions.p_max, held),
+        )
+        return net
+
+    @cached_property
+    def _without_linepack(self) -> System:
+        options = replace(self.options, objective="curtailment")
+        return System(self.nets[0], options, True, period=Period(1.0, {}, False), edits=self.edits[0])

@@ -1,0 +1,64 @@
+"""Check the arguments of a schedule, and read its case and its profiles."""
+
+import os
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import pandas as pd
+
+from gaspower.data.bundled import bundled_cases
+from gaspower.data.io import as_network
+from gaspower.data.profiles import CONSTANT, read_profiles
+from gaspower.data.state import StateLike
+from gaspower.engine.backends.choice import check_installed
+from gaspower.errors import InputError, unknown
+from gaspower.formulations.options import Options
+from gaspower.formulations.registry import GAS_PROCEDURES, lookup
+from gaspower.problems.schedule.horizon import Horizon
+
+#: What must end with its starting stock under the cost objective: each pipe, or all of them together.
+END_STOCKS = ("pipes", "total")
+ProfilesLike: TypeAlias = str | os.PathLike[str] | pd.DataFrame | None
+
+
+def check_end_stock(end_stock: str | None) -> None:
+    if end_stock is not None and end_stock not in END_STOCKS:
+        raise unknown("end_stock", end_stock, END_STOCKS)
+
+
+def read_horizon(
+    case: Any,
+    out: StateLike,
+    profiles: ProfilesLike,
+    options: Options,
+    end_stock: str | None,
+    *steps: Any,
+) -> Horizon:
+    """`steps` are the hours, the step in minutes and the segments in km."""
+    if (
+        options.scheme != "joint"
+        or options.policy != "optimal"
+        or options.gas in GAS_PROCEDURES.keys() - {"exact"}
+    ):
+        raise InputError(
+            "a schedule is one joint optimisation: leave out the scheme, the policy and two-stage"
+        )
+    if options.bound:
+        raise InputError("a schedule takes no `bound`: solve it again with power=soc for one")
+    check_end_stock(end_stock)
+    lookup("power", options.power)
+    lookup("gas", "nlp" if options.gas == "exact" else options.gas)
+    if options.solver is not None:
+        check_installed(options.solver)
+    net = as_network(case).copy()
+    if isinstance(profiles, str) and not os.path.exists(profiles) and not Path(profiles).suffix:
+        folder = (
+            Path(case)
+            if isinstance(case, str | Path) and os.path.isdir(case)
+            else bundled_cases().get(net.name)
+        )
+        own = {path.stem: path for path in sorted(folder.glob("profiles/*.csv"))} if folder else {}
+        if profiles not in own:
+            raise unknown("profiles", profiles, own)
+        profiles = own[profiles]
+    return Horizon(net, options, CONSTANT if profiles is None else read_profiles(profiles, net), out, *steps)

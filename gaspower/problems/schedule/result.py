@@ -1,0 +1,120 @@
+"""What `schedule` returns."""
+
+import math
+import os
+from dataclasses import asdict, dataclass, field
+from html import escape
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from gaspower.data.network import Network
+from gaspower.data.output import csv_text, json_text, write_files
+from gaspower.formulations.options import Options
+from gaspower.models.result import NamedTable, own_table
+from gaspower.problems.schedule.trajectory import Trajectory
+from gaspower.version import __version__
+
+FORMAT = 1
+_SUMMARY = "status objective bound gap residual energy_not_served_mwh survival_hours start start_linepack_t"
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class Schedule:
+    """Status, bound and residual mean what they do in a `Result`. The objective is summed over the hours.
+
+    Tables are indexed by the `hour` at which a period begins, and by id. Flows hold through the period;
+    pressures and stocks are those at its end.
+    """
+
+    net: Network
+    options: Options
+    status: str
+    #: How the starting pressures were found, and the gas that the pipes then hold.
+    start: str
+    start_linepack_t: float
+    start_pressures: pd.Series
+    objective: float = math.nan
+    bound: float = math.nan
+    #: The longest time from hour 0 for which all load can be served.
+    survival_hours: float = math.nan
+    seconds: float = 0.0
+    message: str = ""
+    history: pd.DataFrame = field(default_factory=pd.DataFrame)
+    _trajectory: Trajectory | None = None
+
+    @property
+    def ok(self) -> bool:
+        return self._trajectory is not None
+
+    @property
+    def gap(self) -> float:
+        """From the bound to the objective, as a share of the objective."""
+        return (self.objective - self.bound) / max(abs(self.objective), 1e-9)
+
+    @property
+    def residual(self) -> float:
+        return self._trajectory.residual if self._trajectory else math.nan
+
+    @property
+    def energy_not_served_mwh(self) -> float:
+        return float(self.periods.hours @ self.periods.shed_mw) if self.ok else math.nan
+
+    def table(self, name: str) -> pd.DataFrame:
+        """A table by name, such as "pipes". It is empty where the network has no such components."""
+        if self._trajectory is None:
+            raise ValueError(f"there is no solution to tabulate: the status is {self.status}. {self.message}")
+        return (
+            self._trajectory.periods
+            if name == "periods"
+            else self._trajectory.tables.get(name, pd.DataFrame())
+        )
+
+    #: hours, demand_mw, shed_mw and its two parts, objective (for an hour), linepack_t, and lost_t.
+    periods = NamedTable()
+    buses = NamedTable()
+    branches = NamedTable()
+    gens = NamedTable()
+    batteries = NamedTable()
+    junctions = NamedTable()
+    pipes = NamedTable()
+    compressors = NamedTable()
+    supplies = NamedTable()
+    demands = NamedTable()
+    storages = NamedTable()
+    plants = NamedTable()
+
+    if not TYPE_CHECKING:  # or an editor would accept any misspelt attribute
+
+        def __getattr__(self, name: str) -> pd.DataFrame:
+            return own_table(self, name)
+
+    def to_dict(self) -> dict[str, Any]:
+        """As `gaspower schedule --json` prints it."""
+        periods = self.periods.reset_index().to_dict("records") if self.ok else []
+        names = [*_SUMMARY.split(), "seconds", "message"]
+        return {name: getattr(self, name) for name in names} | {"periods": periods}
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write the tables as CSV, and the summary as schedule.json."""
+        tables = {
+            name: self.table(name)
+            for name in ["periods", *(self._trajectory.tables if self._trajectory else ())]
+        }
+        tables |= {"start": self.start_pressures.to_frame()} if len(self.start_pressures) else {}
+        files = {f"schedule_{name}.csv": csv_text(table) for name, table in tables.items()}
+        record = {"format_version": FORMAT, "gaspower": __version__, "case": self.net.name}
+        files["schedule.json"] = json_text(record | {"options": asdict(self.options)} | self.to_dict())
+        write_files({Path(folder, name): text for name, text in files.items()})
+
+    def __repr__(self) -> str:
+        if not self.ok:
+            return f"<Schedule {self.status}: {self.message}>"
+        return (
+            f"<Schedule {self.status}: objective {self.objective:.7g}, bound {self.bound:.7g}, "
+            f"all load served for {self.survival_hours:.4g} h, residual {self.residual:.1e}>"
+        )
+
+    def _repr_html_(self) -> str:
+        return f"<p><b>{escape(repr(self)[1:-1])}</b></p><p>Start: {escape(self.start)}</p>"

@@ -1,1 +1,0 @@
-"""Solve many periods at once."""
