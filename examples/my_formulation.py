@@ -15,7 +15,7 @@ import gaspower as gp
 from gaspower.formulations import add_directions, add_pressures
 
 
-@gp.register_formulation("gas", "tangents", kind="relaxation")
+@gp.register_formulation("gas", "tangents", kind="relaxation", law="weymouth")
 def tangents(b, gas, options):
     """Direction binaries, and `segments` tangents to each Weymouth curve."""
     add_pressures(b, gas)  # squared pressures, compressors, valves, and each pipe's `drop`

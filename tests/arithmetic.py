@@ -3,6 +3,7 @@
 import itertools
 import math
 import os
+import pickle
 import signal
 import time
 from functools import partial
@@ -70,7 +71,8 @@ def arithmetic_solver():
     class Arithmetic:
         """Its last digits depend on the solves since `reset`, as those of a hot-started solver do."""
 
-        def __init__(self, net, options, formulations, faults, delay, drift):
+        def __init__(self, net, options, formulations, parts, faults, delay, drift):
+            net = pickle.loads(net)
             self.sizes = {f"gen:{i}": mw for i, mw in net.gens.p_max_mw.items()}
             self.demand = net.loads.demand_mw.to_numpy()
             self.total, self.spare = self.demand.sum(), sum(self.sizes.values()) - self.demand.sum()
@@ -105,7 +107,7 @@ def fake(monkeypatch, arithmetic_solver):
     """Put the arithmetic solver in place of the real one. Call it to change its behaviour."""
 
     def use(**behaviour):
-        monkeypatch.setattr(job, "_make_solver", arithmetic_solver(**behaviour))
+        monkeypatch.setattr(job, "_solver_from_bytes", arithmetic_solver(**behaviour))
 
     use()
     return use

@@ -72,7 +72,8 @@ def _check_quadratic(model: pyo.ConcreteModel, path: Path) -> None:
     if beyond:
         raise InputError(
             f"{path}: this format holds only linear and quadratic terms, and there are others in "
-            f"{', '.join(dict.fromkeys(beyond))}. Export to .nl, or choose formulations that are linear or quadratic"
+            f"{', '.join(dict.fromkeys(beyond))}. Export to .nl, or choose formulations that are "
+            "linear or quadratic"
         )
 
 

@@ -20,7 +20,8 @@ from gaspower.parts.own import Own
 _CLOSURES = ("open", "live", "leak", "leaking", "leak_rate", "may_shut_in")
 _FORMULATED = ("power.", "gas.", "coupling.", "linepack.")
 _NAMED = (pyo.Var, pyo.Param, pyo.Expression, pyo.Constraint)
-#: Beyond so many compressor and regulator stages, many pipes are without flow, which makes the Jacobian singular.
+#: Beyond so many compressor and regulator stages, many pipes are without flow, which makes the Jacobian
+#: singular.
 _MANY_STAGES = 20
 
 
@@ -93,7 +94,10 @@ class Built(Annotation):
                 member.value = value
 
     def values(self, state: State, system: System | None = None) -> Values:
-        """The model's parameters in this state. An indicator set by hand stays, unless the state damages it."""
+        """The model's parameters in this state.
+
+        An indicator set by hand stays, unless the state damages it.
+        """
         system = system or self.system
         values = system.indicators.values(state)
         if self.has_indicators_by_hand:

@@ -31,7 +31,10 @@ class Lost(InputError):
 
 
 class Edited:
-    """It may hold any number of built copies. Each one's `system` and indicators are kept true to the edits."""
+    """It may hold any number of built copies.
+
+    Each one's `system` and indicators are kept true to the edits.
+    """
 
     def __init__(self, model: pyo.Block) -> None:
         self.model, self.blocks, self.copies = model, annotated_blocks(model), copies(model)
@@ -60,7 +63,8 @@ class Edited:
         ]
         self._as_built = not (held or self.used or idle)
         self.surveys = {prefix: Survey(built, held) for prefix, built in self.copies.items()}
-        #: By copy, a system whose bounds hold for it as it stands. It is the one it was built from, if that does.
+        #: By copy, a system whose bounds hold for it as it stands. It is the one it was built from, if that
+        #: does.
         self.bases = {prefix: built.basis for prefix, built in self.copies.items()}
         self._seen: dict[str, System] = {}
         self.update()
@@ -214,10 +218,11 @@ class Edited:
         clone, lost = graft(self.model, memo, stocks, self.used)
         if lost and not relaxing:
             raise Lost(
-                f"the edits of {listed(lost)} cannot be kept, since the model that is needed here has none such"
+                f"the edits of {listed(lost)} cannot be kept, since the model that is needed here has "
+                "none such"
             )
         for old, fresh, _ in stocks:
-            vars(memo[id(old)])["_grafted_from"] = fresh  # which still owns the unnamed index sets
+            vars(memo[id(old)])["_grafted_from"] = [fresh]  # which still owns the unnamed index sets
         return clone
 
     def _check_balances(self, prefix: str, system: System) -> None:
@@ -229,7 +234,8 @@ class Edited:
                 rows = self.copies[prefix].pieces[handle]
                 if node in rows and rows[node].active and id(balance.surplus) not in surpluses:
                     raise Lost(
-                        f"{rows[node].name} must be built on the body of the row that it replaces: use `inject`"
+                        f"{rows[node].name} must be built on the body of the row that it replaces: "
+                        "use `inject`"
                     )
 
     def rewrite(self) -> None:
@@ -240,5 +246,6 @@ class Edited:
                     built.basis = basis
                 else:
                     warn(
-                        "the model's flow bounds are too tight for this change: solve it with gaspower, or export it"
+                        "the model's flow bounds are too tight for this change: solve it with "
+                        "gaspower, or export it"
                     )

@@ -82,7 +82,7 @@ def add_exchange(model: pyo.Block, system: System, side: str) -> Any:
 
 
 def exchanges_only_fuel(system: System) -> bool:
-    """Whether the gas half alone, asked for the plants' fuel, has all the equipment that meets its network."""
+    """Whether the gas half alone, asked for the plants' fuel, has all that meets its network."""
     return system.has_only("gas", Supplies, GasLoads, Plants)
 
 

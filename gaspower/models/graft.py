@@ -20,7 +20,7 @@ _MEMBERS = (pyo.Var, pyo.Param, pyo.Expression, pyo.Constraint, pyo.Objective)
 
 
 class Stock(NamedTuple):
-    """A block of the user's model, the fresh block in its place, and the attribute that holds their records."""
+    """A block of the user's model, the fresh block in its place, and the attribute with their records."""
 
     old: Any
     fresh: Any
@@ -46,12 +46,7 @@ class _Plan:
         for name, component in old.component_map().items():
             if self._made.get((id(old), name)) is not component:
                 continue
-            twin: Any = fresh.component(name)
-            if (
-                twin is None
-                or twin.ctype is not component.ctype
-                or twin.is_indexed() != component.is_indexed()
-            ):
+            if not _are_alike(component, twin := fresh.component(name)):
                 self.dropped.append((old, component))
                 self.added += [] if twin is None else [(old, twin)]
             elif type(component) in (ScalarBlock, IndexedBlock) and list(component) == list(twin):
@@ -75,6 +70,10 @@ class _Plan:
                         self._pair(inner, other)
         elif component.ctype in _MEMBERS and getattr(component, "mutable", True):
             self.twins |= {id(member): twin[key] for key, member in component.items() if key in twin}
+
+
+def _are_alike(component: Any, twin: Any) -> bool:
+    return twin is not None and twin.ctype is component.ctype and twin.is_indexed() == component.is_indexed()
 
 
 def graft(
@@ -146,7 +145,8 @@ def _carry_edits(generated: Generated, twins: dict[int, Any], memo: dict[Any, An
 def rewrite(stock: Stock) -> bool:
     """Give the user's own block the fresh bounds and constraints, wherever they have not edited them.
 
-    That keeps every variable that they hold. It returns False, and changes nothing, if it would need new ones.
+    That keeps every variable that they hold. It returns False, and changes nothing, if it would need new
+    ones.
     """
     generated, fresh = stock.generated, getattr(stock.fresh, stock.attribute).generated
     plan = _Plan(stock)

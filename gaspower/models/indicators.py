@@ -20,7 +20,8 @@ from gaspower.parts.arrays import column, positions
 
 
 class Indicators:
-    """Every component has a slot in two arrays: whether it is on, and the share of its capacity that it keeps.
+    """Every component has a slot in two arrays: whether it is on, and the share of its capacity that it
+    keeps.
 
     The nodes come first, then the branches and arcs, then the equipment.
     """

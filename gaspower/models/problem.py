@@ -54,9 +54,9 @@ def frames(model: pyo.Block) -> list[tuple[pyo.Block, Frame]]:
 class Problem:
     """The objective is the weighted sum of the copies' own, unless a link adds another.
 
-    The copies are of one network under one set of options, in the same units. Their systems are adjustable, and
-    may differ in the columns that a profile can change. `block` names the copies in the model, and `make` writes
-    each one's equations.
+    The copies are of one network under one set of options, in the same units. Their systems are adjustable,
+    and may differ in the columns that a profile can change. `block` names the copies in the model, and `make`
+    writes each one's equations.
     """
 
     def __init__(
@@ -136,8 +136,8 @@ class Problem:
     def program(self, gas: str, *, private: bool = False, keep_sos: bool = True) -> Program:
         """The same, compiled. Each distinct basis is built and read once, and then repeated.
 
-        `private` asks for a whole Pyomo model beneath it, which an outside solver needs. So do disjunctions and
-        special ordered sets.
+        `private` asks for a whole Pyomo model beneath it, which an outside solver needs. So do disjunctions
+        and special ordered sets.
         """
         templates: dict[System, Recording] = {}
         for basis in () if private else dict.fromkeys(self.bases):

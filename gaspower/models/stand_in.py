@@ -1,4 +1,4 @@
-"""A stand-in for the block of a copy that is compiled apart, so that links can be written over many copies."""
+"""A stand-in for the block of a copy that is compiled apart, so that links can be written over it."""
 
 from typing import Any
 

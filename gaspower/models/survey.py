@@ -1,7 +1,9 @@
 """What a user's edits of one built copy mean for its terminals, its islands and its pipe law."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Container, Iterable, Iterator
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -19,7 +21,8 @@ from gaspower.models.generated import is_widened
 from gaspower.models.system import Edits
 from gaspower.parts.injection import Injections
 
-#: An injection that has no bounds is taken to stay within this many times all that the case's own terminals can.
+#: An injection that has no bounds is taken to stay within this many times all that the case's own terminals
+#: can.
 REACH = 100
 ANY = (-math.inf, math.inf)
 #: Each balance, with its surplus and its carrier.
@@ -66,19 +69,29 @@ class Balance:
         low, high = (far if end is None or self._follows_state(given) else end for given, end, far in ends)
         return low, high
 
-    def range(self) -> tuple[float, float]:
-        """Of the injection, in the units of the balance. It holds in every outage state."""
-        if not self.scale or math.isnan(self.scale):
-            return ANY
+    @cached_property
+    def _is_steady(self) -> bool:
+        """Whether it holds the surplus as a linear term, and says the same in every outage state."""
+        if self._scale is None:
+            return False
         numbers = self._constant, self._low, self._high, self._scale, self._rest, *(c for c, _ in self._terms)
-        if any(map(self._follows_state, numbers)):
+        return not any(map(self._follows_state, numbers))
+
+    def linear_terms(self) -> Iterator[tuple[int, float, tuple[float, float]]]:
+        """The id, the factor in the injection, and the bounds of each variable that enters linearly."""
+        for coefficient, variable in self._terms if self._is_steady and self.scale else ():
+            yield id(variable), pyo.value(coefficient) / self.scale, self._bounds(variable)
+
+    def range(self, without: Container[int] = ()) -> tuple[float, float]:
+        """Of the injection, in the units of the balance, `without` the variables of those ids."""
+        if not (self._is_steady and self.scale):
             return ANY
         terms = [
             self._of_rest(),
             _or_any(None if end is None else -pyo.value(end) for end in (self._high, self._low)),
         ]
         for coefficient, variable in self._terms:
-            if factor := pyo.value(coefficient):
+            if (factor := pyo.value(coefficient)) and id(variable) not in without:
                 low, high = sorted(factor * end for end in self._bounds(variable))
                 terms.append((low, high))
         low, high = sorted(
@@ -170,8 +183,10 @@ class Survey:
                 mw = end * system.setting.unit_mw(carrier)
                 limits[i] += mw if math.isfinite(mw) else math.copysign(self.reach_mw, mw)
 
+        converters = self._converters()
         for (handle, node), balance in self.balances.items():
-            widen(BALANCES[handle][1], node, 2 * (handle == POWER.q_balance), balance.range())
+            reactive = handle == POWER.q_balance
+            widen(BALANCES[handle][1], node, 2 * reactive, balance.range(() if reactive else converters))
         for variable in self._sources:  # a source whose bounds were widened
             is_gen = variable.parent_component() is self.built.pieces[POWER.p_gen]
             record: Any = (system.grid.gens if is_gen else system.gas.supplies)[variable.index()]
@@ -181,7 +196,20 @@ class Survey:
                 place = ("power", record.bus) if is_gen else ("gas", record.junction)
                 widen(*place, 0, (min(low - min(least, 0), 0), max(high - most, 0)))
         ordered = sorted(found.items(), key=lambda pair: pair[0][0] != "power")
-        return Edits(tuple(Terminal(*place, *limits) for place, limits in ordered), self._ties, self._own_law)
+        terminals = tuple(Terminal(*place, *limits) for place, limits in ordered)
+        return Edits(terminals, tuple(converters.values()), self._ties, self._own_law)
+
+    def _converters(self) -> dict[int, tuple[Terminal, ...]]:
+        """By id, the variables that withdraw at some nodes as they inject at others, and that can be zero."""
+        ends, signs, setting = defaultdict(list), defaultdict(set), self.built.system.setting
+        for (handle, node), balance in self.balances.items():
+            carrier = BALANCES[handle][1]
+            for key, factor, (low, high) in balance.linear_terms() if handle != POWER.q_balance else ():
+                if factor and -math.inf < low <= 0 <= high < math.inf:
+                    least, most = sorted(factor * setting.unit_mw(carrier) * end for end in (low, high))
+                    ends[key].append(Terminal(carrier, node, least, most))
+                    signs[key].add(factor > 0)
+        return {key: tuple(own) for key, own in ends.items() if len(signs[key]) == 2}
 
     def scales(self, handle: Handle) -> np.ndarray:
         """By node, the factor on the surplus in this balance. It is 1 in a row that was written anew."""
@@ -192,7 +220,7 @@ class Survey:
     def exceeds_reach(self, point: Any) -> list[str]:
         """The nodes at which an injection without bounds is too large for the flow bounds to be trusted."""
         system = self.built.system
-        amounts = zip(system.edits.terminals, system.part(Injections).injected(point).tolist(), strict=True)
+        amounts = zip(system.edits.terminals, system.part(Injections).injected(point).tolist(), strict=False)
         return [
             terminal.place
             for terminal, amount in amounts

@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from itertools import chain
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -32,6 +33,8 @@ class Edits(NamedTuple):
 
     #: One for each node whose balance was rewritten.
     terminals: tuple[Terminal, ...] = ()
+    #: The terminals of each variable that carries energy from some of those nodes to others.
+    converters: tuple[tuple[Terminal, ...], ...] = ()
     #: Pairs of buses whose angles the user's constraints tie, as a line of their own does.
     ties: tuple[tuple[str, str], ...] = ()
     #: Whether the gas equations were changed, so that Weymouth's law may no longer hold.
@@ -61,7 +64,7 @@ class System:
 
     def __post_init__(self) -> None:
         net, options, edits = self.net, self.options, self.edits
-        further_mw = sum(max(-terminal.low_mw, 0) for terminal in edits.terminals)
+        further_mw = sum(max(-terminal.low_mw, 0) for terminal in chain(edits.terminals, *edits.converters))
         self.grid, self.gas = grid, gas = (
             Grid(net, options, further_mw),
             GasSystem(net, options, self.bases, further_mw),
@@ -72,7 +75,7 @@ class System:
         self.setting = Setting(net, options, grid, gas, self.loads, self.period, self.adjustable)
         self.equipment = [
             *equipment(self.setting),
-            Injections(self.setting, edits.terminals, self.relaxes_edits),
+            Injections(self.setting, edits.terminals, edits.converters, self.relaxes_edits),
         ]
         self.terminals = Terminals(self.setting, self.equipment)
         grid.injection_max, grid.further_angle = self.terminals.throughput("power"), np.pi * len(edits.ties)
@@ -120,7 +123,10 @@ class System:
         return next(part for part in self.equipment if isinstance(part, kind))
 
     def has_only(self, carrier: str, *kinds: type[Equipment]) -> bool:
-        """Whether all that meets a network is of these kinds. A shortcut asks this for those it is valid for."""
+        """Whether all that meets a network is of these kinds.
+
+        A shortcut asks this for those it is valid for.
+        """
         return all(isinstance(part, kinds) for part in self.terminals.parts_at(carrier))
 
     @cached_property

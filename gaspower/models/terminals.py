@@ -9,7 +9,10 @@ from gaspower.parts.base import Equipment, Setting
 
 
 class Terminals:
-    """The terminals stand in the order of their parts. `low` and `high` are in the units of their balances."""
+    """The terminals stand in the order of their parts.
+
+    `low` and `high` are in the units of their balances.
+    """
 
     def __init__(self, setting: Setting, equipment: Sequence[Equipment]) -> None:
         self.setting, self.equipment = setting, equipment

@@ -1,4 +1,6 @@
-"""Electric drives: a compressor's shaft power is a load on its bus, and it runs only as far as that is served."""
+"""Electric drives: a compressor's shaft power is a load on its bus, and it runs only as far as that is
+served.
+"""
 
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -28,7 +30,10 @@ class Drives(Equipment):
         return [s for s in (c, f"{c}:reverse") if s in self.gas.stages]
 
     def terminals(self) -> Iterator[Connection]:
-        """The range is for the sources' limits and the islands. The compressor's own limits bound the load."""
+        """The range is for the sources' limits and the islands.
+
+        The compressor's own limits bound the load.
+        """
         gas = self.gas
         throughput = sum(supply.flow_max for supply in gas.supplies.values()) or 1.0
         for owner, (c, bus) in zip(self.components, self.drives.items(), strict=True):

@@ -4,7 +4,7 @@ Their equations are the user's, so only the terminals are known here. What they 
 rest of the node's balance lacks.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -22,49 +22,59 @@ class Injections(Equipment):
 
     counts_as = "other"
 
-    def __init__(self, setting: Setting, terminals: Sequence[Terminal], free: bool) -> None:
-        """There is one terminal a node, and those of power come first."""
+    def __init__(
+        self,
+        setting: Setting,
+        at_nodes: Sequence[Terminal],
+        converters: Sequence[Sequence[Terminal]],
+        free: bool,
+    ) -> None:
+        """`at_nodes` has one terminal a node, those of power first.
+
+        What converters inject is counted there.
+        """
         super().__init__(setting)
-        self._terminals, self.free = terminals, free
-        self.components = [f"injection:{terminal.place}" for terminal in terminals]
+        self._ends = [Connection(f"injection:{end.place}", end) for end in at_nodes]
+        self._ends += [
+            Connection(f"injection:{n}", end, True) for n, own in enumerate(converters) for end in own
+        ]
+        self.components, self.free = list(dict.fromkeys(end.owner for end in self._ends)), free
         self._at = {
-            carrier: positions([t.node for t in terminals if t.carrier == carrier], nodes)
+            carrier: positions([t.node for t in at_nodes if t.carrier == carrier], nodes)
             for carrier, nodes in (("power", self.grid.buses), ("gas", self.gas.junctions))
         }
 
-    def terminals(self) -> Iterator[Connection]:
-        return map(Connection, self.components, self._terminals)
+    def terminals(self) -> Iterable[Connection]:
+        return self._ends
 
     def declare(self, model: pyo.Block) -> None:
         if self.free:
             model.injections = b = pyo.Block(concrete=True)
-            scaled = {
-                t.place: [limit / self.setting.unit_mw(t.carrier) for limit in t[2:]] for t in self._terminals
-            }
+            ends = [end.terminal for end in self._ends]
+            scaled = [[limit / self.setting.unit_mw(end.carrier) for limit in end[2:]] for end in ends]
             b.active = pyo.Var(
-                list(scaled), bounds=lambda b, at: (min(scaled[at][0], 0), max(scaled[at][1], 0))
+                range(len(ends)), bounds=lambda b, n: (min(scaled[n][0], 0), max(scaled[n][1], 0))
             )
-            b.reactive = pyo.Var(list(scaled), bounds=lambda b, at: tuple(scaled[at][2:]))
+            b.reactive = pyo.Var(range(len(ends)), bounds=lambda b, n: tuple(scaled[n][2:]))
+
+    def _in(self, carrier: str) -> list[int]:
+        return [n for n, end in enumerate(self._ends) if end.terminal.carrier == carrier]
 
     def injections(self, model: pyo.Block, carrier: str) -> Iterable[Any]:
-        return [
-            model.injections.active[t.place] if self.free else 0
-            for t in self._terminals
-            if t.carrier == carrier
-        ]
+        return [model.injections.active[n] if self.free else 0 for n in self._in(carrier)]
 
     def reactive_injections(self, model: pyo.Block) -> Iterable[Any]:
-        return [
-            model.injections.reactive[t.place] if self.free else 0
-            for t in self._terminals
-            if t.carrier == "power"
-        ]
+        return [model.injections.reactive[n] if self.free else 0 for n in self._in("power")]
 
     def _lacking(self, point: Point, surplus: Handle, carrier: str) -> np.ndarray:
         return -point[surplus][self._at[carrier]] if len(self._at[carrier]) else np.zeros(0)
 
     def injected(self, point: Point) -> np.ndarray:
-        return np.r_[self._lacking(point, POWER.p_surplus, "power"), self._lacking(point, GAS.surplus, "gas")]
+        found = np.r_[
+            self._lacking(point, POWER.p_surplus, "power"), self._lacking(point, GAS.surplus, "gas")
+        ]
+        return np.pad(found, (0, len(self._ends) - len(found)))
 
     def injected_reactive(self, point: Point) -> np.ndarray:
-        return self._lacking(point, POWER.q_surplus, "power")
+        found = self._lacking(point, POWER.q_surplus, "power")
+        return np.pad(found, (0, len(self._in("power")) - len(found)))

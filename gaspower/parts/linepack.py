@@ -101,7 +101,8 @@ class Linepack(Equipment):
         if pi is None or not pi.is_indexed() or list(pi.index_set()) != list(junctions):
             if kind != "relaxation":
                 raise InputError(
-                    f"a schedule ties linepack to `pi`, the squared pressure by junction, and the gas formulation "
+                    "a schedule ties linepack to `pi`, the squared pressure by junction, and the gas "
+                    "formulation "
                     f"{self.options.gas!r} has none: add it, or register the formulation as a relaxation"
                 )
             return

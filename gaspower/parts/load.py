@@ -1,6 +1,7 @@
 """Loads of power and of gas. `shed` is the share of each that is not served.
 
-A negative load is an injection, and is curtailed for free. Under cost nothing may be shed but what is cut off.
+A negative load is an injection, and is curtailed for free. Under cost nothing may be shed but what is cut
+off.
 """
 
 from collections.abc import Hashable, Iterable, Iterator

@@ -1,7 +1,7 @@
 """A user's `Part` as equipment.
 
-The injections are variables that are made here, within the terminals' ranges. So whatever the user's equations
-say, the islands and bounds that follow from the terminals hold.
+The injections are variables that are made here, within the terminals' ranges. So whatever the user's
+equations say, the islands and bounds that follow from the terminals hold.
 """
 
 import math

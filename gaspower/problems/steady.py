@@ -53,7 +53,8 @@ def _one_copy(model: Any, purpose: str) -> Built:
 def set_state(model: pyo.ConcreteModel, out: StateLike = ()) -> None:
     """Set the indicators of a model, so that exactly the components in `out` are damaged.
 
-    It also fits the model's islands and flow bounds to any edits, so call it before another solver gets the model.
+    It also fits the model's islands and flow bounds to any edits, so call it before another solver gets the
+    model.
 
     Args:
         model: A model from `build`. Indicators that were set by hand are reset too.
@@ -74,8 +75,8 @@ def set_state(model: pyo.ConcreteModel, out: StateLike = ()) -> None:
 def inject(model: pyo.ConcreteModel, node: str, amount: Any, *, mvar: Any = 0) -> None:
     """Add an injection to the balance of a bus or a junction. A withdrawal is a negative one.
 
-    The islands, the flow bounds and the residual follow. Give its variables bounds: they say whether it can keep
-    an island alive. At a node that has failed it must be zero.
+    The islands, the flow bounds and the residual follow. Give its variables bounds: they say whether it can
+    keep an island alive. At a node that has failed it must be zero.
 
     Args:
         model: A model from `build`, or one period of it.
@@ -135,9 +136,9 @@ def set_data(model: pyo.ConcreteModel, values: Mapping[str, float]) -> None:
 
     Args:
         model: A model from `build`, or one period of it.
-        values: By the headers of a profile, in the case's own units: "bus:3" and "demand:2" are loads, "gen:4" and
-            "supply:1" capacities, "gen:4.cost_1" and "supply:1.cost" prices. "power_load" and "gas_load" multiply
-            the present loads.
+        values: By the headers of a profile, in the case's own units: "bus:3" and "demand:2" are loads,
+            "gen:4" and "supply:1" capacities, "gen:4.cost_1" and "supply:1.cost" prices. "power_load" and
+            "gas_load" multiply the present loads.
 
     Example:
         >>> model = gp.build("rts79")

@@ -52,7 +52,7 @@ def _targets(program: Program) -> tuple[list[tuple[Any, int]], ...]:
 
 
 def with_directions(systems: Mapping[str, System], point: Point) -> Point:
-    """A point of the exact gas equations, with the variables of `add_directions` that follow from its flows."""
+    """A point of the exact gas equations, with the variables of `add_directions` that its flows imply."""
     added = Values()
     for prefix, system in systems.items():
         own, gas = Within(point, prefix), system.gas

@@ -73,7 +73,10 @@ class OwnModel:
         self.net = store.system.net if store.systems else Network(self.model.name)
 
     def values(self, out: Any) -> Values:
-        """Put the model in the state `out`, and follow what has changed in it. None leaves its state alone."""
+        """Put the model in the state `out`, and follow what has changed in it.
+
+        None leaves its state alone.
+        """
         if self._snapshot.changed():
             self._read()
         elif self.edited.update():
@@ -148,7 +151,10 @@ class OwnModel:
             if system.options.objective == "cost":
                 priced |= {handle: found[handle] / (weights[prefix] or 1.0) for handle in handles}
                 unknown_weight += [prefix[:-1] or self.model.name] * (not weights[prefix])
-        note = f"the prices of {listed(unknown_weight)} are slopes of the whole objective, which has no term in their total"
+        note = (
+            f"the prices of {listed(unknown_weight)} are slopes of the whole objective, which has no term "
+            "in their total"
+        )
         return found.but(extra=priced, message=found.message or note * bool(unknown_weight))
 
     def _whole(self, found: Solution, parts: dict[str, Result]) -> Result:

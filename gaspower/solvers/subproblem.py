@@ -34,9 +34,10 @@ _LINEAR = ("LP", "MILP")
 class Subproblem:
     """The solver named `wanted` is used if it takes the model's class; a `local` one needs a local solver.
 
-    `compile` takes the arguments `private` and `keep_sos` of `Program`. A `private` subproblem works on a copy
-    wherever it would change the model. One that `rounds` gives a nonlinear model with integer variables to
-    Ipopt, in place of SCIP. A `linked` one holds many copies of the network, so it spares the dearer steps.
+    `compile` takes the arguments `private` and `keep_sos` of `Program`. A `private` subproblem works on a
+    copy wherever it would change the model. One that `rounds` gives a nonlinear model with integer variables
+    to Ipopt, in place of SCIP. A `linked` one holds many copies of the network, so it spares the dearer
+    steps.
     """
 
     def __init__(

@@ -73,7 +73,7 @@ def _own_parts(net: Network) -> list[type]:
 
 
 def _with_code(item: Any, code: Any, what: str) -> bytes:
-    """`item` with the source of the module that defines `code`, since a worker may not be able to import it."""
+    """`item` with the source of the module that defines `code`, which a worker may be unable to import."""
     home = getattr(code, "__module__", "")
     with ExitStack() as undo:
         if home in sys.modules and home not in cloudpickle.list_registry_pickle_by_value():
@@ -90,7 +90,10 @@ def _packed(item: Any, what: str, hint: str = "") -> bytes:
 
 
 def _equations_of_case(net: Network, options: Options) -> bytes:
-    """What identifies the equations that a user's code writes. Its text would miss whatever that code calls."""
+    """What identifies the equations that a user's code writes.
+
+    Its text would miss whatever that code calls.
+    """
     from gaspower.engine.compiled.recording import Recording
     from gaspower.models.assembly import assemble
     from gaspower.models.system import System
@@ -136,7 +139,7 @@ def make_job(net: Network, options: Options, model: Any = None) -> Job:
     classes = [_with_code(part, part, f"the part {part.__name__}") for part in parts]
     source = _packed(net if model is None else model, "the model")
     if formulations or parts:
-        identity.append(_equations_of_case(net, options))
+        identity += [*code, _equations_of_case(net, options)]
     if model is not None:
         identity.append(_equations_of_model(source))
     key = hashlib.sha256(b"".join(identity)).hexdigest()

@@ -83,6 +83,7 @@ POWER_TRIALS = [
 GAS_TRIALS = [
     Trial("bound order", ""),
     Trial("bound order", "pipe:1"),
+    Trial("bound order", "pipe:1,pipe:7"),  # without a loop, so a relaxation has no slack to hide an error in
     Trial("bound order", "pipe:3"),
     Trial("bound order", "pipe:2,supply:7"),
     Trial("bound order", "compressor:1=0.4"),

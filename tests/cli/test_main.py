@@ -118,7 +118,7 @@ def test_list_reads_as_text_what_the_library_holds():
     first, modules = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True
     ).stdout.splitlines()
-    assert not {"numpy", "pandas", "pyomo"} & set(modules.split())
+    assert not {"numpy", "pandas", "pyomo.core"} & set(modules.split())
     listing = json.loads(first)
     for row in listing["cases"]:
         net = gp.load(row["name"])

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import gaspower as gp
+from gaspower.data.plugins import load_plugin
 from gaspower.formulations import registry
 
 PLUGIN = """
@@ -83,7 +84,7 @@ def test_a_plugin_runs_in_the_workers_and_an_edit_is_noticed(small, case, tmp_pa
     plugin, reused = tmp_path / "mine.py", []
     for edition in (1, 1, 2):
         plugin.write_text(PLUGIN.format(edition))
-        registry.load_plugin(plugin)
+        load_plugin(plugin)
         result = gp.assess(case, "random", power="mine", output=tmp_path)
         assert result.expected_shed_mw == pytest.approx(small.expected())
         reused.append(result.states_reused)

@@ -144,7 +144,7 @@ def test_a_killed_script_leaves_no_process_and_resumes_to_the_same_bits(
     (tmp_path / "given").write_bytes(cloudpickle.dumps((solver, large.net, large.hazard)))
     (tmp_path / "script.py").write_text(  # with no __main__ guard
         "import pickle, gaspower as gp, gaspower.sweep.job as job\n"
-        "job._make_solver, net, hazard = pickle.load(open('given', 'rb'))\n"
+        "job._solver_from_bytes, net, hazard = pickle.load(open('given', 'rb'))\n"
         f"gp.assess(net, hazard, output='.', workers=2, **{RUN})\n"
     )
     root = str(Path(gp.__file__).parents[1])

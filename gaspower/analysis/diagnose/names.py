@@ -58,7 +58,7 @@ def describe(program: Program, item: Any) -> tuple[str, str]:
     name = whole_name.removesuffix("_low").removesuffix("_high")
     first = str(index[0] if isinstance(index, tuple) else index).removesuffix(":reverse")
     kind = "demand" if name in (GAS.shed, "gas.shut_in") else _KIND_OF.get(name.partition(".")[2])
-    if index is not None:
+    if index is not None and first not in system.components:
         members = next(iter(item.parent_component().index_set().subsets())).local_name
         kind = kind or next((kind for kind, table in TABLES.items() if table.name.upper() == members), None)
     if kind is None and first not in system.components:

@@ -95,7 +95,7 @@ class SqpBackend(Backend):
         )
 
     def choose(self, instance: Instance, x: np.ndarray, deadline: float) -> Solution:
-        """Values for the integer variables, from the MILP in which the nonlinear rows are linearised at `x`."""
+        """Values for the integer variables, from the MILP whose nonlinear rows are linearised at `x`."""
         if (reduced := presolve(instance)) is None:
             return Solution(instance)
         steps, x = _Steps(reduced, None), np.clip(x, *reduced.bounds()[:2])

@@ -1,7 +1,8 @@
 """Prove cheaply that a convex mixed-integer model has no point below a cutoff.
 
-Its nonlinear constraints are replaced by their tangents at a good point, which relaxes them. Where that point is
-optimal, a few hot-started LPs mostly settle the binaries, in less time than a global solver takes to start.
+Its nonlinear constraints are replaced by their tangents at a good point, which relaxes them. Where that point
+is optimal, a few hot-started LPs mostly settle the binaries, in less time than a global solver takes to
+start.
 """
 
 from typing import Any

@@ -12,7 +12,8 @@ from gaspower.engine.compiled.understood import components, kind_of
 
 #: Where a named expression holds its content. Pyomo 6.11 renamed it.
 _HELD = "_arg" if hasattr(ExpressionData, "_arg") else "_args_"
-#: The attributes that give each kind of member its meaning. Pyomo's private ones are ten times quicker to read.
+#: The attributes that give each kind of member its meaning. Pyomo's private ones are ten times quicker to
+#: read.
 _WATCHED = {
     "Var": ("_lb", "_ub", "_domain", "_fixed"),
     "Constraint": ("_expr", "_active"),

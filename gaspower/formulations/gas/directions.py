@@ -52,7 +52,10 @@ def add_directions(b: pyo.Block, gas: GasSystem) -> None:
 
     @b.Constraint(b.WAYS)
     def chord(b: pyo.Block, a: str, way: str) -> Any:
-        """The parabola lies below its chord. Of another law it is only known that pressure falls downstream."""
+        """The parabola lies below its chord.
+
+        Of another law it is only known that pressure falls downstream.
+        """
         if gas.obeys_weymouth:
             return b.drop_part[a, way] <= pipes[a].span / pipes[a].k * b.flow_part[a, way]
         if way == "+":

@@ -48,7 +48,10 @@ class GasCheck:
         return np.bincount(junction, values, self.n).astype(float, copy=False)
 
     def violations(self, point: Point, injected: np.ndarray) -> tuple[dict[str, np.ndarray], np.ndarray]:
-        """`injected` is what the terminals give to each junction. Also returns each arc's shaft power in MW."""
+        """`injected` is what the terminals give to each junction.
+
+        Also returns each arc's shaft power in MW.
+        """
         flow = point[GAS.flow]
         is_open = point[GAS.open if GAS.open in point else GAS.arc_on] > 0.5
         live = point[GAS.live if GAS.live in point else GAS.junction_on] > 0.5

@@ -36,7 +36,7 @@ class PowerCheck:
         self.has_angle_limits = bool(np.isfinite(self.angle_min).any() or np.isfinite(self.angle_max).any())
 
     def violations(self, point: Point, injected: np.ndarray) -> dict[str, np.ndarray]:
-        """`injected` is what the terminals give to each bus, with the reactive power as its imaginary part."""
+        """`injected` is what the terminals give to each bus, with reactive power as its imaginary part."""
         on, found = point[POWER.branch_on], dict[str, np.ndarray]()
         flow, difference = (self._ac if POWER.q_from in point else self._dc)(point, on, injected, found)
         found["branch ratings"] = flow / (self.rating * point[POWER.branch_capacity]) - 1

@@ -148,7 +148,10 @@ class Horizon:
         return System(self.nets[0], options, adjustable=True, **shared)
 
     def systems(self, lives_on_linepack: bool) -> list[System]:
-        """By period. With `lives_on_linepack`, the gas in its pipes keeps an island alive that has no supply."""
+        """By period.
+
+        With `lives_on_linepack`, the gas in its pipes keeps an island alive that has no supply.
+        """
         found: dict[Any, System] = {}  # periods that are alike share one
         periods = list(zip(map(id, self.nets), self.states, self.hours.tolist(), self.edits, strict=True))
         for net, key in zip(self.nets, periods, strict=True):

@@ -101,7 +101,10 @@ def _repeated(
         except Lost as error:
             if gas == "nlp" != built.gas:  # the edits hold direction binaries
                 return make(system, power, "minlp")
-            hint = ". A schedule cuts long pipes into segments: raise segment_km, or build the model with `hours`"
+            hint = (
+                ". A schedule cuts long pipes into segments: raise segment_km, or build the model with "
+                "`hours`"
+            )
             raise Lost(f"{error}{hint * any(len(ids) > 1 for ids in horizon.segments.values())}") from None
         return _with_objective_as_total(model) if own_objective else model
 

@@ -43,7 +43,10 @@ def starting_condition(horizon: Horizon, make: Maker = assemble) -> Start:
 
 
 def _own_law(horizon: Horizon) -> str | None:
-    """The gas formulation, if it has a law of its own. A relaxation has none: its points are no steady states."""
+    """The gas formulation, if it has a law of its own.
+
+    A relaxation has none: its points are no steady states.
+    """
     gas = horizon.options.gas
     if horizon.edits[0].own_law:
         return "minlp" if gas == "exact" else gas

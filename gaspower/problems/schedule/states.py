@@ -1,4 +1,4 @@
-"""A built model of many periods, as a solver of outage states: for `assess`, `restore`, `harden` and `worst`."""
+"""A built model of many periods, as a solver of outage states: for `assess` and the other sweeps."""
 
 import math
 from collections.abc import Mapping

@@ -101,7 +101,10 @@ class Subproblems:
 
     @property
     def is_whole(self) -> bool:
-        """False for a view. That has free injections in place of a user's edits, and none of their equations."""
+        """False for a view.
+
+        That has free injections in place of a user's edits, and none of their equations.
+        """
         return self.side == "joint" and self.power == self.options.power
 
     def get(self, gas: str = "transport", local: bool = False) -> Subproblem:

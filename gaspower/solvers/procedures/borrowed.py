@@ -15,8 +15,9 @@ from gaspower.solvers.subproblem import Subproblem
 
 
 class BorrowedIntegers:
-    """The binaries come from the gas network alone, asked for the fuel that the grid wants; then from the same,
-    asked for the fuel of the `exact` answer; and last from the joint model with DC power. The result is local.
+    """The binaries come from the gas network alone, asked for the fuel that the grid wants; then from the
+    same, asked for the fuel of the `exact` answer; and last from the joint model with DC power. The result is
+    local.
     """
 
     def __init__(self, subproblems: Subproblems, gas: str) -> None:
