@@ -15,6 +15,7 @@ PARTS = {
     "dc": "DC shedding beside PYPOWER, pandapower, Egret and a bare highspy loop",
     "ac": "AC shedding beside PYPOWER and pandapower",
     "gas": "`exact` gas beside `minlp`",
+    "built": "a built model beside its case",
     "main_job": "the README's assessment in each power formulation, and with bounds",
     "heavy": "10,000 heavily damaged states, in DC and AC",
     "california": "a real grid under real ShakeMaps, and GasLib-582 (needs --shared)",

@@ -1,6 +1,7 @@
 """What a model of one copy remembers, so that it is still understood once edited, cloned or nested."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from operator import attrgetter
 from typing import Any
 
@@ -83,6 +84,11 @@ class Built(Annotation):
             if id(row) in unedited
             and not (wider and any(id(v) in wider for v in pyo.expr.identify_variables(row.expr)))
         ]
+
+    @cached_property
+    def gas_variables(self) -> dict[Handle, list[Any]]:
+        variables = {handle: own for handle, own in self.pieces.items() if own.ctype is pyo.Var}
+        return {handle: list(own.values()) for handle, own in variables.items() if handle.startswith("gas.")}
 
     def hold(self, system: System) -> None:
         """Give an adjustable model the loads, capacities and prices of `system`."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import compress
+from numbers import Real
 from operator import methodcaller
 from typing import Any
 
@@ -42,7 +43,9 @@ class Generated:
         """The constraints and objectives that say something else now."""
         rows = zip(self.rows, self._rows, strict=True)
         return [
-            r for r, expr in rows if _content(r) is not expr or (_is_objective(r) and not r.is_minimizing())
+            r
+            for r, expr in rows
+            if not is_same(_content(r), expr) or (_is_objective(r) and not r.is_minimizing())
         ]
 
     def idle_rows(self) -> list[Any]:
@@ -65,7 +68,9 @@ class Generated:
 
     def rewritten_expressions(self) -> list[Any]:
         return [
-            e for e, expr in zip(self.expressions, self._expressions, strict=True) if _content(e) is not expr
+            e
+            for e, expr in zip(self.expressions, self._expressions, strict=True)
+            if not is_same(_content(e), expr)
         ]
 
     def edited_variables(self) -> list[tuple[Any, tuple[Any, Any, Any]]]:
@@ -73,7 +78,7 @@ class Generated:
         return [
             (variable, before)
             for variable, before in zip(self.variables, self._bounds, strict=True)
-            if variable.fixed or any(a is not b for a, b in zip(raw_bounds(variable), before, strict=True))
+            if variable.fixed or not all(map(is_same, raw_bounds(variable), before))
         ]
 
     def accept(self, members: list[Any], bounds: dict[int, tuple[Any, Any, Any]]) -> None:
@@ -97,6 +102,11 @@ class Generated:
         self.rows, self._rows, self._homes = (
             list(compress(own, kept)) for own in (self.rows, self._rows, self._homes)
         )
+
+
+def is_same(now: Any, before: Any) -> bool:
+    """Numbers lose their identity on the way to a solver process."""
+    return now is before or (isinstance(now, Real) and isinstance(before, Real) and now == before)
 
 
 def _content(member: Any) -> Any:

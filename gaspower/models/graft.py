@@ -14,7 +14,7 @@ from pyomo.common.modeling import unique_component_name
 from pyomo.core.base.block import IndexedBlock, ScalarBlock
 
 from gaspower.engine.annotation import ATTRIBUTE, raw_bounds
-from gaspower.models.generated import Generated
+from gaspower.models.generated import Generated, is_same
 
 _MEMBERS = (pyo.Var, pyo.Param, pyo.Expression, pyo.Constraint, pyo.Objective)
 
@@ -136,7 +136,7 @@ def _carry_edits(generated: Generated, twins: dict[int, Any], memo: dict[Any, An
             continue
         setters = twin.setlb, twin.setub, lambda domain, twin=twin: setattr(twin, "domain", domain)
         for now, built, put in zip(raw_bounds(variable), before, setters, strict=True):
-            if now is not built:
+            if not is_same(now, built):
                 put(deepcopy(now, memo))
         if variable.fixed:
             twin.fix(variable.value, skip_validation=True)
@@ -181,7 +181,7 @@ def rewrite(stock: Stock) -> bool:
         for put, new, mine, built in zip(
             (own.setlb, own.setub), (low, high), now, kept.get(id(own), now), strict=False
         ):
-            if mine is built:
+            if is_same(mine, built):
                 put(new)
     generated.accept(accepted, bounds)
     return True

@@ -70,13 +70,8 @@ def with_directions(systems: Mapping[str, System], point: Point) -> Point:
 def load_gas(built: Built, point: Point) -> None:
     """Set the gas variables from a point of another formulation, which may have no direction binaries."""
     point = with_directions({"": built.system}, point)
-    known = {
-        h: point[h]
-        for h, own in built.pieces.items()
-        if own.ctype is pyo.Var and h.startswith("gas.") and h in point
-    }
-    for handle, array in known.items():
-        for variable, value in zip(built.pieces[handle].values(), array.tolist(), strict=True):
+    for handle, variables in built.gas_variables.items():
+        for variable, value in zip(variables, point[handle].tolist(), strict=True) if handle in point else ():
             if not variable.fixed:
                 variable.set_value(value, skip_validation=True)
 
@@ -105,7 +100,7 @@ def load(model: pyo.Block, sub: Subproblem, found: Solution) -> None:
     """Without a solution the variables stay as they are, and the suffixes are emptied."""
     for variable, value in values(found) if found.ok else ():
         variable.set_value(value, skip_validation=True)
-    suffixes = import_suffixes(model)
+    suffixes = import_suffixes(model) if sub.settings.wants_duals else []
     known = duals(sub, found) if suffixes and found.ok else {}
     for suffix in suffixes:
         if suffix.local_name in ("dual", "rc"):

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 from time import perf_counter
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -125,7 +125,12 @@ class LocalSearch:
     def relax_and_round(self, given: Point, start: np.ndarray | None, thorough: bool = False) -> Solution:
         """Fix the integers in `given`, relax the others, round them and descend. Returns the relaxation."""
         fixed, limits = with_integers(self.instance, given), Limits(self.deadline)
-        root = self.ipopt.solve(fixed, start, limits, thorough=thorough and not self.linked)
+        how: Any = (
+            {"thorough": False, "rough": bool(len(fixed.open_integers()))}
+            if self.linked
+            else {"thorough": thorough}
+        )
+        root = self.ipopt.solve(fixed, start, limits, **how)
         if not root.ok:
             return root
         target, self.target = self.target, max(self.target, root.objective)

@@ -54,6 +54,9 @@ class Solver:
         [180, 74]
     """
 
+    #: Taking circulation out of the gas flows costs more than a solve, so by default only tables get that.
+    _loads_least_flows = False
+
     def __init__(self, net: Network | str | Path | pyo.Block, **options: Unpack[AnyOptions]) -> None:
         self._own = OwnModel(net, model_options(net, options)) if is_model(net) else None
         if self._own:
@@ -145,7 +148,7 @@ class Solver:
         point = (
             LeastFlows(store, found) if not store.linked and self._may_circulate(store, found, ties) else None
         )
-        own.load(found, point)
+        own.load(found, point if self._loads_least_flows else None)
         return _without_noise(own.result(found, point), store, found)
 
     def _optimise(self, store: Subproblems, state: State, ties: Ties, deadline: float) -> Result:
@@ -206,6 +209,10 @@ def _without_noise(result: Result, store: Subproblems, found: Solution) -> Resul
         result.objective = result.bound = 0.0
         result.status = status(found.but(objective=0.0, bound=0.0), store.settings)
     return result
+
+
+class _Once(Solver):
+    _loads_least_flows = True
 
 
 class SweepSolver(Solver):
@@ -269,6 +276,6 @@ def solve(net: Network | str | Path | pyo.Block, out: Out = None, **options: Unp
         180
     """
     started = perf_counter()
-    result = Solver(net, **options).solve(out, keep_injections=True)
+    result = _Once(net, **options).solve(out, keep_injections=True)
     result.seconds = perf_counter() - started
     return result

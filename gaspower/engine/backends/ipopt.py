@@ -39,6 +39,18 @@ _LARGE = {"obj_scaling_factor": 0.01, "mumps_pivot_order": 0, "mumps_pivtolmax":
 _LARGE_VARIABLES = 2500
 _PROFILES: dict[str, dict[str, Any]] = {
     "quick": _LEAN | {"mu_strategy": "adaptive", "mu_oracle": "probing", "max_iter": 80},
+    # The relaxation of a large model converges slowly, and a rough point of it is enough for rounding.
+    "rough": _LEAN
+    | {
+        "mu_strategy": "adaptive",
+        "mu_oracle": "probing",
+        "max_iter": 120,
+        "acceptable_iter": 3,
+        "acceptable_tol": 1e3,
+        "acceptable_obj_change_tol": 1e-6,
+        "acceptable_constr_viol_tol": 1e-4,
+        "acceptable_compl_inf_tol": 1.0,
+    },
     # Where the Jacobian is singular the duals are unbounded, so a settled point will do.
     "degenerate": _LEAN
     | {
@@ -103,7 +115,7 @@ class IpoptBackend(Backend):
         return self._solvers[profile]
 
     def _attempts(
-        self, start: np.ndarray | None, thorough: bool, convex: bool
+        self, start: np.ndarray | None, thorough: bool, convex: bool, rough: bool
     ) -> Iterator[tuple[str, np.ndarray]]:
         initial = self.program.initial
         degenerate = self.program.lone.singular and not convex and not self.settings.wants_duals
@@ -111,7 +123,7 @@ class IpoptBackend(Backend):
         if self.program.n >= _LARGE_VARIABLES and self.program.lone.ill_conditioned and not degenerate:
             yield from (("large", first), ("large, pushed", initial))
         else:
-            yield "degenerate" if degenerate else "quick", first
+            yield "degenerate" if degenerate else "rough" if rough and not convex else "quick", first
         yield "steady", initial
         if thorough:
             yield "patient", initial + np.random.default_rng(0).uniform(-0.05, 0.05, len(initial))
@@ -124,8 +136,12 @@ class IpoptBackend(Backend):
         *,
         penalty: Penalty | None = None,
         thorough: bool = True,
+        rough: bool = False,
     ) -> Solution:
-        """Unless `thorough`, the first verdict of local infeasibility stands. A start counts as a node."""
+        """Unless `thorough`, the first verdict of local infeasibility stands. A start counts as a node.
+
+        A `rough` point may miss the equations a little, so it is no answer.
+        """
         reduced = presolve(instance, keep_equalities=self.settings.wants_duals)
         if reduced is None:
             return Solution(instance, bound=math.inf, message="the bounds contradict each other")
@@ -141,7 +157,7 @@ class IpoptBackend(Backend):
             rows = np.arange(self.program.m)
         bounds = {"lbx": low, "ubx": high, "lbg": reduced.lower[n + rows], "ubg": reduced.upper[n + rows]}
         verdicts = []
-        for profile, x0 in islice(self._attempts(start, thorough, convex), limits.nodes):
+        for profile, x0 in islice(self._attempts(start, thorough, convex, rough), limits.nodes):
             solver = self._solver(profile, rows)
             found = solver(x0=np.clip(x0, low, high), p=p, **bounds)
             verdicts.append(solver.stats()["return_status"])

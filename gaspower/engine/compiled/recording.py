@@ -220,7 +220,7 @@ class Recording:
     def read_parameters(self) -> None:
         """Take each mutable parameter's present value, from the user's own model."""
         values = [parameter._value for parameter in self._sources]  # noqa: SLF001  (`value` is ten times slower)
-        if not set(map(type, values)) <= {float, int}:
+        if not set(map(type, values)) <= {float, int, np.float64}:
             values = [parameter(exception=False) for parameter in self._sources]
             values = [value if isinstance(value, Real) else math.nan for value in values]
         self.default = np.array(values, dtype=float)
