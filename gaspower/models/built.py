@@ -141,11 +141,6 @@ def copies(model: pyo.Block) -> dict[str, Built]:
     return annotations(model)
 
 
-def forget(model: pyo.Block) -> None:
-    """From now on `model` is any Pyomo block, since its indicators no longer say what state it is in."""
-    delattr(model, ATTRIBUTE)
-
-
 def _is_standard(block: pyo.Block, part: Any, system: System) -> bool:
     """False for a formulation's own component whose name has a meaning only in other models."""
     name = part.local_name

@@ -1,6 +1,6 @@
 """A record of what the package put into a model, from which a user's edits can be told."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import compress
 from numbers import Real
 from operator import methodcaller
@@ -31,11 +31,13 @@ class Generated:
         self._homes = list(map(methodcaller("parent_component"), self.rows))
         self._bounds = list(map(raw_bounds, self.variables))
 
-    def move_to(self, root: pyo.Block) -> None:
-        """For when `transfer_attributes_from` has given the components to another block."""
+    def move_to(self, root: pyo.Block, blocks: Mapping[int, Any] | None = None) -> None:
+        """For when the components have been given to another block. `blocks` replace inner ones, by id."""
         if root is not self._root:
+            new = {id(self._root): root, **(blocks or {})}
+            moved = ((new.get(id(b), b), name, new.get(id(own), own)) for b, name, own in self.components)
             self.components = [
-                (root if b is self._root else b, name, own) for b, name, own in self.components
+                (b, own.local_name if own.parent_block() is b else name, own) for b, name, own in moved
             ]
             self._root = root
 

@@ -39,6 +39,7 @@ class _Plan:
         self.replaced: list[tuple[Any, Any]] = []  # the old block, and the fresh component
         self.dropped: list[tuple[Any, Any]] = []  # the old block, and its component
         self.added: list[tuple[Any, Any]] = []
+        self.kept: list[tuple[Any, Any]] = []  # an old block that stays, and the fresh one
         self._made = {(id(block), name): component for block, name, component in stock.generated.components}
         self._pair_blocks(stock.old, stock.fresh)
 
@@ -50,6 +51,7 @@ class _Plan:
                 self.dropped.append((old, component))
                 self.added += [] if twin is None else [(old, twin)]
             elif type(component) in (ScalarBlock, IndexedBlock) and list(component) == list(twin):
+                self.kept += [(component, twin), *((inner, twin[key]) for key, inner in component.items())]
                 for key, inner in component.items():
                     if not hasattr(inner, ATTRIBUTE):
                         self._pair_blocks(inner, twin[key])
@@ -94,6 +96,10 @@ def graft(
             name = twin.local_name
             twin.parent_block().del_component(twin)
             memo[id(old)].add_component(unique_component_name(memo[id(old)], name), twin)
+    for (old, fresh, name), plan in zip(stocks, plans, strict=True):
+        getattr(fresh, name).generated.move_to(
+            memo[id(old)], {id(new): memo[id(own)] for own, new in plan.kept}
+        )
     own = {
         id(member)
         for stock in stocks

@@ -12,6 +12,7 @@ import pyomo.core as pyo
 from gaspower.data.profiles import changing_columns
 from gaspower.data.schema import TABLES
 from gaspower.data.state import State
+from gaspower.engine.annotation import ATTRIBUTE
 from gaspower.engine.compiled.program import Program
 from gaspower.engine.compiled.recording import Recording, Tile
 from gaspower.engine.point import Point, Values, own_handle, within
@@ -49,6 +50,14 @@ def frames(model: pyo.Block) -> list[tuple[pyo.Block, Frame]]:
         for block in model.block_data_objects(active=True)
         if hasattr(block, FRAME)
     ]
+
+
+def forget(model: pyo.ConcreteModel) -> pyo.ConcreteModel:
+    """Make a problem's model a plain one, for when its indicators no longer say what state each copy is in."""
+    for block in getattr(model, FRAME).blocks:
+        delattr(block, ATTRIBUTE)
+    delattr(model, FRAME)
+    return model
 
 
 class Problem:

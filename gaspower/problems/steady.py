@@ -24,16 +24,21 @@ from gaspower.models.survey import BALANCES, Balance
 from gaspower.models.system import System
 
 
+def gas_equations(options: Options) -> str:
+    """The gas formulation of the one model that these options stand for."""
+    if options.scheme != "joint" or options.policy != "optimal":
+        raise InputError("only the joint scheme with the optimal policy is one model: use `solve` for others")
+    gas = "minlp" if options.gas == "exact" else options.gas
+    if gas in GAS_PROCEDURES:
+        raise InputError(f"{gas} is not one model but {GAS_PROCEDURES[gas]}: build either of those")
+    return gas
+
+
 def build_steady(
     net: Network | str | Path, out: StateLike = (), *, closable: bool = False, **options: Unpack[AnyOptions]
 ) -> pyo.ConcreteModel:
     """`gaspower.build` for one steady state."""
-    chosen = Options.of(options)
-    if chosen.scheme != "joint" or chosen.policy != "optimal":
-        raise InputError("only the joint scheme with the optimal policy is one model: use `solve` for others")
-    gas = "minlp" if chosen.gas == "exact" else chosen.gas
-    if gas in GAS_PROCEDURES:
-        raise InputError(f"{gas} is not one model but {GAS_PROCEDURES[gas]}: build either of those")
+    gas = gas_equations(chosen := Options.of(options))
     net = as_network(net).copy()
     state = parse_state(out, dict.fromkeys(net.components))
     system = System(net, chosen, closable or any(outage.leak_m for outage in state), adjustable=True)

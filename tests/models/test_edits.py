@@ -2,6 +2,9 @@
 
 import pyomo.environ as pyo
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from random_networks import damage, random_coupled
 
 import gaspower as gp
 
@@ -240,3 +243,18 @@ def test_a_law_that_was_switched_off_caps_nothing():
     m = gp.build(valley(k=0.01), gas="nlp")
     m.gas.weymouth.deactivate()
     assert gp.solve(m).shed_mw == pytest.approx(0, abs=1e-4)
+
+
+@settings(max_examples=4)
+@given(st.integers(0, 10**6))
+def test_a_built_model_gives_the_schedule_of_its_case(seed):
+    net = random_coupled(seed)
+    net = net.copy(pipes=net.pipes.assign(length_km=10.0, diameter_m=0.3))
+    out = ["supply:1@1", *(f"{each}@1" for each in damage(net, seed) if each != "supply:1")]
+    truth = gp.schedule(net, out, hours=2)
+    for model, hours in ((gp.build(net), 2), (gp.build(net, hours=2), None)):
+        model.idle = pyo.Var(bounds=(0, 1))
+        model.harmless = pyo.Constraint(expr=model.idle <= 1)
+        day = gp.schedule(model, out, hours=hours)
+        assert day.objective == pytest.approx(truth.objective, rel=2e-3, abs=1e-2)
+        assert day.residual < 1e-5

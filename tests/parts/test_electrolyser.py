@@ -197,6 +197,12 @@ def test_a_built_model_has_it(net):
     assert gp.solve(model).shed_mw == pytest.approx(60)
 
 
+def test_what_has_no_rule_for_it_refuses_it(net):
+    for run in (gp.simulate, lambda net: gp.solve(net, policy="sensitivity")):
+        with pytest.raises(gp.InputError, match="electrolyser:e"):
+            run(net)
+
+
 def test_it_conforms(net):
     table = gp.testing.check_part("electrolyser", net)
     assert table.shed_mw.tolist() == pytest.approx([0, 0, 10, 50, 60], abs=1e-5)

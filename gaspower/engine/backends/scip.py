@@ -40,8 +40,8 @@ _TIE_NODES = 2000
 def takes(program: Program) -> bool:
     """SCIP has no inverse trigonometric functions."""
     tape = program.tape
-    curved = (tape.nodes[node][0] for node in np.flatnonzero(np.isinf(tape.degree)))
-    return all(operation in _OPERATIONS for operation in curved)
+    nonlinear = (tape.nodes[node][0] for node in np.flatnonzero(np.isinf(tape.degree)))
+    return all(operation in _OPERATIONS for operation in nonlinear)
 
 
 class ScipBackend(Backend):

@@ -114,12 +114,12 @@ class _Steps:
         self.scale = 1 / (slopes.max(initial=0) or 1)
         self.is_flat = not slopes[self.free].any() and penalty is None
         live = (self.row_low > -_VAST / 2) | (self.row_high < _VAST / 2)
-        curved = np.flatnonzero(live & (program.row_degree > 1))
+        nonlinear = np.flatnonzero(live & (program.row_degree > 1))
         self.rows = [
             np.flatnonzero(live & kind)
             for kind in (self.row_low == self.row_high, self.row_low < self.row_high)
         ]
-        size, count = len(self.free), len(curved)
+        size, count = len(self.free), len(nonlinear)
         self.low, self.high = (
             np.r_[low[self.free], np.zeros(2 * count)],
             np.r_[high[self.free], np.full(2 * count, np.inf)],
@@ -128,9 +128,9 @@ class _Steps:
         _, rows, columns = program.jacobian
         self.entries = np.flatnonzero(live[rows] & (low < high)[columns])
         self.slack = np.repeat([1.0, -1.0], count)
-        rows = np.r_[rows[self.entries], curved, curved]
+        rows = np.r_[rows[self.entries], nonlinear, nonlinear]
         columns = np.r_[np.searchsorted(self.free, columns[self.entries]), size + np.arange(2 * count)]
-        self.curved = np.flatnonzero(program.nonlinear[self.free])
+        self.nonlinear = np.flatnonzero(program.nonlinear[self.free])
         self.parts = []
         for own in self.rows:
             held = np.flatnonzero(np.isin(rows, own))
@@ -165,16 +165,16 @@ class _Steps:
         )
 
     def integer_step(self, x: np.ndarray, deadline: float) -> np.ndarray | None:
-        data, free, moving = np.r_[self.slopes[self.entries], self.slack], self.free, len(self.curved)
+        data, free, moving = np.r_[self.slopes[self.entries], self.slack], self.free, len(self.nonlinear)
         here, rows = np.r_[x[free], np.zeros(len(self.slack))], np.concatenate(self.rows)
         for held, part in self.parts:
             part.data = data[held]
         matrix = sparse.vstack([part for _, part in self.parts])
         shift, one = matrix @ here - self.g[rows], sparse.identity(moving)
         matrix = sparse.block_array(
-            [[matrix, None, None], [sparse.identity(len(here), format="csr")[self.curved], one, -one]]
+            [[matrix, None, None], [sparse.identity(len(here), format="csr")[self.nonlinear], one, -one]]
         )
-        limits = [np.r_[ends[rows] + shift, here[self.curved]] for ends in (self.row_low, self.row_high)]
+        limits = [np.r_[ends[rows] + shift, here[self.nonlinear]] for ends in (self.row_low, self.row_high)]
         cost = np.r_[
             self.program.gradient(x, self.instance.p)[free] * self.scale,
             np.full(len(self.slack), _PRICE),

@@ -1,7 +1,9 @@
 """The ordering problem as one Pyomo model: the blocks for each period, and binaries that link them."""
 
 import math
+from collections.abc import Sequence
 from fractions import Fraction
+from functools import partial
 from typing import Any, Unpack
 
 import pyomo.core as pyo
@@ -9,11 +11,12 @@ import pyomo.core as pyo
 from gaspower.data.io import as_network
 from gaspower.data.network import Network
 from gaspower.errors import InputError, listed, warn
-from gaspower.formulations.options import AnyOptions
+from gaspower.formulations.options import AnyOptions, Options
 from gaspower.hazards import keys
-from gaspower.models.built import forget
+from gaspower.models.problem import Copy, Problem, forget
 from gaspower.models.switching import Switches
-from gaspower.problems.steady import build_steady
+from gaspower.models.system import System
+from gaspower.problems.steady import gas_equations
 from gaspower.resilience.restoration.inputs import CrewsLike, DamageTable, read_work
 from gaspower.resilience.restoration.work import Work
 from gaspower.resilience.setup import Folder
@@ -51,15 +54,26 @@ def build_restoration(
     if options.get("objective", "curtailment") != "curtailment":
         raise InputError("restoration minimises energy not served, so the objective must be curtailment")
     step, steps = _grid(work, ids, step_hours)
-    periods = range(_horizon(work, step, steps))
+    chosen = Options.of({"gas": "transport", "priorities": False, **options})
+    system = System(net.copy(), chosen, closable=any(outage.leak_m for outage in work.outages))
+    link = partial(_link_repairs, net, ids, work, step, steps)
+    problem = Problem(f"restoration of {net.name}", [Copy(system)] * _horizon(work, step, steps), [link])
+    return forget(problem.model(gas_equations(chosen)))
+
+
+def _link_repairs(
+    net: Network,
+    ids: list[str],
+    work: Work,
+    step: float,
+    steps: Any,
+    m: pyo.ConcreteModel,
+    blocks: Sequence[Any],
+) -> None:
+    periods = range(len(blocks))
     pools = {pool: [ids[j] for j in range(work.n) if work.pools[j] == pool] for pool in work.sizes}
     length = {name: steps(hours) for name, hours in zip(ids, work.hours, strict=True)}
-    chosen: Any = {"gas": "transport", "priorities": False, **options}
-    blocks = build_steady(net, closable=any(outage.leak_m for outage in work.outages), **chosen)
-    blocks.objective.deactivate()
-
-    m = pyo.ConcreteModel(f"restoration of {net.name}")
-    m.JOBS, m.PERIODS = pyo.Set(initialize=ids), pyo.Set(initialize=periods)
+    m.JOBS = pyo.Set(initialize=ids)
     m.start = pyo.Var(m.JOBS, m.PERIODS, within=pyo.Binary)
     m.started = pyo.Expression(
         m.JOBS, m.PERIODS, rule=lambda m, j, t: sum(m.start[j, s] for s in periods[: t + 1])
@@ -87,15 +101,12 @@ def build_restoration(
     def no_idling(m: Any, pool: str, j: str, t: int) -> Any:
         return m.busy[pool, t] >= work.sizes[pool] * (1 - m.started[j, t])
 
-    m.period = pyo.Block(m.PERIODS)
-    for t in periods:
-        m.period[t].transfer_attributes_from(blocks.clone())
+    for t, block in enumerate(blocks):
         left = [
             work.resets[j][1] if j in work.resets and steps(work.resets[j][0]) <= t else o
             for j, o in enumerate(work.outages)
         ]
-        Switches(m.period[t], {o: 1 - m.done[j, t] for j, o in zip(ids, left, strict=True) if o}).apply()
-        forget(m.period[t])
+        Switches(block, {o: 1 - m.done[j, t] for j, o in zip(ids, left, strict=True) if o}).apply()
 
     # What even the intact network sheds counts only until the last repair.
     most = float((net.loads.demand_mw * net.loads.priority.clip(lower=1)).sum())
@@ -106,7 +117,6 @@ def build_restoration(
         m.PERIODS, rule=lambda m, t: m.shed_mw[t] >= m.period[t].total - most * m.over[t]
     )
     m.objective = pyo.Objective(expr=step * sum(m.shed_mw.values()))
-    return m
 
 
 def _grid(work: Work, ids: list[str], step_hours: float | None) -> tuple[float, Any]:
