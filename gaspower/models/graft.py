@@ -47,9 +47,10 @@ class _Plan:
         for name, component in old.component_map().items():
             if self._made.get((id(old), name)) is not component:
                 continue
-            if not _are_alike(component, twin := fresh.component(name)):
+            twin = fresh.component(name)
+            if not _are_alike(component, twin):
                 self.dropped.append((old, component))
-                self.added += [] if twin is None else [(old, twin)]
+                self.added += [(old, twin)] * (twin is not None)
             elif type(component) in (ScalarBlock, IndexedBlock) and list(component) == list(twin):
                 self.kept += [(component, twin), *((inner, twin[key]) for key, inner in component.items())]
                 for key, inner in component.items():

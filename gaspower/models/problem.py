@@ -53,7 +53,7 @@ def frames(model: pyo.Block) -> list[tuple[pyo.Block, Frame]]:
 
 
 def forget(model: pyo.ConcreteModel) -> pyo.ConcreteModel:
-    """Make a problem's model a plain one, for when its indicators no longer say what state each copy is in."""
+    """Make a problem's model a plain one, for when its indicators no longer say each copy's state."""
     for block in getattr(model, FRAME).blocks:
         delattr(block, ATTRIBUTE)
     delattr(model, FRAME)

@@ -37,7 +37,9 @@ def test_it_is_short_and_conforms(example):
 
 def test_it_is_built_once_for_all_states(example):
     build, calls = runpy.run_path(str(example))["tangents"], []
-    gp.register_formulation("gas", "counted", kind="relaxation")(lambda *parts: calls.append(build(*parts)))
+    gp.register_formulation("gas", "counted", kind="relaxation", law="weymouth")(
+        lambda *parts: calls.append(build(*parts))
+    )
     solver, states = gp.Solver(gas_network(), gas="counted"), ["pipe:1", "pipe:3", "compressor:1", ""]
     compiled = [solver.solve(out).objective for out in states]
     assert len(calls) == 1
