@@ -84,3 +84,74 @@ def random_coupled(seed):
         supplies=gas.supplies.assign(cost=rng.uniform(1, 5, 2)),
         plants={"gen": [2], "junction": [2], "fuel_1": [2.2]},
     )
+
+
+def random_system(seed):
+    """A small coupled network with every kind of part: each of the rarer ones in about a third of them."""
+    net, rng = random_coupled(seed), np.random.default_rng(seed + 5)
+    buses, branches, gens, plants = net.buses, net.branches, net.gens, net.plants
+    pipes, compressors, demands, supplies = net.pipes, net.compressors, net.demands, net.supplies
+
+    def sometimes(chance=1 / 3):
+        return rng.random() < chance
+
+    def pick(table, count=1):
+        return list(rng.choice(table.index, count, replace=False))
+
+    def between(nodes, end):
+        return dict(zip((f"from_{end}", f"to_{end}"), pick(nodes, 2), strict=True))
+
+    pipes["length_km"], pipes["diameter_m"] = rng.uniform(5, 20, len(pipes)), 0.3
+    if sometimes():
+        buses.loc[pick(buses), "demand_mw"] = -rng.uniform(5, 30)
+    if sometimes():
+        buses.loc[pick(buses), "shunt_mw"] = rng.uniform(1, 5)
+    if sometimes(0.15):
+        branches.loc[pick(branches), "shift_deg"] = rng.uniform(-12, 12)
+    if sometimes():
+        branches.loc[pick(branches), "rating_mva"] = 0.0
+    if sometimes(0.15):
+        gens.loc["1", "p_max_mw"] = np.inf
+    if sometimes(0.15):
+        supplies.loc["1", "flow_max"] = np.inf
+    if sometimes(0.15):
+        demands.loc[pick(demands), "flow"] = -rng.uniform(5, 30)
+    if sometimes():
+        plants["fuel_0_mw"] = rng.uniform(1, 10)
+    if len(compressors) and sometimes(0.5):
+        compressors.loc[pick(compressors), ["bus", "fuel_1"]] = [pick(buses)[0], 0.0]
+    more = {}
+    if sometimes():
+        line = {
+            "p_min_mw": -rng.choice([0, 30]),
+            "p_max_mw": 40,
+            "loss_mw": rng.choice([0, 2]),
+            "loss_share": 0.02,
+        }
+        more["dc_lines"] = [between(buses, "bus") | line]
+    if sometimes(0.15):
+        more["short_pipes"] = [between(net.junctions, "junction")]
+    if sometimes(0.15):
+        more["resistors"] = [between(net.junctions, "junction") | {"k": rng.uniform(5, 80)}]
+    if sometimes():
+        rates = {"charge_max_mw": 20, "discharge_max_mw": 20, "charge_efficiency": 0.9}
+        more["batteries"] = [
+            {"bus": pick(buses)[0], "energy_max_mwh": 40, "energy_mwh": rng.choice([0, 20, 40])} | rates
+        ]
+    if sometimes():
+        rates = {"fill_max": 30, "draw_max": 50}
+        more["storages"] = [
+            {"junction": pick(net.junctions)[0], "stock_max_t": 8, "stock_t": rng.choice([0, 4, 8])} | rates
+        ]
+    return net.copy(**more)
+
+
+def random_state(net, rng, chance=0.08):
+    """Failures, deratings and leaks."""
+    state = []
+    for component in net.components:
+        kind = component.partition(":")[0]
+        if rng.random() < chance:
+            milder = "=0.4" if kind in ("bus", "branch", "gen", "dc_line", "supply", "compressor") else ""
+            state.append(component + ("~0.02" if kind == "pipe" else milder) * (rng.random() < 0.4))
+    return state

@@ -58,9 +58,30 @@ def add_model_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_objective(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--objective", default="curtailment", help="curtailment (default) or cost")
+    parser.add_argument(
+        "--value-of-lost-load",
+        metavar="COST|power=COST,gas=COST",
+        help="under cost, shed load at this price per MWh",
+    )
+
+
+def _by_carrier(text: str) -> float | dict[str, float]:
+    try:
+        pairs = [item.split("=") for item in text.split(",")]
+        return {name.strip(): float(value) for name, value in pairs} if "=" in text else float(text)
+    except ValueError:
+        raise InputError(
+            f"--value-of-lost-load takes a number, or power=COST,gas=COST, not {text!r}"
+        ) from None
+
+
 def model_options(args: argparse.Namespace) -> dict[str, Any]:
     """The keyword arguments for the flags that were given."""
     options = {name: getattr(args, name) for name in _FLAGS if getattr(args, name) is not None}
+    if getattr(args, "value_of_lost_load", None) is not None:
+        options["value_of_lost_load"] = _by_carrier(args.value_of_lost_load)
     if args.no_priorities:
         options["priorities"] = False
     for pair in args.solver_option:

@@ -3,7 +3,14 @@
 import argparse
 from typing import Any
 
-from gaspower.cli.common import add_case, add_model_options, model_options, print_json, save_figure
+from gaspower.cli.common import (
+    add_case,
+    add_model_options,
+    add_objective,
+    model_options,
+    print_json,
+    save_figure,
+)
 
 _RATIOS = (1, 2, 10, 100)
 
@@ -17,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a file with the column `out`, or how many to draw",
     )
     parser.add_argument("--seed", type=int, default=0, help="for the drawn states")
-    parser.add_argument("--objective", default="curtailment", help="curtailment (default) or cost")
+    add_objective(parser)
     parser.add_argument(
         "--classes", metavar="LP,MILP", help="where CASE is a folder from `gaspower instances`"
     )

@@ -2,13 +2,13 @@
 
 import argparse
 
-from gaspower.cli.common import add_case, add_model_options, model_options, print_json
+from gaspower.cli.common import add_case, add_model_options, add_objective, model_options, print_json
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_case(parser)
     parser.add_argument("--out", action="append", default=[], metavar="ID,ID", help="failed components")
-    parser.add_argument("--objective", default="curtailment", help="curtailment (default) or cost")
+    add_objective(parser)
     add_model_options(parser)
 
 

@@ -3,7 +3,15 @@
 import argparse
 from typing import Any
 
-from gaspower.cli.common import add_case, add_model_options, figure, model_options, print_json, save_figure
+from gaspower.cli.common import (
+    add_case,
+    add_model_options,
+    add_objective,
+    figure,
+    model_options,
+    print_json,
+    save_figure,
+)
 
 _SHOWN = 48
 
@@ -19,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--out", action="append", default=[], metavar="ID@HOUR,ID@HOUR", help="failures, and when"
     )
-    parser.add_argument("--objective", default="curtailment", help="curtailment (default) or cost")
+    add_objective(parser)
     parser.add_argument("--end-stock", help="under cost, refill each of the pipes, or only their total")
     parser.add_argument("--output", metavar="DIR", help="write the tables and a plot here")
     add_model_options(parser)

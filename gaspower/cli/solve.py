@@ -4,7 +4,7 @@ import argparse
 import sys
 from typing import Any
 
-from gaspower.cli.common import add_case, add_model_options, model_options, named, print_json
+from gaspower.cli.common import add_case, add_model_options, add_objective, model_options, named, print_json
 from gaspower.errors import InputError
 
 
@@ -14,7 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--states", metavar="FILE.csv", help="solve each row's column `out`; prints JSON lines"
     )
-    parser.add_argument("--objective", default="curtailment", help="curtailment (default) or cost")
+    add_objective(parser)
     parser.add_argument("--output", metavar="DIR", help="write the solved tables here, as CSV")
     parser.add_argument(
         "--export", metavar="FILE", help="write the model as .lp, .mps or .nl, and do not solve"

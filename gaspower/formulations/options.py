@@ -1,11 +1,14 @@
 """Every choice that shapes a model or its solution."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
+from numbers import Real
 from typing import Any, TypedDict
 
 from gaspower.errors import InputError, unknown
 
+_CARRIERS = ("power", "gas")
 CHOICES = {
     "scheme": ("joint", "decoupled"),
     "objective": ("curtailment", "cost"),
@@ -36,6 +39,9 @@ class Options:
         solver_options: Passed to `solver` unchanged.
         time_limit: Seconds for each state.
         gap: The relative optimality gap at which to stop.
+        value_of_lost_load: Under the cost objective, load may be shed at this cost per MWh, times its
+            priority. One number is for both carriers, and a dict such as {"power": 5000} for those that it
+            names.
 
     Example:
         >>> gp.Options(power="ac").gas
@@ -58,6 +64,7 @@ class Options:
     time_limit: float | None = None
     gap: float = 1e-5
     bound: str | bool | None = None
+    value_of_lost_load: float | dict[str, float] | None = None
 
     def __post_init__(self) -> None:
         for name, valid in CHOICES.items():
@@ -74,6 +81,14 @@ class Options:
             raise InputError(f"gap must be at least 0 and below 1, not {self.gap!r}")
         if self.solver_options and self.solver is None:
             raise InputError("solver options need a solver: name the one that they are for")
+        if (given := self.value_of_lost_load) is not None:
+            if self.objective != "cost":
+                raise InputError("a value of lost load needs the cost objective")
+            for carrier, value in (given if isinstance(given, Mapping) else {"power": given}).items():
+                if carrier not in _CARRIERS:
+                    raise unknown("carrier", carrier, _CARRIERS)
+                if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
+                    raise InputError(f"a value of lost load must be a number above 0, not {value!r}")
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> "Options":
@@ -82,6 +97,12 @@ class Options:
         for name in given.keys() - names:
             raise unknown("option", name, names)
         return cls(**given)
+
+
+def lost_load_price(options: Options, carrier: str) -> float:
+    """The value of lost load of one carrier, or 0 if it has none."""
+    given = options.value_of_lost_load
+    return float((given.get(carrier) if isinstance(given, Mapping) else given) or 0)
 
 
 class SharedOptions(TypedDict, total=False):
@@ -99,6 +120,7 @@ class SharedOptions(TypedDict, total=False):
     time_limit: float | None
     gap: float
     bound: str | bool | None
+    value_of_lost_load: float | dict[str, float] | None
 
 
 class AnyOptions(SharedOptions, total=False):

@@ -17,7 +17,6 @@ from gaspower.formulations.registry import lookup
 from gaspower.models.built import Built
 from gaspower.models.exchange import add_exchange
 from gaspower.models.system import System
-from gaspower.parts.own import Own
 
 #: From a system and the names of a power and a gas formulation, to a model of one copy.
 Maker = Callable[[System, str, str], pyo.ConcreteModel]
@@ -54,12 +53,9 @@ def assemble(system: System, power: str, gas: str) -> pyo.ConcreteModel:
     return model
 
 
-def keep_only_terminals(model: pyo.Block, system: System) -> None:
-    """Let each part of the user's inject anything within its ranges. That is linear, and a relaxation."""
+def relax_equipment(model: pyo.Block, system: System) -> None:
     for part in system.equipment:
-        if isinstance(part, Own):
-            for row in part.equations(model):
-                row.deactivate()
+        part.relax(model)
 
 
 def _injections(

@@ -42,7 +42,6 @@ class Indicators:
         self._capacity.append((GAS.stage_capacity, positions(column(gas.stages, "arc", object), self.slots)))
         for part in terminals.equipment:
             self._list(part.components, part.on, part.capacity)
-        self._unlimited = [self.slots[each] for part in terminals.equipment for each in part.unlimited]
         self._ones, self._numbers = np.ones(len(self.slots)), np.arange(self.buses)
 
         lines = [positions(column(grid.branches, f"{end}_bus", object), grid.buses) for end in ("from", "to")]
@@ -133,8 +132,6 @@ class Indicators:
         if at_node:
             self._follow(on, self._fails_with)
             self._follow(capacity, self._fails_with)
-        if self._unlimited:
-            capacity[self._unlimited] = 1
         return on, capacity
 
     def _darken(self, on: np.ndarray, live: np.ndarray) -> None:

@@ -54,6 +54,7 @@ class Liveness:
             np.isin(owner, owner[terminals.flags("converts")]),
         )
         self.needed = self.takes & (terminals.high <= 0)
+        self.sinks = self.takes & terminals.flags("sustains")
         self.load = -terminals.low * terminals.flags("is_load")
         primary = self.gives & ~self.converts
         self._sources = self.node[primary], owner[primary]
@@ -88,5 +89,5 @@ class Liveness:
         """The nodes of the islands in which something must inject, and nothing can withdraw."""
         working = on[self.owner] > 0
         return holds(island, self.node[self.must_run & working]) & ~holds(
-            island, self.node[self.takes & working]
+            island, self.node[self.sinks & working]
         )

@@ -33,6 +33,8 @@ class Copy(NamedTuple):
     system: System
     state: State = ()
     weight: float = 1.0
+    #: Indicators that its state does not set.
+    changes: Values | None = None
 
 
 class Frame:
@@ -94,12 +96,20 @@ class Problem:
         systems = [own.system for own in self.copies]
         return [basis if (basis := shared[own.structure]).covers(own) else own for own in systems]
 
+    def changes(self) -> Values:
+        pairs = zip(self.prefixes, self.copies, strict=True)
+        return {
+            within(prefix, h): values for prefix, own in pairs for h, values in (own.changes or {}).items()
+        }
+
     def values(self) -> Values:
         """The indicators of every copy."""
         return {
             within(prefix, handle): values
             for prefix, own in zip(self.prefixes, self.copies, strict=True)
-            for handle, values in (own.system.indicators.values(own.state) | own.system.numbers).items()
+            for handle, values in (
+                own.system.indicators.values(own.state) | own.system.numbers | (own.changes or {})
+            ).items()
         }
 
     @property

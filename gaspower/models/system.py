@@ -12,7 +12,7 @@ from gaspower.data.network import Network
 from gaspower.data.schema import Terminal
 from gaspower.engine.point import Values
 from gaspower.formulations.gas.bounds import set_flow_bounds
-from gaspower.formulations.gas.data import GasSystem
+from gaspower.formulations.gas.data import Arc, GasSystem
 from gaspower.formulations.options import Options
 from gaspower.formulations.power.data import Grid
 from gaspower.formulations.registry import claims, is_built_in
@@ -80,8 +80,9 @@ class System:
         self.terminals = Terminals(self.setting, self.equipment)
         grid.injection_max, grid.further_angle = self.terminals.throughput("power"), np.pi * len(edits.ties)
         gas.obeys_weymouth = claims("gas", options.gas, "weymouth") and not edits.own_law
+        gas.inner = self.period.inner if self.period else ()
         given, taken = self.terminals.at_junctions(self.headroom)
-        set_flow_bounds(gas, given, taken, options.tighten, self.closable)
+        set_flow_bounds(gas, given, taken, options.tighten, self.closable, options.objective == "cost")
         #: The load behind each `power.shed` and each `gas.shed`; negative for an injection.
         self.power_load_mw = np.array([grid.buses[i].p_demand * grid.base_mva for i in self.loads])
         self.gas_load_mw = np.array([demand.flow * gas.mw_per_flow for demand in gas.demands.values()])
@@ -151,5 +152,13 @@ class System:
         return other is self or (
             self.structure == other.structure
             and other.grid.injection_max <= _GROWTH * self.grid.injection_max
-            and all(a.flow_min <= b.flow_min + 1e-12 and a.flow_max >= b.flow_max - 1e-12 for a, b in arcs)
+            and all(
+                a.flow_min <= b.flow_min + 1e-12 and a.flow_max >= b.flow_max - 1e-12 and _allows(a, b)
+                for a, b in arcs
+            )
         )
+
+
+def _allows(arc: Arc, other: Arc) -> bool:
+    """Whether an arc's directions of flow include those of the other."""
+    return arc.way in (0, other.way) or not (other.flow_min or other.flow_max)

@@ -4,7 +4,8 @@ A terminal is where equipment meets a network. The balances, the live islands, t
 balance and what two operators exchange all follow from the terminals, so no other file lists the kinds.
 """
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+import math
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -29,6 +30,10 @@ class Period(NamedTuple):
     room: Mapping[str, float]
     #: Whether linepack keeps a part of the network alive that no supply reaches.
     lives_on_linepack: bool
+    #: The same for batteries, storage and other stores.
+    lives_on_stores: bool = True
+    #: The junctions at which pipes were cut into segments.
+    inner: Collection[str] = ()
 
 
 class Setting(NamedTuple):
@@ -45,6 +50,10 @@ class Setting(NamedTuple):
     #: Whether loads, capacities and prices are mutable parameters, in place of constants.
     adjustable: bool
 
+    @property
+    def lives_on_stores(self) -> bool:
+        return self.period is None or self.period.lives_on_stores
+
     def unit_mw(self, carrier: str) -> float:
         """The MW that 1 stands for in that carrier's balances."""
         return self.grid.base_mva if carrier == "power" else self.gas.mw_per_flow
@@ -56,7 +65,7 @@ class Connection(NamedTuple):
     owner: str  # the component, as KIND:ID, that fails with the terminal's node
     terminal: Terminal
     converts: bool = False  # the owner gives only what it takes in at its other terminals
-    sustains: bool = True  # an injection here keeps an island alive
+    sustains: bool = True  # it counts as a source or a sink when deciding whether an island is alive
     trips: bool = False  # under cost, the injection may fall to zero outside the main island
     is_load: bool = False  # its withdrawal counts in choosing the main island
     #: In the decoupled scheme, the other network, if that one decides what passes here.
@@ -80,6 +89,8 @@ class Timeline(NamedTuple):
     start: Mapping[str, float]  # the pressure at each junction at hour 0
     #: Groups of pipes that must end with the gas that they began with.
     refilled: Mapping[str, list[str]]
+    #: Whether a store must reach the stock that the case gives for the end, even if that is above its first.
+    fills_up: bool
 
 
 class Equipment:
@@ -95,8 +106,6 @@ class Equipment:
     components: Sequence[str] = ()
     on: Handle | None = None
     capacity: Handle | None = None
-    #: Components whose capacity is unlimited, so that no share of it is a limit.
-    unlimited: Sequence[str] = ()
     #: The keys of `violations` that have one entry a component.
     laws: tuple[str, ...] = ()
     #: The column of the tables of buses and junctions that sums its injections, if any.
@@ -159,6 +168,9 @@ class Equipment:
         """Values for its own binaries that suit a point at which they were relaxed."""
         return {}
 
+    def relax(self, model: pyo.Block) -> None:
+        """For a bound that knows no dead islands: let each unit idle though it is on, by linear equations."""
+
     def strains(self) -> dict[str, float]:
         """By component, how far it is from being able to idle. Such units are stopped to rescue an island."""
         return {}
@@ -182,6 +194,18 @@ class Equipment:
     def tables(self, point: Point) -> dict[str, pd.DataFrame]:
         """Its results, in the case's own units."""
         return {}
+
+
+def last_stock(first: float, given: float, timeline: Timeline) -> float:
+    """The least with which a store may end, under the cost objective."""
+    return first if math.isnan(given) else given if timeline.fills_up else min(given, first)
+
+
+def kept(capacity: Any, unlimited: Any) -> Any:
+    """The share of a limit that a damaged unit keeps. No share of an unlimited one is a limit."""
+    if isinstance(unlimited, np.ndarray):
+        return np.where(unlimited, 1, capacity)
+    return 1 if unlimited else capacity
 
 
 def alias(block: pyo.Block, **components: Any) -> None:

@@ -15,7 +15,7 @@ from gaspower.formulations.declare import indicator
 from gaspower.formulations.handles import POWER
 from gaspower.formulations.power.common import UNLIMITED, has_reactive_power
 from gaspower.parts.arrays import column, frame, positions
-from gaspower.parts.base import Connection, Equipment, Setting, Terms, Timeline, alias
+from gaspower.parts.base import Connection, Equipment, Setting, Terms, Timeline, alias, last_stock
 
 ON, CAPACITY = Handle("batteries.on"), Handle("batteries.capacity")
 CHARGE, DISCHARGE = Handle("batteries.charge"), Handle("batteries.discharge")
@@ -49,7 +49,11 @@ class Batteries(Equipment):
     def terminals(self) -> Iterator[Connection]:
         for i in self.direct:
             charge, discharge = self._rates_mw(i)
-            yield Connection(f"battery:{i}", Terminal("power", self.rows[i].bus, -charge, discharge))
+            yield Connection(
+                f"battery:{i}",
+                Terminal("power", self.rows[i].bus, -charge, discharge),
+                sustains=self.setting.lives_on_stores,
+            )
 
     def add(self, model: pyo.Block, gas_kind: str) -> Terms:
         if not self.rows:
@@ -117,12 +121,17 @@ class Batteries(Equipment):
             last = timeline.last
             gen_on = dict(zip(self.grid.gens, last[POWER.gen_on], strict=True))
             ends = {
-                i: energy[i]
-                >= (row.energy_mwh if math.isnan(row.energy_end_mwh) else row.energy_end_mwh) / mva
+                i: energy[i] >= last_stock(row.energy_mwh, row.energy_end_mwh, timeline) / mva
                 for (i, row), on in zip(rows.items(), last[ON], strict=True)
                 if gen_on.get(row.gen, on)
             }
             model.end_energy = pyo.Constraint(list(ends), rule=ends)
+
+    def strains(self) -> dict[str, float]:
+        return {
+            f"battery:{i}": max(r.q_min_mvar, -r.q_max_mvar, 0.0) * (not r.gen) / self.grid.base_mva
+            for i, r in self.rows.items()
+        }
 
     def rounded(self, point: Point) -> Values:
         if CHARGE not in point:

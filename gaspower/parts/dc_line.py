@@ -13,7 +13,7 @@ from gaspower.formulations.declare import indicator, make_room
 from gaspower.formulations.handles import POWER
 from gaspower.formulations.power.common import UNLIMITED, has_reactive_power
 from gaspower.parts.arrays import column, frame
-from gaspower.parts.base import Connection, Equipment, Setting, Terms
+from gaspower.parts.base import Connection, Equipment, Setting, Terms, kept
 
 FLOW, REACTIVE = Handle("power.dc_flow"), Handle("power.q_dc")
 ON, CAPACITY = Handle("power.dc_line_on"), Handle("power.dc_line_capacity")
@@ -27,7 +27,7 @@ class DcLines(Equipment):
         super().__init__(setting)
         self.lines = self.grid.dc_lines
         self.components = [f"dc_line:{d}" for d in self.lines]
-        names = ("p_min", "p_max", "loss", "loss_share", "q_from", "q_to")
+        names = ("p_min", "p_max", "loss", "loss_share", "q_from", "q_to", "unlimited", "unlimited_below")
         self._data = {name: column(self.lines, name) for name in names}
 
     def terminals(self) -> Iterator[Connection]:
@@ -54,8 +54,10 @@ class DcLines(Equipment):
         make_room(b, "dc_flow p_dc q_dc")
 
         def flow_range(b: pyo.Block, d: str) -> tuple[Any, Any]:
-            share = b.dc_line_on[d] * b.dc_line_capacity[d]
-            return lines[d].p_min * share, lines[d].p_max * share
+            line, on, capacity = lines[d], b.dc_line_on[d], b.dc_line_capacity[d]
+            return line.p_min * on * kept(capacity, line.unlimited_below), line.p_max * on * kept(
+                capacity, line.unlimited
+            )
 
         b.dc_flow = pyo.Var(b.DC_LINES, bounds=flow_range, initialize=0)
 
@@ -82,6 +84,13 @@ class DcLines(Equipment):
     def reactive_injections(self, model: pyo.Block) -> Iterable[Any]:
         return model.power.q_dc.values()
 
+    def relax(self, model: pyo.Block) -> None:
+        """A line that is dead or stopped has no fixed loss, so it may have any share of it."""
+        b, lossy = model.power, [d for d, line in self.lines.items() if line.loss]
+        b.spared_loss = pyo.Var(lossy, bounds=lambda b, d: (0, b.dc_line_on[d]))
+        for d in lossy:
+            b.p_dc[d, "to"].expr -= self.lines[d].loss * b.spared_loss[d]
+
     def strains(self) -> dict[str, float]:
         return {
             owner: abs(line.loss) + sum(max(low, -high, 0.0) for low, high in (line.q_from, line.q_to))
@@ -96,8 +105,11 @@ class DcLines(Equipment):
         return point[REACTIVE]
 
     def violations(self, point: Point) -> dict[str, np.ndarray]:
-        flow, data, share = point[FLOW], self._data, point[ON] * point[CAPACITY]
-        beyond = [data["p_min"] * share - flow, flow - data["p_max"] * share]
+        flow, data = point[FLOW], self._data
+        least, most = (
+            point[ON] * kept(point[CAPACITY], data[end]) for end in ("unlimited_below", "unlimited")
+        )
+        beyond = [data["p_min"] * least - flow, flow - data["p_max"] * most]
         if POWER.q_from in point:
             for q, name in zip(point[REACTIVE].reshape(-1, 2).T, ("q_from", "q_to"), strict=True):
                 low, high = np.where(point[ON] > 0, data[name].T, 0)

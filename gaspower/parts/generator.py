@@ -16,7 +16,7 @@ from gaspower.formulations.declare import between, indicator, make_room, mark
 from gaspower.formulations.handles import POWER
 from gaspower.formulations.power.common import UNLIMITED, has_reactive_power
 from gaspower.parts.arrays import column, frame, positions
-from gaspower.parts.base import Connection, Equipment, Setting, Terms, Timeline
+from gaspower.parts.base import Connection, Equipment, Setting, Terms, Timeline, kept
 
 
 def running(b: pyo.Block, g: str) -> Any:
@@ -36,17 +36,20 @@ class Generators(Equipment):
         super().__init__(setting)
         self.gens = self.grid.gens
         self.components = [f"gen:{g}" for g in self.gens]
-        self.unlimited = [f"gen:{g}" for g, gen in self.gens.items() if gen.unlimited]
 
     def terminals(self) -> Iterator[Connection]:
         mva = self.grid.base_mva
-        for owner, gen in zip(self.components, self.gens.values(), strict=True):
-            yield Connection(
-                owner, Terminal("power", gen.bus, gen.p_min * mva, gen.p_max * mva), trips=gen.is_fixed
-            )
+        batteries = self.net.batteries
+        idle = () if self.setting.lives_on_stores else set(batteries.gen[batteries.in_service])
+        for g, gen in self.gens.items():
+            terminal = Terminal("power", gen.bus, gen.p_min * mva, gen.p_max * mva)
+            yield Connection(f"gen:{g}", terminal, sustains=g not in idle, trips=gen.is_fixed)
 
     def structure(self) -> Hashable:
-        return tuple(g for g, gen in self.gens.items() if gen.is_fixed and self.options.objective == "cost")
+        cost = self.options.objective == "cost"
+        return tuple(
+            (gen.is_fixed and cost, gen.unlimited, gen.unlimited_below) for gen in self.gens.values()
+        )
 
     @cached_property
     def numbers(self) -> dict[Handle, dict[str, float]]:
@@ -70,9 +73,9 @@ class Generators(Equipment):
         p_min, p_max = self.given(model, POWER.given_p_min), self.given(model, POWER.given_p_max)
 
         def output(g: str) -> tuple[Any, Any, Any]:
-            share = b.gen_capacity[g] * running(b, g)
+            low, high = (kept(b.gen_capacity[g], end) for end in (gens[g].unlimited_below, gens[g].unlimited))
             held = 1 - b.stranded[gens[g].bus] if self.options.objective == "cost" and gens[g].is_fixed else 1
-            return p_min[g] * share * held, b.p_gen[g], p_max[g] * share
+            return p_min[g] * low * running(b, g) * held, b.p_gen[g], p_max[g] * high * running(b, g)
 
         between(b, "p_gen", b.GENS, output)
 
@@ -123,27 +126,35 @@ class Generators(Equipment):
         return model.power.q_gen.values()
 
     def _ramps(self, t: int, timeline: Timeline) -> dict[tuple[str, int], float]:
-        """Per unit an hour, by generator and sign. An outage, or a falling capacity, may force any fall."""
+        """Per unit an hour, by generator and sign.
+
+        A ramp limit gives way to whatever may force a step: an outage, or a change of the unit's own limits.
+        """
         gens, before = timeline.parts[t].net.gens, timeline.parts[t - 1].net.gens
-        kept = (gens.p_max_mw >= before.p_max_mw) & (timeline.states[t] == timeline.states[t - 1])
+        undamaged = timeline.states[t] == timeline.states[t - 1]
+        falls, rises = (gens.p_max_mw >= before.p_max_mw) & undamaged, (gens.p_min_mw >= 0) | undamaged
         return {
             (g, sign): rate / self.grid.base_mva
-            for sign, limits in ((1, gens.ramp_up_mw_h), (-1, gens.ramp_down_mw_h[kept]))
+            for sign, limits in ((1, gens.ramp_up_mw_h[rises]), (-1, gens.ramp_down_mw_h[falls]))
             for g, rate in limits[limits < math.inf].items()
             if g in self.gens
         }
 
+    def _jump(self, g: str, sign: int, t: int, timeline: Timeline, on: Any) -> Any:
+        """A unit may start at its minimum, stop from it, and follow it up.
+
+        `on` is 0 if it starts or stops.
+        """
+        now, before = (timeline.parts[each].gens[g].p_min for each in (t, t - 1))
+        return max(now, 0) * (1 - on) + (max(now - before, 0) * on if sign > 0 and now > before else 0)
+
     def link(self, model: pyo.Block, periods: Sequence[Any], timeline: Timeline) -> None:
-        """±(p(t) − p(t−1)) ≤ Δt·rate.  A unit may start at, and stop from, its minimum."""
+        """±(p(t) − p(t−1)) ≤ Δt·rate"""
         for t in range(1, len(periods)):
-            now, last, hours = (
-                periods[t].power,
-                periods[t - 1].power,
-                (model.hours[t] + model.hours[t - 1]) / 2,
-            )
-            rows = {}
+            now, last, rows = periods[t].power, periods[t - 1].power, {}
+            hours = (model.hours[t] + model.hours[t - 1]) / 2
             for (g, sign), rate in self._ramps(t, timeline).items():
-                jump = max(timeline.parts[t].gens[g].p_min, 0) * (1 - running(last if sign > 0 else now, g))
+                jump = self._jump(g, sign, t, timeline, running(last if sign > 0 else now, g))
                 rows[g, sign] = sign * (now.p_gen[g] - last.p_gen[g]) <= hours * rate + jump
             model.link[t].ramp = pyo.Constraint(list(rows), rule=rows)
 
@@ -159,13 +170,14 @@ class Generators(Equipment):
     @cached_property
     def _limits(self) -> list[np.ndarray]:
         at = positions(column(self.gens, "bus", object), self.grid.buses)
-        return [*(column(self.gens, name) for name in ("p_min", "p_max", "q_min", "q_max", "is_fixed")), at]
+        names = "p_min", "p_max", "q_min", "q_max", "is_fixed", "unlimited_below", "unlimited"
+        return [*(column(self.gens, name) for name in names), at]
 
     def violations(self, point: Point) -> dict[str, np.ndarray]:
-        (p_min, p_max, q_min, q_max, fixed, at), on = self._limits, _is_running(point)
-        p, share = point[POWER.p_gen], on * point[POWER.gen_capacity]
-        least = p_min * share * (1 - fixed * point[POWER.stranded][at] if POWER.stranded in point else 1)
-        found = {"generator limits": np.maximum(least - p, p - p_max * share)}
+        (p_min, p_max, q_min, q_max, fixed, *endless, at), on = self._limits, _is_running(point)
+        p, (low, high) = point[POWER.p_gen], (on * kept(point[POWER.gen_capacity], end) for end in endless)
+        least = p_min * low * (1 - fixed * point[POWER.stranded][at] if POWER.stranded in point else 1)
+        found = {"generator limits": np.maximum(least - p, p - p_max * high)}
         if POWER.q_from in point:
             q = point[POWER.q_gen]
             found["reactive limits"] = np.where(on > 0.5, np.maximum(q_min - q, q - q_max), np.abs(q))
@@ -177,7 +189,7 @@ class Generators(Equipment):
             rates, now, last = self._ramps(t, timeline), points[t], points[t - 1]
             at, signs = positions([g for g, _ in rates], self.gens), np.array([sign for _, sign in rates])
             was_on = np.where(signs > 0, _is_running(last)[at], _is_running(now)[at])
-            jump = column(timeline.parts[t].gens, "p_min").clip(0)[at] * (1 - was_on)
+            jump = [self._jump(g, sign, t, timeline, on) for (g, sign), on in zip(rates, was_on, strict=True)]
             allowed = timeline.hours[t - 1 : t + 1].mean() * np.array(list(rates.values())) + jump
             found.append(signs * (now[POWER.p_gen] - last[POWER.p_gen])[at] - allowed)
         return np.concatenate(found)

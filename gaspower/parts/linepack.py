@@ -88,6 +88,10 @@ class Linepack(Equipment):
         # This frees the stock of a pipe that is closed from the pressures at its ends.
         b.apart = pyo.Var(list(room) if is_closable(gas) else [], initialize=0)
         between(b, "apart", b.apart, lambda a: _within(b.apart[a], room[a] * (1 - gas.open[a])))
+        joints = [j for j in self.period.inner if is_closable(gas)]
+        b.closed_whole = pyo.Constraint(
+            joints, rule=lambda b, j: gas.open[self.segments[j][0]] == gas.open[self.segments[j][1]]
+        )
         b.released = pyo.Constraint(
             list(self.segments),
             rule=lambda b, j: b.release[j] == -sum(b.packing[a] for a in self.segments[j]) / 2,
@@ -102,8 +106,8 @@ class Linepack(Equipment):
             if kind != "relaxation":
                 raise InputError(
                     "a schedule ties linepack to `pi`, the squared pressure by junction, and the gas "
-                    "formulation "
-                    f"{self.options.gas!r} has none: add it, or register the formulation as a relaxation"
+                    f"formulation {self.options.gas!r} has none: add it, or register the formulation "
+                    "as a relaxation"
                 )
             return
         free = [j for j in span if span[j][0] < span[j][1]]

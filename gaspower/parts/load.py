@@ -1,7 +1,7 @@
 """Loads of power and of gas. `shed` is the share of each that is not served.
 
 A negative load is an injection, and is curtailed for free. Under cost nothing may be shed but what is cut
-off.
+off, unless its carrier has a value of lost load.
 """
 
 from collections.abc import Hashable, Iterable, Iterator
@@ -17,6 +17,7 @@ from gaspower.engine.point import Handle, Point
 from gaspower.formulations.declare import indicator
 from gaspower.formulations.gas.closures import is_closable
 from gaspower.formulations.handles import GAS, POWER
+from gaspower.formulations.options import Options, lost_load_price
 from gaspower.parts.arrays import column, frame
 from gaspower.parts.base import Connection, Equipment, Setting, Terms
 
@@ -33,10 +34,16 @@ def _connection(owner: str, carrier: str, node: str, mw: float) -> Connection:
     return Connection(owner, Terminal(carrier, node, min(-mw, 0), max(-mw, 0)), trips=mw < 0, is_load=True)
 
 
-def _shed_range(b: pyo.Block, served: Any, node: str, injects: bool, cost: bool) -> tuple[Any, Any]:
-    if not cost:
+def _shed_range(
+    b: pyo.Block, served: Any, node: str, injects: bool, options: Options, price: float
+) -> tuple[Any, Any]:
+    if options.objective != "cost" or (price and not injects):
         return 1 - served, 1
     return 1 - served, 1 - served * (1 - b.stranded[node] if injects else 1)
+
+
+def _terms(shed_mw: Any, price: float) -> Terms:
+    return Terms(price * shed_mw if price else 0, shed_mw)
 
 
 class PowerLoads(Equipment):
@@ -64,10 +71,10 @@ class PowerLoads(Equipment):
         }
 
     def declare(self, model: pyo.Block) -> None:
-        b, cost = model.power, self.options.objective == "cost"
+        b, price = model.power, lost_load_price(self.options, "power")
         b.LOADS = pyo.Set(initialize=list(self.buses))
         ranges = {
-            i: _shed_range(b, b.bus_on[i] * b.bus_capacity[i], i, bus.p_demand < 0, cost)
+            i: _shed_range(b, b.bus_on[i] * b.bus_capacity[i], i, bus.p_demand < 0, self.options, price)
             for i, bus in self.buses.items()
         }
         b.shed = pyo.Var(b.LOADS, bounds=ranges, initialize=0)
@@ -75,7 +82,8 @@ class PowerLoads(Equipment):
     def add(self, model: pyo.Block, gas_kind: str) -> Terms:
         demand, mw = self.given(model, POWER.given_p_demand), self.grid.base_mva
         loads = ((i, bus) for i, bus in self.buses.items() if bus.p_demand >= 0)
-        return Terms(shed_mw=sum(bus.priority * demand[i] * mw * model.power.shed[i] for i, bus in loads))
+        shed = sum(bus.priority * demand[i] * mw * model.power.shed[i] for i, bus in loads)
+        return _terms(shed, lost_load_price(self.options, "power"))
 
     def injections(self, model: pyo.Block, carrier: str) -> Iterable[Any]:
         demand = self.given(model, POWER.given_p_demand)
@@ -112,11 +120,11 @@ class GasLoads(Equipment):
         return {GAS.given_demand: {d: demand.flow for d, demand in self.demands.items()}}
 
     def declare(self, model: pyo.Block) -> None:
-        b, demands, cost = model.gas, self.demands, self.options.objective == "cost"
+        b, demands, price = model.gas, self.demands, lost_load_price(self.options, "gas")
         b.DEMANDS = pyo.Set(initialize=list(demands))
         b.demand_on = indicator(b.DEMANDS)
         ranges = {
-            d: _shed_range(b, b.demand_on[d], load.junction, load.flow < 0, cost)
+            d: _shed_range(b, b.demand_on[d], load.junction, load.flow < 0, self.options, price)
             for d, load in demands.items()
         }
         b.shed = pyo.Var(b.DEMANDS, bounds=ranges, initialize=0)
@@ -128,7 +136,8 @@ class GasLoads(Equipment):
     def add(self, model: pyo.Block, gas_kind: str) -> Terms:
         flow, mw = self.given(model, GAS.given_demand), self.gas.mw_per_flow
         loads = ((d, load) for d, load in self.demands.items() if load.flow >= 0)
-        return Terms(shed_mw=sum(load.priority * flow[d] * mw * model.gas.shed[d] for d, load in loads))
+        shed = sum(load.priority * flow[d] * mw * model.gas.shed[d] for d, load in loads)
+        return _terms(shed, lost_load_price(self.options, "gas"))
 
     def injections(self, model: pyo.Block, carrier: str) -> Iterable[Any]:
         flow = self.given(model, GAS.given_demand)

@@ -64,7 +64,12 @@ class Own(Equipment):
         for i, _, end in self._terminals:
             operator = self.operators[i] * (self.operators[i] != end.carrier)
             yield Connection(
-                f"{self.part.kind}:{i}", end, self.part.converts, trips=_is_fixed(end), operator=operator
+                f"{self.part.kind}:{i}",
+                end,
+                self.part.converts,
+                self.setting.lives_on_stores or not self.part.needs_time,
+                trips=_is_fixed(end),
+                operator=operator,
             )
 
     def structure(self) -> Hashable:
@@ -154,6 +159,10 @@ class Own(Equipment):
             if hasattr(own, "deactivate")
         )
         return [own for own in made if own.local_name not in _LIMITS]
+
+    def relax(self, model: pyo.Block) -> None:
+        for row in self.equations(model):
+            row.deactivate()
 
     def _reported(self, operator: str) -> list[tuple[str, str]]:
         return [

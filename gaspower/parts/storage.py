@@ -1,6 +1,5 @@
 """Gas storage, in a schedule:  stored(t) = stored(t−1) − Δt·drawn.  Stocks are in the flow of an hour."""
 
-import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
@@ -14,7 +13,7 @@ from gaspower.engine.point import Handle, Point
 from gaspower.formulations.declare import between, indicator
 from gaspower.formulations.gas.closures import is_live
 from gaspower.parts.arrays import column, frame
-from gaspower.parts.base import Connection, Equipment, Setting, Timeline, alias
+from gaspower.parts.base import Connection, Equipment, Setting, Timeline, alias, last_stock
 
 ON, DRAWN, STORED = Handle("storages.on"), Handle("storages.drawn"), Handle("storages.stored")
 
@@ -35,7 +34,9 @@ class Storages(Equipment):
         mw = self.net.gas.mw_per_flow
         for i, row in self.rows.items():
             yield Connection(
-                f"storage:{i}", Terminal("gas", row.junction, -row.fill_max * mw, row.draw_max * mw)
+                f"storage:{i}",
+                Terminal("gas", row.junction, -row.fill_max * mw, row.draw_max * mw),
+                sustains=self.setting.lives_on_stores,
             )
 
     def declare(self, model: pyo.Block) -> None:
@@ -67,8 +68,7 @@ class Storages(Equipment):
             alias(model.link[t], stored=(stored := b.stored))
         if self.options.objective == "cost":
             ends = {
-                i: stored[i]
-                >= (row.stock_t if math.isnan(row.stock_end_t) else row.stock_end_t) / self.tonnes
+                i: stored[i] >= last_stock(row.stock_t, row.stock_end_t, timeline) / self.tonnes
                 for (i, row), on in zip(self.rows.items(), timeline.last[ON], strict=True)
                 if on
             }

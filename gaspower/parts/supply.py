@@ -14,7 +14,7 @@ from gaspower.formulations.declare import between, indicator
 from gaspower.formulations.gas.closures import is_live
 from gaspower.formulations.handles import GAS
 from gaspower.parts.arrays import column, frame
-from gaspower.parts.base import Connection, Equipment, Setting, Terms
+from gaspower.parts.base import Connection, Equipment, Setting, Terms, kept
 
 
 class Supplies(Equipment):
@@ -37,7 +37,7 @@ class Supplies(Equipment):
             )
 
     def structure(self) -> Hashable:
-        return tuple(supply.flow_min > 0 for supply in self.supplies.values())
+        return tuple((supply.flow_min > 0, supply.unlimited) for supply in self.supplies.values())
 
     @cached_property
     def numbers(self) -> dict[Handle, dict[str, float]]:
@@ -56,8 +56,12 @@ class Supplies(Equipment):
 
         def injection(s: str) -> tuple[Any, Any, Any]:
             on = b.supplying[s] if s in b.supplying else is_live(b, supplies[s].junction)
-            share = b.supply_on[s] * b.supply_capacity[s] * on
-            return (least[s] * share if supplies[s].flow_min else 0), b.supply[s], most[s] * share
+            low = least[s] * b.supply_on[s] * b.supply_capacity[s] * on if supplies[s].flow_min else 0
+            return (
+                low,
+                b.supply[s],
+                most[s] * b.supply_on[s] * kept(b.supply_capacity[s], supplies[s].unlimited) * on,
+            )
 
         between(b, "supply", b.SUPPLIES, injection)
 
@@ -72,10 +76,8 @@ class Supplies(Equipment):
         return point[GAS.supply]
 
     def violations(self, point: Point) -> dict[str, np.ndarray]:
-        return {
-            "supply limits": point[GAS.supply]
-            - self._most * point[GAS.supply_on] * point[GAS.supply_capacity]
-        }
+        share = point[GAS.supply_on] * kept(point[GAS.supply_capacity], column(self.supplies, "unlimited"))
+        return {"supply limits": point[GAS.supply] - self._most * share}
 
     def tables(self, point: Point) -> dict[str, pd.DataFrame]:
         columns = {

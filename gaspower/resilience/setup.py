@@ -7,7 +7,7 @@ from typing import Any
 
 from gaspower.data.io import as_network, is_model
 from gaspower.data.network import Network
-from gaspower.errors import InputError, unknown, whole_number
+from gaspower.errors import InputError, unknown, warn, whole_number
 from gaspower.formulations.options import Options
 from gaspower.sweep.job import edited_or_none, make_job, rough_seconds
 from gaspower.sweep.sweep import Sweep
@@ -24,10 +24,16 @@ def network_and_options(
     for name in options.keys() - valid:
         raise unknown("argument", name, valid)
     if is_model(case):
+        from gaspower.models.edited import Edited
         from gaspower.problems.schedule.states import built_day, is_day
         from gaspower.solvers.own_model import model_options, only_copy
 
         model = model_options(case, options)
+        if model.objective == "curtailment" and Edited(case).has_own_objective:
+            warn(
+                "the model has an objective of its own: that is optimised in each state, but only "
+                "the shed of the case's loads is measured"
+            )
         case = (
             built_day(case).horizon.mean_net if is_day(case) else only_copy(case, "an assessment").system.net
         )

@@ -59,9 +59,7 @@ def with_directions(systems: Mapping[str, System], point: Point) -> Point:
         if GAS.drop in own and GAS.forward not in own:
             pipes = positions(gas.pipes, gas.arcs)
             flow, drop = own[GAS.flow][pipes], own[GAS.drop][pipes]
-            added[within(prefix, GAS.forward)] = 1.0 * (
-                (flow > _NO_FLOW) | (column(gas.pipes, "flow_min") == 0)
-            )
+            added[within(prefix, GAS.forward)] = 1.0 * ((flow > _NO_FLOW) | (column(gas.pipes, "way") > 0))
             for handle, signed in ((GAS.flow_part, flow), (GAS.drop_part, drop)):
                 added[within(prefix, handle)] = np.c_[signed, -signed].clip(0).ravel()
     return Overlay(added, point)

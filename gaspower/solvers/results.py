@@ -10,6 +10,7 @@ from gaspower.engine.point import Point
 from gaspower.engine.proof import status
 from gaspower.engine.settings import Settings
 from gaspower.formulations.handles import GAS, POWER
+from gaspower.formulations.options import lost_load_price
 from gaspower.models.result import Result
 from gaspower.models.system import System
 from gaspower.models.tables import make_tables
@@ -26,7 +27,10 @@ def make_result(system: System, state: State, found: Solution, settings: Setting
         return made(message=found.message, load_shed_mw=np.full(counted.sum(), np.nan))
     shed = (shed_shares(np.concatenate([point[POWER.shed], point[GAS.shed]])) * system.load_mw)[counted]
     power, gas = float(shed[: system.power_loads].sum()), float(shed[system.power_loads :].sum())
-    cut_off = system.options.objective == "cost" and bool(power or gas)
+    unpriced = (
+        mw for carrier, mw in (("power", power), ("gas", gas)) if not lost_load_price(system.options, carrier)
+    )
+    cut_off = system.options.objective == "cost" and any(unpriced)
     return made(
         objective=sense * found.objective + 0.0,
         bound=sense * min(found.bound, found.objective) + 0.0,

@@ -21,7 +21,7 @@ _TRACE = 1e-7
 
 def load_ties(system: System, nonconvex_power: bool, injections: bool, prefix: str = "") -> Ties:
     """The loads, and with `injections` the negative loads, which are then curtailed only as needed."""
-    if system.options.objective == "cost":
+    if system.options.objective == "cost" and not system.options.value_of_lost_load:
         return {}
     mw, buses = system.load_mw, len(system.power_load_mw)
     at_stake = np.abs(mw) * _INJECTION_WEIGHT * injections

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from pathlib import Path
 from time import perf_counter
 from typing import Any, Unpack
@@ -32,11 +32,14 @@ from gaspower.solvers.procedures.direct import Direct
 from gaspower.solvers.procedures.edited import EditedProcedure, EditedSubproblems
 from gaspower.solvers.procedures.exact import Exact
 from gaspower.solvers.procedures.infeasibility import prove_infeasible
-from gaspower.solvers.procedures.rescue import Rescue, rescued, with_shut_ins_of, without
+from gaspower.solvers.procedures.rescue import remedy, rescued, with_shut_ins_of, without
 from gaspower.solvers.results import make_result
 from gaspower.solvers.sharing import Ties, load_ties
+from gaspower.solvers.shortage import served_shares, shortage
 from gaspower.solvers.subproblem import Subproblem
 
+#: The options that a search for what is short shares with the solve that failed.
+_PHYSICS = ("power", "gas", "susceptance", "commitment", "segments", "tighten", "time_limit")
 Out = StateLike | Mapping[str, StateLike] | None
 
 
@@ -157,10 +160,33 @@ class Solver:
             found = self._with_bound(store, state, found, deadline)
         if not found.ok and self.options.objective == "curtailment":
             store, found = self._rescue(store, state, found, ties, deadline)
-        elif not found.ok and not found.infeasible:
-            found = prove_infeasible(store, state, found, deadline)
+        elif not found.ok:
+            found = found if found.infeasible else prove_infeasible(store, state, found, deadline)
+            found = (
+                self._with_shortage(store, state, found, deadline)
+                if found.stuck or found.infeasible
+                else found
+            )
         point = LeastFlows(store, found) if self._may_circulate(store, found, ties) else found
         return _without_noise(make_result(store.system, state, found, store.settings, point), store, found)
+
+    @cached_property
+    def _curtailing(self) -> "Solver":
+        given: Any = {name: getattr(self.options, name) for name in _PHYSICS}
+        return Solver(self.net, **given, shunts="fixed", priorities=False)
+
+    def _with_shortage(
+        self, store: Subproblems, state: State, failure: Solution, deadline: float
+    ) -> Solution:
+        """Say what is short, by solving for least curtailment."""
+        if perf_counter() > deadline or not (result := self._curtailing.solve(state)).ok:
+            return failure
+        served, loads = (
+            served_shares(store.system, store.values(state))[store.system.load_mw > 0],
+            result.loads,
+        )
+        short = loads.shed_mw - loads.demand_mw * (1 - served)
+        return failure.but(message=shortage(failure.message, loads.assign(shed_mw=short), "MW"))
 
     def _with_bound(self, store: Subproblems, state: State, found: Solution, deadline: float) -> Solution:
         if not store.nonconvex_power:
@@ -183,17 +209,10 @@ class Solver:
         self, store: Subproblems, state: State, failure: Solution, ties: Ties, deadline: float
     ) -> tuple[Subproblems, Solution]:
         """The conventions allow more than the model does, so its having no point proves nothing."""
-        system, tripped, shut = store.system, [], {}
-        if system.grid.buses:
-            tripped = Rescue(store, self._procedure(store, "power"), deadline).trips(state)
-        if system.gas.junctions:
-            shut = Rescue(store, self._procedure(store, "gas"), deadline).shut_ins(state)
-        # An island whose plants can get no fuel, or one in which a user's equations allow no point.
-        if not tripped and not shut and (system.gas.plants or store.has_own_equations):
-            tripped = Rescue(store, self._procedure(store, "joint"), deadline).trips(state)
+        tripped, shut = remedy(store, partial(self._procedure, store), state, deadline)
         if not tripped and not shut:
             return store, failure.but(bound=-math.inf)
-        store = self._store(closable=system.closable or bool(shut))
+        store = self._store(closable=store.system.closable or bool(shut))
         procedure = self._procedure(store, "joint")
         values = store.values(without(state, tripped)) | shut
         found = procedure.solve(values, ties, deadline)

@@ -7,11 +7,34 @@ from collections.abc import Mapping
 from gaspower.formulations.gas.data import Arc, GasSystem
 
 _PASSES = 50
+#: Where prices are wanted, the bounds leave room for this much more supply and load at every junction.
+_PRICE_ROOM = 1e-3
 #: Under a law of the user's, this many times as much gas may circulate as under Weymouth's.
 CIRCULATION_ALLOWANCE = 10
 
 
 def set_flow_bounds(
+    gas: GasSystem,
+    given: Mapping[str, float],
+    taken: Mapping[str, float],
+    tighten: bool,
+    leaks: bool,
+    priced: bool,
+) -> None:
+    """Fill in the flow bounds and the `way` of each arc.
+
+    A bound that follows from the balances must not bind in a `priced` model. It would take a share of their
+    duals, although a further load would move it.
+    """
+    _derive(gas, given, taken, tighten, leaks)
+    for arc in gas.arcs.values():
+        arc.way = 1 if arc.flow_min == 0 else -1 if arc.flow_max <= 0 else 0
+    if priced:
+        given, taken = ({j: most + _PRICE_ROOM for j, most in own.items()} for own in (given, taken))
+        _derive(gas, given, taken, tighten, leaks)
+
+
+def _derive(
     gas: GasSystem, given: Mapping[str, float], taken: Mapping[str, float], tighten: bool, leaks: bool
 ) -> None:
     """Fill in `flow_min`, `flow_max` and `span` of each arc.

@@ -1,6 +1,7 @@
 """Leaks, and the two decisions that damage can force: closing a leaking pipe, and shutting a junction in.
 
-A leak is a choked orifice, so it passes  leak_rate·p.  Half of it is drawn at each end of its pipe.
+A leak is a choked orifice, so it passes  leak_rate·p.  Half of it is drawn at each end of its pipe,
+however many segments that has.
 """
 
 import math
@@ -24,6 +25,10 @@ def is_open(b: pyo.Block, a: str) -> Any:
 def is_live(b: pyo.Block, j: str) -> Any:
     """1 while junction j is part of the network."""
     return b.live[j] if is_closable(b) else b.junction_on[j]
+
+
+def _rate_at(b: pyo.Block, gas: GasSystem, a: str, j: str) -> Any:
+    return b.leak_rate[a] * (0 if j in gas.inner else 0.5)
 
 
 def add_closures(b: pyo.Block, gas: GasSystem) -> None:
@@ -50,7 +55,7 @@ def add_closures(b: pyo.Block, gas: GasSystem) -> None:
 
     def leak_range(end: tuple[str, str]) -> tuple[Any, Any, Any]:
         a, j = end
-        rate = b.leak_rate[a] / 2 * b.open[a]
+        rate = _rate_at(b, gas, a, j) * b.open[a]
         return (
             rate * math.sqrt(gas.junctions[j].pi_min),
             b.leak[end],
@@ -79,8 +84,8 @@ def add_leak_pressures(b: pyo.Block, gas: GasSystem) -> None:
 
     @b.Constraint(b.LEAKS)
     def orifice(b: pyo.Block, a: str, j: str) -> Any:
-        return b.leak[a, j] + b.held_back[a, j] == b.leak_rate[a] / 2 * b.pressure[j]
+        return b.leak[a, j] + b.held_back[a, j] == _rate_at(b, gas, a, j) * b.pressure[j]
 
     @b.Constraint(b.LEAKS)
     def held_back_if_closed(b: pyo.Block, a: str, j: str) -> Any:
-        return b.held_back[a, j] <= b.leak_rate[a] / 2 * span[j][1] * (1 - b.open[a])
+        return b.held_back[a, j] <= _rate_at(b, gas, a, j) * span[j][1] * (1 - b.open[a])

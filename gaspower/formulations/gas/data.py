@@ -4,6 +4,7 @@ Pressure enters squared, as π = (p / pressure_base)². Flows are in units of `f
 """
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -39,6 +40,7 @@ class Arc:
     flow_min: float = -math.inf  # finite bounds that hold in every outage state
     flow_max: float = math.inf
     span: float = math.inf  # the largest |f| on Weymouth's curve; parallel pipes end at the same drop
+    way: int = 0  # +1 or −1 if the case lets gas flow only forward, or only backward
     drop_min: float = 0.0  # the range of π_from − tilt·π_to; it includes 0
     drop_max: float = 0.0
     passes_forward: bool = True  # whether gas may pass while no stage is active
@@ -78,6 +80,7 @@ class Supply:
     flow_min: float  # 0 unless minimums apply
     flow_max: float
     cost: float
+    unlimited: bool = False  # `flow_max` only stands in for an infinite capacity
 
 
 @dataclass(slots=True)
@@ -114,6 +117,8 @@ class GasSystem:
         """
         #: Whether the formulation claims Weymouth's law, so that what follows from it may be added.
         self.obeys_weymouth = True
+        #: The junctions at which a schedule has cut a pipe.
+        self.inner: Collection[str] = ()
         self.properties = net.gas
         junctions = net.junctions[net.junctions.in_service]
         supplies, demands = (
@@ -121,7 +126,10 @@ class GasSystem:
             for table in (net.supplies, net.demands)
         )
         buses = net.buses.index[net.buses.in_service]
-        supplies = supplies.assign(flow_max=supply_limits(net, further_mw).reindex(supplies.index))
+        supplies = supplies.assign(
+            unlimited=supplies.flow_max == math.inf,
+            flow_max=supply_limits(net, further_mw).reindex(supplies.index),
+        )
         gens = net.gens.index[net.gens.in_service & net.gens.bus.isin(buses)]
         plants = net.plants[net.plants.gen.isin(gens) & net.plants.junction.isin(junctions.index)]
         fuel = full_fuel_mw(net, further_mw)[plants.index] / net.gas.mw_per_flow
@@ -138,7 +146,9 @@ class GasSystem:
             j: Junction(self._pi(a), self._pi(b)) for j, a, b in zip(junctions.index, low, high, strict=True)
         }
         self.supplies = {
-            r.Index: Supply(r.junction, r.flow_min / base * minimums, r.flow_max / base, r.cost * base)
+            r.Index: Supply(
+                r.junction, r.flow_min / base * minimums, r.flow_max / base, r.cost * base, r.unlimited
+            )
             for r in supplies.itertuples()
         }
         self.demands = {

@@ -28,9 +28,9 @@ def add_directions(b: pyo.Block, gas: GasSystem) -> None:
 
     def possible(b: pyo.Block, a: str) -> tuple[Any, Any]:
         """A pipe that is one-way or failed has no choice to make."""
-        if pipes[a].flow_min == 0:
+        if pipes[a].way > 0:
             return 1, 1
-        return 0, (b.arc_on[a] if pipes[a].flow_max > 0 else 0)
+        return 0, (0 if pipes[a].way else b.arc_on[a])
 
     b.forward = pyo.Var(b.PIPES, within=pyo.Binary, bounds=possible)
     b.WAYS = pyo.Set(initialize=[(a, way) for a in pipes for way in ("+", "-")], dimen=2)

@@ -55,6 +55,7 @@ class Gen:
     cost: tuple[float, ...]  # per hour: coefficients of 1, MW, MW², MW³
     cost_points: list[tuple[float, float]]
     unlimited: bool = False  # `p_max` only stands in for an infinite capacity
+    unlimited_below: bool = False
 
     @property
     def is_fixed(self) -> bool:
@@ -73,6 +74,8 @@ class DcLine:
     q_from: tuple[float, float]  # the range of reactive output at each end
     q_to: tuple[float, float]
     cost: tuple[float, ...]  # per hour: coefficients of 1, MW, MW²
+    unlimited: bool = False  # as for a generator
+    unlimited_below: bool = False
 
 
 class Grid:
@@ -106,14 +109,12 @@ class Grid:
         unfuelled = set(net.plants.gen[~net.plants.junction.isin(junctions)])
         self.gens = {
             row.Index: _gen(row, base, options)
-            for row in net.gens.assign(
-                unlimited=net.gens.p_max_mw == math.inf, **power_limits(net, "gen", further_mw)
-            ).itertuples()
+            for row in net.gens.assign(**_limits(net, "gen", further_mw)).itertuples()
             if row.in_service and row.bus in self.buses and row.Index not in unfuelled
         }
         self.dc_lines = {
             row.Index: _dc_line(row, base, options)
-            for row in net.dc_lines.assign(**power_limits(net, "dc_line", further_mw)).itertuples()
+            for row in net.dc_lines.assign(**_limits(net, "dc_line", further_mw)).itertuples()
             if row.in_service and row.from_bus in self.buses and row.to_bus in self.buses
         }
         #: The bus of each electric compressor.
@@ -162,6 +163,12 @@ class Grid:
         return self.start_angle[branch.from_bus] - self.start_angle[branch.to_bus]
 
 
+def _limits(net: Network, kind: str, further_mw: float) -> dict[str, Any]:
+    table = net.table(kind)
+    endless = {"unlimited": table.p_max_mw == math.inf, "unlimited_below": table.p_min_mw == -math.inf}
+    return {**power_limits(net, kind, further_mw), **endless}
+
+
 def _branch(row: Any, base: float, options: Options) -> Branch:
     shift = math.radians(row.shift_deg)
     dc_shift = 0.0 if options.susceptance == "powermodels" else shift
@@ -200,6 +207,7 @@ def _gen(row: Any, base: float, options: Options) -> Gen:
         cost,
         points(row.cost_points),
         row.unlimited,
+        row.unlimited_below,
     )
 
 
@@ -211,5 +219,15 @@ def _dc_line(row: Any, base: float, options: Options) -> DcLine:
     q_to = row.q_to_min_mvar / base, row.q_to_max_mvar / base
     cost = (row.cost_0, row.cost_1, row.cost_2)
     return DcLine(
-        row.from_bus, row.to_bus, p_min, p_max, row.loss_mw / base, row.loss_share, q_from, q_to, cost
+        row.from_bus,
+        row.to_bus,
+        p_min,
+        p_max,
+        row.loss_mw / base,
+        row.loss_share,
+        q_from,
+        q_to,
+        cost,
+        row.unlimited,
+        row.unlimited_below,
     )

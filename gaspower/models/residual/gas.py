@@ -17,7 +17,7 @@ class GasCheck:
     def __init__(self, gas: GasSystem) -> None:
         self.gas = gas
         junctions, arcs, stages = gas.junctions, gas.arcs, gas.stages
-        self.n = len(junctions)
+        self.n, self.is_end = len(junctions), np.array([j not in gas.inner for j in junctions])
         self.pi_min, self.pi_max = column(junctions, "pi_min"), column(junctions, "pi_max")
         self.start = positions(column(arcs, "from_junction", object), junctions)
         self.end = positions(column(arcs, "to_junction", object), junctions)
@@ -74,7 +74,8 @@ class GasCheck:
             surplus -= burnt
         if GAS.leak_rate in point:
             rate = point[GAS.leak_rate] / 2 * is_open
-            surplus -= (self._at(self.start, rate) + self._at(self.end, rate)) * np.sqrt(np.maximum(pi, 0))
+            orifices = (self._at(self.start, rate) + self._at(self.end, rate)) * self.is_end
+            surplus -= orifices * np.sqrt(np.maximum(pi, 0))
         found["pipe and device laws"] = np.where(is_open, law, np.abs(flow))
         found["gas balance"] = np.abs(surplus)
         return found, shaft_mw

@@ -23,25 +23,19 @@ HOURS = own_handle("hours")
 class Day(Problem):
     """`period[t]` holds the blocks of one period, and `link[t]` what ties them to those before."""
 
-    def __init__(
-        self,
-        horizon: Horizon,
-        start: Start,
-        end_stock: str | None,
-        lives_on_linepack: bool | None = None,
-        make: Maker = assemble,
-    ) -> None:
-        """By default each pipe is refilled, and under curtailment an island lives on its linepack."""
+    def __init__(self, horizon: Horizon, start: Start, end_stock: str | None, make: Maker = assemble) -> None:
+        """By default each pipe is refilled."""
         self.horizon, self.start, self.end_stock = horizon, start, end_stock
-        self.lives_on_linepack = (
-            horizon.options.objective != "cost" if lives_on_linepack is None else lives_on_linepack
-        )
         periods = zip(
-            horizon.systems(self.lives_on_linepack), horizon.states, horizon.hours.tolist(), strict=True
+            horizon.systems(), horizon.states, horizon.hours.tolist(), horizon.shut_ins, strict=True
         )
         super().__init__(
             horizon.net.name, [Copy(*period) for period in periods], [self._link_periods], make=make
         )
+
+    def but(self, end_stock: str | None = None, **changes: Any) -> "Day":
+        """With another end condition, or with these attributes of its horizon changed."""
+        return Day(self.horizon.but(**changes), self.start, end_stock or self.end_stock, self.make)
 
     @property
     def guess(self) -> Point:
@@ -61,9 +55,10 @@ class Day(Problem):
         pipes = {name: arcs for name, arcs in pipes.items() if serving.issuperset(arcs)}
         if self.end_stock == "total" and pipes:
             pipes = {"total": [a for arcs in pipes.values() for a in arcs]}
+        fills_up = horizon.lives_on_stores or not horizon.outages
         kinds = zip(*(system.equipment for system in systems), strict=True)
         return [
-            Timeline(horizon.hours, parts, horizon.states, values, self.start.pressure, pipes)
+            Timeline(horizon.hours, parts, horizon.states, values, self.start.pressure, pipes, fills_up)
             for parts in kinds
         ]
 

@@ -14,6 +14,7 @@ import numpy as np
 from gaspower.data.network import Network
 from gaspower.data.profiles import Profiles
 from gaspower.data.state import Outage, State, StateLike, parse_state
+from gaspower.engine.point import Values
 from gaspower.errors import InputError
 from gaspower.formulations.gas.data import GasSystem
 from gaspower.formulations.handles import GAS
@@ -23,7 +24,8 @@ from gaspower.parts.base import Period
 from gaspower.problems.schedule.segments import refined
 
 STEP_MINUTES, SEGMENT_KM = 60.0, 25.0
-_MOST_PERIODS = 10_000
+#: The second counts each component once for each period. That many take over 10 GB.
+_MOST_PERIODS, _MOST_COMPONENTS = 10_000, 2_000_000
 
 
 def _positive(name: str, value: Any, default: float) -> float:
@@ -92,6 +94,11 @@ class Horizon:
         self.edges = np.union1d(marks, regular[np.abs(regular[:, None] - marks).min(axis=1) > 1e-3 * step])
         self.hours = np.diff(self.edges)
         self.fine, self.segments = refined(net, _positive("segment_km", segment_km, SEGMENT_KM))
+        if (size := len(self.fine.components) * len(self.hours)) > _MOST_COMPONENTS:
+            raise InputError(
+                f"{len(self.hours):,} periods of this network would have {size:,} components, which is over "
+                f"{_MOST_COMPONENTS:,}: take fewer hours, longer steps or longer segments"
+            )
         rows = profiles.means(self.edges)
         distinct = {row.tobytes(): row for row in rows}
         nets = {key: profiles.applied(self.fine, row) for key, row in distinct.items()}
@@ -115,6 +122,10 @@ class Horizon:
         self.mean_net = profiles.applied(net, profiles.means(self.edges[[0, -1]])[0])
         #: By period, what a user's edits of a built model add.
         self.edits = [Edits()] * len(self.hours)
+        #: Whether an island that has no other source stays alive on the gas in its pipes, and on its stores.
+        self.lives_on_linepack, self.lives_on_stores = options.objective != "cost", True
+        #: By period, the indicator that lets junctions be shut in, if any may be.
+        self.shut_ins: list[Values] = [{}] * len(self.hours)
 
     def with_outages(self, out: StateLike) -> "Horizon":
         """The same periods with other outages, which must each fall at the start of one."""
@@ -129,17 +140,24 @@ class Horizon:
         return other
 
     def _state(self, hour: float) -> State:
-        """In the ids of the fine network. A pipe fails whole, and leaks from its middle segment."""
-        found = []
-        for outage in {o.component: o for when, o in self.outages if when <= hour}.values():
-            kind, _, name = outage.component.partition(":")
-            ids = [outage.component]
-            if kind == "pipe" and (own := self.segments.get(name)):
-                ids = [f"pipe:{each}" for each in (own[len(own) // 2 :][:1] if outage.leak_m else own)]
-            elif kind == "battery" and self.net.batteries.gen[name]:
-                ids = [f"gen:{self.net.batteries.gen[name]}"]
-            found += [outage._replace(component=each) for each in ids]
-        return tuple(sorted({outage.component: outage for outage in found}.values()))
+        """In the ids of the fine network. A pipe fails or leaks whole, and fails with either of its ends."""
+        found = {o.component: o for when, o in self.outages if when <= hour}
+        for name in (name for name, ids in self.segments.items() if len(ids) > 1) if found else ():
+            ends = (f"junction:{self.net.pipes[end][name]}" for end in ("from_junction", "to_junction"))
+            own = found.pop(f"pipe:{name}", None)
+            own = Outage("") if any(end in found for end in ends) else own
+            found |= {f"pipe:{i}": own._replace(component=f"pipe:{i}") for i in self.segments[name] if own}
+        for name, gen in self.net.batteries.gen.items():
+            if gen and (own := found.pop(f"battery:{name}", None)):
+                found[f"gen:{gen}"] = min(
+                    own, found.get(f"gen:{gen}", own), key=lambda o: o.capacity
+                )._replace(component=f"gen:{gen}")
+        return tuple(sorted(found.values()))
+
+    def but(self, **changes: Any) -> "Horizon":
+        other = copy.copy(self)
+        vars(other).update(changes)
+        return other
 
     def steady_system(self, options: Options) -> System:
         """The first period, intact and without its stores."""
@@ -147,22 +165,25 @@ class Horizon:
         shared: Any = {"bases": self.bases, "loads": self.loads, "edits": self.edits[0]}
         return System(self.nets[0], options, adjustable=True, **shared)
 
-    def systems(self, lives_on_linepack: bool) -> list[System]:
-        """By period.
-
-        With `lives_on_linepack`, the gas in its pipes keeps an island alive that has no supply.
-        """
+    def systems(self) -> list[System]:
+        """By period."""
         found: dict[Any, System] = {}  # periods that are alike share one
-        periods = list(zip(map(id, self.nets), self.states, self.hours.tolist(), self.edits, strict=True))
+        inner = self.fine.junctions.index.difference(self.net.junctions.index, sort=False)
+        closable = [
+            any(o.leak_m for o in state) or bool(shut)
+            for state, shut in zip(self.states, self.shut_ins, strict=True)
+        ]
+        periods = list(
+            zip(map(id, self.nets), self.states, self.hours.tolist(), self.edits, closable, strict=True)
+        )
         for net, key in zip(self.nets, periods, strict=True):
             if key not in found:
-                _, state, hours, edits = key
-                period, leaks = (
-                    Period(hours, self.room, lives_on_linepack),
-                    any(outage.leak_m for outage in state),
+                _, state, hours, edits, closes = key
+                period = Period(
+                    hours, self.room, self.lives_on_linepack, self.lives_on_stores, dict.fromkeys(inner)
                 )
                 net = self._released(net, state)
-                found[key] = System(net, self.options, leaks, self.bases, self.loads, period, True, edits)
+                found[key] = System(net, self.options, closes, self.bases, self.loads, period, True, edits)
         return [found[key] for key in periods]
 
     def _released(self, net: Network, state: State) -> Network:
@@ -188,5 +209,5 @@ class Horizon:
 
     @cached_property
     def _without_linepack(self) -> System:
-        options = replace(self.options, objective="curtailment")
+        options = replace(self.options, objective="curtailment", value_of_lost_load=None)
         return System(self.nets[0], options, True, period=Period(1.0, {}, False), edits=self.edits[0])

@@ -31,7 +31,7 @@ class Run:
         self.day, self.own = day, None if model is None else OwnModel(model, options or day.options)
         self.store: Subproblems
         if self.own:
-            self.store, self.values = self.own.store, self.own.values(None)
+            self.store, self.values = self.own.store, self.own.values(None) | day.changes()
         else:
             self.store, self.values = ProblemSubproblems(day, not own_objective), day.values()
         self.procedure = self.own.procedure if self.own else make_procedure(self.store)

@@ -1,12 +1,12 @@
 """`schedule`: least curtailment or cost over many periods."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from time import perf_counter
 from typing import Any, Unpack
 
+import numpy as np
 import pandas as pd
 import pyomo.core as pyo
 
@@ -17,12 +17,13 @@ from gaspower.engine.compiled.instance import Solution
 from gaspower.engine.proof import status
 from gaspower.formulations.options import AnyOptions, Options
 from gaspower.parts.linepack import Linepack
-from gaspower.problems.schedule.day import Day
 from gaspower.problems.schedule.inputs import ProfilesLike
 from gaspower.problems.schedule.result import Schedule
 from gaspower.problems.schedule.run import Run
 from gaspower.problems.schedule.sources import Source, of_case, of_model
 from gaspower.problems.schedule.survival import survival
+from gaspower.problems.schedule.tries import solve_day
+from gaspower.solvers.shortage import served_shares, shortage
 
 
 def schedule(
@@ -65,8 +66,7 @@ def schedule(
     run, found = solve_day(source, source.day, perf_counter() + limit)
     start, cost = run.day.start, horizon.options.objective == "cost"
     if cost and not found.ok:
-        hint = "Under cost all load is served and the stocks are refilled; curtailment shows what is short"
-        found = found.but(message=f"{found.message}. {hint}".lstrip(". "))
+        found = _with_shortage(source, found, perf_counter() + limit)
     scaled = pd.Series(start.pressure, dtype=float, name="pressure").rename_axis("id")
     stocks = run.day.copies[0].system.part(Linepack).first_stocks(start.pressure)
     result = Schedule(
@@ -95,21 +95,27 @@ def schedule(
     return result
 
 
-def solve_day(source: Source, day: Day, deadline: float) -> tuple[Run, Solution]:
-    for each, message in _tries(day):
-        found = (run := source.run(each)).solve(deadline)
-        if found.ok or perf_counter() > deadline:
-            return run, found.but(message=message or found.message)
-    return run, found
-
-
-def _tries(day: Day) -> Iterator[tuple[Day, str]]:
-    """The day, and then the same under a milder rule, with what the result then says."""
-    horizon, cost = day.horizon, day.options.objective == "cost"
-    yield day, ""
-    if horizon.room and cost and day.end_stock is None:
-        message = "no point was found that refills each pipe, so only their total is refilled"
-        yield Day(horizon, day.start, "total", make=day.make), message
-    elif horizon.room and horizon.outages and not cost:
-        message = "no point was found in which the parts without supply stay alive"
-        yield Day(horizon, day.start, day.end_stock, False, day.make), message
+def _with_shortage(source: Source, failure: Solution, deadline: float) -> Solution:
+    """Say what is short, by solving for least curtailment."""
+    day = source.current(source.day)
+    if source.run is not Run or not (failure.stuck or failure.infeasible) or perf_counter() > deadline:
+        return failure
+    options = replace(day.options, objective="curtailment", priorities=False, value_of_lost_load=None)
+    other = day.but(options=options, lives_on_linepack=False)
+    run, found = solve_day(Source(other, options), other, deadline)
+    if not found.ok:
+        return failure
+    system, hours = day.copies[0].system, day.horizon.hours
+    demand = np.array([own.system.load_mw.clip(0) for own in day.copies])
+    served = np.array(
+        [served_shares(own.system, own.system.indicators.values(own.state)) for own in day.copies]
+    )
+    ids = [*(f"bus:{i}" for i in system.setting.loads), *(f"demand:{d}" for d in system.gas.demands)]
+    loads = pd.DataFrame(
+        {
+            "demand_mw": hours @ demand,
+            "shed_mw": hours @ (run.trajectory(found).shed_mw - demand * (1 - served)),
+        },
+        ids,
+    )
+    return failure.but(message=shortage(failure.message, loads, "MWh"))

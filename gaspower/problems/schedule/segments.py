@@ -28,6 +28,10 @@ def refined(net: Network, segment_km: float) -> tuple[Network, dict[str, list[st
         n = math.ceil(pipe["length_km"] / segment_km - 1e-9) if holds.get(name, False) else 1
         ids = [f"{name}#{k + 1}" for k in range(n)] if n > 1 else [name]
         nodes = [pipe["from_junction"], *(f"pipe {each}" for each in ids[:-1]), pipe["to_junction"]]
+        if n > 1 and (net.pipes.index.isin(ids).any() or net.junctions.index.isin(nodes[1:-1]).any()):
+            raise InputError(
+                f"the segments of pipe:{name} would take ids that the case has: rename that pipe"
+            )
         ends = net.junctions.loc[[nodes[0], nodes[-1]]] if n > 1 else None
         for k, each in enumerate(ids):
             cut = {"k": pipe["k"] * n, "length_km": pipe["length_km"] / n, "route": ""}

@@ -1,6 +1,5 @@
 """What a schedule is made from: a case, a built model of one period, or a built model of many."""
 
-import copy
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import reduce
@@ -16,7 +15,6 @@ from gaspower.models.assembly import assemble
 from gaspower.models.edited import Edited, Lost
 from gaspower.models.system import System
 from gaspower.problems.schedule.day import Day
-from gaspower.problems.schedule.horizon import Horizon
 from gaspower.problems.schedule.inputs import ProfilesLike, check_end_stock, read_horizon
 from gaspower.problems.schedule.run import Run
 from gaspower.problems.schedule.start import starting_condition
@@ -30,6 +28,8 @@ class Source(NamedTuple):
     run: Callable[[Day], Run] = Run
     #: The names of the variables that the user added to each period.
     variables: Sequence[str] = ()
+    #: That day, or another, with the data and edits that a user's model has now.
+    current: Callable[[Day], Day] = lambda day: day
 
 
 def of_case(
@@ -55,7 +55,7 @@ def of_model(
             )
         check_end_stock(end_stock)
         many = BuiltDay(edited, options)
-        return Source(many.day(out or None, end_stock), options, many.run)
+        return Source(many.day(out or None, end_stock), options, many.run, current=many.current)
     if edited.blocks.get("") is not model:
         raise InputError(
             f"a schedule takes a model from `build`, and this holds {len(edited.blocks)}: use `solve`"
@@ -108,7 +108,7 @@ def _repeated(
             raise Lost(f"{error}{hint * any(len(ids) > 1 for ids in horizon.segments.values())}") from None
         return _with_objective_as_total(model) if own_objective else model
 
-    make(horizon.systems(False)[0], options.power, built.gas)  # refuses what cannot be kept, before any solve
+    make(horizon.systems()[0], options.power, built.gas)  # refuses what cannot be kept, before any solve
     ours = {id(component) for _, _, component in built.generated.components}
     names = [v.name for v in edited.model.component_objects(pyo.Var) if id(v) not in ours]
     day = Day(horizon, starting_condition(horizon, make), end_stock, make=make)
@@ -138,20 +138,20 @@ class BuiltDay:
         self.edited, self.options = edited, options
         self.built: Day = next(frame.problem for root, frame in edited.frames if root is edited.model)  # type: ignore[assignment]
 
-    def horizon(self, out: StateLike | None) -> Horizon:
-        """With the data and edits that each period has now."""
-        horizon, periods = self.built.horizon, list(self.edited.copies.values())
-        horizon = copy.copy(horizon) if out is None else horizon.with_outages(out)
-        horizon.nets = [
-            reduce(with_values, own.changes, net) for own, net in zip(periods, horizon.nets, strict=True)
+    def current(self, day: Day) -> Day:
+        periods = list(self.edited.copies.values())
+        nets = [
+            reduce(with_values, own.changes, net)
+            for own, net in zip(periods, self.built.horizon.nets, strict=True)
         ]
-        horizon.edits = [own.system.edits for own in periods]
-        return horizon
+        return day.but(nets=nets, edits=[own.system.edits for own in periods])
 
     def day(self, out: StateLike | None, end_stock: str | None = None) -> Day:
-        if out is None and end_stock in (None, self.built.end_stock):
-            return self.built
-        return Day(self.horizon(out), self.built.start, end_stock or self.built.end_stock)
+        built = self.built
+        if out is None and end_stock in (None, built.end_stock):
+            return built
+        horizon = built.horizon if out is None else built.horizon.with_outages(out)
+        return self.current(Day(horizon, built.start, end_stock or built.end_stock))
 
     def run(self, day: Day) -> Run:
         if day is self.built:
@@ -160,6 +160,4 @@ class BuiltDay:
             raise InputError(
                 "a schedule sets the indicators itself: give it outages, in place of those set by hand"
             )
-        if day.horizon is self.built.horizon:
-            day = Day(self.horizon(None), day.start, day.end_stock, day.lives_on_linepack)
         return Run(day, self.edited.restated(day), self.options)

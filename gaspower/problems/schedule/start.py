@@ -17,7 +17,8 @@ from gaspower.models.system import System
 from gaspower.problems.schedule.horizon import Horizon
 from gaspower.simulation.simulate import simulate
 from gaspower.solvers.procedures.base import Subproblems, settings_for
-from gaspower.solvers.procedures.choice import make_procedure
+from gaspower.solvers.procedures.choice import procedures_by_side
+from gaspower.solvers.procedures.rescue import remedy, without
 from gaspower.solvers.subproblem import Subproblem
 
 
@@ -83,11 +84,21 @@ def _middle(system: System) -> dict[str, float]:
 
 def _at_optimum(horizon: Horizon, objective: str, make: Maker) -> Start | None:
     options = replace(
-        horizon.options, objective=objective, gas=_own_law(horizon) or "exact", solver=None, solver_options={}
+        horizon.options,
+        objective=objective,
+        value_of_lost_load=horizon.options.value_of_lost_load if objective == "cost" else None,
+        gas=_own_law(horizon) or "exact",
+        solver=None,
+        solver_options={},
     )
     system = horizon.steady_system(options)
-    values = system.indicators.values(())
-    found = make_procedure(Subproblems(system, make), check_solver=False).solve(values, {}, math.inf)
+    values, procedure = system.indicators.values(()), procedures_by_side(store := Subproblems(system, make))
+    found = procedure("joint").solve(values, {}, math.inf)
+    if not found.ok and objective == "curtailment":
+        tripped, shut = remedy(store, procedure, (), math.inf)
+        system = system.but(closable=bool(shut))
+        values = system.indicators.values(without((), tripped)) | shut
+        found = procedures_by_side(Subproblems(system, make))("joint").solve(values, {}, math.inf)
     if not found.ok or GAS.pi not in found:
         return None if not found.ok else Start("The middle of the pressure limits.", _middle(system), {})
     model, settings, junctions = (

@@ -17,8 +17,8 @@ from gaspower.models.problem import FRAME
 from gaspower.models.result import Result
 from gaspower.problems.schedule.day import Day
 from gaspower.problems.schedule.run import Run
-from gaspower.problems.schedule.schedule import solve_day
 from gaspower.problems.schedule.sources import BuiltDay, Source
+from gaspower.problems.schedule.tries import solve_day
 from gaspower.solvers.own_model import model_options
 from gaspower.solvers.solver import SweepSolver
 
@@ -54,7 +54,7 @@ class DaySolver:
 
     def _run(self, day: Day) -> Run:
         """Outages from hour 0 leave the links as they are, so most states only change the indicators."""
-        key = tuple(own.system.structure for own in day.copies)
+        key = tuple((own.system.structure, own.system.period[2:4]) for own in day.copies if own.system.period)
         if key not in self._runs:
             self._runs[key] = self._many.run(day)
         run = self._runs[key]

@@ -17,10 +17,11 @@ from gaspower.data.network import Network
 from gaspower.engine.compiled.instance import Solution
 from gaspower.formulations.options import Options
 from gaspower.formulations.registry import GAS_PROCEDURES, lookup
-from gaspower.models.assembly import assemble, keep_only_terminals
+from gaspower.models.assembly import assemble, relax_equipment
 from gaspower.models.built import copies
 from gaspower.models.switching import Switches
 from gaspower.models.system import System
+from gaspower.parts.generator import Generators
 from gaspower.resilience.restoration.work import Order, Work
 from gaspower.solvers.procedures.base import settings_for
 from gaspower.solvers.subproblem import Subproblem
@@ -39,8 +40,14 @@ def _relaxing(net: Network, options: Options) -> str | None:
     if options.policy != "optimal" or not all(f.build.__module__.startswith("gaspower.") for f in chosen):
         return None
     branches = net.branches[net.branches.in_service]
-    if options.power in ("dc", "transport"):  # Only loop flows and fixed shunts can force branches open.
-        whole = not branches.shift_deg.any() and options.shunts == "switched"
+    if options.power in ("dc", "transport"):
+        # Branches may be opened where there are loop flows, or equipment that cannot idle.
+        strained = any(
+            any(part.strains().values())
+            for part in System(net, Options()).equipment
+            if not isinstance(part, Generators)
+        )
+        whole = not (branches.shift_deg.any() or strained) and options.shunts == "switched"
         return options.power if whole else "transport"
     lossy = (branches.r_pu >= 0) & (branches.g_pu >= 0) & ~branches.rated_current
     return (
@@ -102,7 +109,7 @@ class Relaxation:
 def _model(system: System, work: Work) -> Any:
     model = assemble(system, system.options.power, "transport")
     copies(model)[""].put((), keep_edits=False)
-    keep_only_terminals(model, system)
+    relax_equipment(model, system)
     model.repaired = pyo.Var(range(work.n), bounds=(0, 1))
     switches = Switches(model, {outage: 1 - model.repaired[j] for j, outage in enumerate(work.outages)})
     for row in getattr(model.power, "ohms_law", {}).values():

@@ -22,7 +22,7 @@ from gaspower.data.state import Outage
 from gaspower.engine.point import Handle
 from gaspower.formulations.handles import POWER
 from gaspower.formulations.options import Options
-from gaspower.models.assembly import assemble, keep_only_terminals
+from gaspower.models.assembly import assemble, relax_equipment
 from gaspower.models.system import System
 from gaspower.parts.generator import Generators
 from gaspower.parts.load import PowerLoads
@@ -36,7 +36,7 @@ class Dual:
         self.options, self.choices = options, choices
         self.system = system = System(net, Options(susceptance=options.susceptance, priorities=False))
         model = assemble(system, "dc", "transport")
-        keep_only_terminals(model, system)
+        relax_equipment(model, system)
         sub = Subproblem.of(model, settings_for(system))
         self.program, values = sub.program, system.indicators.values(())
         program, zero = sub.program, np.zeros(sub.program.n)

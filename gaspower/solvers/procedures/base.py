@@ -19,7 +19,7 @@ from gaspower.models.assembly import Maker, assemble
 from gaspower.models.problem import Problem
 from gaspower.models.system import System
 from gaspower.parts.own import Own
-from gaspower.solvers.prices import prices, with_duals
+from gaspower.solvers.prices import prices
 from gaspower.solvers.sharing import Ties, share
 from gaspower.solvers.subproblem import Subproblem
 
@@ -194,5 +194,5 @@ def finish(
     sub: Subproblem, solution: Solution, ties: Ties, deadline: float, rebranch: bool = False
 ) -> Solution:
     """A copy with ties broken, and under the cost objective with prices."""
-    extra = prices(sub, with_duals(sub, solution)) if solution.ok and sub.settings.wants_duals else {}
+    extra = prices(sub, solution) if solution.ok and sub.settings.wants_duals else {}
     return (share(sub, solution, ties, deadline, rebranch) if ties else solution).but(extra=extra)

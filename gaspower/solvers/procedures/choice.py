@@ -1,5 +1,8 @@
 """The procedure that a set of options asks for."""
 
+from collections.abc import Callable
+from functools import cache
+
 from gaspower.engine.backends.choice import refusal
 from gaspower.solvers.procedures.base import Procedure, Subproblems
 from gaspower.solvers.procedures.borrowed import BorrowedIntegers
@@ -24,6 +27,10 @@ def make_procedure(subproblems: Subproblems, check_solver: bool = True) -> Proce
     if check_solver and options.solver is not None and not any(sub.named for sub in procedure.main):
         raise refusal(options.solver, procedure.main[-1].program.kind)
     return procedure
+
+
+def procedures_by_side(store: Subproblems) -> Callable[[str], Procedure]:
+    return cache(lambda side: make_procedure(store.view(side=side), check_solver=False))
 
 
 def _for_formulation(subproblems: Subproblems) -> Procedure:

@@ -6,7 +6,7 @@ gas island, junctions may be shut in. Islands that can meet their limits get nei
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import compress
 
 import numpy as np
@@ -16,6 +16,7 @@ from gaspower.engine.compiled.instance import Solution
 from gaspower.engine.point import Values
 from gaspower.formulations.handles import GAS, POWER
 from gaspower.formulations.power.data import Branch
+from gaspower.models.system import System
 from gaspower.solvers.procedures.base import Procedure, Subproblems
 from gaspower.solvers.sharing import Ties
 
@@ -32,13 +33,10 @@ def without(state: State, components: list[str]) -> State:
 class Rescue:
     """`procedure` tries islands one at a time. It is quickest if it solves one carrier alone."""
 
-    def __init__(self, store: Subproblems, procedure: Procedure, deadline: float) -> None:
-        self.system, self.values, self.procedure, self.deadline = (
-            store.system,
-            store.values,
-            procedure,
-            deadline,
-        )
+    def __init__(
+        self, system: System, values: Callable[[State], Values], procedure: Procedure, deadline: float
+    ) -> None:
+        self.system, self.values, self.procedure, self.deadline = system, values, procedure, deadline
 
     def _solve(self, state: State) -> Solution:
         return self.procedure.solve(self.values(state), {}, self.deadline)
@@ -126,6 +124,26 @@ class Rescue:
         failing = self._failing_islands(state, junctions, values[GAS.island], values[GAS.junction_on])
         masks = [mask for mask, _ in failing]
         return {GAS.may_shut_in: np.any(masks, axis=0).astype(float)} if masks else {}
+
+
+def remedy(
+    store: Subproblems,
+    procedure: Callable[[str], Procedure],
+    state: State,
+    deadline: float,
+    values: Callable[[State], Values] | None = None,
+) -> tuple[list[str], Values]:
+    """What to switch off, and the indicator that lets junctions be shut in. `procedure` gives one by side."""
+
+    def rescue(side: str) -> Rescue:
+        return Rescue(store.system, values or store.values, procedure(side), deadline)
+
+    tripped = rescue("power").trips(state) if store.system.grid.buses else []
+    shut = rescue("gas").shut_ins(state) if store.system.gas.junctions else {}
+    # An island whose plants can get no fuel, or one in which a user's equations allow no point.
+    if not tripped and not shut and (store.system.gas.plants or store.has_own_equations):
+        tripped = rescue("joint").trips(state)
+    return tripped, shut
 
 
 def with_shut_ins_of(

@@ -1,0 +1,40 @@
+"""Say what is short, when the cost objective has no solution."""
+
+import numpy as np
+import pandas as pd
+
+from gaspower.data.schema import carrier_of
+from gaspower.engine.point import Values
+from gaspower.errors import listed
+from gaspower.formulations.handles import GAS, POWER
+from gaspower.models.system import System
+from gaspower.parts.arrays import positions
+
+#: Less than this share of the load is a solver's noise.
+_NOISE = 1e-5
+
+
+def served_shares(system: System, values: Values) -> np.ndarray:
+    """By load, those of power first, the share that is not cut off."""
+    buses = positions(system.setting.loads, system.grid.buses)
+    return np.r_[(values[POWER.bus_on] * values[POWER.bus_capacity])[buses], values[GAS.demand_on]]
+
+
+def shortage(message: str, loads: pd.DataFrame, unit: str) -> str:
+    """`loads` has by id each load's `demand_mw`, and its `shed_mw` beyond what is cut off."""
+    short = loads[loads.shed_mw > _NOISE * loads.demand_mw.sum()].sort_values("shed_mw", ascending=False)
+    if short.empty:
+        cause = (
+            "no load is short, so the cause is a limit that only the cost objective has, such as a minimum "
+            "output, an angle limit or an end stock. `gaspower diagnose` looks for it"
+        )
+    else:
+        totals = " and ".join(
+            f"{mw:.4g} {unit} of {c}" if mw < 1000 else f"{mw:,.0f} {unit} of {c}"
+            for c, mw in short.groupby(carrier_of).shed_mw.sum().items()
+        )
+        cause = (
+            f"the load cannot all be served: {totals} would be shed, at {listed(short.index)}. "
+            "Give a value_of_lost_load to shed it at a price"
+        )
+    return f"{cause} ({message})" if message else cause
