@@ -152,13 +152,12 @@ class System:
         return other is self or (
             self.structure == other.structure
             and other.grid.injection_max <= _GROWTH * self.grid.injection_max
-            and all(
-                a.flow_min <= b.flow_min + 1e-12 and a.flow_max >= b.flow_max - 1e-12 and _allows(a, b)
-                for a, b in arcs
-            )
+            and all(_allows(*pair) for pair in arcs)
         )
 
 
 def _allows(arc: Arc, other: Arc) -> bool:
-    """Whether an arc's directions of flow include those of the other."""
-    return arc.way in (0, other.way) or not (other.flow_min or other.flow_max)
+    """Whether an arc allows every flow that the other does."""
+    ways = arc.way in (0, other.way) or not (other.flow_min or other.flow_max)
+    ranges = (-arc.flow_min, -other.flow_min), (arc.flow_max, other.flow_max), (arc.span, other.span)
+    return ways and all(ours >= theirs - 1e-12 for ours, theirs in ranges)

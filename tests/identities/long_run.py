@@ -17,6 +17,9 @@ if __name__ == "__main__":
     for seed in range(int(sys.argv[2]), int(sys.argv[3])):
         try:
             cases += check(seed) or 1
+        except KeyboardInterrupt:
+            print(f"stopped at seed {seed}")
+            break
         except Exception as error:
             faults += 1
             place = traceback.extract_tb(error.__traceback__)[-1]

@@ -86,7 +86,7 @@ def cut_up(net):
     return fine, translated
 
 
-def check(seed, states=10):
+def check(seed, states=40):
     net, rng = random_system(seed), np.random.default_rng(seed)
     rewrite = (reversed_arcs, renamed, in_other_units, cut_up)[seed % 4]
     objective = "cost" if seed % 3 == 0 else "curtailment"

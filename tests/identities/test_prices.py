@@ -34,7 +34,7 @@ def slopes(sub, values, found, steps):
         yield (middle - cost(-step)) / STEP_MW, (cost(step) - middle) / STEP_MW
 
 
-def check(seed, states=2):
+def check(seed, states=4):
     """The slopes come from a model whose bounds hold for the steps of load, and are not tightened."""
     net, rng = random_system(seed), np.random.default_rng(seed)
     gas, value = ("exact", "transport", "nlp")[seed % 3], 300 if seed % 2 else None

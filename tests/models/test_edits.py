@@ -258,3 +258,11 @@ def test_a_built_model_gives_the_schedule_of_its_case(seed):
         day = gp.schedule(model, out, hours=hours)
         assert day.objective == pytest.approx(truth.objective, rel=2e-3, abs=1e-2)
         assert day.residual < 1e-5
+
+
+def test_an_objective_that_an_assessment_does_not_measure_is_named():
+    m = with_backup()
+    m.objective.expr += 0.1 * m.backup
+    with pytest.warns(gp.InputWarning, match="objective of its own"):
+        result = gp.assess(m, gp.seismic.Hazard(probabilities={"branch:1": 0.5}), workers=0)
+    assert result.expected_shed_mw == pytest.approx(20)

@@ -7,8 +7,10 @@ from collections.abc import Mapping
 from gaspower.formulations.gas.data import Arc, GasSystem
 
 _PASSES = 50
-#: Where prices are wanted, the bounds leave room for this much more supply and load at every junction.
-_PRICE_ROOM = 1e-3
+#: Where prices are wanted, the bounds leave room for this much more supply and load at every junction. An
+#: interior-point solver feels a bound that is near. The span of the breakpoints gets less, to keep them
+#: close.
+_PRICE_ROOM, _SPAN_ROOM = 0.1, 1e-3
 #: Under a law of the user's, this many times as much gas may circulate as under Weymouth's.
 CIRCULATION_ALLOWANCE = 10
 
@@ -30,8 +32,13 @@ def set_flow_bounds(
     for arc in gas.arcs.values():
         arc.way = 1 if arc.flow_min == 0 else -1 if arc.flow_max <= 0 else 0
     if priced:
+        spans = {a: pipe.span for a, pipe in gas.pipes.items()}
         given, taken = ({j: most + _PRICE_ROOM for j, most in own.items()} for own in (given, taken))
         _derive(gas, given, taken, tighten, leaks)
+        for bundle in gas.bundles():
+            room = _SPAN_ROOM / min(map(abs, bundle.values()))
+            for a, conductance in bundle.items():
+                gas.pipes[a].span = min(gas.pipes[a].span, spans[a] + room * abs(conductance))
 
 
 def _derive(

@@ -224,3 +224,15 @@ def test_the_command_writes_tables_and_plots(cli, tmp_path):
     assert pd.read_csv(tmp_path / "restoration_loads.csv", index_col=0).restored_hour["bus:4"] == 5
     assert json.loads((tmp_path / "restoration.json").read_text())["format_version"] == 1
     assert len(list(tmp_path.glob("*.png"))) == 2
+
+
+def test_the_bound_charges_no_loss_to_a_dead_dc_line():
+    net = gp.Network(
+        buses={"demand_mw": [0, 20]},
+        gens={"bus": [1, 2, 2], "p_max_mw": [60, 20, 0]},
+        dc_lines={"from_bus": [1], "to_bus": [2], "p_max_mw": [60], "loss_mw": [3]},
+    )
+    damage = {"gen:1": 50, "gen:2": 1, "gen:3": 1}
+    poor = gp.restore(net, damage, method="search", order=["gen:3", "gen:2", "gen:1"], workers=0)
+    assert (poor.status, poor.energy_not_served_mwh) == ("feasible", pytest.approx(40))
+    assert 10 < poor.bound_mwh <= 20
