@@ -10,11 +10,12 @@ from hypothesis import strategies as st
 from random_networks import random_state, random_system
 
 import gaspower as gp
+from gaspower.data.schema import COMPONENT_KINDS
 
 pytestmark = pytest.mark.filterwarnings("ignore::gaspower.InputWarning")
 
 
-def check(seed):
+def check(seed, problems=12):
     net, rng = random_system(seed), np.random.default_rng(seed)
     options = {"gas": "transport" if seed % 2 else "exact", "workers": 0}
     solver = gp.Solver(net, gas=options["gas"])
@@ -25,7 +26,9 @@ def check(seed):
         assert result.ok, (state, result.message)
         return result.shed_mw
 
-    (repairs, worst_sets, plans)[seed % 3](net, rng, lambda state: shed(*sorted(state)), options)
+    for n in range(seed, seed + problems):
+        (repairs, worst_sets, plans)[n % 3](net, rng, lambda state: shed(*sorted(state)), options)
+    return problems
 
 
 def repairs(net, rng, shed, options):
@@ -69,6 +72,8 @@ def plans(net, rng, shed, options):
         dict(zip(ids, rng.uniform(0.05, 0.5, 3), strict=True)),
         dict(zip(ids, rng.integers(1, 4, 3), strict=True)),
     )
+    for kind in COMPONENT_KINDS:
+        net.table(kind)["harden_cost"] = np.nan
     for name, cost in costs.items():
         net.table(name.partition(":")[0]).loc[name.partition(":")[2], "harden_cost"] = float(cost)
     subsets = [subset for k in range(4) for subset in combinations(ids, k)]
@@ -89,4 +94,4 @@ def plans(net, rng, shed, options):
 @settings(max_examples=6)
 @given(st.integers(0, 10**6))
 def test_on_random_networks(seed):
-    check(seed)
+    check(seed, problems=1)

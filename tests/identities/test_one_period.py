@@ -12,7 +12,7 @@ import gaspower as gp
 pytestmark = pytest.mark.filterwarnings("ignore::gaspower.InputWarning")
 
 
-def check(seed, states=2):
+def check(seed, states=12):
     net, rng = random_system(seed), np.random.default_rng(seed)
     objective = "cost" if seed % 3 == 0 else "curtailment"
     bare = net.copy(pipes=net.pipes.assign(length_km=np.nan), batteries=None, storages=None)

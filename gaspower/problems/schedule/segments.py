@@ -44,12 +44,11 @@ def refined(net: Network, segment_km: float) -> tuple[Network, dict[str, list[st
                 inner[nodes[k]] = limits | {"elevation_m": np.interp(k / n, [0, 1], ends.elevation_m)}
         segments |= {name: ids} if holds.get(name, False) else {}
 
+    if not inner:
+        return net, segments
+
     def extended(table: pd.DataFrame, more: dict) -> pd.DataFrame:
-        return (
-            pd.DataFrame.from_dict(table.to_dict("index") | more, "index").rename_axis("id")
-            if more
-            else table
-        )
+        return pd.DataFrame.from_dict(table.to_dict("index") | more, "index").rename_axis("id")
 
     with warnings.catch_warnings(action="ignore", category=InputWarning):  # They were given for the case.
         fine = net.copy(

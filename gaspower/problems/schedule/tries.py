@@ -30,8 +30,9 @@ def solve_day(source: Source, day: Day, deadline: float) -> tuple[Run, Solution]
             tried.append(each)
             if (found := (run := source.run(each)).solve(deadline)).ok:
                 return run, found.but(message=message)
-    for each in dict.fromkeys([tried[0], tried[-1]]) if day.options.objective != "cost" else ():
-        if perf_counter() < deadline and (mended := _switched(each, deadline)):
+    rescues = [(day, False), *[(tried[-1], True)] * (len(tried) > 1)]
+    for each, steady in rescues if day.options.objective != "cost" else ():
+        if perf_counter() < deadline and (mended := _switched(each, steady, deadline)):
             again = (other := source.run(mended[0])).solve(deadline)
             floor = sum(sub.instance(first.values).floor() for sub in first.procedure.main[:1])
             shut = any(mended[0].horizon.shut_ins)
@@ -63,8 +64,15 @@ def _stores(day: Day, idle: Day) -> list[str]:
     return list(dict.fromkeys(one.owner for one, other in pairs if one != other))
 
 
-def _switched(day: Day, deadline: float) -> tuple[Day, list[str]] | None:
-    """The day with each period rescued as a single state is, and all that is switched off in it."""
+def _switched(day: Day, steady: bool, deadline: float) -> tuple[Day, list[str]] | None:
+    """The day with each period rescued as a single state is, and all that is switched off in it.
+
+    A period on its own takes its stores to be inexhaustible. If `steady`, it has none.
+    """
+
+    @cache
+    def judged(system: System) -> System:
+        return system.but(period=None) if steady else system
 
     @cache
     def store(basis: System) -> tuple[Subproblems, Any]:
@@ -72,7 +80,7 @@ def _switched(day: Day, deadline: float) -> tuple[Day, list[str]] | None:
 
     @cache
     def of_period(system: System, basis: System, state: State) -> tuple[list[str], Values]:
-        return remedy(*store(basis), state, deadline, partial(_values, system))
+        return remedy(*store(judged(basis)), state, deadline, partial(_values, judged(system)))
 
     found = [
         of_period(own.system, basis, own.state) for own, basis in zip(day.copies, day.bases, strict=True)
