@@ -95,13 +95,13 @@ class Comparison:
     @property
     def profile(self) -> pd.DataFrame:
         """Dolan and Moré's profile: the share of states that each combination matched within a `ratio` of
-        the time of the fastest one that did."""
+        the time of the fastest one that did. An instance that a solver cannot take counts as a miss."""
         runs = self.runs
         seconds = runs.seconds.where(runs.matched).astype(float).clip(lower=1e-6)  # a clock may read 0
         ratios = seconds / seconds.groupby(runs.out).transform("min")
         steps = pd.Index(np.unique([1.0, *ratios.dropna()]), name="ratio")
         shares = {
-            label: np.sort(own.dropna()).searchsorted(steps, side="right") / len(own)
+            label: np.sort(own.dropna()).searchsorted(steps, side="right") / runs.out.nunique()
             for label, own in ratios.groupby(runs.label, sort=False)
         }
         return pd.DataFrame(shares, index=steps)

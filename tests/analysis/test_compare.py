@@ -126,3 +126,14 @@ def test_nothing_can_run(cli, tmp_path):
     code, out, _ = cli("compare", "rts79", "--power", "ac", "--solver", "highs", "--output", tmp_path)
     assert code == 1
     assert out.strip().startswith("Cannot run")
+
+
+def test_an_instance_that_a_solver_cannot_take_is_a_miss_in_the_profile():
+    matched = {"broad": [True, True, True, False], "narrow": [True, True]}
+    runs = [
+        {"solver": solver, "out": str(n), "seconds": 1.0, "solved": ok, "matched": ok}
+        for solver, found in matched.items()
+        for n, ok in enumerate(found)
+    ]
+    profile = Comparison.of_instances(None, {}, runs, pd.DataFrame()).profile
+    assert profile.iloc[-1].to_dict() == {"broad": 0.75, "narrow": 0.5}

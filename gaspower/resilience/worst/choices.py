@@ -1,7 +1,9 @@
 """The sets of failures that are allowed: by number, kind, cost and place."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -16,6 +18,8 @@ from gaspower.resilience.worst.circles import circles
 #: Positions in `Choices.ids`, ascending.
 Failures = tuple[int, ...]
 DEFAULT_KINDS = ("branch", "pipe")
+#: To count sets of many different costs, each cost is rounded up to one of so many steps of the budget.
+_STEPS, _FEW_COSTS = 1000, 4
 
 
 class Choices:
@@ -80,6 +84,29 @@ class Choices:
         for i in range(begun[-1] + 1 if begun else 0, len(self.ids)) if len(begun) < self.k else ():
             if self.allows(more := (*begun, i)):
                 yield from self.every(more)
+
+    def listed(self, most: int) -> list[Failures] | None:
+        """Every set, or None if there are more than `most`."""
+        every = None if self._surely_exceeds(most) else list(islice(self.every(), most + 1))
+        return every if every and len(every) <= most else None
+
+    def _surely_exceeds(self, most: int) -> bool:
+        """Count the sets by their size, cost and circles, without listing them."""
+        costs, total = self.costs, 1
+        if len(set(costs)) > _FEW_COSTS and 0 < self.budget < math.inf:
+            costs = np.ceil(costs / self.budget * _STEPS) * self.budget / _STEPS
+        growing = Counter({(0, 0.0, -1): 1} if self.k else {})
+        for cost, circles_of in sorted(zip(costs.tolist(), self._circles, strict=True)):
+            for (size, spent, shared), count in list(growing.items()):
+                if spent + cost > self.budget:
+                    del growing[size, spent, shared]
+                elif shared & circles_of:
+                    total += count
+                    if size + 1 < self.k:
+                        growing[size + 1, float(f"{spent + cost:.13g}"), shared & circles_of] += count
+            if total > most:
+                return True
+        return False
 
     def block(self) -> Any:
         """A Pyomo model with the binaries `out`, and the limits on them."""

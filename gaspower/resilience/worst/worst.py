@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
-from itertools import islice
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
@@ -81,18 +80,18 @@ def worst(
     choices = Choices(net, k, kinds, budget, costs, radius_km)
     solves = max_solves or int(np.clip(round(_WORK_SECONDS / rough_seconds(net, model), -2), *_SOLVES))
     most = {"auto": solves, "enumerate": _MOST_STATES, "search": 0}[method]
-    every = list(islice(choices.every(), most + 1))
-    if method == "enumerate" and len(every) > most:
+    every = choices.listed(most)
+    if method == "enumerate" and every is None:
         raise InputError(f"there are over {most:,} sets to enumerate: use the search")
     with open_sweep(net, model, workers, scheduler, output, progress, source) as sweep:
         sheds = Sheds(choices, Solved(sweep, float(net.loads.demand_mw.sum()), is_large(net)))
-        if listed := len(every) <= most:
+        if every is not None:
             sheds.load(every)
             bound = sheds.most if choices.complete and not np.isnan(list(sheds.mw.values())).any() else None
         else:
             bound = _search(net, model, sheds, solves, source if sweep.job.is_model else None)
         sets = _needed(sheds, top)
-    result = describe(net, model, sheds, sets, bound, "enumerate" if listed else "search")
+    result = describe(net, model, sheds, sets, bound, "search" if every is None else "enumerate")
     if output is not None:
         result.save(output)
     return result
