@@ -1,6 +1,7 @@
 import pytest
 
 import gaspower as gp
+from gaspower.data.bundled import bundled_cases
 
 
 def test_rts79_has_the_published_figures():
@@ -24,3 +25,24 @@ def test_the_belgian_plants_burn_the_demands_that_they_replace():
     assert (155 * coupled.plants.fuel_1 / coupled.gas.mw_per_flow).tolist() == pytest.approx(
         [0.775] * 2, 1e-3
     )
+
+
+def test_each_case_has_the_notices_of_its_sources():
+    marks = {"PYPOWER": "POSSIBILITY OF SUCH DAMAGE", "RTS-GMLC": "this entire notice appears in all copies"}
+    for name, folder in bundled_cases().items():
+        notice = "".join(path.read_text("utf-8") for path in folder.glob("NOTICE.txt"))
+        description = (folder / "case.toml").read_text("utf-8")
+        assert [s for s in marks if s in description] == [s for s in marks if marks[s] in notice], name
+
+
+def test_notices_go_with_copies_of_copies(tmp_path):
+    notice = (bundled_cases()["rts79"] / "NOTICE.txt").read_text("utf-8")
+    gp.save("rts79", tmp_path / "a")
+    gp.save(tmp_path / "a", tmp_path / "b.xlsx")
+    gp.save("belgium", tmp_path / "c")
+    assert (tmp_path / "b-NOTICE.txt").read_text("utf-8") == notice
+    assert not (tmp_path / "c" / "NOTICE.txt").exists()
+    (tmp_path / "c" / "NOTICE.txt").write_text("Mine.")
+    for _ in range(2):
+        gp.save(tmp_path / "b.xlsx", tmp_path / "c")
+    assert (tmp_path / "c" / "NOTICE.txt").read_text("utf-8") == f"Mine.\n\n{notice}"

@@ -5,6 +5,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from gaspower.data.bundled import NOTICE, notice_files
 from gaspower.data.cells import column_name, table_from_rows, to_numbers
 from gaspower.data.formats import native
 from gaspower.data.formats.draft import Draft
@@ -76,4 +77,5 @@ def write(net: Network, path: Path) -> None:
     sheets: dict[str, Any] = {"case": _setting_rows(native.stored_settings(net, hazards))}
     for name, frame in native.stored_tables(net):
         sheets[name] = [frame.columns, *frame.itertuples(index=False, name=None)]
+    files |= notice_files(net.description, path.with_name(f"{path.stem}-{NOTICE}"))
     write_files(files | {path: workbook_bytes(sheets)})

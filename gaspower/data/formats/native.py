@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import tomli_w
 
+from gaspower.data.bundled import NOTICE, notice_files
 from gaspower.data.cells import column_name, to_numbers
 from gaspower.data.formats.draft import Draft
 from gaspower.data.headers import DEGREES, match_columns, names_of
@@ -272,6 +273,7 @@ def write_folder(net: Network, folder: Path) -> None:
     targets, files = hazard_files(net, folder / "hazards")
     listed = {name: f"hazards/{path.name}" for name, path in targets.items() if path.suffix != ".toml"}
     files |= {folder / f"{name}.csv": csv_text(frame) for name, frame in stored_tables(net)}
+    files |= notice_files(net.description, folder / NOTICE)
     multiline = "\r" not in net.description
     files[folder / "case.toml"] = tomli_w.dumps(stored_settings(net, listed), multiline_strings=multiline)
     write_files(files)
