@@ -6,6 +6,7 @@ import pandas as pd
 from gaspower.data.fuel import FuelCurve
 from gaspower.data.network import Network
 from gaspower.data.schema import ARC_KINDS, OWN_KINDS
+from gaspower.data.stand_ins import with_stand_ins
 from gaspower.data.terminals import own_terminals, terminals_of
 
 #: An unlimited source may give this many times all that the network can take. The rest is for losses.
@@ -22,6 +23,7 @@ def power_limits(net: Network, kind: str = "gen", further_mw: float = 0.0) -> pd
     limits = net.table(kind)[names]
     if np.isfinite(limits.to_numpy()).all():
         return limits
+    net = with_stand_ins(net)
     given = [net.gens[names], net.dc_lines[names], net.buses[["demand_mw", "shunt_mw"]]]
     others = [net.compressors.power_max_mw, net.batteries.charge_max_mw, [_own_mw(net), further_mw]]
     sizes = np.abs(np.concatenate([*given, *others], axis=None))
@@ -31,7 +33,7 @@ def power_limits(net: Network, kind: str = "gen", further_mw: float = 0.0) -> pd
         _MARGIN * (sizes[np.isfinite(sizes)].sum() or 1.0)
         + ratings[np.isfinite(ratings)].to_numpy().max(initial=0) * _MARGIN
     )
-    return limits.clip(-ceiling, ceiling)
+    return limits.fillna(0.0).clip(-ceiling, ceiling)
 
 
 def full_fuel_mw(net: Network, further_mw: float = 0.0) -> pd.Series:
@@ -45,6 +47,7 @@ def supply_limits(net: Network, further_mw: float = 0.0) -> pd.Series:
     limits = net.supplies.flow_max
     if np.isfinite(limits).all():
         return limits
+    net = with_stand_ins(net)
     mw = full_fuel_mw(net, further_mw).sum() + _own_mw(net) + further_mw
     leaks = np.sqrt(net.pipes.k).sum() * (net.junctions.p_max.max() + net.gas.gauge_offset)
     taken = net.demands.flow.abs().sum() + net.storages.fill_max.sum() + mw / net.gas.mw_per_flow

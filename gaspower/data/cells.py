@@ -79,6 +79,10 @@ def table_from_rows(rows: Rows, place: str, known: Collection[str] = (), delimit
     index = pd.Index(list(body), dtype=int, name="line")
     frame = pd.DataFrame(list(body.values()), index=index, columns=[names[i] for i in named], dtype=object)
     frame.attrs["delimiter"] = delimiter
+    top = ((line, " ".join(map(_clean, cells)).strip()) for line, cells in rows[: start + 2])
+    frame.attrs["comments"] = [
+        (line, text) for line, text in top if text.startswith("#") and line not in body
+    ]
     return frame
 
 

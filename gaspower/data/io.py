@@ -134,7 +134,7 @@ def _read(part: Any) -> Draft:
 
 
 def _read_file(path: Path) -> Draft:
-    from gaspower.data.formats import excel, links, mat_file, matgas, matlab_script, matpower, pandapower
+    from gaspower.data.formats import excel, links, mat_file, matgas, matlab_script, matpower, pandapower_json
 
     suffix = path.suffix.lower()
     if path.name.lower() == "case.toml":
@@ -154,7 +154,6 @@ def _read_file(path: Path) -> Draft:
         raise InputError(f"{path}: neither MATPOWER, which has mpc.bus, nor matgas, which has mgc.junction")
     if suffix == ".json":
         content = read_json(path)
-        is_net = isinstance(content, dict) and content.get("_class") == "pandapowerNet"
-        return pandapower.read_json(content, path) if is_net else links.read(content, path)
+        return (pandapower_json if pandapower_json.is_net(content) else links).read(content, path)
     kinds = ", ".join(suffix for suffix in _SUFFIXES if suffix != ".toml")
     raise InputError(f"{path}: unknown kind of file. A case is a folder with a case.toml, or one of {kinds}")

@@ -13,7 +13,7 @@ from gaspower.data.positions import misplaced
 from gaspower.data.schema import ARC_KINDS, LEAST_REACTANCE, LINE_KINDS, TABLES
 from gaspower.data.terminals import own_terminals
 from gaspower.data.units import Gas
-from gaspower.data.validation import Problem
+from gaspower.data.validation import Problem, out_of_service
 from gaspower.errors import InputWarning, listed
 
 #: Conformed tables by kind.
@@ -34,6 +34,8 @@ _USUAL = (
 )
 #: In a large grid, up to this share of the branches may be equivalents of very high reactance.
 _EQUIVALENTS = 0.03
+#: An unlimited plant is judged at this output.
+_USUAL_MW = 2e5
 _USUAL_GAS = {
     "heating_value_mj_m3": (8, 125),
     "standard_density_kg_m3": (0.07, 2.7),
@@ -50,10 +52,12 @@ class Doubt(InputWarning):
 
 def doubts(frames: Frames, gas: Gas, coordinates: str) -> Iterator[Problem]:
     """All that can be found without a solve."""
-    yield from implausible_units(frames, gas)
-    yield from odd_equipment(frames)
+    off = out_of_service(frames)
+    found = (*implausible_units(frames, gas), *odd_plants(frames), *odd_equipment(frames))
+    yield from (problem for problem in found if problem[:2] not in off)
     yield from misplaced(frames, coordinates)
     yield from islands(frames)
+    yield from shared_references(frames)
 
 
 def summary(frames: Frames, gas: Gas, coordinates: str) -> list[str]:
@@ -107,18 +111,35 @@ def implausible_units(frames: Frames, gas: Gas) -> Iterator[Problem]:
     for row, value in _outside(pd.Series(friction), 0.001, 0.2):
         cause = f"k, length_km and diameter_m imply a friction factor of {value:.3g}: check their units"
         yield _warning("pipe", row, cause)
+
+
+def odd_plants(frames: Frames) -> Iterator[Problem]:
     plants = frames["plant"]
-    capacity = (
-        plants.gen.map(dict(frames["gen"].p_max_mw.items()))
-        .astype(float)
-        .where(lambda mw: (mw > 0) & np.isfinite(mw))
+    curve = FuelCurve.of(plants)
+    low, high = (
+        plants.gen.map(dict(frames["gen"][c].items())).astype(float) for c in ("p_min_mw", "p_max_mw")
     )
-    efficiency = capacity / FuelCurve.of(plants).fuel_mw(capacity)
-    for row, value in _outside(efficiency, 0.15, 0.7):
+    capacity = high.clip(upper=_USUAL_MW).where(high > 0)
+    efficiency = capacity / curve.fuel_mw(capacity)
+    for row, value in _outside(efficiency[np.isfinite(high) | (curve.quadratic == 0)], 0.15, 0.7):
         cause = (
             f"an implausible efficiency of {value:.1%} at full output: fuel_1 is MW of fuel per MW of output"
         )
         yield _warning("plant", row, cause)
+    # The efficiency is greatest where the idle and the quadratic fuel are equal.
+    best = (
+        (plants.fuel_0_mw / plants.fuel_2)
+        .pow(0.5)
+        .fillna(np.inf)
+        .clip(low.clip(lower=1e-6))
+        .clip(upper=capacity)
+    )
+    total = best / curve.fuel_mw(best) + plants.heat_efficiency
+    for row, value in total[(plants.heat_efficiency > 0) & (total > 1 + 1e-9)].items():
+        cause = f"power and heat are {value:.1%} of its fuel: heat_efficiency is MW of heat per MW of fuel"
+        yield _warning("plant", row, cause)
+    for row in plants.index[(low == -np.inf) & (high > 0)]:
+        yield _warning("plant", row, "its generator has no least output, but a plant never draws power")
 
 
 def odd_equipment(frames: Frames) -> Iterator[Problem]:
@@ -133,6 +154,22 @@ def odd_equipment(frames: Frames) -> Iterator[Problem]:
         yield _warning(
             "dc_line", row, "loss_share gains power in reverse flow: use one line for each direction"
         )
+    for row in frames["battery"].index[frames["battery"].gen != ""]:
+        cause = "outside a schedule, its gen is a store that never runs out. Remove that gen to leave it idle"
+        yield _warning("battery", row, cause)
+
+
+def shared_references(frames: Frames) -> Iterator[Problem]:
+    """MATPOWER and pandapower hold the angle of every reference bus, which fixes the flows between them."""
+    buses = frames["bus"][frames["bus"].in_service]
+    references = set(buses.index[buses.reference])
+    for members in _connected(frames, "bus", ("branch",)) if len(references) > 1 else ():
+        if len(shared := [bus for bus in members if bus in references]) > 1:
+            cause = (
+                f"several reference buses are connected ({listed(shared)}). Only one holds its angle here, "
+                "while MATPOWER and pandapower hold them all, so flows and costs may differ from theirs"
+            )
+            yield _warning("bus", shared[1], cause)
 
 
 def islands(frames: Frames) -> Iterator[Problem]:
@@ -150,20 +187,25 @@ def islands(frames: Frames) -> Iterator[Problem]:
     yield from _islands(frames, "junction", ARC_KINDS, sources, loads)
 
 
-def _islands(
-    frames: Frames, kind: str, arc_kinds: tuple[str, ...], sources: set[str], loads: set[str]
-) -> Iterator[Problem]:
+def _connected(frames: Frames, kind: str, arc_kinds: tuple[str, ...]) -> list[pd.Index]:
+    """The nodes of each island."""
     nodes = frames[kind].index[frames[kind].in_service].unique()
     if not len(nodes):
-        return
+        return []
     pairs = np.vstack([frames[arc][frames[arc].in_service].iloc[:, :2].to_numpy() for arc in arc_kinds])
     ends = nodes.get_indexer(pairs.ravel()).reshape(-1, 2)
     ends = ends[(ends >= 0).all(axis=1)]
-    labels = np.array(island_labels(len(nodes), ends.tolist()))
-    largest = np.bincount(labels).argmax()
-    for label, members in nodes.groupby(labels).items():
+    return list(nodes.groupby(np.array(island_labels(len(nodes), ends.tolist()))).values())
+
+
+def _islands(
+    frames: Frames, kind: str, arc_kinds: tuple[str, ...], sources: set[str], loads: set[str]
+) -> Iterator[Problem]:
+    parts = _connected(frames, kind, arc_kinds)
+    largest = max(parts, key=len, default=None)
+    for members in parts:
         is_dead = not loads.isdisjoint(members) and sources.isdisjoint(members)
-        if label != largest:
+        if members is not largest:
             cause = f"an island ({listed(members)}), cut off from the rest"
             yield _warning(kind, members[0], cause + ", with load but no source" * is_dead)
         elif is_dead:

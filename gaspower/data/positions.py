@@ -32,7 +32,7 @@ def misplaced(frames: Mapping[str, pd.DataFrame], coordinates: str) -> Iterator[
         if lonlat:
             for row in placed.index[(placed.x.abs() > 360) | (placed.y.abs() > 90)]:
                 yield Problem(table, row, "lon and lat are not a longitude and a latitude")
-        arcs = frames[arc_kind]
+        arcs = frames[arc_kind][frames[arc_kind].in_service]
         ends = (nodes[["x", "y"]].reindex(arcs.iloc[:, end]).to_numpy() for end in (0, 1))
         distance = pd.Series(_km(*ends, lonlat=lonlat), arcs.index)
         detour = (arcs.length_km / distance)[(arcs.length_km > 0) & (distance > 0)]

@@ -3,26 +3,24 @@
 import copy
 import os
 import re
-import warnings
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from pandas.tseries.api import guess_datetime_format
 
 from gaspower.data.cells import column_name, to_numbers
 from gaspower.data.network import Network
 from gaspower.data.schema import COMPONENT, OWN_KINDS, TABLES, Column
 from gaspower.data.table_file import read_cells
-from gaspower.data.units import share
+from gaspower.data.times import hours_of
+from gaspower.data.units import ATMOSPHERE_PA, GAS_CONSTANT, PRESSURE_UNITS, VOLUME_FLOW_UNITS, Gas, share
+from gaspower.data.validation import negative_plants, out_of_service
 from gaspower.errors import InputError, listed, unknown, warn
 
-#: A leap year. Spreadsheets count days from 1900, and clocks seconds from 1970.
-_MOST_HOURS = 8784
-_TIMES = ("hour", "hours", "time", "timestamp")
+_TIMES = ("hour", "hours", "time", "timestamp", "datetime", "date_time", "date/time", "date")
 #: By kind, the columns that may change. A header without a column means the first.
 _CHANGING = {
     "bus": ("demand_mw", "demand_mvar"),
@@ -34,6 +32,8 @@ _CHANGING = {
 #: Headers of factors on every load of a carrier that has no profile of its own.
 _FACTORS = {"power_load": ("bus", "demand_mw"), "gas_load": ("demand", "flow")}
 _SERIES = ("timestamp", "component_type", "component_id", "parameter", "value")
+#: Whether each mark means US customary units.
+_UNIT_MARKS = {"si": False, "metric": False, "english": True, "usc": True}
 #: From a matgas component and parameter to a header, and the power of a flow's unit, or None for a pressure.
 _MATGAS: dict[tuple[str, str], tuple[str, int | None]] = {
     **{("delivery", f"withdrawal_{end}"): ("demand:{}", 1) for end in ("max", "nominal")},
@@ -95,6 +95,9 @@ class Profiles(NamedTuple):
             for low, high in TABLES[kind].ordered:
                 table[low] = np.minimum(table[low], table[high])
             setattr(changed, TABLES[kind].name, table)
+        for problem in negative_plants(net.plants, changed.gens) if "gen" in tables else ():
+            if problem[:2] not in out_of_service({kind: net.table(kind) for kind in TABLES}):
+                raise InputError(f"{self.source or net.name}: {problem}")
         return changed
 
 
@@ -112,11 +115,14 @@ def read_profiles(given: str | os.PathLike[str] | pd.DataFrame, net: Network) ->
     row = "row" if isinstance(given, pd.DataFrame) else "line"
     if cells.empty or not cells.columns.is_unique:
         raise InputError(f"{source}: needs rows, and a header of its own for each column")
-    if {*_SERIES} <= {*cells.columns}:
-        return _matgas(cells, net, source, f"{source}, {row}")
+    is_series = {*_SERIES} <= {*cells.columns}
+    is_customary = _is_customary(cells.attrs.get("comments", ()), is_series, source)
+    if is_series:
+        return _matgas(cells, net, is_customary, source, f"{source}, {row}")
+    dates = cells.pop("date") if "date" in cells and len(cells.columns.intersection(_TIMES)) > 1 else None
     if len(times := cells.columns.intersection(_TIMES)) != 1:
-        raise InputError(f"{source}: needs exactly one column of times, named hour, time or timestamp")
-    hours = _hours(cells.pop(times[0]), f"{source}, {row}")
+        raise InputError(f"{source}: needs exactly one column of times, named hour, time, date or timestamp")
+    hours = hours_of(cells.pop(times[0]), f"{source}, {row}", dates)
     targets = _targets(list(cells.columns), net, source)
     values = _numbers(cells, targets, source, f"{source}, {row}")
     return Profiles(np.r_[hours, hours[-1] + hours[1] if len(hours) > 1 else 24.0], values, targets, source)
@@ -135,60 +141,6 @@ def with_values(net: Network, values: Mapping[str, Any]) -> Network:
 def _rule(target: Target) -> Column:
     kind, name, column = target
     return next(c for c in TABLES[kind].columns if c.name == column) if name else Column("", float, 0, "", 0)
-
-
-def _hours(cells: pd.Series, place: str) -> np.ndarray:
-    """From the first row on. They are hours, times of day, or timestamps, and must be evenly spaced."""
-    texts = cells.str.strip()
-    if re.fullmatch(r"-?[\d.,]+(e[-+]?\d+)?", texts.iloc[0]):
-        hours = pd.to_numeric(texts.str.replace(",", "."), errors="coerce")
-        if hours.iloc[0] > _MOST_HOURS:
-            raise InputError(
-                f"{place} {cells.index[0]}: {texts.iloc[0]} looks like a date written as a number. "
-                "Write it as 2026-01-31 01:30, or count the hours from 0"
-            )
-    elif re.fullmatch(r"\d+:\d\d(:\d\d)?", texts.iloc[0]):
-        parts = texts.str.extract(r"^(\d+):([0-5]\d)(?::([0-5]\d))?$").astype(float)
-        hours = parts[0] + parts[1] / 60 + parts[2].fillna(0) / 3600
-    else:
-        hours = _elapsed(texts, place)
-    for line in hours.index[~np.isfinite(hours)]:
-        raise InputError(
-            f"{place} {line}: {cells[line]!r} is not a time such as 1.5, 01:30 or 2026-01-31 01:30"
-        )
-    for line in hours.index[hours.duplicated()]:
-        raise InputError(f"{place} {line}: the time {cells[line]} is repeated")
-    steps = hours.diff().iloc[1:]
-    for line in steps.index[steps < 0]:
-        raise InputError(f"{place} {line}: the time {cells[line]} is earlier than the one before")
-    for line in steps.index[steps > 1.02 * steps.min()]:
-        raise InputError(
-            f"{place} {line}: there is a gap before {cells[line]}: rows are {steps.min():g} h apart, "
-            f"but this one comes after {steps[line]:g} h"
-        )
-    even = np.linspace(0, float(steps.sum()), len(hours))  # 0.33 stands for 20 minutes
-    return np.arange(len(hours)) * (round(even[1] * 3600) / 3600 or even[1]) if len(hours) > 1 else even
-
-
-def _elapsed(texts: pd.Series, place: str) -> pd.Series:
-    """Hours from timestamps. Day and month may come in either order, if only one order can be meant."""
-
-    def read(form: str) -> pd.Series:
-        stamps = pd.to_datetime(texts, format=form, utc=True, errors="coerce")
-        return (stamps - stamps.min()).dt.total_seconds() / 3600
-
-    if re.match(r"\d{4}-", texts.iloc[0]):
-        return read("ISO8601")
-    with warnings.catch_warnings(action="ignore"):
-        forms = [guess_datetime_format(texts.iloc[0], dayfirst=first) for first in (True, False)]
-    readings = [read(form) for form in forms if form and "%d" in form] or [read("ISO8601")]
-    even = [h for h in readings if h.notna().all() and h.diff().nunique() <= 1]
-    if len(even) == 2 and not even[0].equals(even[1]):
-        raise InputError(
-            f"{place} {texts.index[1]}: in {texts.iloc[1]!r} the day or the month may come first. "
-            "Write it as 2026-01-31"
-        )
-    return even[0] if even else min(readings, key=lambda h: (h.isna().sum(), h.max()))
 
 
 def _targets(headers: list[str], net: Network, source: str) -> list[Target]:
@@ -235,11 +187,47 @@ def _number(cell: Any, rule: Column, place: str, is_factor: bool) -> float:
     return value
 
 
-def _matgas(cells: pd.DataFrame, net: Network, source: str, place: str) -> Profiles:
-    """Values in SI units at points of time, with straight lines between."""
+def _is_customary(comments: Iterable[tuple[int, str]], is_series: bool, source: str) -> bool:
+    """GasModels.jl marks the units of a series by `#si` or `#english` on its first line."""
+    found = set()
+    for line, text in comments:
+        word = re.sub(r"^units?\b[\s:=]*|\s+units?$", "", text.lower().strip("# ,;")).strip("'\"")
+        if word in _UNIT_MARKS and (is_series or _UNIT_MARKS[word]):
+            found.add(_UNIT_MARKS[word])
+            if not is_series:
+                raise InputError(
+                    f"{source}, line {line}: remove {text}: a profile is in the units of its case"
+                )
+        elif is_series and re.search(
+            r"^\S+$|unit|english|customary|\b(usc|psi[ag]?|mms?cfd)\b", text.lower()
+        ):
+            raise InputError(
+                f"{source}, line {line}: {text!r} is no known mark of units: write #si or #english"
+            )
+        if len(found) > 1:
+            raise InputError(f"{source}, line {line}: the series is marked both #si and #english")
+    return True in found
+
+
+def _flow_per_mmscfd(gas: Gas) -> float:
+    """A mass follows as in GasModels.jl: that of an ideal gas at 1 atm and the case's temperature."""
+    if gas.flow_unit != "kg/s":
+        return VOLUME_FLOW_UNITS["MMSCFD"] / gas.m3_s_per_flow
+    return (
+        VOLUME_FLOW_UNITS["MMSCFD"]
+        * ATMOSPHERE_PA
+        * gas.molar_mass_kg_mol
+        / (GAS_CONSTANT * gas.temperature_k)
+    )
+
+
+def _matgas(cells: pd.DataFrame, net: Network, is_customary: bool, source: str, place: str) -> Profiles:
+    """Values in Pa and kg/s, or in psi and MMSCFD, at points of time, with straight lines between."""
     columns: dict[str, pd.DataFrame] = {}
     ignored, gas = [], net.gas
-    for (kind, name, parameter), rows in cells.groupby(list(_SERIES[1:4])):
+    pa, flow = (PRESSURE_UNITS["psia"], _flow_per_mmscfd(gas)) if is_customary else (1, 1 / gas.kg_s_per_flow)
+    keys = [cells[column].map(column_name).str.removesuffix(".0") for column in _SERIES[1:4]]
+    for (kind, name, parameter), rows in cells.groupby(keys):
         pattern, power = _MATGAS.get((kind, parameter), ("", 0))
         if not pattern or pattern.format(name) in columns:  # the greatest flow comes before the nominal one
             ignored.append(f"{parameter} of {kind} {name}")
@@ -247,12 +235,10 @@ def _matgas(cells: pd.DataFrame, net: Network, source: str, place: str) -> Profi
         header = pattern.format(name)
         values = _numbers(rows[["value"]], _targets([column_name(header)], net, source), source, place)[:, 0]
         values = (
-            values / gas.pa_per_pressure - gas.gauge_offset
-            if power is None
-            else values / gas.kg_s_per_flow**power
+            values * pa / gas.pa_per_pressure - gas.gauge_offset if power is None else values * flow**power
         )
         columns[header] = pd.DataFrame(
-            {"value": values, "hour": _hours(rows.timestamp, place), "at": rows.timestamp}
+            {"value": values, "hour": hours_of(rows.timestamp, place), "at": rows.timestamp}
         )
     if ignored:
         warn(f"{source}: not modelled: {listed(ignored)}")

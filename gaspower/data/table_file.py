@@ -13,7 +13,7 @@ from gaspower.data.cells import HEADER_ROWS, column_name, table_from_rows, to_nu
 from gaspower.data.text import MAX_BYTES, PathLike, decode, read_bytes
 from gaspower.data.units import share
 from gaspower.data.workbook import read_sheets
-from gaspower.errors import InputError
+from gaspower.errors import InputError, warn
 
 _DELIMITERS = ",;\t|"
 
@@ -81,6 +81,8 @@ def read_table(
         if name not in frame.columns:
             found = ", ".join(frame.columns[:12])
             raise InputError(f"{path}: the column {name!r} is missing. Its columns are: {found}")
+    if not len(frame):
+        warn(f"{path}: the table has a header but no rows")
     frame = to_numbers(frame, numeric, str(path))
     for name in frame.columns.intersection(list(shares)):
         frame[name] = [_percent(cell) for cell in frame[name]]

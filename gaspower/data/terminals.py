@@ -61,19 +61,19 @@ def terminal_faults(table: Table, frames: Mapping[str, pd.DataFrame]) -> Iterato
             yield i, "`terminals` must return a dict from names to Terminal, with at least one entry"
             continue
         for name, end in ends.items():
-            if cause := _fault(name, end, nodes):
+            if cause := _fault(name, end, nodes, row.in_service):
                 yield i, f"the terminal {name} {cause}"
 
 
-def _fault(name: Any, end: Terminal, nodes: Mapping[str, set[str]]) -> str:
+def _fault(name: Any, end: Terminal, nodes: Mapping[str, set[str]], in_service: bool) -> str:
     if not isinstance(name, str) or not name.isidentifier() or name.startswith("_"):
         return "needs a name of letters, digits and underscores"
     if end.carrier not in NODES:
         return f"has the carrier {end.carrier!r}, which is neither {' nor '.join(NODES)}"
     if str(end.node) not in nodes[end.carrier]:
         return f"is at {end.place}, which is not in {TABLES[NODES[end.carrier]].name}"
-    if not all(isinstance(limit, Real) and math.isfinite(limit) for limit in end[2:]):
+    if not all(isinstance(limit, Real) and (math.isfinite(limit) or not in_service) for limit in end[2:]):
         return f"needs finite limits, not {', '.join(map(str, end[2:]))}"
-    if end.low_mw > end.high_mw or end.low_mvar > end.high_mvar:
+    if in_service and (end.low_mw > end.high_mw or end.low_mvar > end.high_mvar):
         return "has a lower limit above its upper one"
     return "cannot have reactive power" if end.carrier != "power" and any(end[4:]) else ""

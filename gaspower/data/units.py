@@ -115,6 +115,7 @@ class Gas:
 
     def shaft_mw_per_work(self, efficiency: float) -> float:
         """Shaft MW per unit of compressor work, flow·(ratio^exponent − 1)."""
+        efficiency = efficiency + (efficiency == 0)  # only a compressor that is out of service may have none
         return self.kg_s_per_flow * self.sound_speed_squared / self.compression_exponent / efficiency / 1e6
 
     def weymouth_k(self, length_m: float, diameter_m: float, friction: float) -> float:

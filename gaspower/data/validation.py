@@ -10,6 +10,7 @@ import pandas as pd
 
 from gaspower.data.schema import (
     ARC_KINDS,
+    COMPONENT,
     COMPONENT_KINDS,
     LINE_KINDS,
     OWN_KINDS,
@@ -24,6 +25,8 @@ from gaspower.data.units import Gas, rough_friction, share
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 #: Most networks leave most tables empty, and copying one is far quicker than making it.
 _EMPTY: dict[str, pd.DataFrame] = {}
+#: Numbers that hazards and maps read in every row.
+_ALWAYS_READ = {"x", "y", "vs30_m_s", *(column.name for column in COMPONENT)}
 
 
 class Problem(NamedTuple):
@@ -36,6 +39,14 @@ class Problem(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.table}{f', id {self.row}' if self.row else ''}: {self.cause}"
+
+
+class Unphysical(Problem):
+    """A fault in what only a model would use, so that a row that is out of service may have it."""
+
+
+def is_physics(column: Column) -> bool:
+    return column.type is float and column.name not in _ALWAYS_READ
 
 
 def points(text: str) -> list[tuple[float, float]]:
@@ -121,7 +132,13 @@ def conform(table: Table, frame: Any) -> tuple[pd.DataFrame, list[Problem]]:
     for column in (*table.columns, *extra):
         if column.name in frame.columns and len(frame):
             values, faults = _convert(column, frame[column.name])
-            problems += [Problem(table.name, ids[i], f"{column.name} {fault}") for i, fault in faults]
+            for i, fault in faults:
+                kind = (
+                    Unphysical
+                    if is_physics(column) and not fault.endswith(("a number", "finite"))
+                    else Problem
+                )
+                problems.append(kind(table.name, ids[i], f"{column.name} {fault}"))
         else:
             default = column.default
             if default is REQUIRED:
@@ -148,6 +165,9 @@ def conform_all(
     _derive_k(frames["pipe"], gas)
     faulty = {(problem.table, problem.row) for problem in problems}
     problems += [p for p in cross_check(frames) if not (p.cause.startswith("k is") and p[:2] in faulty)]
+    if problems:
+        off = out_of_service(frames)
+        problems = [p for p in problems if not (isinstance(p, Unphysical) and p[:2] in off)]
     for table in map(TABLES.__getitem__, OWN_KINDS):
         if len(frames[table.kind]) and not any(problem.table == table.name for problem in problems):
             problems += [Problem(table.name, *fault) for fault in terminal_faults(table, frames)]
@@ -155,6 +175,34 @@ def conform_all(
         names = {"x": "lon", "y": "lat"}
         problems = [p._replace(cause=re.sub(r"^[xy](?= )", lambda m: names[m[0]], p.cause)) for p in problems]
     return frames, problems
+
+
+def out_of_service(frames: Mapping[str, pd.DataFrame]) -> set[tuple[str, str]]:
+    """The table and id of each row that is out of service, or that needs a node or generator that is."""
+    off: set[tuple[str, str]] = set()
+    for kind, table in TABLES.items():
+        frame = frames[kind]
+        if any(column.name == "in_service" for column in table.columns):
+            off |= {(table.name, row) for row, on in _rows(frame, "in_service") if not on}
+        for column in (
+            c for c in table.columns if c.refers_to and c.default is REQUIRED and not table.is_own
+        ):
+            target = TABLES[column.refers_to].name
+            off |= {(table.name, row) for row, value in _rows(frame, column.name) if (target, value) in off}
+    return off
+
+
+def negative_plants(plants: pd.DataFrame, gens: pd.DataFrame) -> Iterator[Problem]:
+    """A plant makes no gas, so it would never use the negative part of its generator's range."""
+    ranges = {row: limits for row, *limits in _rows(gens, "p_min_mw", "p_max_mw")} if len(plants) else {}
+    for row, gen in _rows(plants, "gen"):
+        low, high = ranges.get(gen, (0, 0))
+        if low < 0 and (low > -math.inf or high <= 0):
+            cause = (
+                f"gen {gen} has a negative output ({low:g} to {high:g} MW), but a plant only turns gas into "
+                "power. Raise its p_min_mw to 0, or write a unit that makes gas as a part of your own"
+            )
+            yield Unphysical("plants", row, cause)
 
 
 def _derive_k(pipes: pd.DataFrame, gas: Gas) -> None:
@@ -181,21 +229,22 @@ def cross_check(frames: Mapping[str, pd.DataFrame]) -> Iterator[Problem]:
         for low, high in table.ordered:
             for row, a, b in _rows(frame, low, high):
                 if a > b:
-                    yield Problem(table.name, row, f"{low} {a:g} is above {high} {b:g}")
+                    yield Unphysical(table.name, row, f"{low} {a:g} is above {high} {b:g}")
         if kind in (*LINE_KINDS, *ARC_KINDS):
             for row, start, end in _rows(frame, *frame.columns[:2]):
                 if start and start == end:
-                    yield Problem(table.name, row, "both ends are the same")
+                    yield Unphysical(table.name, row, "both ends are the same")
         for name in () if table.is_own else {"route", "cost_points"} & {c.name for c in table.columns}:
             for row, text in _rows(frame, name):
                 if text and (cause := _points_fault(name, text)):
-                    yield Problem(table.name, row, f"{name} {cause}")
+                    yield (Problem if name == "route" else Unphysical)(table.name, row, f"{name} {cause}")
         if "spares" in frame.columns and kind in COMPONENT_KINDS:
             for row in frame.index[(frame["spares"] % 1 > 0).to_numpy()]:
                 yield Problem(table.name, row, "spares must be a whole number")
     pipes, plants = frames["pipe"], frames["plant"]
     for row in pipes.index[pipes.k.isna()]:
-        yield Problem("pipes", row, "k is empty: give it, or else diameter_m and a length_km above 0")
+        yield Unphysical("pipes", row, "k is empty: give it, or else diameter_m and a length_km above 0")
+    yield from negative_plants(plants, frames["gen"])
     for row, gen in _repeats(_rows(plants, "gen")):
         yield Problem("plants", row, f"gen {gen} already belongs to another plant")
     for row, gen in _repeats(_rows(frames["battery"], "gen")):
@@ -204,7 +253,7 @@ def cross_check(frames: Mapping[str, pd.DataFrame]) -> Iterator[Problem]:
     for row, linear, quadratic in _rows(plants, "fuel_1", "fuel_2"):
         if linear == quadratic == 0:
             cause = "fuel_1 and fuel_2 are both 0: a generator without fuel needs no plant"
-            yield Problem("plants", row, cause)
+            yield Unphysical("plants", row, cause)
     if any(name for _, name in _rows(plants, "offtake")):
         for name, group in plants[plants.offtake != ""].groupby("offtake"):
             if group.offtake_max.nunique() > 1:

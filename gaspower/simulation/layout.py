@@ -10,6 +10,7 @@ from scipy.sparse.csgraph import breadth_first_order
 from gaspower.data.capacity import supply_limits
 from gaspower.data.network import Network
 from gaspower.data.schema import ARC_KINDS
+from gaspower.data.stand_ins import with_stand_ins
 from gaspower.data.units import ATMOSPHERE_PA
 from gaspower.simulation.condition import Condition
 from gaspower.simulation.links import SteadyState, make_links, solve_links
@@ -54,6 +55,7 @@ class GasLayout:
     """
 
     def __init__(self, net: Network, limits: bool) -> None:
+        net = with_stand_ins(net)
         self.net, self.limits = net, limits
         junctions = net.junctions
         self.size = len(junctions)

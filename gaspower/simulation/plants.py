@@ -6,6 +6,7 @@ import pandas as pd
 from gaspower.data.capacity import power_limits
 from gaspower.data.fuel import FuelCurve
 from gaspower.data.network import Network
+from gaspower.data.stand_ins import with_stand_ins
 from gaspower.simulation.condition import Condition
 
 
@@ -13,6 +14,7 @@ class Plants:
     """Every array is by plant. Fuel is in the case's flow unit."""
 
     def __init__(self, net: Network) -> None:
+        net = with_stand_ins(net)
         plants = net.plants
         self.gen = net.gens.index.get_indexer(plants.gen)
         self.bus = net.buses.index.get_indexer(net.gens.bus)[self.gen]

@@ -6,6 +6,7 @@ import numpy as np
 
 from gaspower.data.io import as_network
 from gaspower.data.network import Network
+from gaspower.data.stand_ins import with_stand_ins
 from gaspower.data.state import StateLike, parse_state
 from gaspower.errors import InputError, unknown
 from gaspower.simulation.condition import Condition, Conditions, refuse_own_parts
@@ -34,7 +35,7 @@ def simulate(net: Network | str | os.PathLike, *, method: str = "newton", out: S
     """
     if method not in METHODS:
         raise unknown("simulation method", method, METHODS)
-    net = as_network(net).copy()
+    net = with_stand_ins(as_network(net).copy())
     if not net.has_gas:
         raise InputError(f"{net.name} has no gas network to simulate")
     refuse_own_parts(net, "a simulation", ["gas"])

@@ -87,6 +87,8 @@ def read(fields: Mapping[str, matlab.Field], path: Path) -> Draft:
 def _positive(row: Record, name: str, default: float | None = None) -> float:
     value = row.number(name, default)
     if not 1e-30 < value < 1e30:
+        if row.is_off:
+            return math.nan
         raise InputError(f"{row.place}: {name} must be a number above 0, not {value:g}")
     return value
 
@@ -113,9 +115,15 @@ class _Reader:
         )
         molar_mass = _positive(given, "gas_molar_mass", gravity * _AIR_KG_MOL)
         ideal = GAS_CONSTANT * kelvin / molar_mass
+        # As in GasModels.jl, the compressibility has no part in the default.
         sound = _positive(
-            given, "sound_speed", math.sqrt(_positive(given, "compressibility_factor", 1) * ideal)
+            given, "sound_speed", math.sqrt(_positive(given, "R", GAS_CONSTANT) * kelvin / molar_mass)
         )
+        if "sound_speed" not in scalars and (z := _positive(given, "compressibility_factor", 1)) != 1:
+            warn(
+                f"{self.path} gives no sound_speed: as in GasModels.jl, it is sqrt(RT/M), {sound:.1f} m/s. "
+                f"To use the compressibility_factor, add mgc.sound_speed = {sound * math.sqrt(z):.4f}"
+            )
         density = ATMOSPHERE_PA * gravity * _AIR_KG_MOL / (GAS_CONSTANT * kelvin)
         self.bar, self.kg_s, self.metres, self.diameter_m, self.watts = 1e-5, 1.0, 1.0, 1.0, 1.0
         self.tonnes = 1e-3
@@ -189,7 +197,7 @@ class _Reader:
 
     def read(self) -> Draft:
         for name in _COLUMNS:
-            for row in self._records(name):
+            for row in map(self._marked, self._records(name)):
                 getattr(self, f"_{name}")(row)
         self._check_coordinates()
         stores = self.fields.get("storage")
@@ -198,7 +206,7 @@ class _Reader:
             if stores and {*stores.header} >= _STORAGE
             else ()
         ):
-            self._storage(row)
+            self._storage(self._marked(row))
         for name, value in self.fields.items():
             known = (
                 (name == "storage" and "storages" in self.rows)
@@ -217,6 +225,13 @@ class _Reader:
             self.draft.add_rows(name, rows)
         return self.draft
 
+    def _marked(self, row: Record) -> Record:
+        ends = [row.text(end) for end in ("fr_junction", "to_junction", "junction_id") if end in row.cells]
+        row.is_off = not row.number("status") or any(
+            not self.junctions[end]["in_service"] for end in ends if end in self.junctions
+        )
+        return row
+
     def _add(self, table: str, row: Record, **columns: Any) -> dict[str, Any]:
         name = row.text("name") if "name" in row.cells else ""
         values = {"id": row.text("id"), "name": name, "in_service": row.number("status") != 0} | columns
@@ -224,7 +239,7 @@ class _Reader:
         return values
 
     def _leave_out(self, what: str, row: Record, present: bool) -> None:
-        if present and row.number("status"):
+        if present and not row.is_off:
             self.left_out[what].append(row.text("id"))
 
     def _junction(self, row: Record) -> None:
@@ -256,7 +271,7 @@ class _Reader:
 
     def _narrow(self, row: Record, end: str, low: float, high: float) -> None:
         """Fold the pressure limits of an arc into the junction at one of its ends."""
-        if (junction := self.junctions.get(row.text(end))) and row.number("status"):
+        if (junction := self.junctions.get(row.text(end))) and not row.is_off:
             junction["p_min"] = max(junction["p_min"], low * self.bar)
             junction["p_max"] = min(junction["p_max"], high * self.bar)
 
@@ -265,7 +280,7 @@ class _Reader:
             row.number("flow_min", -math.inf) * self.kg_s,
             row.number("flow_max", math.inf) * self.kg_s,
         )
-        if low > high:
+        if low > high and not row.is_off:
             raise InputError(f"{row.place}: flow_min is above flow_max")
         self._leave_out(f"least flows of {table}, which keep only their direction", row, low > 0 or high < 0)
         direction = row.number("flow_direction", 0)
@@ -290,13 +305,14 @@ class _Reader:
                 _positive(row, "diameter") * self.diameter_m,
             )
             k = self.gas.weymouth_k(length, diameter, _positive(row, "friction_factor"))
+            k = k if k > 0 else 0.0  # no flow, rather than one from the default roughness
             self._arc("pipes", row, k=k, length_km=length / 1e3, diameter_m=diameter)
         for end in ("fr_junction", "to_junction"):
             self._narrow(row, end, row.number("p_min"), row.number("p_max"))
 
     def _compressor(self, row: Record) -> None:
         """Gas is always compressed. In reverse it is compressed too (0), barred (1) or let through (2)."""
-        if (directionality := row.number("directionality", 0)) not in (0, 1, 2):
+        if (directionality := row.number("directionality", 0)) not in (0, 1, 2) and not row.is_off:
             raise InputError(f"{row.place}: directionality must be 0, 1 or 2, not {directionality:g}")
         self._leave_out("ratios below 1, of compressors", row, row.number("c_ratio_min") < 1)
         self._leave_out("operating costs of compressors", row, row.number("operating_cost", 0) != 0)

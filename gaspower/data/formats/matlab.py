@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 
 from gaspower.errors import InputError
 
+STRING = r"""'(?:[^'\n]|'')*+'|"(?:[^"\n]|"")*+\""""
+
 
 @dataclass
 class Field:
@@ -28,6 +30,8 @@ class Record:
 
     place: str
     cells: dict[str, str]
+    #: Whether the row is out of service, so that its numbers need not make sense.
+    is_off: bool = False
 
     def text(self, name: str) -> str:
         if name not in self.cells:
@@ -38,7 +42,7 @@ class Record:
         if default is not None and name not in self.cells:
             return default
         value = number(self.text(name), f"{self.place}, {name}")
-        if value != value:
+        if value != value and not self.is_off:
             raise InputError(f"{self.place}: {name} is NaN")
         return value
 

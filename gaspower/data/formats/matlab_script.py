@@ -6,20 +6,24 @@ from contextlib import suppress
 
 import numpy as np
 
-from gaspower.data.formats.matlab import Field, check_widths, number
+from gaspower.data.formats import matlab_names
+from gaspower.data.formats.matlab import STRING, Field, check_widths, number
 from gaspower.data.formats.matlab_arithmetic import Budget, Expression, Unreadable, scalar
-from gaspower.errors import InputError
+from gaspower.errors import InputError, warn
 
-_STRING = r"""'(?:[^'\n]|'')*+'|"(?:[^"\n]|"")*+\""""
-_CODE = re.compile(rf"""(?:[^%#'".]++|(?<![\w\])}}])(?:{_STRING})|\.(?!\.\.)|['"])*+""")
-_TOKEN = re.compile(rf"""{_STRING}|[;\]}}]|[^\s,;\]}}]+""")
+_CODE = re.compile(rf"""(?:[^%#'".]++|(?<![\w\])}}.])(?:{STRING})|\.(?!\.\.)|['"])*+""")
+_TOKEN = re.compile(rf"""{STRING}|[;\]}}]|[^\s,;\]}}]+""")
 _SPECIAL = re.compile(r"""['"\]}]""")
 _ASSIGNMENT = re.compile(r"(\w+\.|(?=(?:baseMVA|bus|gen|branch|areas|gencost)\s*=))([\w.]+)\s*=\s*")
-_LITERAL = re.compile(rf"({_STRING}|[+\-−]?[\d.]+(?:[eEdD][+-]?\d+)?|true|false|NaN|nan)\s*(?:[;,]|$)")
+#: An assignment of labels: to a field that holds them, or to a variable.
+_NAMES = re.compile(
+    r"(\w+\.)((?:bus|gen|branch)_name|gentype|genfuel)(?=\s*(?:[({][^=]*[)}]\s*)?=)|\w+(?=\s*=\s*(?:\{|\[\s*['\"]))"
+)
+_LITERAL = re.compile(rf"({STRING}|[+\-−]?[\d.]+(?:[eEdD][+-]?\d+)?|true|false|NaN|nan)\s*(?:[;,]|$)")
 _HARMLESS = re.compile(r"function\b.*|(?:endfunction|return|clc|clear(?: all)?)\s*(?:[;,]|$)|;")
 _BRANCHING = re.compile(r"(if|elseif|else|endif|end)\b[\s;,]*")
 _LOOP = re.compile(r"(?:for|parfor|while|switch|try|do|unwind_protect)\b")
-_SKIPPED = re.compile(rf"(?:{_STRING}|\([^()]*\)|\[[^][]*\]|[^;,])*+[;,]?")
+_SKIPPED = re.compile(rf"(?:{STRING}|\([^()]*\)|\[[^][]*\]|[^;,])*+[;,]?")
 _COLUMN_NAMES = re.compile(r"(?:\[([\w\s,~]*)\]\s*=\s*(idx_\w+)(?:\(\))?|define_constants)\s*(?:[;,]|$)")
 _NOT_PLAIN = re.compile(r"[^\d\s.,;+\-]|[\d.][+-]")
 
@@ -82,7 +86,7 @@ def _add_rows(value: Field, code: str, line: int, source: str) -> str | None:
                 rows[-1].append(token[0])
     else:
         rows = [part.split() for part in code.replace(",", " ").split(";")]
-    if "," in code and re.search(r"\d\s+-?\d+,\d|\d,\d+\s+-?\d", re.sub(_STRING, "", code)):
+    if "," in code and re.search(r"\d\s+-?\d+,\d|\d,\d+\s+-?\d", re.sub(STRING, "", code)):
         raise InputError(f"{source}, line {line}: this row seems to have decimal commas; use points")
     if "=" in code and _ASSIGNMENT.match(code):
         raise InputError(f"{source}, line {value.line}: this table is not closed before line {line}")
@@ -102,6 +106,9 @@ class _Script(Mapping[str, np.ndarray]):
         self.numbers: dict[str, np.ndarray] = {}
         self.changed: set[str] = set()
         self.matrix: Field | None = None  # the table that is still open
+        self.names: dict[str, matlab_names.Rows] = {}
+        #: The assignment of labels that is still open: its start, line, tokens and open brackets.
+        self.naming: tuple[re.Match[str], int, list[str], int] | None = None
         self.heading, self.over = "", False
         self.branches: list[str] = []  # for each open `if`: "taken", "waiting" or "over"
 
@@ -139,6 +146,10 @@ class _Script(Mapping[str, np.ndarray]):
         """Read one statement, or one line of a table, and return the code after it."""
         if self.matrix is not None:
             return self._rows(self.matrix, code, line)
+        if self.naming is not None:
+            return self._name(*self.naming, code)
+        if label := _NAMES.match(code):
+            return self._name(label, line, [], 0, code[label.end() :])
         if word := _BRANCHING.match(code):
             return self._branch(word[1], code[word.end() :])
         if harmless := _HARMLESS.match(code):
@@ -159,6 +170,27 @@ class _Script(Mapping[str, np.ndarray]):
             self._name_columns(names[1], names[2])
             return code[names.end() :]
         return self._assign(code, line, start)
+
+    def _name(self, start: re.Match[str], line: int, tokens: list[str], depth: int, code: str) -> str:
+        """Labels change no answer, so those that cannot be read are left out."""
+        if depth and _ASSIGNMENT.match(code):
+            raise InputError(f"{self.source}, line {line}: this table is not closed")
+        more, depth, rest = matlab_names.scan(code, depth)
+        tokens += more
+        self.naming = (start, line, tokens, depth) if depth else None
+        if depth or not self.active:
+            return rest
+        try:
+            names = matlab_names.assigned(tokens, self.names.get(start[0], []), self.names)
+        except Unreadable as error:
+            warn(f"{self.source}, line {line}: {start[0]} is left out: MATLAB code is never run ({error})")
+            names = []
+        self.names[start[0]] = names
+        self.numbers.pop(start[0], None)
+        if start[1]:
+            rows = [["'" + name.replace("'", "''") + "'" for name in row] for row in names]
+            self._new_field(start, Field(line, self.heading, True, rows, [line] * len(rows)))
+        return rest
 
     def _new_field(self, start: re.Match[str], field: Field) -> Field:
         if self.active:
@@ -247,9 +279,9 @@ class _Script(Mapping[str, np.ndarray]):
         return statement.rest()
 
     def finished(self) -> dict[str, Field]:
-        if self.matrix is not None:
+        if line := self.matrix.line if self.matrix else self.naming[1] if self.naming else 0:
             raise InputError(
-                f"{self.source}, line {self.matrix.line}: this table is never closed. Is the file cut short?"
+                f"{self.source}, line {line}: this table is never closed. Is the file cut short?"
             )
         if self.branches and not self.over:
             raise InputError(f"{self.source}: an `if` has no `end`. Is the file cut short?")

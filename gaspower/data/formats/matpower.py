@@ -73,7 +73,7 @@ def read_m(fields: Mapping[str, matlab.Field], path: Path) -> Draft:
         elif name.startswith(("bus_", "gen_", "branch_")) and "%column_names%" in value.comment:
             named[name] = value
         else:
-            case[name] = [matlab.unquote(row[0]) for row in value.rows]
+            case[name] = [list(map(matlab.unquote, row)) for row in value.rows]
     draft = read_dict(case, str(path), lines)
     draft.settings["name"] = path.stem
     for name, value in named.items():
@@ -143,7 +143,14 @@ def _table(case: Mapping[str, Any], name: str, source: str, lines: Mapping[str, 
     least = _LEAST_WIDTH[name]
     if matrix.ndim != 2 or matrix.shape[1] < least:
         raise InputError(f"{places[0]}: a {name} row needs {least} values, not {matrix.shape[1]}")
-    for row, column in np.argwhere(np.isnan(matrix[:, :least])):
+    unknown = np.isnan(matrix[:, :least])
+    if name == "bus":  # a row that is out of service needs only its buses
+        unknown[matrix[:, 1] == 4, 2:] = False
+    elif "status" in names:
+        unknown[matrix[:, names.index("status")] <= 0, 2 if "tbus" in names else 1 :] = False
+    elif name.endswith("cost"):  # checked with its unit
+        unknown[:] = False
+    for row, column in np.argwhere(unknown):
         if names[column] not in (
             "area",
             "vm",
@@ -186,20 +193,32 @@ def read_dict(case: Mapping[str, Any], source: str, lines: Mapping[str, list[int
         raise InputError(f"{place}: bus type {kind:g} is not 1, 2, 3 or 4")
     tables = {"buses": _buses(bus), "gens": _gens(gen, bus, source), "branches": _branches(branch, bus)}
     if len(cost):
-        tables["gens"] = tables["gens"].assign(**_costs(cost, len(gen), source))
+        tables["gens"] = tables["gens"].assign(**_costs(cost, tables["gens"].in_service, source))
     if len(line):
         tables["dc_lines"] = _dc_lines(line, line_cost, bus, source)
     if len(storage):
         tables["batteries"] = _batteries(storage, source)
     for kind, name in (("bus", "buses"), ("gen", "gens"), ("branch", "branches")):
-        labels = np.ravel(case.get(f"{kind}_name", []))
-        if len(labels) == len(tables[name]):
-            tables[name]["name"] = [str(label) for label in labels]
+        if labels := _labels(case.get(f"{kind}_name", []), len(tables[name]), f"{source}: {kind}_name"):
+            tables[name]["name"] = labels
     others = [str(name).partition(".")[0] for name, value in case.items() if _holds_data(value)]
     for name in dict.fromkeys(others):
         if name not in _HARMLESS and name not in _COLUMNS:
             not_modelled(source, f"{_MEANINGS[name]} ({name})" if name in _MEANINGS else f"the field {name}")
     return Draft(source, {"base_mva": base_mva}, tables)
+
+
+def _labels(given: Any, count: int, place: str) -> list[str]:
+    """From a row or a column of names, or from the first column of a table."""
+
+    def cells(value: Any) -> list[Any]:
+        return list(value) if isinstance(value, list | tuple) or np.ndim(value) else [value]
+
+    rows = [cells(row) or [""] for row in cells(given)]
+    names = [row[0] for row in rows] if len(rows) == count else [name for row in rows for name in row]
+    if len(names) not in (0, count):
+        warn(f"{place} is left out: it has {len(names)} names for {count} rows")
+    return ["".join(map(str, cells(name))) for name in names] if len(names) == count else []
 
 
 def _holds_data(value: Any) -> bool:
@@ -293,14 +312,15 @@ def _dc_lines(line: pd.DataFrame, cost: pd.DataFrame, bus: pd.DataFrame, source:
     )
     table["in_service"] = (line.status > 0) & ~line.fbus.isin(isolated) & ~line.tbus.isin(isolated)
     if len(cost):
-        terms = _costs(cost, len(line), source, "dcline")
+        terms = _costs(cost, table.in_service, source, "dcline")
         other = (terms.pop("cost_3") != 0) | (np.array(terms.pop("cost_points")) != "")
         not_modelled(source, "cubic and piecewise costs of DC lines", ids[other])
         table = table.assign(**terms)
     return table
 
 
-def _costs(cost: pd.DataFrame, count: int, source: str, kind: str = "gen") -> dict[str, Any]:
+def _costs(cost: pd.DataFrame, in_service: pd.Series, source: str, kind: str = "gen") -> dict[str, Any]:
+    count = len(in_service)
     if len(cost) not in (count, 2 * count):
         raise InputError(f"{cost.index[0]}: {kind}cost has {len(cost)} rows, but there are {count} {kind}s")
     matrix = cost.to_numpy()
@@ -310,6 +330,8 @@ def _costs(cost: pd.DataFrame, count: int, source: str, kind: str = "gen") -> di
     steep, bent = [], []
     for row, (place, values) in enumerate(zip(cost.index[:count], matrix, strict=False)):
         model, size = values[0], values[3] * (2 if values[0] == 1 else 1)
+        if not (in_service.iloc[row] or np.nan_to_num(values[4:]).any()):  # a row that only holds the place
+            continue
         if model not in (1, 2):
             raise InputError(f"{place}: cost model {model:g} is neither 1 (piecewise) nor 2 (polynomial)")
         if not 0 <= size <= np.isfinite(values[4:]).sum() or values[3] % 1:

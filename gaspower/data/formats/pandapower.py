@@ -1,10 +1,9 @@
-"""pandapower nets and their JSON files. pandapower itself turns the equipment into per-unit branches."""
+"""pandapower nets. pandapower itself turns the equipment into per-unit branches."""
 
 import copy
 import math
 import warnings
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,38 +13,13 @@ from gaspower.data.formats.draft import Draft, not_modelled
 from gaspower.data.formats.pandapower_fields import leave_out, warn_of_fields
 from gaspower.data.formats.pandapower_units import SOURCES, Units, given_or
 from gaspower.data.text import parse_json
-from gaspower.errors import InputError, listed, require, warn
+from gaspower.errors import InputError, listed, warn
 
-
-def read_json(content: dict[str, Any], path: Path) -> Draft:
-    """Only tables and plain values are read: pandapower's loader imports the classes that a file names."""
-    pandapower = require("pandapower", "pandapower", "A pandapower file")
-    net = pandapower.create_empty_network()
-    try:
-        stored = content["_object"]
-        for name, value in (parse_json(stored, path) if isinstance(stored, str) else stored).items():
-            if isinstance(value, str | int | float) or name == "user_pf_options":
-                net[name] = value
-            elif (
-                isinstance(value, dict) and value.get("_class") == "DataFrame" and not name.startswith("res_")
-            ):
-                table = parse_json(value["_object"], path)
-                if table["data"]:
-                    frame = pd.DataFrame(table["data"], index=table["index"], columns=table["columns"])
-                    for column in frame.columns:
-                        kind = value.get("dtype", {}).get(column, "")
-                        if kind.startswith("float"):
-                            frame[column] = frame[column].astype(float)
-                    net[name] = frame
-        leave_out(net, str(path))
-        pandapower.convert_format(net)
-    except InputError:
-        raise
-    except Exception as error:  # pandas and pandapower raise many kinds for a damaged net
-        raise InputError(f"{path}: not a pandapower net that can be read ({error!r})") from None
-    draft = read_net(net, str(path))
-    draft.settings["name"] = path.stem
-    return draft
+#: The columns that pandapower's conversion needs above 0, and those that it needs at all.
+_POSITIVE = r"^(?:(?:sn|vn|vk)(?:_.v)?_(?:mva|kv|percent)|length_km|df|parallel)$"
+_NUMBERS = (
+    r"^(?:vkr(?:_.v)?_percent|pfe_kw|i0_percent|[rxc]_.*_km|[rx](?:ft|tf)_pu|[pq]z?_(?:mw|mvar)|[rx]_ohm)$"
+)
 
 
 def read_net(given: Any, source: str) -> Draft:
@@ -53,7 +27,8 @@ def read_net(given: Any, source: str) -> Draft:
     try:
         leave_out(net, source)
         warn_of_fields(net, source)
-        bus, branch, lookups = _per_unit(grid := copy.deepcopy(net))
+        unusable = _mend_idle(grid := copy.deepcopy(net))
+        bus, branch, lookups = _per_unit(grid)
         buses, ids = _buses(grid, bus, branch, lookups["bus"], source)
         units = Units(net, {index: buses[ids[lookups["bus"][index]]] for index in net.bus.index}, source)
         draft = Draft(source, {"name": str(net.name or "pandapower"), "base_mva": float(net.sn_mva)})
@@ -61,7 +36,11 @@ def read_net(given: Any, source: str) -> Draft:
         draft.add_rows("batteries", units.batteries)
         draft.add_rows("dc_lines", units.dc_lines)
         draft.add_rows("buses", ((f"{source}, bus {name}", row) for name, row in buses.items()))
-        draft.add_rows("branches", _branches(grid, branch, lookups["branch"], ids, buses, source))
+        branches = _branches(grid, branch, lookups["branch"], ids, buses, source)
+        draft.add_rows(
+            "branches",
+            ((at, row | {"x_pu": math.nan} if row["name"] in unusable else row) for at, row in branches),
+        )
     except InputError:
         raise
     except Exception as error:
@@ -71,6 +50,22 @@ def read_net(given: Any, source: str) -> Draft:
     else:
         _drop_routes(draft)
     return draft
+
+
+def _mend_idle(net: Any) -> set[str]:
+    """pandapower converts what is out of service too. Give it numbers where it has none, and name those."""
+    mended, off = set(), net.bus.index[~net.bus.in_service.astype(bool)]
+    for kind in ("bus", "line", "trafo", "trafo3w", "impedance", "shunt", "ward", "xward"):
+        table = net[kind]
+        idle = ~table.in_service.astype(bool) | table.filter(regex="bus$").isin(off).any(axis=1)
+        positive, others = (table.filter(regex=names).astype(float) for names in (_POSITIVE, _NUMBERS))
+        is_bad = ~(positive > 0).all(axis=1) | others.isna().any(axis=1)
+        for name in table.filter(regex="^vkr(_.v)?_percent"):
+            is_bad |= table[name] > table[name.replace("vkr", "vk")]
+        if (rows := idle & is_bad).any():
+            table.loc[rows, positive.columns], table.loc[rows, others.columns] = 1, 0.1
+            mended |= {f"{kind} {index}" for index in table.index[rows]}
+    return mended
 
 
 def _per_unit(net: Any) -> tuple[np.ndarray, np.ndarray, dict[str, Any]]:

@@ -1,6 +1,7 @@
 """What a pandapower net holds that is not modelled, or that is missing from it and so assumed."""
 
 import inspect
+import re
 from typing import Any
 
 import pandas as pd
@@ -118,6 +119,7 @@ def _warn_of_unknown(net: Any, source: str) -> None:
                 c
                 for c in table
                 if c not in known
+                and not re.fullmatch(r"vk\w+_characteristic", str(c))
                 and any(pd.notna(v) is not False and v not in (0, "") for v in table[c].tolist())
             ]
             not_modelled(source, f"columns of {name}", others)

@@ -1,5 +1,6 @@
 """The loads, generators and DC lines of a pandapower net, with the limits and costs of its OPF."""
 
+import cmath
 import math
 from collections import defaultdict
 from collections.abc import Iterator
@@ -14,6 +15,8 @@ from gaspower.errors import InputError, listed, warn
 SOURCES = ("ext_grid", "gen", "sgen")
 #: pandapower writes 1e9 for no limit.
 _NO_LIMIT = 1e8
+#: A battery without a limit on its power may fill or empty this many times in an hour.
+_CYCLES_PER_HOUR = 60
 
 Row = dict[str, Any]
 
@@ -48,6 +51,10 @@ def _drawn(kind: str, row: Row) -> complex:
     return drawn * given_or(row, "scaling", 1.0) * (-1 if kind.endswith("sgen") else 1)
 
 
+def _is_number(kind: str, row: Row) -> bool:
+    return not cmath.isnan(_drawn(kind, row))
+
+
 class Units:
     """Fills in `gens` and `dc_lines`, and the demand and voltage limits in `buses`, by pandapower's index."""
 
@@ -58,17 +65,26 @@ class Units:
         self.batteries: list[tuple[str, Row]] = []
         self.costs = _costs(net, source)
         self.unpriced = not self.costs  # pandapower then minimises generation
-        self.capped: list[str] = []
+        #: The units whose greatest, and whose least, power is not given.
+        self.unlimited: list[str] = []
+        self.floored: list[str] = []
         for unit in _rows(net, *SOURCES):
             self._source(*unit)
         self._loads(net)
         for _, index, line in _rows(net, "dcline"):
             self._dc_line(index, line)
+        others = [f"{kind} {i}" for kind, i in self.costs]
+        not_modelled(source, "costs of batteries, and of what is not a controllable source", others)
         not_modelled(
-            source, "costs of what is not a controllable source", [f"{kind} {i}" for kind, i in self.costs]
+            source,
+            "controllable storage in a steady state: it is idle in `solve`, `assess` and `restore`, "
+            "and only `schedule` uses it",
+            [row["id"] for _, row in self.batteries if row["in_service"]],
         )
-        if self.capped:
-            warn(f"{source}: without max_p_mw, p_mw is taken as the capacity ({listed(self.capped)})")
+        if self.unlimited:
+            warn(f"{source}: without max_p_mw, these are unlimited, as in its OPF: {listed(self.unlimited)}")
+        if self.floored:
+            warn(f"{source}: without min_p_mw, these draw no power beyond p_mw: {listed(self.floored)}")
 
     def _add(self, kind: str, index: int, unit: Row, **columns: Any) -> Row:
         bus = self.buses[unit["bus"]]
@@ -90,12 +106,13 @@ class Units:
             return self._fixed(kind, index, unit, -_drawn(kind, unit))
         p = given_or(unit, "p_mw", math.nan) * given_or(unit, "scaling", 1.0)
         slack = kind == "ext_grid" or bool(given_or(unit, "slack", False))
-        low, high = (-math.inf, math.inf) if slack else (min(p, 0.0), max(p, 0.0)) if free else (p, p)
+        low, high = (-math.inf, math.inf) if slack else (min(0.0, p), math.inf) if free else (p, p)
         if free or slack:
             low, high = _limit(unit, "min_p_mw", low), _limit(unit, "max_p_mw", high)
-            if not slack and unit["in_service"] and math.isnan(_limit(unit, "max_p_mw", math.nan)):
-                self.capped.append(f"{kind} {index}")
-                high = max(low, high)
+        if free and not slack:
+            low = min(low, high) if pd.isna(unit.get("min_p_mw")) else low
+            for column, units in (("max_p_mw", self.unlimited), ("min_p_mw", self.floored)):
+                units += [f"{kind} {index}"] * bool(unit["in_service"] and pd.isna(unit.get(column)))
         limits = {
             "q_min_mvar": _limit(unit, "min_q_mvar", -math.inf),
             "q_max_mvar": _limit(unit, "max_q_mvar", math.inf),
@@ -121,13 +138,13 @@ class Units:
         ):
             if kind == "storage" and given_or(row, "controllable", False):
                 self._storage(index, row)
-            elif row["in_service"]:
+            elif row["in_service"] and (self.buses[row["bus"]]["in_service"] or _is_number(kind, row)):
                 by_bus[self.buses[row["bus"]]["id"]].append((kind, index, row))
         for loads in by_bus.values():
             consumes = any(_drawn(kind, row).real > 0 for kind, _, row in loads)
             for kind, index, row in loads:
                 bus, mva = self.buses[row["bus"]], _drawn(kind, row)
-                if mva != mva:
+                if not _is_number(kind, row):
                     raise InputError(f"{self.source}, {kind} {index}: its power is not a number")
                 if consumes and mva.real < 0:
                     self._fixed(kind, index, row, -mva)
@@ -136,40 +153,44 @@ class Units:
                     bus["demand_mvar"] += mva.imag
 
     def _storage(self, index: int, unit: Row) -> None:
-        """Its limits and costs are in terms of what it draws."""
-        p = _drawn("storage", unit).real
-        limits = {
-            "p_min_mw": -_limit(unit, "max_p_mw", max(p, 0.0)),
-            "p_max_mw": -_limit(unit, "min_p_mw", min(p, 0.0)),
-        }
-        limits |= {
+        """A battery. pandapower's limits are in terms of what it draws."""
+        bus, name = self.buses[unit["bus"]], f"storage {index}"
+        row: Row = {
             "q_min_mvar": -_limit(unit, "max_q_mvar", math.inf),
             "q_max_mvar": -_limit(unit, "min_q_mvar", -math.inf),
         }
-        if "cost_points" not in self.costs.get(("storage", index), {}):
-            limits |= self._cost("storage", index)
-        if "cost_1" in limits and not self.unpriced:
-            limits["cost_1"] *= -1
-        gen = self._add("storage", index, unit, p_set_mw=-p, **limits)
-        if not 0 <= (most := given_or(unit, "max_e_mwh", math.nan)) < math.inf:
-            return not_modelled(self.source, "the energy limits of storage without max_e_mwh", [index])
+        on = bool(unit["in_service"]) and bus["in_service"]
+        low, high = _limit(unit, "min_p_mw", -math.inf), _limit(unit, "max_p_mw", math.inf)
+        self.unlimited += [name] * (on and pd.isna(unit.get("max_p_mw")))
+        most = given_or(unit, "max_e_mwh", math.nan)
+        if not math.isfinite(most):
+            what = "the energy limits of storage without max_e_mwh, which is a generator that never runs out"
+            not_modelled(self.source, what, [index] * on)
+            if "cost_points" not in self.costs.get(("storage", index), {}):
+                row |= self._cost("storage", index)
+            if "cost_1" in row and not self.unpriced:
+                row["cost_1"] *= -1
+            p = _drawn("storage", unit).real
+            self._add("storage", index, unit, p_set_mw=-p, p_min_mw=-high, p_max_mw=-low, **row)
+            return
+        not_modelled(self.source, "the least power of storage", [index] * (on and (low > 0 or high < 0)))
+        if on and given_or(unit, "soc_percent", None) is None:
+            warn(f"{self.source}: {name} has no soc_percent, so a schedule starts it half full")
         least = min(max(given_or(unit, "min_e_mwh", 0.0), 0.0), most)
-        if given_or(unit, "soc_percent", None) is None:
-            warn(f"{self.source}: storage {index} has no soc_percent, so a schedule starts it half full")
-        row = {name: gen[name] for name in ("bus", "in_service", "q_min_mvar", "q_max_mvar")}
-        row |= {"id": str(index), "gen": gen["id"], "energy_max_mwh": most, "energy_min_mwh": least}
+        row |= {"id": str(index), "name": name, "bus": bus["id"], "in_service": on}
+        row |= {"energy_max_mwh": most, "energy_min_mwh": least}
         row["energy_mwh"] = min(max(given_or(unit, "soc_percent", 50.0) / 100 * most, least), most)
-        row |= {"charge_max_mw": max(-gen["p_min_mw"], 0.0), "discharge_max_mw": max(gen["p_max_mw"], 0.0)}
-        return self.batteries.append((f"{self.source}, storage {index}", row))
+        for column, mw in (("charge_max_mw", high), ("discharge_max_mw", -low)):
+            row[column] = max(mw, 0.0) if mw < math.inf else _CYCLES_PER_HOUR * most
+        self.batteries.append((f"{self.source}, {name}", row))
 
     def _dc_line(self, index: int, line: Row) -> None:
         """Power flows the way of p_mw. In pandapower's OPF,  (1 + loss)·p_to = p_from − loss_mw."""
         ends, loss = ("from", "to") if line["p_mw"] >= 0 else ("to", "from"), line["loss_percent"] / 100
         row = {"id": str(index), "name": given_or(line, "name", "")}
         row |= {"loss_mw": line["loss_mw"] / (1 + loss), "loss_share": loss / (1 + loss)}
-        row["p_max_mw"] = _limit(line, "max_p_mw", abs(line["p_mw"]))
-        if line["in_service"] and math.isnan(_limit(line, "max_p_mw", math.nan)):
-            self.capped.append(f"dcline {index}")
+        row["p_max_mw"] = _limit(line, "max_p_mw", math.inf)
+        self.unlimited += [f"dcline {index}"] * bool(line["in_service"] and pd.isna(line.get("max_p_mw")))
         if line["in_service"] and not line["p_mw"]:
             warn(f"{self.source}: dcline {index} has no p_mw to give its direction: it flows from from_bus")
         row["in_service"] = bool(line["in_service"]) and all(

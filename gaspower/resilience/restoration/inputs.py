@@ -28,6 +28,8 @@ def read_work(
     """The ids as they were written, and their work. A hazard fills in what is left open."""
     plan = repair.Repair() if hazard is None else load_hazard(hazard, net).repair
     table = repair.work_table(damage, Place("damage"))
+    if isinstance(damage, pd.DataFrame) and not table:
+        warn("damage: the table has a header but no rows")
     outages, seen = repair.outages_of(table, net), set()
     defaults = [_UNKNOWN] * len(outages)
     for outage, (name, (where, cells)) in zip(outages, table.items(), strict=True):
