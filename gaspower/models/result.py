@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -94,6 +94,11 @@ class Result:
     def _made(self) -> dict[str, pd.DataFrame]:
         tables = self._tables()
         return tables if self.parts else {"loads": self.net.loads.assign(shed_mw=self.load_shed_mw)} | tables
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle or a copy holds the tables and the residual, and not the model behind them."""
+        tables = self._made if self.ok else {}
+        return vars(self) | {"_residual": partial(float, self.residual), "_tables": partial(dict, tables)}
 
     def table(self, name: str) -> pd.DataFrame:
         """A table by name, such as "buses". It is empty where the network has no such components."""

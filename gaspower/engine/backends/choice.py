@@ -62,9 +62,10 @@ def check_installed(name: str) -> None:
         return
     import pyomo.environ as pyo
 
-    from gaspower.engine.backends.pyomo import make_solver
+    from gaspower.engine.backends.pyomo import check_licence, make_solver
 
     if make_solver(name) is None:
+        check_licence(name)
         if name == "idaes-ipopt":
             raise InputError("IDAES has no Ipopt here: run `idaes get-extensions`, or use the built-in ipopt")
         if name in pyo.SolverFactory:

@@ -8,11 +8,14 @@ import casadi as ca
 import highspy
 import numpy as np
 
-from gaspower.engine.backends.base import NO_LIMITS, Backend, Limits, Penalty, seconds_left
+from gaspower.engine.backends.base import NO_LIMITS, Limits, Penalty, seconds_left
+from gaspower.engine.backends.guarded import Guarded
+from gaspower.engine.backends.highs_run import run
 from gaspower.engine.backends.ties import equal_shares, least_on_face
 from gaspower.engine.compiled.function import Function
 from gaspower.engine.compiled.instance import Instance, Solution
 from gaspower.engine.compiled.program import Program
+from gaspower.engine.interrupts import never_swallowed
 from gaspower.engine.proof import dual_bound
 from gaspower.engine.settings import Settings
 from gaspower.errors import InputError
@@ -22,6 +25,7 @@ _STATUS = highspy.HighsModelStatus
 HOT = {"simplex_scale_strategy": 0, "simplex_dual_edge_weight_strategy": 1}
 #: Tried in turn, from scratch, when a solve ends without a verdict.
 _RETRIES: tuple[dict[str, Any], ...] = ({}, {"presolve": "off"}, {"solver": "ipm"})
+_NO_VERDICT = (_STATUS.kNotset, _STATUS.kModelError)
 _CROSSED = 1e-7
 #: Up to so many variables, HiGHS's active-set method breaks ties sooner than an interior-point one.
 _ACTIVE_SET = 300
@@ -29,7 +33,8 @@ _ACTIVE_SET = 300
 _HARMLESS = {"time_limit", "output_flag", "log_to_console", "threads", "random_seed"}
 
 
-class HighsBackend(Backend):
+class HighsBackend(Guarded):
+    @never_swallowed()
     def __init__(self, program: Program, settings: Settings, relax: bool = False) -> None:
         """`relax` drops integrality, special ordered sets, and whatever is not linear.
 
@@ -43,6 +48,7 @@ class HighsBackend(Backend):
             entries = entries[kept.tolist()] if len(kept) else ca.SX(0, 1)
         self._rows, self._columns = rows[kept], columns[kept]
         self._starts = np.searchsorted(self._columns, np.arange(program.n + 1)).astype(np.int32)
+        self.linear_only, self.keeps_integers = relax, not relax
         self._mixed = bool(program.integer.any()) and not relax
         self._retries = () if relax else _RETRIES
         self._priced = program.objective_degree <= 1 or not relax
@@ -67,6 +73,9 @@ class HighsBackend(Backend):
         )
         self._constant = not len(self._moving)
         self.reset()
+
+    def _like(self, program: Program, settings: Settings) -> Guarded:
+        return HighsBackend(program, settings, relax=self.linear_only)
 
     def reset(self) -> None:
         self._highs: Any = None
@@ -125,9 +134,7 @@ class HighsBackend(Backend):
     def _has_coefficients_of(self, instance: Instance) -> bool:
         return self._constant or bool((instance.p[self._moving] == self._moved_to).all())
 
-    def solve(
-        self, instance: Instance, start: np.ndarray | None = None, limits: Limits = NO_LIMITS
-    ) -> Solution:
+    def _solve(self, instance: Instance, start: np.ndarray | None, limits: Limits, **how: Any) -> Solution:
         shift = self._shift(instance.p)
         shift[self._dropped] = 0
         lower, upper = instance.lower - shift, instance.upper - shift
@@ -140,6 +147,11 @@ class HighsBackend(Backend):
             self._update(instance, lower, upper)
         self._lower, self._upper = lower, upper
         status = self._run(limits)
+        if status in _NO_VERDICT and self._hessian is not None and not self.convexity.holds(instance):
+            raise InputError(
+                "HiGHS takes only a convex quadratic objective, and this one is not: use the solver scip "
+                "for a global optimum, or ipopt for a local one"
+            )
         if self._retries and status not in (_STATUS.kOptimal, _STATUS.kTimeLimit, _STATUS.kSolutionLimit):
             for options in self._retries:  # infeasibility too is confirmed from scratch
                 self._start_afresh(instance, lower, upper, **options)
@@ -160,8 +172,7 @@ class HighsBackend(Backend):
             self._limited = seconds < math.inf
         if self._mixed and "mip_max_nodes" not in given:
             highs.setOptionValue("mip_max_nodes", limits.nodes or highspy.kHighsIInf)
-        highs.run()
-        return highs.getModelStatus()
+        return run(highs, not self._mixed and self._hessian is None, "threads" in given)
 
     def _solution(self, instance: Instance, status: Any) -> Solution:
         found = self._highs.getSolution()
@@ -183,7 +194,7 @@ class HighsBackend(Backend):
             return Solution(instance, np.array(found.col_value), bound=bound, message=message)
         return Solution(instance, bound=bound if bound < math.inf else -math.inf, message=message)
 
-    def break_ties(self, solution: Solution, penalty: Penalty, deadline: float) -> np.ndarray | None:
+    def _break_ties(self, solution: Solution, penalty: Penalty, deadline: float) -> np.ndarray | None:
         """The optimal points of an LP are those that keep every bound with a nonzero dual: a QP on them."""
         if self._mixed or self._hessian is not None or solution.duals is None:
             return None
@@ -213,8 +224,8 @@ class HighsBackend(Backend):
         )
         diagonal = np.arange(n + 1, dtype=np.int32)
         highs.passHessian(n, n, 1, diagonal, diagonal[:n], 2 * scale * penalty.quadratic)
-        highs.run()
-        return np.array(highs.getSolution().col_value) if highs.getModelStatus() == _STATUS.kOptimal else None
+        status = run(highs, n <= _ACTIVE_SET, "threads" in self.settings.options)
+        return np.array(highs.getSolution().col_value) if status == _STATUS.kOptimal else None
 
     def _solve_above(
         self, instance: Instance, lower: np.ndarray, upper: np.ndarray, columns: np.ndarray, least: np.ndarray

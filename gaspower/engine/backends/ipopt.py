@@ -9,10 +9,12 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from gaspower.engine.backends.base import NO_LIMITS, Backend, Limits, Penalty
+from gaspower.engine.backends.base import Limits, Penalty
+from gaspower.engine.backends.guarded import Guarded
 from gaspower.engine.compiled.instance import Instance, Solution
 from gaspower.engine.compiled.presolve import all_duals, presolve
 from gaspower.engine.compiled.program import Program
+from gaspower.engine.interrupts import never_swallowed
 from gaspower.engine.proof import dual_bound
 from gaspower.engine.settings import Settings
 from gaspower.errors import InputError
@@ -20,6 +22,7 @@ from gaspower.errors import InputError
 _COMMON = {
     "print_level": 0,
     "sb": "yes",
+    "option_file_name": "",  # or an ipopt.opt in the working folder would overrule all of these
     "tol": 1e-8,
     "constr_viol_tol": 1e-7,
     "acceptable_tol": 1e-6,
@@ -74,8 +77,10 @@ _RELEASED_ROWS = 500
 _TIE_WEIGHTS = (1e-2, 1e-4)
 
 
-class IpoptBackend(Backend):
+class IpoptBackend(Guarded):
     """Integrality and special ordered sets are ignored here: see `local_search`."""
+
+    keeps_integers = False
 
     def __init__(self, program: Program, settings: Settings) -> None:
         super().__init__(program, settings)
@@ -128,15 +133,16 @@ class IpoptBackend(Backend):
         if thorough:
             yield "patient", initial + np.random.default_rng(0).uniform(-0.05, 0.05, len(initial))
 
-    def solve(
+    def _solve(
         self,
         instance: Instance,
-        start: np.ndarray | None = None,
-        limits: Limits = NO_LIMITS,
+        start: np.ndarray | None,
+        limits: Limits,
         *,
         penalty: Penalty | None = None,
         thorough: bool = True,
         rough: bool = False,
+        **_: Any,
     ) -> Solution:
         """Unless `thorough`, the first verdict of local infeasibility stands. A start counts as a node.
 
@@ -158,9 +164,10 @@ class IpoptBackend(Backend):
         bounds = {"lbx": low, "ubx": high, "lbg": reduced.lower[n + rows], "ubg": reduced.upper[n + rows]}
         verdicts = []
         for profile, x0 in islice(self._attempts(start, thorough, convex, rough), limits.nodes):
-            solver = self._solver(profile, rows)
-            found = solver(x0=np.clip(x0, low, high), p=p, **bounds)
-            verdicts.append(solver.stats()["return_status"])
+            with never_swallowed():
+                solver = self._solver(profile, rows)
+                found = solver(x0=np.clip(x0, low, high), p=p, **bounds)
+                verdicts.append(solver.stats()["return_status"])
             if verdicts[-1] in ("Solve_Succeeded", "Solved_To_Acceptable_Level"):
                 return self._solution(instance, reduced, found, rows, convex)
             stuck = verdicts.count("Infeasible_Problem_Detected")

@@ -12,6 +12,7 @@ from scipy import sparse
 
 from gaspower.engine.backends.base import seconds_left
 from gaspower.engine.backends.highs import HOT
+from gaspower.engine.backends.highs_run import run
 from gaspower.engine.compiled.elimination import condense
 
 #: A flow within this share of its range from a bound gets its row, which saves rounds.
@@ -103,8 +104,7 @@ class LazyLp:
                 self._add_rows(np.flatnonzero(excess > _FEASIBLE - margin))
             rows = self._rows
             highs.changeRowsBounds(len(rows), np.arange(len(rows)), lower[rows], upper[rows])
-            highs.run()
-            if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+            if run(highs) != highspy.HighsModelStatus.kOptimal:
                 self.reset()
                 return None
             answer = highs.getSolution()

@@ -6,7 +6,8 @@ import re
 import shutil
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
+from importlib.util import find_spec
 from types import ModuleType
 from typing import Any
 
@@ -17,7 +18,9 @@ from pyomo.common.modeling import unique_component_name
 from pyomo.common.tee import capture_output
 from pyomo.opt import TerminationCondition as Termination
 
-from gaspower.engine.backends.base import NO_LIMITS, Backend, Limits, seconds_left
+from gaspower.engine.backends.base import Limits, seconds_left
+from gaspower.engine.backends.guarded import Guarded
+from gaspower.engine.backends.highs_run import own_pool
 from gaspower.engine.compiled.instance import Instance, Solution
 from gaspower.engine.compiled.presolve import reduced_costs
 from gaspower.engine.compiled.program import Program
@@ -45,7 +48,7 @@ _GLOBAL = ("gurobi", "scip", "baron", "couenne", "maingo")
 _EXACT = (*_GLOBAL, "highs", "cplex", "xpress", "mosek", "cbc", "glpk")
 _REPORTS_BOUND = ("gurobi", "highs", "scip", "baron", "maingo")
 _CONVERGED = (Termination.optimal, Termination.locallyOptimal, Termination.globallyOptimal)
-_GUROBI_SIZE_LIMIT = 10010
+_GUROBI_SIZE_LIMIT, _GUROBI_INTERRUPTED = 10010, 11
 
 
 def family(name: str) -> str:
@@ -93,6 +96,20 @@ def make_solver(name: str, nonlinear: bool = False) -> Any:
             return None
 
 
+def check_licence(name: str) -> None:
+    """Pyomo calls a Gurobi that does not start unavailable, and keeps the reason to itself."""
+    if family(name) == "gurobi" and find_spec("gurobipy"):
+        gurobi = require("gurobipy", "gurobi", "the solver gurobi")
+        try:
+            with silenced():
+                gurobi.Env().dispose()
+        except gurobi.GurobiError as error:
+            raise InputError(
+                f"Gurobi is installed, but its licence does not let it start: {error}. Renew the licence, "
+                "upgrade gurobipy for the one that comes with it, or use another solver"
+            ) from None
+
+
 @contextmanager
 def _model_of(instance: Instance) -> Iterator[pyo.ConcreteModel]:
     """The Pyomo model with this instance's parameters and bounds."""
@@ -112,7 +129,7 @@ def _model_of(instance: Instance) -> Iterator[pyo.ConcreteModel]:
             program.variables[i].bounds = ends
 
 
-class PyomoBackend(Backend):
+class PyomoBackend(Guarded):
     def __init__(self, program: Program, settings: Settings, name: str) -> None:
         super().__init__(program, settings)
         self.name, self.family = name, family(name)
@@ -149,9 +166,10 @@ class PyomoBackend(Backend):
             )
         return {"options": options}
 
-    def solve(
-        self, instance: Instance, start: np.ndarray | None = None, limits: Limits = NO_LIMITS
-    ) -> Solution:
+    def _like(self, program: Program, settings: Settings) -> None:
+        """The solver gets the Pyomo model, which is not scaled."""
+
+    def _solve(self, instance: Instance, start: np.ndarray | None, limits: Limits, **how: Any) -> Solution:
         program, (low, high, *_) = self.program, instance.bounds()
         program.set_values(np.clip(program.initial if start is None else start, low, high))
         with _model_of(instance) as model, silenced():
@@ -170,7 +188,8 @@ class PyomoBackend(Backend):
         arguments = self._limits(deadline)
         arguments["options"] |= options
         try:
-            results = solver.solve(model, load_solutions=False, **arguments)
+            with own_pool() if self.family == "highs" and "threads" in options else nullcontext():
+                results = solver.solve(model, load_solutions=False, **arguments)
         except NotImplementedError:  # how an interface says that it has no duals
             if not self._with_duals:
                 raise
@@ -180,6 +199,9 @@ class PyomoBackend(Backend):
         if self.family == "glpk" and re.search("NO (PRIMAL|INTEGER) FEASIBLE", getattr(solver, "_log", "")):
             results.solver.termination_condition = Termination.infeasible  # Pyomo misreads this verdict
         native: Any = getattr(solver, "_solver_model", None)
+        caught = self.family == "gurobi" and getattr(native, "Status", None) == _GUROBI_INTERRUPTED
+        if caught or results.solver.termination_condition == Termination.userInterrupt:
+            raise KeyboardInterrupt  # the solver took Ctrl-C for itself
         if self.family == "gurobi" and getattr(native, "BarIterCount", None) is not None:
             # Without integers Pyomo reports the objective, though Gurobi branches on nonconvex terms.
             branched = native.IsMIP or getattr(native, "NodeCount", 0)

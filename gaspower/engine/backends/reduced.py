@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from gaspower.engine.backends.base import NO_LIMITS, Limits, Penalty
+from gaspower.engine.backends.base import Limits, Penalty
 from gaspower.engine.backends.highs import HighsBackend
 from gaspower.engine.backends.lazy import LazyLp
 from gaspower.engine.backends.ties import least_on_face
@@ -69,11 +69,9 @@ class ReducedBackend(HighsBackend):
         if self._lp:
             self._lp.reset()
 
-    def solve(
-        self, instance: Instance, start: np.ndarray | None = None, limits: Limits = NO_LIMITS
-    ) -> Solution:
+    def _solve(self, instance: Instance, start: np.ndarray | None, limits: Limits, **how: Any) -> Solution:
         found = self._solve_reduced(instance, limits.deadline) if self._constant else None
-        return found or super().solve(instance, start, limits)
+        return found or super()._solve(instance, start, limits)
 
     def _solve_reduced(self, instance: Instance, deadline: float) -> Solution | None:
         reduction, (lower, upper), n = self.reduction, self._shifted(instance), self.program.n
@@ -112,11 +110,13 @@ class ReducedBackend(HighsBackend):
         values, (lower, upper) = np.r_[x, self._matrix @ x], self._shifted(instance)
         return x if np.maximum(lower - values, values - upper).max() <= _VIOLATION else None
 
-    def break_ties(self, solution: Solution, penalty: Penalty, deadline: float) -> np.ndarray | None:
+    def _break_ties(self, solution: Solution, penalty: Penalty, deadline: float) -> np.ndarray | None:
         if self._last and self._last[0] is solution and not penalty.quadratic[~self._kept].any():
             (_, z, duals, low, high), reduction = self._last, self.reduction
             ends = low[reduction.columns], high[reduction.columns]
             moved = least_on_face(reduction.matrix, z, duals, *ends, Penalty(*reduction.quadratic(*penalty)))
             if moved is not None and (x := self._restored(solution.instance, moved, low, high)) is not None:
                 return x
-        return super().break_ties(super().solve(solution.instance, None, Limits(deadline)), penalty, deadline)
+        return super()._break_ties(
+            super()._solve(solution.instance, None, Limits(deadline)), penalty, deadline
+        )

@@ -9,10 +9,12 @@ import numpy as np
 import pyscipopt
 from pyscipopt import cos, exp, log, sin
 
-from gaspower.engine.backends.base import NO_LIMITS, Backend, Limits, Penalty, seconds_left
+from gaspower.engine.backends.base import Limits, Penalty, seconds_left
+from gaspower.engine.backends.guarded import Guarded
 from gaspower.engine.compiled.instance import Instance, Solution
 from gaspower.engine.compiled.program import Program
 from gaspower.engine.compiled.tape import evaluate
+from gaspower.engine.interrupts import stoppable
 from gaspower.errors import InputError
 
 _OPERATIONS: dict[str, Any] = {
@@ -44,7 +46,7 @@ def takes(program: Program) -> bool:
     return all(operation in _OPERATIONS for operation in nonlinear)
 
 
-class ScipBackend(Backend):
+class ScipBackend(Guarded):
     def _translate(
         self, instance: Instance, options: dict[str, Any], proving: bool = False
     ) -> tuple[Any, list[Any], Any]:
@@ -126,15 +128,13 @@ class ScipBackend(Backend):
                 scip.setSolVal(proposal, variable, value)
             scip.addSol(proposal)
         scip.setParam("limits/time", min(seconds_left(deadline), scip.getParam("limits/time")))
-        scip.optimize()
+        stoppable(scip.optimizeNogil, scip.interruptSolve)
         if not scip.getNSols():
             return None
         best = scip.getBestSol()
         return np.array([best[variable] for variable in variables])
 
-    def solve(
-        self, instance: Instance, start: np.ndarray | None = None, limits: Limits = NO_LIMITS
-    ) -> Solution:
+    def _solve(self, instance: Instance, start: np.ndarray | None, limits: Limits, **how: Any) -> Solution:
         cutoff, nodes = limits.cutoff, {"limits/totalnodes": limits.nodes} if limits.nodes else {}
         if (instance.lower > instance.upper + 1e-7).any():
             return Solution(instance, bound=math.inf, message="the bounds contradict each other")
@@ -163,7 +163,7 @@ class ScipBackend(Backend):
                 break
         return solution
 
-    def break_ties(self, solution: Solution, penalty: Penalty, deadline: float) -> np.ndarray | None:
+    def _break_ties(self, solution: Solution, penalty: Penalty, deadline: float) -> np.ndarray | None:
         """Over every choice of the integers."""
         options = {"limits/totalnodes": _TIE_NODES, "limits/gap": 1e-4}
         scip, variables, objective = self._translate(solution.instance, options)

@@ -11,7 +11,9 @@ import piqp
 from scipy import sparse
 
 from gaspower.engine.backends.base import NO_LIMITS, Backend, Limits, Penalty, seconds_left
+from gaspower.engine.backends.highs_run import run
 from gaspower.engine.compiled.instance import Instance, Solution
+from gaspower.engine.compiled.magnitudes import misfit
 from gaspower.engine.compiled.presolve import presolve
 
 _STEPS, _STALLS, _LOWERING_STEPS = 16, 4, 8
@@ -36,6 +38,8 @@ class SqpBackend(Backend):
         thorough: bool = True,
     ) -> Solution:
         """With integers left open the point is only a guide, so it need not be as exact."""
+        if doubt := misfit(instance):
+            return Solution(instance, message=doubt)
         reduced = presolve(instance)
         if reduced is None:
             return Solution(instance, bound=np.inf, message="the bounds contradict each other")
@@ -197,7 +201,7 @@ class _Steps:
         highs.passModel(
             *matrix.shape[::-1], matrix.nnz, 1, 1, 0, cost, *bounds, *limits, *arrays, whole.astype(np.int32)
         )
-        highs.run()
+        run(highs, is_lp=False)
         if highs.getInfo().primal_solution_status != highspy.kSolutionStatusFeasible:
             return None
         moved = x.copy()

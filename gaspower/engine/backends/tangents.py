@@ -11,7 +11,9 @@ import highspy
 import numpy as np
 
 from gaspower.engine.backends.highs import HOT
+from gaspower.engine.backends.highs_run import run
 from gaspower.engine.compiled.instance import Instance
+from gaspower.engine.compiled.magnitudes import misfit
 
 _NODES = 60
 _STATUS = highspy.HighsModelStatus
@@ -19,13 +21,14 @@ _STATUS = highspy.HighsModelStatus
 
 def none_below(instance: Instance, x: np.ndarray, cutoff: float) -> bool:
     """False proves nothing. The instance must be convex, apart from its integers."""
+    if misfit(instance):
+        return False
     highs, whole = _linearised(instance, x), instance.open_integers().astype(np.int32)
     waiting = [(instance.lower[whole], instance.upper[whole])]
     for _ in range(_NODES if highs else 0):
         low, high = waiting.pop()
         highs.changeColsBounds(len(whole), whole, low, high)
-        highs.run()
-        if (status := highs.getModelStatus()) not in (_STATUS.kOptimal, _STATUS.kInfeasible):
+        if (status := run(highs)) not in (_STATUS.kOptimal, _STATUS.kInfeasible):
             return False
         if status == _STATUS.kOptimal and highs.getObjectiveValue() < cutoff:
             values = np.array(highs.getSolution().col_value)[whole]

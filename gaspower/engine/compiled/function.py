@@ -3,10 +3,13 @@
 import casadi as ca
 import numpy as np
 
+from gaspower.engine.interrupts import never_swallowed
+
 
 class Function:
     """A CasADi function of numpy vectors with one vector result, called without conversions."""
 
+    @never_swallowed()
     def __init__(self, inputs: list[ca.SX], output: ca.SX) -> None:
         function = ca.Function("f", inputs, [ca.densify(output)])
         self._buffer, self._run = function.buffer()

@@ -1,6 +1,7 @@
 """A Pyomo model as  min f(x, p)  subject to  lower(p) ≤ (x, g(x, p)) ≤ upper(p)."""
 
 from collections.abc import Mapping
+from copy import copy
 from functools import cached_property
 from typing import Any
 
@@ -10,6 +11,7 @@ import pyomo.core as pyo
 
 from gaspower.engine.compiled.function import Function
 from gaspower.engine.compiled.recording import Recording
+from gaspower.engine.interrupts import never_swallowed
 from gaspower.engine.point import Handle, Point
 
 
@@ -23,6 +25,10 @@ class Program(Recording):
 
     def __init__(self, model: pyo.Block, **arguments: Any) -> None:
         super().__init__(model, **arguments)
+        self._make_functions()
+
+    @never_swallowed()
+    def _make_functions(self) -> None:
         self.x, self.p = ca.SX.sym("x", self.n), ca.SX.sym("p", len(self.parameters))
         nodes = self.tape.to_casadi(ca.vertcat(self.x, self.p))
 
@@ -35,6 +41,18 @@ class Program(Recording):
         self._expressions = pick(self.expression_nodes)
         self.row_degree = np.array([self.tape.degree[node] for node in self.row_nodes], dtype=float)
         self.objective_degree = self.tape.degree[self.objective_node]
+
+    def in_units(self, units: np.ndarray, factors: np.ndarray) -> "Program":
+        """In x / units, with each row and then the objective times its factor, and no bounds."""
+        other = copy(self)
+        for name, member in vars(Program).items():
+            if isinstance(member, cached_property):
+                vars(other).pop(name, None)
+        other.tape, nodes = self.tape.in_units(units, [*self.row_nodes, self.objective_node], factors)
+        *other.row_nodes, other.objective_node = nodes
+        other.bound_nodes, other.expression_nodes, other.initial = [], [], self.initial / units
+        other._make_functions()  # noqa: SLF001
+        return other
 
     @cached_property
     def kind(self) -> str:
@@ -86,6 +104,7 @@ class Program(Recording):
         return both[: self.n + self.m], both[self.n + self.m :]
 
     @cached_property
+    @never_swallowed()
     def jacobian(self) -> tuple[ca.SX, np.ndarray, np.ndarray]:
         """The entries of dg/dx as one vector, column by column, with their rows and columns."""
         matrix = ca.jacobian(self.g, self.x)
@@ -101,6 +120,15 @@ class Program(Recording):
     @cached_property
     def gradient(self) -> Function:
         return Function([self.x, self.p], ca.gradient(self.f, self.x))
+
+    @cached_property
+    @never_swallowed()
+    def in_coefficients(self) -> np.ndarray:
+        """The parameters on which a slope of a row or of the objective depends."""
+        slopes = ca.vertcat(self.jacobian[0], ca.gradient(self.f, self.x))
+        return np.flatnonzero(
+            ca.which_depends(slopes, self.p, 1, False) if self.parameters and self.n else []
+        )
 
     @cached_property
     def nonlinear(self) -> np.ndarray:

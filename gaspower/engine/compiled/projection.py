@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from gaspower.engine.compiled.instance import Instance
+from gaspower.engine.compiled.magnitudes import misfit
 
 TOLERANCE = 1e-9
 _STEPS = 12
@@ -19,6 +20,8 @@ _MARGIN = 1e-4
 
 def project(instance: Instance, start: np.ndarray) -> np.ndarray | None:
     """A point within every bound and row of a presolved instance, or None. Integers must be fixed."""
+    if misfit(instance):
+        return None
     program = instance.program
     m = program.m
     _, rows, columns = program.jacobian

@@ -184,6 +184,20 @@ class Tape:
         self._depth += map(other._depth.__getitem__, made)  # noqa: SLF001
         return node
 
+    def in_units(self, units: np.ndarray, roots: list[int], factors: np.ndarray) -> tuple["Tape", list[int]]:
+        """A tape with each variable times its unit, and the nodes there of `roots` times their factors."""
+        other = Tape([], range(self.leaves))
+        other.degree = self.degree[: self.leaves]
+        other._named.clear()
+
+        def times(node: int, factor: float) -> int:
+            return node if factor == 1 else other._binary("mul", other.add(factor), node)
+
+        leaves = [*map(times, range(len(units)), units.tolist()), *range(len(units), self.leaves)]
+        first, node = len(other.nodes), other.repeat(self, np.array(leaves))
+        other._depth[first:] = [depth and depth + 1 for depth in other._depth[first:]]
+        return other, list(map(times, node[roots].tolist(), factors.tolist()))
+
     def _columns(self) -> tuple[Any, ...]:
         """The nodes of the constants; and the other nodes with their operations and arguments."""
         if self._listed[0] != len(self.nodes):

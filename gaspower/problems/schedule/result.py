@@ -5,7 +5,7 @@ import os
 from dataclasses import asdict, dataclass, field
 from html import escape
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
@@ -18,6 +18,12 @@ from gaspower.version import __version__
 
 FORMAT = 1
 _SUMMARY = "status objective bound gap residual energy_not_served_mwh survival_hours start start_linepack_t"
+
+
+class _Tabulated(NamedTuple):
+    residual: float
+    periods: pd.DataFrame
+    tables: dict[str, pd.DataFrame]
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -42,7 +48,12 @@ class Schedule:
     seconds: float = 0.0
     message: str = ""
     history: pd.DataFrame = field(default_factory=pd.DataFrame)
-    _trajectory: Trajectory | None = None
+    _trajectory: Trajectory | _Tabulated | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle or a copy holds the tables and the residual, and not the model behind them."""
+        own = self._trajectory
+        return vars(self) | {"_trajectory": own and _Tabulated(own.residual, own.periods, own.tables)}
 
     @property
     def ok(self) -> bool:
