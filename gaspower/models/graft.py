@@ -50,7 +50,7 @@ class _Plan:
             twin = fresh.component(name)
             if not _are_alike(component, twin):
                 self.dropped.append((old, component))
-                self.added += [(old, twin)] * (twin is not None)
+                self.added += [(old, other) for other in [twin] if other is not None]
             elif type(component) in (ScalarBlock, IndexedBlock) and list(component) == list(twin):
                 self.kept += [(component, twin), *((inner, twin[key]) for key, inner in component.items())]
                 for key, inner in component.items():

@@ -33,7 +33,7 @@ GRACE_SECONDS = 10.0  # beyond twice the time limit
 
 def make_solver(source: Any, options: Mapping[str, Any]) -> Any:
     """For the states of a network, or of a model of one period or many."""
-    from gaspower.solvers.solver import SweepSolver
+    from gaspower.solvers.sweeping import SweepSolver
 
     if is_model(source):
         from gaspower.problems.schedule.states import DaySolver, is_day

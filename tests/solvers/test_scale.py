@@ -91,7 +91,7 @@ def test_no_gas_circulates_for_nothing(gas):
 
 
 def test_an_open_gap_is_kept_for_the_interval(monkeypatch):
-    from gaspower.solvers.solver import SweepSolver
+    from gaspower.solvers.sweeping import SweepSolver
 
     monkeypatch.setattr(exact._Search, "_tighten", lambda *_: None)
     nets = map(random_gas, range(40))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from functools import cached_property
+from itertools import pairwise
 from time import perf_counter
 from typing import Any
 
@@ -20,7 +21,7 @@ from gaspower.problems.schedule.run import Run
 from gaspower.problems.schedule.sources import BuiltDay, Source
 from gaspower.problems.schedule.tries import solve_day
 from gaspower.solvers.own_model import model_options
-from gaspower.solvers.solver import SweepSolver
+from gaspower.solvers.sweeping import SweepSolver
 
 
 def is_day(model: pyo.Block) -> bool:
@@ -54,7 +55,10 @@ class DaySolver:
 
     def _run(self, day: Day) -> Run:
         """Outages from hour 0 leave the links as they are, so most states only change the indicators."""
-        key = tuple((own.system.structure, own.system.period[2:4]) for own in day.copies if own.system.period)
+        horizon, states = day.horizon, day.horizon.states
+        leaks, alike = (o.component for o in states[-1] if o.leak_m), (a == b for a, b in pairwise(states))
+        rules = horizon.lives_on_linepack, horizon.lives_on_stores
+        key = *rules, tuple(leaks), tuple(alike), *(own.system.structure for own in day.copies)
         if key not in self._runs:
             self._runs[key] = self._many.run(day)
         run = self._runs[key]

@@ -32,8 +32,9 @@ _HOURS, _HOURS_LARGE = 96, 32
 _DIVES, _OFFER = 120, 0.25
 
 
-def _relaxing(net: Network, options: Options) -> str | None:
+def _relaxing(system: System, options: Options) -> str | None:
     """The linear power formulation that relaxes the chosen model in every state, if one is known to."""
+    net = system.net
     chosen = [lookup("power", options.power)] + (
         [] if options.gas in GAS_PROCEDURES else [lookup("gas", options.gas)]
     )
@@ -43,9 +44,7 @@ def _relaxing(net: Network, options: Options) -> str | None:
     if options.power in ("dc", "transport"):
         # Branches may be opened where there are loop flows, or equipment that cannot idle.
         strained = any(
-            any(part.strains().values())
-            for part in System(net, Options()).equipment
-            if not isinstance(part, Generators)
+            any(part.strains().values()) for part in system.equipment if not isinstance(part, Generators)
         )
         whole = not (branches.shift_deg.any() or strained) and options.shunts == "switched"
         return options.power if whole else "transport"
@@ -57,11 +56,10 @@ def _relaxing(net: Network, options: Options) -> str | None:
 
 class Relaxation:
     def __init__(self, net: Network, options: Options, work: Work) -> None:
-        power, self.work, self.hours = _relaxing(net, options), work, np.array(work.hours)
-        self.valid = power is not None
-        simple = Options(power=power or "transport", susceptance=options.susceptance, priorities=False)
+        simple = Options(susceptance=options.susceptance, priorities=False)
         system = System(net, simple, closable=any(outage.leak_m for outage in work.outages))
-        model = _model(system, work)
+        power, self.work, self.hours = _relaxing(system, options), work, np.array(work.hours)
+        self.valid, model = power is not None, _model(system, power or "transport", work)
         self.sub = Subproblem.of(model, replace(settings_for(system), relative_gap=0.0))
         self.intact, program = self.sub.instance(system.indicators.values(())), self.sub.program
         self.columns = [program.column_of[id(variable)] for variable in model.repaired.values()]
@@ -106,8 +104,8 @@ class Relaxation:
         return (*order, *np.flatnonzero(~done).tolist())
 
 
-def _model(system: System, work: Work) -> Any:
-    model = assemble(system, system.options.power, "transport")
+def _model(system: System, power: str, work: Work) -> Any:
+    model = assemble(system, power, "transport")
     copies(model)[""].put((), keep_edits=False)
     relax_equipment(model, system)
     model.repaired = pyo.Var(range(work.n), bounds=(0, 1))
