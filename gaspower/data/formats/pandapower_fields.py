@@ -1,5 +1,6 @@
 """What a pandapower net holds that is not modelled, or that is missing from it and so assumed."""
 
+import functools
 import inspect
 import re
 from typing import Any
@@ -102,17 +103,23 @@ def warn_of_fields(net: Any, source: str) -> None:
             warn(f"{source}: {column} is taken as {assumed} where it is not given ({rows})")
 
 
+@functools.cache
+def _empty_net() -> Any:
+    import pandapower
+
+    return pandapower.create_empty_network()
+
+
 def _warn_of_unknown(net: Any, source: str) -> None:
     import pandapower
 
-    empty = pandapower.create_empty_network()
     for name, table in net.items():
         if not isinstance(table, pd.DataFrame) or not len(table):
             continue
         if name in _MODELLED.split():
             stem = "create_" + name.replace("trafo", "transformer")
             makers = [getattr(pandapower, stem + end, None) for end in ("", "_from_parameters")]
-            known = {*empty[name], *_HARMLESS_COLUMNS.split()}.union(
+            known = {*_empty_net()[name], *_HARMLESS_COLUMNS.split()}.union(
                 *(inspect.signature(f).parameters for f in makers if f)
             )
             others = [
