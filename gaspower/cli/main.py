@@ -6,10 +6,14 @@ Those modules import the library inside `run`, so that start-up stays quick.
 import argparse
 import io
 import os
+import signal
+import socket
 import sys
+import threading
+import time
 import warnings
 from collections.abc import Sequence
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from importlib import import_module
 from typing import Any, NoReturn
 
@@ -17,6 +21,8 @@ from gaspower.cli.common import only_json
 from gaspower.errors import InputError, InputWarning, unknown
 from gaspower.version import __version__
 
+#: After Ctrl-C, a command has so many seconds to store what it has solved.
+_GRACE = 3.0
 COMMANDS = {
     "solve": "least curtailment or cost, for one outage state or a file of them",
     "schedule": "least curtailment or cost over many periods, with linepack, storage and ramps",
@@ -89,8 +95,58 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     print(f"warning: {message}", file=sys.stderr)
 
 
+class _Watchdog(threading.Thread):
+    """Ends the process after Ctrl-C, even if a library holds the interrupt back or drops it."""
+
+    def __init__(self) -> None:
+        super().__init__(daemon=True)
+        self.interrupted, self._ending = False, threading.Lock()
+
+    def arm(self) -> None:
+        if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+            self._ear, self._mouth = socket.socketpair()
+            self._mouth.setblocking(False)
+            signal.set_wakeup_fd(self._mouth.fileno(), warn_on_full_buffer=False)
+            signal.signal(signal.SIGINT, self._interrupt)
+            self.start()
+
+    def _interrupt(self, *_: Any) -> None:
+        if not self.interrupted:  # a second Ctrl-C must not break into the tidying up
+            self.interrupted = True
+            raise KeyboardInterrupt
+
+    def run(self) -> None:
+        while signal.SIGINT not in self._ear.recv(64):
+            pass
+        time.sleep(_GRACE)
+        self.end()
+
+    def end(self) -> int:
+        """A process that is ours ends at once, with its workers: freeing a large model takes seconds."""
+        with self._ending, suppress(OSError, ValueError):
+            try:
+                print("interrupted", file=sys.stderr, flush=True)
+            finally:
+                if self.is_alive():
+                    os._exit(130)
+        return 130
+
+
 def main(argv: Sequence[str] | None = None) -> int:
-    """Exit 0 is success, 1 a model with no solution, 2 bad input."""
+    """Exit 0 is success, 1 a model with no solution, 2 bad input, and 130 Ctrl-C."""
+    watchdog = _Watchdog()
+    try:
+        if argv is None and threading.current_thread() is threading.main_thread():  # the process is ours
+            watchdog.arm()
+        code = _run(sys.argv[1:] if argv is None else argv)
+    except BaseException as error:  # a library may turn the interrupt into an error of its own
+        if not (watchdog.interrupted or isinstance(error, KeyboardInterrupt)):
+            raise
+        return watchdog.end()
+    return watchdog.end() if watchdog.interrupted else code
+
+
+def _run(argv: Sequence[str]) -> int:
     # The matrices are small, and parallel work is by process: library threads only compete.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
@@ -101,7 +157,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         warnings.simplefilter("default", InputWarning)
         warnings.showwarning = _show_warning
         try:
-            args = _parse(sys.argv[1:] if argv is None else argv)
+            args = _parse(argv)
             with only_json() if args.json or (args.command == "solve" and args.states) else nullcontext():
                 for path in getattr(args, "plugin", ()):
                     import_module("gaspower.data.plugins").load_plugin(path)
@@ -112,6 +168,3 @@ def main(argv: Sequence[str] | None = None) -> int:
         except (InputError, OSError) as error:
             print(f"error: {error}", file=sys.stderr)
             return 2
-        except KeyboardInterrupt:
-            print("interrupted", file=sys.stderr)
-            return 130

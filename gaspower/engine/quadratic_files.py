@@ -13,6 +13,7 @@ import numpy as np
 import pyomo.core as pyo
 from pyomo.repn import generate_standard_repn
 
+from gaspower.engine.compiled.magnitudes import DROPPED, OVERLOOKED
 from gaspower.engine.compiled.working_copy import ordered_members
 from gaspower.errors import InputError
 
@@ -126,6 +127,16 @@ class QuadraticModel:
             for prefix, (sense, limit) in sides.items():
                 prefix = prefix if len(sides) > 1 else f"c{prefix[1:]}"
                 self.rows.append(_Row(f"{prefix}_{name}_", sense, float(limit) - constant, linear, quadratic))
+
+    def dropped(self) -> Iterator[str]:
+        """The linear terms that count, though HiGHS and SCIP read them as 0."""
+        for row in self.rows:
+            for name, value in row.linear.items():
+                if (
+                    0 < abs(value) <= DROPPED
+                    and abs(value) * max(map(abs, self.columns[name][:2])) > OVERLOOKED
+                ):
+                    yield f"{row.name} has a coefficient of {value:.3g} on {name}"
 
     def lp(self) -> Iterator[str]:
         """The lines of the file."""

@@ -13,7 +13,7 @@ from gaspower.engine.compiled.instance import Instance
 from gaspower.engine.compiled.program import Program
 from gaspower.engine.compiled.working_copy import Remake, WorkingCopy
 from gaspower.engine.quadratic_files import QuadraticModel
-from gaspower.errors import InputError
+from gaspower.errors import InputError, warn
 
 
 def as_files(model: pyo.Block, path: Path, remake: Remake | None) -> tuple[dict[Path, bytes], dict[str, Any]]:
@@ -29,6 +29,8 @@ def as_files(model: pyo.Block, path: Path, remake: Remake | None) -> tuple[dict[
             rows = QuadraticModel(model)
     except Exception as error:  # Pyomo has many errors for what it cannot evaluate
         raise InputError(f"{path}: the model cannot be written: {error}") from error
+    if dropped := next(rows.dropped(), ""):
+        warn(f"{path}: {dropped}, which some solvers read as 0: use other units")
     return {path: "\n".join([*(rows.lp() if form == "lp" else rows.mps()), ""]).encode()}, rows.variables
 
 

@@ -79,6 +79,10 @@ class _Process:
             self.alive = False
             self._done.set()
 
+    def solved(self) -> list[Outcome]:
+        """So far, of the last request."""
+        return [value for kind, value in self._replies if kind == "outcome"]
+
     def kill(self) -> None:
         """End the process, and any external solver that it started."""
         if self._child.returncode is None:
@@ -147,12 +151,18 @@ def release(keep: int = 0) -> None:
 
 
 def solve_batch(
-    job: Job, states: Sequence[State], stop: threading.Event | None = None
+    job: Job,
+    states: Sequence[State],
+    stop: threading.Event | None = None,
+    outcomes: list[Outcome] | None = None,
 ) -> tuple[list[str], list[Outcome]]:
-    """Warnings, and one outcome a state. This is the task of a local thread and of a Dask worker alike."""
+    """Warnings, and one outcome a state. This is the task of a local thread and of a Dask worker alike.
+
+    An empty list given as `outcomes` gets them too, so the caller has those from before a `stop`.
+    """
     if job.version != __version__:
         raise InputError(f"a worker has gaspower {__version__}, but this run uses {job.version}")
-    outcomes: list[Outcome] = []
+    outcomes = [] if outcomes is None else outcomes
     notes, retried = None, False
     while len(outcomes) < len(states):
         process = _take()
@@ -160,6 +170,7 @@ def solve_batch(
             notes, solved, fault = process.run(job, states[len(outcomes) :], stop or threading.Event())
         except BaseException:
             process.kill()
+            outcomes += process.solved()
             raise
         if fault is None:
             outcomes += solved

@@ -27,6 +27,7 @@ Finished = Iterator[tuple[Batch, list[str], list[Outcome]]]
 
 START_UP_SECONDS = 1.5  # A further process must have at least this much work to do.
 CONNECT_SECONDS = 30
+SLOW_SECONDS = 1.0  # A batch that has run this long is not thrown away on an interrupt.
 
 
 def all_cores() -> int:
@@ -36,8 +37,9 @@ def all_cores() -> int:
 class Sweep(ExitStack):
     """A context manager that solves the states of one job and remembers their outcomes.
 
-    Batches depend only on the states that are asked for, and each starts from a reset solver. So neither
-    the number of workers nor an interruption changes a bit of the answers.
+    Batches depend only on the states that are asked for, and each starts from a reset solver. So the
+    number of workers changes no bit of the answers. Nor does an interruption, unless it cuts a slow batch
+    short: its solved states are kept, and the rest then start from a reset solver.
     """
 
     def __init__(
@@ -60,6 +62,7 @@ class Sweep(ExitStack):
         self._solver: Any = None
         self._warned: set[str] = set()
         self._folder = folder
+        self._begun: dict[State, tuple[Batch, list[Outcome], float]] = {}  # by each batch's first state
         self._stores: dict[str, Store] = {}
         self._store_for("")
         self._client = None if scheduler is None else self._connect(scheduler)
@@ -98,11 +101,24 @@ class Sweep(ExitStack):
         if batches := [left for batch in batches if (left := [s for s in batch if s not in stored])]:
             self._bar.total += sum(map(len, batches))
             run = self._on_cluster if self._client else self._in_processes if self.workers else self._here
-            with closing(run(batches, mode)) as finished:  # type: ignore[type-var]
-                for batch, notes, outcomes in finished:
-                    found |= (solved := dict(zip(batch, outcomes, strict=True)))
-                    self._keep(store, solved, notes)
+            self._begun.clear()
+            try:
+                with closing(run(batches, mode)) as finished:  # type: ignore[type-var]
+                    for batch, notes, outcomes in finished:
+                        found |= (solved := dict(zip(batch, outcomes, strict=True)))
+                        self._keep(store, solved, notes)
+                        self._begun.pop(batch[0], None)
+            except KeyboardInterrupt:
+                for batch, outcomes, began in self._begun.values():
+                    if store and (len(outcomes) == len(batch) or monotonic() - began > SLOW_SECONDS):
+                        store.put(dict(zip(batch, outcomes, strict=False)))
+                raise
         return found, stored
+
+    def _begin(self, batch: Batch) -> list[Outcome]:
+        """The list that gathers this batch's outcomes."""
+        self._begun[batch[0]] = batch, [], monotonic()
+        return self._begun[batch[0]][1]
 
     def show(self, text: str) -> None:
         """Put a remark beside the progress bar."""
@@ -121,7 +137,10 @@ class Sweep(ExitStack):
         if self._solver is None:
             self._solver = pickle.loads(self.job.recipe)()
         for batch in batches:
-            yield batch, [], list(solve_states(self._solver, batch, mode))
+            outcomes = self._begin(batch)
+            for outcome in solve_states(self._solver, batch, mode):
+                outcomes.append(outcome)
+            yield batch, [], outcomes
 
     def _in_processes(self, batches: list[Batch], mode: str) -> Finished:
         waiting, left = batches[::-1], sum(map(len, batches))
@@ -134,11 +153,9 @@ class Sweep(ExitStack):
                     work = self._seconds / self._timed * (left + self._timed)
                     self._width = min(self.workers, max(self._width, int(work / START_UP_SECONDS)))
                     while waiting and len(running) < self._width:
-                        batch = waiting.pop()
-                        running[threads.submit(solve_batch, self.job._replace(mode=mode), batch, stop)] = (
-                            batch,
-                            monotonic(),
-                        )
+                        batch, job = waiting.pop(), self.job._replace(mode=mode)
+                        future = threads.submit(solve_batch, job, batch, stop, self._begin(batch))
+                        running[future] = batch, monotonic()
                     done = wait(running, 4 * START_UP_SECONDS, FIRST_COMPLETED).done
                     self._width += not done
                     for future in done:

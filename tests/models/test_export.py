@@ -1,3 +1,7 @@
+from functools import partial
+from importlib import import_module
+from importlib.util import find_spec
+
 import highspy
 import pyomo.environ as pyo
 import pyscipopt
@@ -68,6 +72,84 @@ def test_awkward_ids_stay_distinct(ids, tmp_path):
     for suffix in ("lp", "mps"):
         gp.export(gp.build(net), path := tmp_path / f"model.{suffix}")
         assert by_highs(path) == pytest.approx(40)
+
+
+def readings(model, folder, highs=True):
+    """The optimum by each reader of each format."""
+    found = []
+    for suffix in ("lp", "mps", "nl"):
+        gp.export(model, path := folder / f"model.{suffix}")
+        found += [by_scip(path), *([by_highs(path)] if highs and suffix != "nl" else [])]
+        if suffix != "nl" and find_spec("gurobipy"):
+            gurobi = import_module("gurobipy")
+            with gurobi.Env(params={"OutputFlag": 0}) as env, gurobi.read(str(path), env) as read:
+                read.optimize()
+                found.append(read.ObjVal)
+    return found
+
+
+NAMES = """min MAX minimize maximise minimum st s.t. ST. subject such to that bound bounds free inf Infinity
+inflow nan nano gen general Generals int integer integers bin binary binaries semi semis sos SOS1 S1 S2 end
+lazy user e E e1 E5x ee 2nd .5 (a) Düren 水 水水 a-b a:b NAME ROWS COLUMNS RHS RANGES BOUND MARKER ENDATA
+OBJSENSE QUADOBJ ONE_VAR_CONSTANT objective"""
+
+
+@pytest.mark.parametrize("domain", [pyo.Reals, pyo.Integers])
+def test_any_name_may_be_a_variable(domain, tmp_path):
+    m = pyo.ConcreteModel(name="two\nlines *\\ é")
+    variables = [pyo.Var(within=domain) for _ in NAMES.split()]
+    m.floors = pyo.ConstraintList()
+    for i, (name, variable) in enumerate(zip(NAMES.split(), variables, strict=True)):
+        m.add_component(name, variable)
+        m.floors.add(variable >= -i)
+    m.Maximize = pyo.Objective(expr=7 - sum(variables), sense=pyo.maximize)
+    found = readings(m, tmp_path)
+    assert found == pytest.approx([7 + sum(range(len(variables)))] * len(found))
+
+
+@pytest.mark.parametrize("awkward", [False, True])
+def test_special_ordered_sets_keep_their_meaning(awkward, tmp_path):
+    m = pyo.ConcreteModel()
+    m.x, m.y = pyo.Var(range(4), bounds=(0, 1)), pyo.Var(range(3), bounds=(0, 2))
+    m.pair = pyo.SOSConstraint(var=m.x, sos=2, weights={0: 1, 1: 3, 2: 2, 3: 4})
+    m.one = pyo.SOSConstraint(var=m.y, sos=1)
+    m.gain = pyo.Objective(expr=5 * m.x[0] + m.x[1] + 2 * m.x[2] + 4 * m.x[3] + m.y[0] + 3 * m.y[1], sense=-1)
+    if awkward:  # a fixed member that nothing else holds, and members of two sets
+        m.y[2].fix(1)
+        m.ends = pyo.SOSConstraint(var=m.x, index=[0, 2], sos=1, weights={0: 2, 2: 0})
+    found = readings(m, tmp_path, highs=False)
+    assert found == pytest.approx([5 if awkward else 13] * len(found))
+
+
+def test_a_binary_keeps_its_bounds_and_a_variable_may_be_only_squared(tmp_path):
+    m = pyo.ConcreteModel()
+    m.off, m.n = pyo.Var(within=pyo.Binary, bounds=(0, 0)), pyo.Var(within=pyo.Integers, bounds=(None, -2.5))
+    m.cost = pyo.Objective(expr=-10 * m.off - m.n)
+    assert set(readings(m, tmp_path)) == {3}
+    m.x, m.y = pyo.Var(bounds=(-5, -2)), pyo.Var(bounds=(1, 9))
+    m.cost.expr += m.x**2 + m.x * m.y + m.y**2
+    m.product = pyo.Constraint(expr=m.x * m.y <= -4)
+    found = readings(m, tmp_path, highs=False)
+    assert found == pytest.approx([7] * len(found), rel=1e-3)
+
+
+def test_names_are_written_in_utf_8_whatever_the_code_page(tmp_path, monkeypatch):
+    model = gp.build(
+        gp.Network(buses={"id": ["Łódź"], "demand_mw": [9]}, gens={"bus": ["Łódź"], "p_max_mw": [4]})
+    )
+    with monkeypatch.context() as patch:
+        patch.setattr("builtins.open", partial(open, encoding="cp1252"))
+        gp.export(model, tmp_path / "model.nl")
+    assert "Łódź" in (tmp_path / "model.row").read_text("utf-8")
+    assert by_scip(tmp_path / "model.nl") == pytest.approx(5)
+
+
+def test_a_coefficient_that_readers_drop_is_named(tmp_path):
+    m = pyo.ConcreteModel()
+    m.x, m.joules = pyo.Var(), pyo.Var(bounds=(0, 1e12))
+    m.limit, m.cost = pyo.Constraint(expr=m.x <= 1e-10 * m.joules), pyo.Objective(expr=-m.x)
+    with pytest.warns(gp.InputWarning, match="limit.*-1e-10 on joules"):
+        gp.export(m, tmp_path / "model.lp")
 
 
 def test_a_model_that_the_format_cannot_hold_leaves_the_old_file(tmp_path):
