@@ -45,12 +45,12 @@ class _Plan:
 
     def _pair_blocks(self, old: Any, fresh: Any) -> None:
         for name, component in old.component_map().items():
-            if self._made.get((id(old), name)) is not component:
+            if id(self._made.get((id(old), name))) != id(component):
                 continue
             twin = fresh.component(name)
             if not _are_alike(component, twin):
                 self.dropped.append((old, component))
-                self.added += [(old, other) for other in [twin] if other is not None]
+                self.added += [] if twin is None else [(old, twin)]
             elif type(component) in (ScalarBlock, IndexedBlock) and list(component) == list(twin):
                 self.kept += [(component, twin), *((inner, twin[key]) for key, inner in component.items())]
                 for key, inner in component.items():

@@ -1,6 +1,7 @@
 """Shedding rules that stand in for optimal curtailment."""
 
 from gaspower.data.network import Network
+from gaspower.data.stand_ins import with_stand_ins
 from gaspower.errors import InputError
 from gaspower.formulations.options import Options
 from gaspower.simulation.condition import refuse_own_parts
@@ -21,4 +22,5 @@ def make_policy(net: Network, options: Options) -> Policy:
                 f"leave out {name}={getattr(options, name)!r}"
             )
     refuse_own_parts(net, f"the {options.policy} policy")
+    net = with_stand_ins(net)
     return Policy(net, options, _GAS_RULES[options.policy](net) if net.has_gas else None)
