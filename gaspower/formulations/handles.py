@@ -79,6 +79,7 @@ class GAS:
 
     # Constraints
     balance = Handle("gas.balance")
+    weymouth = Handle("gas.weymouth")
 
     # Indicators
     junction_on = Handle("gas.junction_on")

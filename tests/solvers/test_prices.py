@@ -4,6 +4,7 @@ import json
 
 import pyomo.environ as pyo
 import pytest
+from random_networks import random_system
 
 import gaspower as gp
 
@@ -104,3 +105,9 @@ def test_the_value_on_the_command_line(cli):
         assert cli(*words, wrong)[0] == 2
     with pytest.raises(gp.InputError, match="needs the cost objective"):
         gp.solve("rts79", value_of_lost_load=1)
+
+
+def test_a_loop_without_flow_has_the_price_of_its_feed():
+    net = random_system(216)  # junction 4 hangs on two parallel pipes that slope
+    prices = gp.solve(net, "demand:3,demand:4", objective="cost").junctions.price
+    assert prices["4"] == pytest.approx(prices["1"], abs=1e-3)
