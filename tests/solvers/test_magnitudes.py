@@ -38,6 +38,7 @@ LINEAR = {
     "vast limit": (lambda: model_of(lambda x, y: y, lambda x, y: x + y >= 1, y=(0, 1e22), sense=-1), 1e22),
     "vast need": (lambda: model_of(lambda x, y: x + 1e-21 * y, lambda x, y: y >= 3e21), 3),
     "vast for none": (lambda: model_of(lambda x, y: x + y, lambda x, y: x - y <= 3.5, y=(-1e30, 1e30)), -3.5),
+    "at zero": (lambda: model_of(lambda x, y: 1e-12 * y - x, lambda x, y: x + 1e-12 * y <= 5), -5),
     "fixed": (lambda: model_of(lambda x, y: x, lambda x, y: x >= 1e-10 * y, y=(2e10, 2e10)), 2),
 }
 NONLINEAR = {

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -42,13 +43,14 @@ class Guarded(Backend):
         try:
             if not (doubt := misfit(instance)):
                 return self._solve(instance, start, limits, **how)
+            scalings = []
             for vast_bounds_bind in (False, True):
-                found = self._solve_scaled(fit(instance, vast_bounds_bind), instance, start, limits, how)
-                if found is None or found.ok or found.infeasible:
+                scalings.append(fit(instance, vast_bounds_bind))
+                if (found := self._solve_scaled(scalings[-1], instance, start, limits, how)) is None:
                     break
-            if found is not None and (found.ok or found.infeasible):
-                return found
-            return self._checked(_unproved(self._solve(instance, start, limits, **how), doubt))
+                if found.ok or found.infeasible or _is_cut_short(found, limits):
+                    return found
+            return self._checked(_unproved(self._solve(instance, start, limits, **how), doubt), scalings[0])
         except BaseException:  # an interrupt may leave the solver halfway through a change
             self._twin = None
             self.reset()
@@ -76,20 +78,20 @@ class Guarded(Backend):
             limits._replace(cutoff=limits.cutoff * weight),
         )
         own = twin._solve(scaled, start, limits, **how)  # noqa: SLF001
-        found = self._checked(scaling.restored(own, instance))
+        found = self._checked(scaling.restored(own, instance), scaling)
         if own.ok and not found.ok and self.keeps_integers and len(instance.open_integers()):
             # A binary that is 0 within tolerance let something through a big M.
             again = twin._solve(own.with_integers_fixed(), None, limits, **how)  # noqa: SLF001
             own = Solution(scaled, again.x if again.ok else None, bound=own.bound)
-            found = self._checked(scaling.restored(own, instance))
+            found = self._checked(scaling.restored(own, instance), scaling)
         self._scaled = found.x, own
         return _unproved(found, doubt) if doubt else found
 
-    def _checked(self, found: Solution) -> Solution:
+    def _checked(self, found: Solution, scaling: Scaling) -> Solution:
         if not found.ok:
             return found
         x = np.where(self.program.integer & self.keeps_integers, found.x.round(), found.x)
-        if holds(found.instance, x, self.linear_only):
+        if holds(found.instance, x, scaling, self.linear_only):
             return found
         message = found.message or "the model is badly scaled"
         return Solution(found.instance, message=f"{message}; the solver's point is not feasible")
@@ -103,11 +105,16 @@ class Guarded(Backend):
             scaling, twin = self._twin
             x = twin._break_ties(self._scaled[1], _in_units(penalty, scaling), deadline)  # noqa: SLF001
             x = None if x is None else x * scaling.units
-            return x if x is not None and holds(solution.instance, x, self.linear_only) else None
+            return x if x is not None and holds(solution.instance, x, scaling, self.linear_only) else None
         except BaseException:
             self._twin = None
             self.reset()
             raise
+
+
+def _is_cut_short(found: Solution, limits: Limits) -> bool:
+    """By time, or by a proof that no point lies below the cutoff."""
+    return found.bound >= limits.cutoff or perf_counter() > limits.deadline
 
 
 def _in_units(penalty: Penalty, scaling: Scaling) -> Penalty:

@@ -113,18 +113,12 @@ def flaw(scaled: Instance, scaling: Scaling) -> str:
     return magnitudes.describe(program, as_given.where(wrong)) if wrong.any() else ""
 
 
-def holds(instance: Instance, x: np.ndarray, linear_only: bool) -> bool:
-    """Whether `x` is feasible, with each row's tolerance relative to its largest term."""
+def holds(instance: Instance, x: np.ndarray, scaling: Scaling, linear_only: bool) -> bool:
+    """Whether `x` is feasible, relative to each variable's unit and each row's largest term."""
     program, (_, rows, columns) = instance.program, instance.program.jacobian
-    both, top = (
-        program.linearise(x, instance.p),
-        magnitudes.entries(program, instance.p).largest(program)[:-1],
-    )
-    terms = np.where((top > 0) & (top < SMALL), top, 1)
-    np.fmax.at(terms, rows, np.nan_to_num(np.abs(both[program.m :] * x[columns]), posinf=0))
+    both, sizes = program.linearise(x, instance.p), np.maximum(np.abs(x), scaling.units)
+    terms, counted = np.minimum(1 / scaling.factors[:-1], 1), np.where(program.integer, np.abs(x), sizes)
+    np.fmax.at(terms, rows, np.nan_to_num(np.abs(both[program.m :]) * counted[columns], posinf=0))
     values = np.r_[x, both[: program.m]]
-    fine = (
-        np.maximum(instance.lower - values, values - instance.upper)
-        <= FEASIBLE * np.r_[np.maximum(np.abs(x), 1), terms]
-    )
+    fine = np.maximum(instance.lower - values, values - instance.upper) <= FEASIBLE * np.r_[sizes, terms]
     return bool((fine | np.r_[np.zeros(program.n, bool), (program.row_degree > 1) & linear_only]).all())
