@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from gaspower.engine.backends.base import NO_LIMITS, Backend, Limits, Penalty
+from gaspower.engine.backends.scaling import Scaling, fit, flaw, holds
 from gaspower.engine.compiled.instance import Instance, Solution
 from gaspower.engine.compiled.magnitudes import misfit
 from gaspower.engine.compiled.program import Program
-from gaspower.engine.compiled.scaling import Scaling, fit, flaw, holds
 from gaspower.engine.settings import Settings
 
 
