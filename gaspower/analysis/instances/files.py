@@ -6,6 +6,7 @@ from pathlib import Path
 from time import perf_counter
 from typing import Any
 
+from gaspower.engine.backends.highs_run import run
 from gaspower.errors import InputError, require
 
 #: The solvers that read files here, with the classes that each takes.
@@ -69,7 +70,7 @@ def solve_file(
         if highs.readModel(str(path)) == highspy.HighsStatus.kError:
             raise InputError(f"HiGHS cannot read {path.suffix} files")
         started = perf_counter()
-        highs.run()
+        run(highs, not len(highs.getLp().integrality_), "threads" in options)
         info, solved = highs.getInfo(), highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
         objective = info.objective_function_value if info.primal_solution_status == 2 else math.nan
         bound = info.mip_dual_bound if len(highs.getLp().integrality_) else objective if solved else -math.inf
