@@ -163,3 +163,19 @@ def test_supply_minimum_under_commitment():
     net.supplies["flow_min"] = 150
     assert served(net) == pytest.approx(100)
     assert served(net, commitment=True) == 0
+
+
+@pytest.mark.parametrize("gas", ["exact", "minlp"])
+def test_gas_may_circulate_between_two_heights(gas):
+    """The short pipe makes the two pressures equal, so the gas in the pipe beside it runs downhill."""
+    net = gp.Network(
+        gas=gp.Gas(flow_unit="MW"),
+        junctions={"p_min": 50, "p_max": 60, "elevation_m": [0, 80]},
+        pipes={"from_junction": [1], "to_junction": [2], "k": [100]},
+        short_pipes={"from_junction": [1], "to_junction": [2]},
+        supplies={"junction": [1], "flow_max": [20]},
+        demands={"junction": [2], "flow": [10]},
+    )
+    result = gp.solve(net, gas=gas)
+    assert (result.status, result.shed_mw, result.message) == ("optimal", 0, "")
+    assert result.pipes.flow["1"] < -20 and result.residual < 1e-5

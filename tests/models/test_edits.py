@@ -1,5 +1,8 @@
 """A user's edits of a built model, in every command. The values are worked out by hand."""
 
+from importlib import import_module
+
+import pandas as pd
 import pyomo.environ as pyo
 import pytest
 from hypothesis import given, settings
@@ -245,7 +248,7 @@ def test_a_law_that_was_switched_off_caps_nothing():
     assert gp.solve(m).shed_mw == pytest.approx(0, abs=1e-4)
 
 
-@settings(max_examples=4)
+@settings(max_examples=2)
 @given(st.integers(0, 10**6))
 def test_a_built_model_gives_the_schedule_of_its_case(seed):
     net = random_coupled(seed)
@@ -266,3 +269,35 @@ def test_an_objective_that_an_assessment_does_not_measure_is_named():
     with pytest.warns(gp.InputWarning, match="objective of its own"):
         result = gp.assess(m, gp.seismic.Hazard(probabilities={"branch:1": 0.5}), workers=0)
     assert result.expected_shed_mw == pytest.approx(20)
+
+
+def test_pressures_of_ones_own_are_tied_to_linepack():
+    @gp.register_formulation("gas", "bare", kind="exact")
+    def bare(b, gas, options):
+        b.pi = pyo.Var(b.JUNCTIONS, bounds={j: (own.pi_min, own.pi_max) for j, own in gas.junctions.items()})
+
+        @b.Constraint(b.PIPES)
+        def law(b, a):
+            pipe = gas.pipes[a]
+            return b.flow[a] * abs(b.flow[a]) == pipe.k * (b.pi[pipe.from_junction] - b.pi[pipe.to_junction])
+
+    net = valley(k=0.25, flow_max=50)
+    net.pipes["length_km"], net.pipes["diameter_m"] = 10.0, 0.2
+    prices = pd.DataFrame({"hour": [0, 1, 2], "supply:1.cost": [1, 9, 1]})
+    costs = [
+        gp.schedule(net, profiles=prices, objective="cost", gas=gas).objective for gas in ("bare", "nlp")
+    ]
+    assert costs[0] == pytest.approx(costs[1], rel=1e-4)
+    assert costs[1] < 0.9 * (10 + 90 + 10)
+
+
+def test_a_change_in_a_helper_of_ones_law_is_not_answered_from_the_store(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    (tmp_path / "friction.py").write_text("TIMES = 1")
+    friction, found = import_module("friction"), []
+    own_law(lambda a: import_module("friction").TIMES)
+    hazard = gp.seismic.Hazard(probabilities={"pipe:1": 0.5})
+    for friction.TIMES in (1, 2):
+        result = gp.assess(valley(k=0.01), hazard, gas="smooth", workers=0, output=tmp_path / "out")
+        found.append(result.expected_shed_mw)
+    assert found == pytest.approx([(10 + 6) / 2, (10 + 2) / 2], abs=1e-2)

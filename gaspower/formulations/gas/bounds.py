@@ -80,9 +80,14 @@ def _derive(
         follow_balances(CIRCULATION_ALLOWANCE)
 
 
+def _may_circulate(arcs: list[Arc]) -> bool:
+    """Gas goes round a loop only where a compressor drives it, or where the heads of gas do not cancel."""
+    return any(arc.kind == "compressor" or arc.skips_height for arc in arcs)
+
+
 def _circulation(arcs: list[Arc]) -> float:
-    """Gas circulates only where a compressor drives it, and what matters passes through a pipe."""
-    if not any(arc.kind == "compressor" for arc in arcs):
+    """What matters of it passes through a pipe."""
+    if not _may_circulate(arcs):
         return 0.0
     return sum(max(arc.flow_max, -arc.flow_min) for arc in arcs if arc.k < math.inf)
 
@@ -148,7 +153,7 @@ def _cut_bridges(
     """A bridge carries no more than one side can give, nor than the other side can take."""
     for group, far in groups:
         arcs = [gas.arcs[a] for a in group]
-        if not far or (len(arcs) > 1 and any(arc.kind == "compressor" for arc in arcs)):
+        if not far or (len(arcs) > 1 and _may_circulate(arcs)):
             continue
         near = [j for j in gas.junctions if j not in far]
         outward = min(math.fsum(sources[j] for j in near), math.fsum(sinks[j] for j in far))

@@ -46,6 +46,9 @@ class Arc:
     passes_forward: bool = True  # whether gas may pass while no stage is active
     passes_backward: bool = True
     may_close: bool = False
+    #: Whether it joins two heights with no head of gas between them. Beside pipes, gas then circulates
+    #: through it.
+    skips_height: bool = False
 
     @property
     def has_bypass(self) -> bool:
@@ -204,6 +207,7 @@ class GasSystem:
             rise = self._elevation[j] - self._elevation[i] if kind == "pipe" else 0.0
             factor, arc.tilt = self.properties.elevation_factors(rise)
             arc.k = factor * row.k * (self.pressure_base / self.flow_base) ** 2
+        arc.skips_height = kind != "pipe" and self._elevation[i] != self._elevation[j]
         start, end = self.junctions[i], self.junctions[j]
         arc.drop_min = min(start.pi_min - arc.tilt * end.pi_max, 0.0)
         arc.drop_max = max(start.pi_max - arc.tilt * end.pi_min, 0.0)
