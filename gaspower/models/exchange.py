@@ -76,9 +76,14 @@ def add_exchange(model: pyo.Block, system: System, side: str) -> Any:
     short_mw = b.weight[0] * system.setting.unit_mw(side) * sum(b.short.values())
     if system.options.objective != "cost":
         return short_mw
+    return short_mw * shortfall_price(system)
+
+
+def shortfall_price(system: System) -> float:
+    """A price per MWh that is far above every cost in the case."""
     prices = [abs(gen.cost[1]) for gen in system.grid.gens.values()]
     prices += [abs(supply.cost) / system.gas.mw_per_flow for supply in system.gas.supplies.values()]
-    return short_mw * SHORTFALL_PRICE * max([1.0, *prices])
+    return SHORTFALL_PRICE * max([1.0, *prices])
 
 
 def exchanges_only_fuel(system: System) -> bool:

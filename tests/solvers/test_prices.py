@@ -111,3 +111,9 @@ def test_a_loop_without_flow_has_the_price_of_its_feed():
     net = random_system(216)  # junction 4 hangs on two parallel pipes that slope
     prices = gp.solve(net, "demand:3,demand:4", objective="cost").junctions.price
     assert prices["4"] == pytest.approx(prices["1"], abs=1e-3)
+
+
+def test_gas_that_only_linepack_could_give_is_short():
+    net = spur(100)
+    net.pipes["length_km"], net.pipes["diameter_m"] = 20.0, 0.5
+    assert "100 MWh of gas" in gp.schedule(net, "supply:1=0.1", hours=2, objective="cost").message

@@ -134,7 +134,7 @@ class _Memory:
         self._switching_is_safe: bool | None = None
 
     def is_safe(self, program: Program, p: np.ndarray) -> bool:
-        if p is self.screen.p or np.count_nonzero(p * (p - self.full)):
+        if p is self.screen.p or np.count_nonzero((p != self.full) & (p != 0)):
             return False
         if self._switching_is_safe is None:
             self._switching_is_safe, trials = False, (self.full * by for by in (0, 1, _arbitrary(len(p))))

@@ -16,6 +16,7 @@ from gaspower.data.state import StateLike
 from gaspower.engine.compiled.instance import Solution
 from gaspower.engine.proof import status
 from gaspower.formulations.options import AnyOptions, Options
+from gaspower.models.exchange import shortfall_price
 from gaspower.parts.linepack import Linepack
 from gaspower.problems.schedule.inputs import ProfilesLike
 from gaspower.problems.schedule.result import Schedule
@@ -96,12 +97,12 @@ def schedule(
 
 
 def _with_shortage(source: Source, failure: Solution, deadline: float) -> Solution:
-    """Say what is short, by solving for least curtailment."""
+    """Say what is short, by letting load be shed at a very high price. The stocks must still be refilled."""
     day = source.current(source.day)
     if source.run is not Run or not (failure.stuck or failure.infeasible) or perf_counter() > deadline:
         return failure
-    options = replace(day.options, objective="curtailment", priorities=False, value_of_lost_load=None)
-    other = day.but(options=options, lives_on_linepack=False)
+    options = replace(day.options, priorities=False, value_of_lost_load=shortfall_price(day.copies[0].system))
+    other = day.but(day.end_stock or "total", options=options)
     run, found = solve_day(Source(other, options), other, deadline)
     if not found.ok:
         return failure
