@@ -117,3 +117,11 @@ def test_gas_that_only_linepack_could_give_is_short():
     net = spur(100)
     net.pipes["length_km"], net.pipes["diameter_m"] = 20.0, 0.5
     assert "100 MWh of gas" in gp.schedule(net, "supply:1=0.1", hours=2, objective="cost").message
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_regional_sheds_the_cheaper_carrier_without_a_warning():
+    values = {"power": 3000, "gas": 400}
+    result = gp.solve("regional", "supply:2", objective="cost", value_of_lost_load=values)
+    assert (result.status, result.power_shed_mw) == ("optimal", pytest.approx(0, abs=1e-3))
+    assert result.gas_shed_mw > 500 and result.pipes.flow.notna().all()

@@ -137,7 +137,8 @@ class _Memory:
         if p is self.screen.p or np.count_nonzero((p != self.full) & (p != 0)):
             return False
         if self._switching_is_safe is None:
-            self._switching_is_safe, trials = False, (self.full * by for by in (0, 1, _arbitrary(len(p))))
+            self._switching_is_safe = False
+            trials = np.zeros(len(p)), self.full, self.full * _arbitrary(len(p))
             with suppress(InputError):  # a trial may divide by 0
                 screens = (_Screen(Instance(program, {}, q, *program.bounds(q))) for q in trials)
                 self._switching_is_safe = self.screen.is_clear and all(own.is_clear for own in screens)
