@@ -106,6 +106,11 @@ class System:
     def components(self) -> dict[str, None]:
         return dict.fromkeys(self.net.components)
 
+    @property
+    def load_ids(self) -> list[str]:
+        """The component behind each of `load_mw`."""
+        return [*(f"bus:{i}" for i in self.setting.loads), *(f"demand:{d}" for d in self.gas.demands)]
+
     @cached_property
     def indicators(self) -> Indicators:
         return Indicators(self.terminals, self.closable, self.edits.ties)

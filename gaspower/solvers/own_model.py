@@ -30,16 +30,16 @@ from gaspower.solvers.procedures.edited import EditedProcedure, EditedSubproblem
 from gaspower.solvers.results import make_result
 from gaspower.solvers.sharing import Ties, load_ties
 
-_SOLVER_OPTIONS = ("solver", "solver_options", "time_limit", "gap")
+SOLVER_OPTIONS = ("solver", "solver_options", "time_limit", "gap")
 
 
 def model_options(model: Any, given: Mapping[str, Any]) -> Options:
     """The options with which a model was built, and those of the solver in `given`."""
     understood.check(model)
     Options.of(given)
-    if fixed := given.keys() - _SOLVER_OPTIONS:
+    if fixed := given.keys() - SOLVER_OPTIONS:
         raise InputError(
-            f"a model takes only {', '.join(_SOLVER_OPTIONS)}: give {listed(sorted(fixed))} to `build`"
+            f"a model takes only {', '.join(SOLVER_OPTIONS)}: give {listed(sorted(fixed))} to `build`"
         )
     built = next(iter(copies(model).values()), None)
     return replace(built.system.options if built else Options(), **given)

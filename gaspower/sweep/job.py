@@ -37,8 +37,9 @@ def make_solver(source: Any, options: Mapping[str, Any]) -> Any:
 
     if is_model(source):
         from gaspower.problems.schedule.states import DaySolver, is_day
+        from gaspower.solvers.own_model import SOLVER_OPTIONS
 
-        options = {name: options[name] for name in ("solver", "solver_options", "time_limit", "gap")}
+        options = {name: options[name] for name in SOLVER_OPTIONS}
         if is_day(source):
             return DaySolver(source, options)
     return SweepSolver(source, **options)

@@ -111,12 +111,11 @@ def _with_shortage(source: Source, failure: Solution, deadline: float) -> Soluti
     served = np.array(
         [served_shares(own.system, own.system.indicators.values(own.state)) for own in day.copies]
     )
-    ids = [*(f"bus:{i}" for i in system.setting.loads), *(f"demand:{d}" for d in system.gas.demands)]
     loads = pd.DataFrame(
         {
             "demand_mw": hours @ demand,
             "shed_mw": hours @ (run.trajectory(found).shed_mw - demand * (1 - served)),
         },
-        ids,
+        system.load_ids,
     )
     return failure.but(message=shortage(failure.message, loads, "MWh"))

@@ -73,7 +73,6 @@ class DaySolver:
             return Result(net=self.net, state=state, status="failed", message=found.message)
         hours, system = day.horizon.hours, day.copies[0].system
         shed = hours @ run.trajectory(found).shed_mw / hours.sum()
-        ids = [*(f"bus:{i}" for i in system.setting.loads), *(f"demand:{d}" for d in system.gas.demands)]
         power, gas = np.split(shed, [len(system.setting.loads)])
         return Result(
             net=self.net,
@@ -83,6 +82,8 @@ class DaySolver:
             bound=found.bound / hours.sum(),
             power_shed_mw=float(power.sum()),
             gas_shed_mw=float(gas.sum()),
-            load_shed_mw=pd.Series(shed, ids).reindex(self.net.loads.index, fill_value=0.0).to_numpy(),
+            load_shed_mw=pd.Series(shed, system.load_ids)
+            .reindex(self.net.loads.index, fill_value=0.0)
+            .to_numpy(),
             message=found.message,
         )
