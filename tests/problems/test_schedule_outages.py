@@ -2,6 +2,7 @@
 
 import pandas as pd
 import pytest
+from random_networks import random_system
 
 import gaspower as gp
 
@@ -75,6 +76,15 @@ def test_a_battery_that_can_carry_its_island_does():
         village(batteries=[battery | {"energy_end_mwh": 0}]), "branch:1", hours=3, objective="cost"
     )
     assert (day.objective, day.energy_not_served_mwh) == pytest.approx((1200, 0))
+
+
+def test_an_empty_battery_does_not_keep_a_day_from_being_rescued():
+    """Its island has a DC line with a fixed loss, which must be stopped as it is in a steady state."""
+    net, out = random_system(92), ["branch:3=0.4", "gen:1", "pipe:2~0.02", "supply:1", "demand:2"]
+    net = net.copy(pipes=net.pipes.assign(length_km=None), storages=None)
+    assert net.batteries.energy_mwh.tolist() == [0]
+    day = gp.schedule(net, out, hours=1)
+    assert day.energy_not_served_mwh == pytest.approx(gp.solve(net, out).shed_mw, rel=1e-4)
 
 
 def test_a_gas_store_that_is_cut_off_may_idle():

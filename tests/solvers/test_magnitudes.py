@@ -3,8 +3,12 @@
 import math
 from importlib.util import find_spec
 
+import numpy as np
 import pyomo.environ as pyo
 import pytest
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
+from scipy.optimize import linprog
 
 import gaspower as gp
 
@@ -39,6 +43,11 @@ LINEAR = {
     "vast need": (lambda: model_of(lambda x, y: x + 1e-21 * y, lambda x, y: y >= 3e21), 3),
     "vast for none": (lambda: model_of(lambda x, y: x + y, lambda x, y: x - y <= 3.5, y=(-1e30, 1e30)), -3.5),
     "at zero": (lambda: model_of(lambda x, y: 1e-12 * y - x, lambda x, y: x + 1e-12 * y <= 5), -5),
+    "small variable": (
+        lambda: model_of(lambda x, y: 2e11 * y - x, lambda x, y: x + 1e11 * y <= 3, y=(0, 5e-11)),
+        -3,
+    ),
+    "rather small row": (lambda: model_of(lambda x, y: -x, lambda x, y: 2e-6 * x <= 1e-6), -0.5),
     "fixed": (lambda: model_of(lambda x, y: x, lambda x, y: x >= 1e-10 * y, y=(2e10, 2e10)), 2),
 }
 NONLINEAR = {
@@ -85,6 +94,36 @@ def test_a_solver_that_gets_the_unscaled_model_proves_nothing_false(name, solver
         assert result.objective == pytest.approx(optimum)
     else:
         assert "no proof" in result.message
+
+
+@settings(max_examples=10)
+@given(st.integers(0, 10**6))
+@example(222)
+@example(508)
+def test_the_units_of_variables_and_rows_change_no_verdict(seed):
+    rng = np.random.default_rng(seed)
+    n, m = rng.integers(2, 6), rng.integers(1, 5)
+    a = rng.uniform(-3, 3, (m, n)).round(1) * (rng.random((m, n)) < 0.7)
+    b, c, most = (
+        rng.uniform(-3, 8, m).round(1),
+        rng.uniform(-3, 3, n).round(1),
+        rng.uniform(1, 10, n).round(1),
+    )
+    a[np.arange(m), rng.integers(0, n, m)] = rng.choice([-1, 1], m)
+    top = rng.choice([4, 7, 12])
+    units, factors = (10.0 ** (rng.integers(-top, top + 1, k) * (rng.random(k) < 0.5)) for k in (n, m))
+    plain = linprog(c, a, b, bounds=[(0, each) for each in most])
+    for solver in BUILT_IN:
+        model = pyo.ConcreteModel()
+        model.x = pyo.Var(range(n), bounds={j: (0, most[j] * units[j]) for j in range(n)})
+        x = np.array([model.x[j] / units[j] for j in range(n)])
+        model.rows = pyo.Constraint(
+            range(m), rule={i: factors[i] * a[i] @ x <= factors[i] * b[i] for i in range(m)}
+        )
+        model.cost = pyo.Objective(expr=c @ x)
+        result = gp.solve(model, solver=solver)
+        assert result.ok == plain.success
+        assert not result.ok or result.objective == pytest.approx(plain.fun, abs=2e-3, rel=1e-3)
 
 
 def test_a_parameter_that_turns_small_is_noticed():

@@ -2,7 +2,8 @@
 
 HiGHS and SCIP drop a coefficient of 1e-9 or less and take 1e20 as infinite, and every solver overlooks a
 reduced cost or a violation near 1e-7. So a small coefficient matters only if its variable can be large, or
-if its whole row is small. The objective counts as row m, and a nonlinear row is judged by its slopes.
+if its whole row is small. A large one magnifies the violation of a bound, which matters if the variable is
+itself small. The objective counts as row m, and a nonlinear row is judged by its slopes.
 """
 
 import math
@@ -24,6 +25,8 @@ LARGE, VAST = 1e7, 1e15
 _WIDE = 100.0
 #: Up to this size, bounds and parameters need no closer look.
 _PLAIN = 1e9
+#: A violation that a solver overlooks is a thousandth of a row or a variable of this size.
+_NARROW = 1e-4
 
 
 class Entries(NamedTuple):
@@ -116,14 +119,22 @@ class _Screen:
         size = np.abs(values)
         big_m = program.integer[columns] & (size > LARGE) & (rows < program.m)
         #: Wrong whatever the variables' bounds.
-        self.extreme = self.found.where((top[rows] < SMALL) | (size >= VAST / 1e3) | big_m)
+        small_row = top[rows] < np.where(rows < program.m, _NARROW, SMALL)
+        self.extreme = self.found.where(small_row | (size >= VAST / 1e3) | big_m)
+        #: Wrong if the variable must be small.
+        self.steep = self.found.where(size >= 1 / _NARROW)
+        self._is_narrow = len(self.narrow(instance).values) > 0
         top[program.m] = 0
         #: Wrong if the variable can be large.
         self.faint = self.found.where(size < np.maximum(SMALL, OVERLOOKED * top[rows]))
 
+    def narrow(self, instance: Instance) -> Entries:
+        low, high = instance.lower[self.steep.columns], instance.upper[self.steep.columns]
+        return self.steep.where((low < high) & (high - low < _NARROW))
+
     @property
     def is_clear(self) -> bool:
-        return self.is_plain and not len(self.extreme.values) and not len(self.faint.values)
+        return self.is_plain and not (len(self.extreme.values) or len(self.faint.values) or self._is_narrow)
 
 
 class _Memory:
@@ -164,6 +175,8 @@ def misfit(instance: Instance) -> str:
     screen = memory.screened(instance)
     if len(screen.extreme.values):
         return describe(program, screen.extreme)
+    if len(screen.steep.values) and len((narrow := screen.narrow(instance)).values):
+        return describe(program, narrow)
     is_plain = screen.is_plain and _largest(np.concatenate((instance.lower, instance.upper, p))) < _PLAIN
     if len(screen.faint.values):
         (values, _, columns), n = screen.faint, program.n
