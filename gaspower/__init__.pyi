@@ -7,10 +7,10 @@ from .analysis.compare import compare as compare
 from .analysis.diagnose.run import diagnose as diagnose
 from .analysis.instances.library import check_instances as check_instances
 from .analysis.instances.library import write_instances as write_instances
+from .data.carriers import Terminal as Terminal
 from .data.io import load as load
 from .data.io import save as save
 from .data.network import Network as Network
-from .data.schema import Terminal as Terminal
 from .data.state import Outage as Outage
 from .data.units import Gas as Gas
 from .errors import InputError as InputError

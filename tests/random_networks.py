@@ -3,6 +3,7 @@
 import numpy as np
 
 import gaspower as gp
+from gaspower.data.schema import DERATABLE_KINDS
 
 
 def links(rng, n):
@@ -143,7 +144,61 @@ def random_system(seed):
         more["storages"] = [
             {"junction": pick(net.junctions)[0], "stock_max_t": 8, "stock_t": rng.choice([0, 4, 8])} | rates
         ]
-    return net.copy(**more)
+    net = net.copy(**more)
+    return with_heat(net, rng) if sometimes(0.4) else net
+
+
+def random_region(rng, size=60):
+    """Corners round a centre, at distances that make most regions not convex."""
+    n = rng.integers(4, 8)
+    angles = 2 * np.pi * (np.arange(n) + rng.uniform(0, 0.9, n)) / n
+    corners = size * (0.52 + np.c_[np.cos(angles), np.sin(angles)] * rng.uniform(0.1, 0.5, (n, 1)))
+    return corners.round(2)[:: rng.choice([1, -1])]
+
+
+def corners_text(corners):
+    return "; ".join(f"{mw} {heat}" for mw, heat in corners)
+
+
+def with_heat(net, rng):
+    """Two heat nodes, and some of each kind of equipment that can serve them or make gas."""
+
+    def bus():
+        return rng.choice(net.buses.index)
+
+    def some(rows):
+        return [row for row in rows if rng.random() < 0.6]
+
+    def converter(start, end, efficiency, **more):
+        size = {"capacity_mw": rng.uniform(10, 60), "efficiency": efficiency, "cost_1": rng.uniform(0, 3)}
+        return {"input": start, "output": end} | size | more
+
+    gas = [f"junction:{j}" for j in rng.choice(net.junctions.index, 3)]
+    link = {"from_heat": 1, "to_heat": 2, "capacity_mw": rng.uniform(10, 50), "loss_share": 0.05}
+    region = corners_text(random_region(rng) + [5, 0])
+    gens = net.gens.assign(
+        p_max_mw=net.gens.p_max_mw.clip(lower=40), p_min_mw=net.gens.p_min_mw.clip(upper=20)
+    )
+    return net.copy(
+        gens=gens,
+        heat_nodes={"demand_mw": rng.uniform(5, 40, 2), "vent_max_mw": [rng.choice([0, 50]), 0]},
+        heat_links=some([link, link | {"from_heat": 2, "to_heat": 1}]),
+        heat_sources=some(
+            [{"heat": 2, "capacity_mw": 50, "cost_1": 45, "pump_bus": rng.choice(["", bus()])}]
+        ),
+        heat_stores=some(
+            [{"heat": 2, "energy_max_mwh": 30, "energy_mwh": 10, "charge_max_mw": 9, "discharge_max_mw": 9}]
+        ),
+        converters=some(
+            [
+                converter(f"bus:{bus()}", gas[0], 0.6),
+                converter(gas[1], "heat:1", 0.9, pump_bus=bus()),
+                converter(f"bus:{bus()}", "heat:2", 3.0),
+                converter(gas[2], f"bus:{bus()}", 0.35, output_2="heat:1", efficiency_2=0.5),
+            ]
+        ),
+        chps=some([{"gen": 2, "heat": 1, "corners": region, "power_loss": 0.15, "cost_heat_1": 1}]),
+    )
 
 
 def random_state(net, rng, chance=0.08):
@@ -152,6 +207,6 @@ def random_state(net, rng, chance=0.08):
     for component in net.components:
         kind = component.partition(":")[0]
         if rng.random() < chance:
-            milder = "=0.4" if kind in ("bus", "branch", "gen", "dc_line", "supply", "compressor") else ""
+            milder = "=0.4" if kind in DERATABLE_KINDS else ""
             state.append(component + ("~0.02" if kind == "pipe" else milder) * (rng.random() < 0.4))
     return state

@@ -1,4 +1,7 @@
-"""Write the tables of the synthetic case `regional`:  python tools/make_regional.py FOLDER"""
+"""Write the tables of the synthetic cases `regional` and `regional-heat`.
+
+python tools/make_regional.py gaspower/data/cases
+"""
 
 import sys
 from pathlib import Path
@@ -13,6 +16,12 @@ DESCRIPTION = """A synthetic region in which each network needs the other: 60 bu
 Every figure is invented, and so is every name. The coordinates lie north of the Bohai Sea only so that a map
 and an attenuation law apply; the case describes no real network. Gas fuels over half of the capacity, and the
 gas of the north-east passes an electric compressor. The script tools/make_regional.py writes it."""
+
+WITH_HEAT = """The synthetic case `regional`, with district heat, an offshore wind farm and an electrolyser.
+
+Every figure is invented. Two of the gas-fired plants are extraction CHP units. Gas boilers, which need power
+for their pumps, a heat pump and a tank complete the two heat networks. The wind farm can give more than the
+lines around it take. The script tools/make_regional.py writes it."""
 
 #: 220 kV substations: longitude, latitude, and the MW of load around each.
 HUBS = {
@@ -163,9 +172,77 @@ def winter_day() -> pd.DataFrame:
     return pd.DataFrame(day).round(2)
 
 
+def with_heat(net: gp.Network) -> gp.Network:
+    """One heat network runs from Millbrook through Oldtown to Foundry, and another serves Harbour."""
+    nodes = {  # longitude, latitude, and MW
+        "Millbrook heat": (117.90, 39.70, 60), "Oldtown west": (118.05, 39.69, 130),
+        "Oldtown east": (118.16, 39.68, 150), "Foundry heat": (118.28, 39.73, 80),
+        "Harbour works": (118.38, 39.34, 40), "Harbour town": (118.31, 39.37, 100),
+    }  # fmt: skip
+    heat = pd.DataFrame(
+        [(*own, name) for name, own in nodes.items()], columns=["x", "y", "demand_mw", "name"]
+    )
+    links = [
+        (i, j, mw, round(0.002 * (length := km(heat.values[i - 1], heat.values[j - 1])), 3), 0.6, length)
+        for i, j, mw in ((1, 2, 260), (2, 3, 160), (3, 4, 80), (4, 3, 80), (5, 6, 140))
+    ]
+    boiler = {"efficiency": 0.92, "cost_1": 1}
+    converters = [
+        {"input": "bus:11", "output": "junction:36", "capacity_mw": 250, "efficiency": 0.65, "cost_1": 2},
+        {"input": "junction:20", "output": "heat:2", "capacity_mw": 220, "pump_bus": 15} | boiler,
+        {"input": "junction:26", "output": "heat:4", "capacity_mw": 180, "pump_bus": 16} | boiler,
+        {"input": "junction:24", "output": "heat:1", "capacity_mw": 160, "pump_bus": 19} | boiler,
+        {"input": "junction:12", "output": "heat:5", "capacity_mw": 180, "pump_bus": 17} | boiler,
+        {"input": "bus:15", "output": "heat:3", "capacity_mw": 25, "efficiency": 3},
+    ]
+    names = [
+        "Rivermouth electrolyser",
+        *(f"{hub} boiler" for hub in ("Oldtown", "Foundry", "Millbrook", "Harbour")),
+    ]
+    gens = net.gens.copy()
+    gens.loc["11"] = gens.loc["4"]
+    gens.loc["11", ["p_max_mw", "q_min_mvar", "q_max_mvar", "name"]] = 2200, -300, 300, "Offshore wind"
+    gens.loc[["4", "11"], "renewable"] = "wind"
+    tank = {
+        "heat": 2,
+        "energy_max_mwh": 900,
+        "energy_mwh": 300,
+        "charge_max_mw": 120,
+        "discharge_max_mw": 120,
+    }
+    return net.copy(
+        name="regional-heat",
+        description=WITH_HEAT,
+        gens=gens,
+        heat_nodes=heat,
+        heat_links=pd.DataFrame(
+            links, columns=["from_heat", "to_heat", "capacity_mw", "loss_share", "diameter_m", "length_km"]
+        ),
+        heat_stores=[tank | {"loss_share_h": 0.002, "name": "Oldtown tank"}],
+        converters=pd.DataFrame(converters).assign(name=[*names, "Oldtown heat pump"]),
+        chps={
+            "gen": [7, 5],
+            "heat": [1, 5],
+            "corners": ["0 0; 180 240; 264 240; 300 0", "0 0; 120 160; 326 160; 350 0"],
+            "power_loss": 0.15,
+            "name": ["Millbrook CHP", "Harbour CHP"],
+        },
+    )
+
+
+def windy_day() -> pd.DataFrame:
+    """The loads of the winter's day, with a gale in the night that dies down by the evening."""
+    day = winter_day()
+    wind = 0.2 + 0.8 * np.exp(-((((day.hour + 9) % 24 - 12) / 7) ** 2))
+    return day.assign(
+        heat_load=0.55 + 0.4 * day.gas_load, **{"gen:4": 200 * wind, "gen:11": 2200 * wind}
+    ).round(2)
+
+
 if __name__ == "__main__":
     net = gp.Network("regional", description=DESCRIPTION, coordinates="lonlat", **grid(), **gas(), **stores())
     net.gens.loc[["1", "2"], ["ramp_up_mw_h", "ramp_down_mw_h"]] = 90
-    gp.save(net, folder := Path(sys.argv[1]))
-    (folder / "profiles").mkdir(exist_ok=True)
-    winter_day().to_csv(folder / "profiles" / "winter-day.csv", index=False)
+    for case, day in ((net, winter_day), (with_heat(net), windy_day)):
+        gp.save(case, folder := Path(sys.argv[1], case.name))
+        (folder / "profiles").mkdir(exist_ok=True)
+        day().to_csv(folder / "profiles" / f"{day.__name__.replace('_', '-')}.csv", index=False)

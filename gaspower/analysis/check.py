@@ -18,6 +18,7 @@ from gaspower.errors import InputError, InputWarning, unknown
 from gaspower.hazards.fragility.classes import NAMES
 from gaspower.hazards.fragility.pipes import MATERIALS
 from gaspower.hazards.keys import slug
+from gaspower.hazards.places.layout import PIPE_ROLES
 
 
 def check(case: Any, *more: Any) -> pd.DataFrame:
@@ -67,7 +68,7 @@ def _unknown_names(frames: plausibility.Frames, hazards: Iterable[str]) -> Itera
     for column, table, built_in in (("material", "materials", MATERIALS), ("fragility", "classes", NAMES)):
         defined = (name for hazard in own if isinstance(hazard.get(table), dict) for name in hazard[table])
         valid = [*built_in, *map(slug, defined)]
-        for kind in ("pipe",) if column == "material" else COMPONENT_KINDS:
+        for kind in PIPE_ROLES if column == "material" else COMPONENT_KINDS:
             for row, name in frames[kind][column].items():
                 if name and slug(name) not in valid:
                     cause = (

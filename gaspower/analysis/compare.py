@@ -17,9 +17,10 @@ from gaspower.analysis.comparison import CHOICES, Comparison
 from gaspower.analysis.instances.library import is_library
 from gaspower.analysis.instances.runs import compare_on_library
 from gaspower.data.capacity import power_limits
+from gaspower.data.carriers import ARC_KINDS, LINE_KINDS
 from gaspower.data.io import as_network, is_model
 from gaspower.data.network import Network
-from gaspower.data.schema import ARC_KINDS, LINE_KINDS, OWN_KINDS
+from gaspower.data.schema import PART_KINDS
 from gaspower.data.state import State, StateLike, parse_state
 from gaspower.data.states_file import read_states
 from gaspower.engine.backends.choice import check_installed
@@ -179,7 +180,7 @@ def _draw_states(net: Network, count: int, seed: int) -> list[State]:
     net = net.copy(gens=net.gens.assign(**power_limits(net)))
     rng, components = np.random.default_rng(seed), dict.fromkeys(net.components)
     groups = []
-    for kinds in (LINE_KINDS, ("gen",), (*ARC_KINDS, "supply"), OWN_KINDS):
+    for kinds in (LINE_KINDS, ("gen",), (*ARC_KINDS, "supply"), PART_KINDS):
         weights = {
             f"{kind}:{row.Index}": row.p_max_mw if kind == "gen" else 1.0
             for kind in kinds

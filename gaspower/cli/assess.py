@@ -59,7 +59,9 @@ def _crews(text: str) -> int | dict[str, int]:
             return pools
     except ValueError:
         pass
-    raise InputError(f"--crews takes a whole number, or power=N,gas=M, not {text!r}")
+    raise InputError(
+        f"--crews takes a whole number, or numbers by carrier such as power=N,gas=M, not {text!r}"
+    )
 
 
 def add_sweep_options(parser: argparse.ArgumentParser, without: tuple[str, ...] = ()) -> None:
@@ -117,6 +119,8 @@ def print_result(args: argparse.Namespace, result: Any, print_text: Callable[[An
 
 
 def _print(result: Any) -> None:
+    from gaspower.data.names import carriers_in, dependences
+
     options, net = result.options, result.net
     model = [f"power {options.power}"] * net.has_power + [f"gas {options.gas}"] * net.has_gas
     model += [options.scheme] * (net.has_power and net.has_gas)
@@ -129,29 +133,36 @@ def _print(result: Any) -> None:
         )
 
     reused = f", {result.states_reused:,} of them reused" if result.states_reused else ""
-    lines = {"Expected shed (EDNS)": with_interval("expected_shed_mw")}
-    for own, other in (("power", "gas"), ("gas", "power")) if net.has_power and net.has_gas else ():
-        lines[f"  {own}"] = with_interval(f"expected_{own}_shed_mw")
-        lines[f"    due to {other} damage"] = with_interval(f"{own}_shed_due_to_{other}_mw")
+    lines = [("Expected shed (EDNS)", with_interval("expected_shed_mw"))]
+    present = carriers_in(net)
+    for own in present if len(present) > 1 else ():
+        lines.append((f"  {own}", with_interval(f"expected_{own}_shed_mw")))
+        for name, (shed, cause) in dependences(net).items():
+            lines += [(f"    due to {cause} damage", with_interval(name))] * (
+                shed == own and cause in present
+            )
     if bounds := result.bounds:
         gap = 100 * (1 - bounds["expected_bound_mw"] / (result.expected_shed_mw or float("nan")))
-        lines["At the states' bounds"] = f"{figure(bounds['expected_bound_mw'])} MW   a gap of {gap:.3g} %"
-        lines["Proved lower limit"] = f"{figure(bounds['proved_shed_mw'])} MW".replace(
-            "nan MW", "none for this hazard"
+        proved = f"{figure(bounds['proved_shed_mw'])} MW".replace("nan MW", "none for this hazard")
+        lines.append(
+            ("At the states' bounds", f"{figure(bounds['expected_bound_mw'])} MW   a gap of {gap:.3g} %")
         )
+        lines.append(("Proved lower limit", proved))
     if recovery := result.recovery:
         ends = (
             "   95 % interval {} to {}".format(*map(figure, result.energy_ci95)) if result.energy_ci95 else ""
         )
-        lines["Expected energy not served"] = f"{figure(recovery.expected_energy_not_served_mwh)} MWh{ends}"
-        lines["Time to 90 % restored"] = f"{figure(recovery.hours_to_90_percent)} h"
-    lines |= {
-        "Probability of shed (PLC)": with_interval("shed_probability", ""),
-        "Served fraction": f"{result.served_fraction:.6f}",
-        "CVaR at 95 %, 99 %": f"{figure(result.cvar(0.95))} MW, {figure(result.cvar(0.99))} MW",
-        "States": f"{result.states_solved:,} solved{reused}; {result.states_failed:,} failed",
-    }
-    for label, text in lines.items():
+        lines.append(
+            ("Expected energy not served", f"{figure(recovery.expected_energy_not_served_mwh)} MWh{ends}")
+        )
+        lines.append(("Time to 90 % restored", f"{figure(recovery.hours_to_90_percent)} h"))
+    lines += [
+        ("Probability of shed (PLC)", with_interval("shed_probability", "")),
+        ("Served fraction", f"{result.served_fraction:.6f}"),
+        ("CVaR at 95 %, 99 %", f"{figure(result.cvar(0.95))} MW, {figure(result.cvar(0.99))} MW"),
+        ("States", f"{result.states_solved:,} solved{reused}; {result.states_failed:,} failed"),
+    ]
+    for label, text in lines:
         print(f"{label:28}{text}")
     top = result.ranking.head(_SHOWN).drop(columns="shed_given_failure_mw").dropna(axis=1, how="all")
     top = top.rename(columns={"importance_low_mw": "low_mw", "importance_high_mw": "high_mw"})

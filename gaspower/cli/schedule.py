@@ -62,7 +62,10 @@ def _print(result: Any) -> None:
         f"{result.bound:.2f}" if result.bound > -1e300 else "none",
     )
     print(f"objective   {result.objective:.2f}{'' if cost else ' MWh'} (proved bound: {bound})")
-    print(f"not served  {figure(result.energy_not_served_mwh)} MWh")
+    heat = f", of which {figure(result.heat_shed_mwh)} is heat" * ("heat_shed_mw" in result.periods)
+    print(f"not served  {figure(result.energy_not_served_mwh)} MWh{heat}")
+    if "renewable_curtailed_mw" in result.periods:
+        print(f"curtailed   {figure(result.renewable_curtailed_mwh)} MWh of renewable output")
     print(f"survival    {result.survival_hours:.2f} h")
     print(f"residual    {result.residual:.1e}\n")
     columns = ["demand_mw", "shed_mw", *["objective"] * cost, *["linepack_t"] * bool(result.start_linepack_t)]

@@ -61,6 +61,9 @@ def _solve_states(net: Any, path: str, options: dict[str, Any]) -> int:
 
 
 def _print_result(result: Any, objective: str) -> None:
+    from gaspower.data.names import renewables
+    from gaspower.models.result import shed_by_carrier
+
     print(f"status     {result.status}" + (f" ({result.message})" if result.message else ""))
     if not result.ok:
         print("`gaspower diagnose` with the same arguments looks for the cause.")
@@ -69,9 +72,9 @@ def _print_result(result: Any, objective: str) -> None:
     bound = f"{result.bound:.3f}" if result.bound > -float("inf") else "none"
     bound += f"; gap {100 * result.gap:.3g} %" if result.options.bound else ""
     print(f"objective  {result.objective:.3f} {unit} (proved bound: {bound})")
-    print(
-        f"shed       {result.shed_mw:.3f} MW (power {result.power_shed_mw:.3f}, gas {result.gas_shed_mw:.3f})"
-    )
+    print(f"shed       {result.shed_mw:.3f} MW ({shed_by_carrier(result)})")
+    if renewables(result.net):
+        print(f"curtailed  {result.renewable_curtailed_mw:.3f} MW of renewable output")
     print(f"residual   {result.residual:.1e}")
     print(f"seconds    {result.seconds:.2f}")
     shed = result.loads[result.loads.shed_mw > 5e-4].sort_values("shed_mw", ascending=False)

@@ -1,4 +1,4 @@
-"""A coupled gas and power network as validated pandas tables."""
+"""A coupled network of power, gas and heat as validated pandas tables."""
 
 import hashlib
 import math
@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from gaspower.data.carriers import CARRIERS
 from gaspower.data.headers import match_columns, names_of
 from gaspower.data.plausibility import warn_of_doubts
 from gaspower.data.plugins import load_entry_points
@@ -83,6 +84,12 @@ class Network:
     plants: pd.DataFrame
     batteries: pd.DataFrame
     storages: pd.DataFrame
+    heat_nodes: pd.DataFrame
+    heat_links: pd.DataFrame
+    heat_sources: pd.DataFrame
+    heat_stores: pd.DataFrame
+    converters: pd.DataFrame
+    chps: pd.DataFrame
 
     def __init__(
         self,
@@ -138,7 +145,7 @@ class Network:
 
     def __getattr__(self, name: str) -> Any:
         """The table of a part that was registered after this network was made is empty."""
-        table = next((table for table in TABLES.values() if table.name == name and table.is_own), None)
+        table = next((table for table in TABLES.values() if table.name == name), None)
         if table is None:
             raise AttributeError(f"'Network' object has no attribute {name!r}")
         return vars(self).setdefault(name, conform(table, None)[0])
@@ -175,12 +182,15 @@ class Network:
         buses = self.buses[self.buses.in_service & (self.buses.demand_mw > 0)]
         connected = self.demands.junction.isin(self.junctions.index[self.junctions.in_service])
         demands = self.demands[self.demands.in_service & connected & (self.demands.flow > 0)]
-        ids = [f"bus:{row}" for row in buses.index] + [f"demand:{row}" for row in demands.index]
+        heat = self.heat_nodes
+        heat = heat[heat.in_service & (heat.demand_mw > 0)] if len(heat) else heat
+        tables = {"power": buses, "gas": demands, "heat": heat}
+        ids = [f"{CARRIERS[carrier].load}:{row}" for carrier, table in tables.items() for row in table.index]
         return pd.DataFrame(
             {
-                "carrier": ["power"] * len(buses) + ["gas"] * len(demands),
-                "demand_mw": [*buses.demand_mw, *(demands.flow * self.gas.mw_per_flow)],
-                "priority": [*buses.priority, *demands.priority],
+                "carrier": [carrier for carrier, table in tables.items() for _ in range(len(table))],
+                "demand_mw": [*buses.demand_mw, *(demands.flow * self.gas.mw_per_flow), *heat.demand_mw],
+                "priority": [priority for table in tables.values() for priority in table.priority],
             },
             index=pd.Index(ids, dtype=object, name="id"),
         ).astype({"demand_mw": float, "priority": float})

@@ -7,11 +7,12 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
+from gaspower.data.carriers import ARC_KINDS, LINE_KINDS, OPERATORS, located
 from gaspower.data.fuel import FuelCurve
 from gaspower.data.islands import island_labels
 from gaspower.data.positions import misplaced
-from gaspower.data.schema import ARC_KINDS, LEAST_REACTANCE, LINE_KINDS, TABLES
-from gaspower.data.terminals import own_terminals
+from gaspower.data.schema import LEAST_REACTANCE, TABLES
+from gaspower.data.terminals import part_terminals
 from gaspower.data.units import Gas
 from gaspower.data.validation import Problem, out_of_service
 from gaspower.errors import InputWarning, listed
@@ -31,6 +32,9 @@ _USUAL = (
     ("pipe", "diameter_m", 0.005, 3, "is it in mm or inches?"),
     ("pipe", "length_km", 0, 3000, "is it in m?"),
     ("compressor", "ratio_max", 1, 100, "is it in percent?"),
+    ("heat", "demand_mw", 0, 1e5, "is it in kW or W?"),
+    ("converter", "efficiency", 0, 10, "is it in percent?"),
+    ("converter", "efficiency_2", 0, 10, "is it in percent?"),
 )
 #: In a large grid, up to this share of the branches may be equivalents of very high reactance.
 _EQUIVALENTS = 0.03
@@ -87,7 +91,7 @@ def _outside(values: pd.Series, low: float, high: float) -> Iterator[tuple[str, 
 
 def implausible_units(frames: Frames, gas: Gas) -> Iterator[Problem]:
     for kind, column, low, high, question in _USUAL:
-        found = list(_outside(frames[kind][column], low, high))
+        found = list(_outside(frames[kind][column], low, high)) if len(frames[kind]) else []
         if column == "x_pu" and len(found) < _EQUIVALENTS * len(frames[kind]) - 5:
             continue
         for row, value in found:
@@ -154,6 +158,10 @@ def odd_equipment(frames: Frames) -> Iterator[Problem]:
         yield _warning(
             "dc_line", row, "loss_share gains power in reverse flow: use one line for each direction"
         )
+    for row in frames["converter"].itertuples() if len(frames["converter"]) else ():
+        outputs = ((row.output, row.efficiency), (row.output_2, row.efficiency_2))
+        if (share := sum(own for place, own in outputs if located(place)[0] in OPERATORS)) > 1 + 1e-9:
+            yield _warning("converter", row.Index, f"it gives {share:.1%} of its input as power or gas")
     for row in frames["battery"].index[frames["battery"].gen != ""]:
         cause = "outside a schedule, its gen is a store that never runs out. Remove that gen to leave it idle"
         yield _warning("battery", row, cause)
@@ -177,7 +185,7 @@ def islands(frames: Frames) -> Iterator[Problem]:
     buses, gens, supplies, demands = (
         frames[kind][frames[kind].in_service] for kind in ("bus", "gen", "supply", "demand")
     )
-    own = [end for end in own_terminals(frames.__getitem__) if end.high_mw > 0]
+    own = [end for end in part_terminals(frames.__getitem__) if end.high_mw > 0]
     sources = {*gens.bus[~(gens.p_max_mw <= 0)], *buses.index[buses.demand_mw < 0]}
     sources |= {end.node for end in own if end.carrier == "power"}
     yield from _islands(frames, "bus", LINE_KINDS, sources, set(buses.index[buses.demand_mw > 0]))
@@ -185,6 +193,10 @@ def islands(frames: Frames) -> Iterator[Problem]:
     sources |= {end.node for end in own if end.carrier == "gas"}
     loads = {*demands.junction[demands.flow > 0], *frames["plant"].junction}
     yield from _islands(frames, "junction", ARC_KINDS, sources, loads)
+    if len(heat := frames["heat"]):
+        sources = {*frames["chp"].heat, *(end.node for end in own if end.carrier == "heat")}
+        for row in heat.index[heat.in_service & (heat.demand_mw > 0) & ~heat.index.isin(sources)]:
+            yield _warning("heat", row, "it has load, but no source and no heat link that leads to it")
 
 
 def _connected(frames: Frames, kind: str, arc_kinds: tuple[str, ...]) -> list[pd.Index]:

@@ -1,10 +1,12 @@
 """Coordinates that are probably wrong: missing, in degrees but declared as km, or far from the rest."""
 
 from collections.abc import Iterator, Mapping
+from itertools import product
 
 import numpy as np
 import pandas as pd
 
+from gaspower.data.carriers import CARRIERS
 from gaspower.data.schema import TABLES
 from gaspower.data.validation import Problem
 
@@ -21,7 +23,7 @@ def misplaced(frames: Mapping[str, pd.DataFrame], coordinates: str) -> Iterator[
     lonlat = coordinates == "lonlat"
     names = "lon and lat" if lonlat else "x and y"
     middles = []
-    for kind, arc_kind in (("bus", "branch"), ("junction", "pipe")):
+    for kind, (arc_kind, *_), *_ in (own for own in CARRIERS.values() if len(frames[own.node])):
         nodes, table = frames[kind][~frames[kind].index.duplicated()], TABLES[kind].name
         placed = nodes[["x", "y"]].dropna()
         if nodes.x.notna().any() or nodes.y.notna().any():
@@ -51,15 +53,14 @@ def misplaced(frames: Mapping[str, pd.DataFrame], coordinates: str) -> Iterator[
                 yield Problem(TABLES[arc_kind].name, str(row), cause, "warning")
         middle, away = _from_the_middle(placed.to_numpy(), lonlat)
         usual = float(np.quantile(away, 0.75, method="lower"))
-        middles.append((middle, usual))
+        middles.append((table, middle, usual))
         for row, km in zip(placed.index, away.tolist(), strict=True):
             if len(placed) > 3 and km > _OUTLYING * usual + _STRETCH_KM:
                 yield Problem(table, row, f"lies {km:,.0f} km from the others: check its {names}", "warning")
-    if len(middles) == 2:
-        (one, near), (two, far) = middles
+    for (first, one, near), (table, two, far) in product(middles[:1], middles[1:]):
         if (km := _km(one, two, lonlat=lonlat)[0]) > _OUTLYING * (near + far) + 10 * _STRETCH_KM:
             yield Problem(
-                "junctions", "", f"lie {km:,.0f} km from the buses: check the {names} of both", "warning"
+                table, "", f"lie {km:,.0f} km from the {first}: check the {names} of both", "warning"
             )
 
 

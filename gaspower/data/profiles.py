@@ -17,7 +17,7 @@ from gaspower.data.schema import COMPONENT, OWN_KINDS, TABLES, Column
 from gaspower.data.table_file import read_cells
 from gaspower.data.times import hours_of
 from gaspower.data.units import ATMOSPHERE_PA, GAS_CONSTANT, PRESSURE_UNITS, VOLUME_FLOW_UNITS, Gas, share
-from gaspower.data.validation import negative_plants, out_of_service
+from gaspower.data.validation import energy_from_nothing, negative_plants, out_of_service
 from gaspower.errors import InputError, listed, unknown, warn
 
 _TIMES = ("hour", "hours", "time", "timestamp", "datetime", "date_time", "date/time", "date")
@@ -28,9 +28,17 @@ _CHANGING = {
     "demand": ("flow",),
     "supply": ("flow_max", "flow_min", "cost"),
     "junction": ("p_fixed", "p_min", "p_max"),
+    "heat": ("demand_mw",),
+    "heat_link": ("capacity_mw", "loss_share"),
+    "heat_source": ("capacity_mw", "min_mw", "cost_1"),
+    "converter": ("capacity_mw", "efficiency", "efficiency_2", "cost_1"),
 }
 #: Headers of factors on every load of a carrier that has no profile of its own.
-_FACTORS = {"power_load": ("bus", "demand_mw"), "gas_load": ("demand", "flow")}
+_FACTORS = {
+    "power_load": ("bus", "demand_mw"),
+    "gas_load": ("demand", "flow"),
+    "heat_load": ("heat", "demand_mw"),
+}
 _SERIES = ("timestamp", "component_type", "component_id", "parameter", "value")
 #: Whether each mark means US customary units.
 _UNIT_MARKS = {"si": False, "metric": False, "english": True, "usc": True}
@@ -97,6 +105,9 @@ class Profiles(NamedTuple):
             setattr(changed, TABLES[kind].name, table)
         for problem in negative_plants(net.plants, changed.gens) if "gen" in tables else ():
             if problem[:2] not in out_of_service({kind: net.table(kind) for kind in TABLES}):
+                raise InputError(f"{self.source or net.name}: {problem}")
+        if tables.keys() & {"converter", "heat_link"}:
+            for problem in energy_from_nothing({kind: changed.table(kind) for kind in TABLES}):
                 raise InputError(f"{self.source or net.name}: {problem}")
         return changed
 

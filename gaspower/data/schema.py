@@ -6,7 +6,10 @@ Power columns carry their unit in their name. Gas flows and pressures are in the
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
 from math import inf, nan
-from typing import Any, NamedTuple
+from typing import Any
+
+from gaspower.data import connections
+from gaspower.data.carriers import Terminal
 
 REQUIRED: Any = object()
 #: Stands in, in the AC equations, for a branch without any impedance.
@@ -30,44 +33,8 @@ class Column:
     @property
     def is_share(self) -> bool:
         """Whether it has no unit, so that `5%` means 0.05."""
-        return (
-            self.high == 1 or self.name.endswith("_pu") or self.name.startswith(("ratio_", "tap", "fuel_1"))
-        )
-
-
-#: By carrier, the kind of its nodes.
-NODES = {"power": "bus", "gas": "junction"}
-
-
-class Terminal(NamedTuple):
-    """Where a piece of equipment meets a network, and how much it can inject there.
-
-    A withdrawal is a negative injection. Gas counts in MW, at its heating value.
-
-    Args:
-        carrier: "power" or "gas".
-        node: The id of the bus or junction.
-        low_mw: The least injection.
-        high_mw: The greatest injection.
-        low_mvar: The least reactive injection, in formulations that have reactive power.
-        high_mvar: The greatest reactive injection.
-
-    Example:
-        >>> gp.Terminal("power", "3", -20, 0).low_mw  # takes up to 20 MW from bus 3
-        -20
-    """
-
-    carrier: str
-    node: str
-    low_mw: float
-    high_mw: float
-    low_mvar: float = 0.0
-    high_mvar: float = 0.0
-
-    @property
-    def place(self) -> str:
-        """Its node as KIND:ID."""
-        return f"{NODES[self.carrier]}:{self.node}"
+        ratios = ("ratio_", "tap", "fuel_1", "efficiency", "pump_share", "power_loss")
+        return self.high == 1 or self.name.endswith("_pu") or self.name.startswith(ratios)
 
 
 @dataclass(frozen=True)
@@ -80,12 +47,9 @@ class Table:
     carrier: str = "gas"  # whose crews repair it
     fails: bool = True
     derates: bool = False  # whether it can keep part of its capacity
-    #: Only for a part that a user registered: from a row to its terminals by name.
+    #: If its equations are a `Part`: from a row to its terminals by name.
     terminals: Callable[[Any], Mapping[str, Terminal]] | None = None
-
-    @property
-    def is_own(self) -> bool:
-        return self.terminals is not None
+    is_own: bool = False  # whether a user registered it
 
 
 def _number(name: str, default: Any, doc: str, **limits: Any) -> Column:
@@ -187,6 +151,13 @@ _GEN = (
     _text("cost_points", "a convex piecewise cost, as `MW cost; MW cost`, added to the polynomial"),
     _number("ramp_up_mw_h", inf, "greatest rise of output in an hour, in a schedule", low=0, since=3),
     _number("ramp_down_mw_h", inf, "greatest fall of output in an hour, in a schedule", low=0, since=3),
+    Column(
+        "renewable",
+        str,
+        "",
+        "such as `wind` or `solar`: its unused capacity is reported as curtailed",
+        since=4,
+    ),
 )
 _STORE = COMPONENT[:2]
 _BATTERY = (
@@ -263,9 +234,79 @@ _PLANT = (
     _number("fuel_0_mw", 0.0, "MW of fuel while running", low=0),
     _number("fuel_1", REQUIRED, "MW of fuel, times MW of output: one over the electric efficiency", low=0),
     _number("fuel_2", 0.0, "MW of fuel, times output MW²", low=0),
-    _number("heat_efficiency", 0.0, "CHP: MW of useful heat per MW of fuel", low=0, high=1),
+    _number(
+        "heat_efficiency",
+        0.0,
+        "MW of heat per MW of fuel, only reported: `chps` serves a heat load",
+        low=0,
+        high=1,
+    ),
     _text("offtake", "plants that name the same offtake share one `offtake_max`"),
     _number("offtake_max", inf, "limit on fuel flow, for this plant or its whole offtake", low=0),
+    _text("name", "a label for people"),
+)
+
+_HEAT = (
+    _number("demand_mw", 0.0, "heat load", low=0),
+    _number("vent_max_mw", 0.0, "the most surplus heat that a cooler can get rid of here", low=0),
+    _PRIORITY,
+)
+_HEAT_LINK = (
+    _link("from_heat", "heat", "where the heat enters"),
+    _link("to_heat", "heat", "where it leaves"),
+    _number("capacity_mw", REQUIRED, "limit on the heat that enters", low=0),
+    _number("loss_share", 0.0, "share of that heat which is lost on the way", low=0, high=1),
+    _number("diameter_m", 0.3, "inner diameter, for fragility and repair", above=0),
+    _text("material", "for repair rates; empty takes the hazard's default"),
+)
+_PUMP = (
+    _link("pump_bus", "bus", "where its pumps draw power; it stops without that", ""),
+    _number(
+        "pump_share", 0.01, "MW that the pumps draw at `pump_bus`, per MW of `capacity_mw` in use", above=0
+    ),
+)
+_HEAT_SOURCE = (
+    _link("heat", "heat", "where it injects"),
+    _number("capacity_mw", REQUIRED, "greatest output", low=0),
+    _number("min_mw", 0.0, "least output, under the cost objective", low=0),
+    _number("cost_0", 0.0, "cost per hour while on"),
+    _number("cost_1", 0.0, "cost per hour, times MW"),
+    _number("cost_2", 0.0, "cost per hour, times MW²", low=0),
+)
+_HEAT_STORE = (
+    _link("heat", "heat", "where it charges and discharges"),
+    *_BATTERY[1:4],
+    _number(
+        "energy_end_mwh", nan, "least stock at the end, under cost; empty is what idling would leave", low=0
+    ),
+    *_BATTERY[5:7],
+    _number(
+        "loss_share_h",
+        0.0,
+        "share of the stock above `energy_min_mwh` that is lost in an hour",
+        low=0,
+        high=1,
+    ),
+)
+_CONVERTER = (
+    Column("input", str, REQUIRED, "where it withdraws: `bus:ID`, `junction:ID` or `heat:ID`"),
+    Column("output", str, REQUIRED, "where it injects, in the same form"),
+    _number("capacity_mw", REQUIRED, "limit on the input; gas counts at its heating value", low=0),
+    _number("efficiency", REQUIRED, "MW of output per MW of input; above 1 for a heat pump", above=0),
+    _text("output_2", "where it injects a second output"),
+    _number("efficiency_2", nan, "MW of that per MW of input", low=0),
+    _number("cost_1", 0.0, "cost per hour, times MW of input"),
+    _number("q_min_mvar", 0.0, "least reactive output, at the first output that is a bus", high=0),
+    _number("q_max_mvar", 0.0, "greatest reactive output there", low=0),
+)
+_CHP = (
+    _link("gen", "gen", "the generator that also makes heat"),
+    _link("heat", "heat", "where the heat goes"),
+    Column("corners", str, REQUIRED, "of the operating region, in order, as `MW heat; MW heat`"),
+    _number("power_loss", 0.0, "a plant burns fuel for its MW plus this times its MW of heat", low=0),
+    _number("cost_heat_1", 0.0, "cost per hour, times MW of heat"),
+    _number("cost_heat_2", 0.0, "cost per hour, times the square of that"),
+    _number("cost_cross", 0.0, "cost per hour, times MW of power and MW of heat"),
     _text("name", "a label for people"),
 )
 
@@ -284,6 +325,7 @@ _ENERGIES, _STOCKS = (
 _RATIOS = ("ratio_min", "ratio_max")
 
 _POWER: dict[str, Any] = {"carrier": "power", "derates": True}
+_OF_HEAT: dict[str, Any] = {"carrier": "heat", "since": 4}
 
 #: By kind. Every table also has the text index `id`. `register_part` adds to it.
 TABLES = {
@@ -328,6 +370,43 @@ TABLES = {
             fails=False,
         ),
         Table("storage", "storages", _STORAGE + _STORE, _STOCKS, since=3, fails=False),
+        Table("heat", "heat_nodes", _HEAT + _SITE + COMPONENT, **_OF_HEAT),
+        Table(
+            "heat_link",
+            "heat_links",
+            _HEAT_LINK + _ROUTE + COMPONENT,
+            derates=True,
+            terminals=connections.heat_link,
+            **_OF_HEAT,
+        ),
+        Table(
+            "heat_source",
+            "heat_sources",
+            _HEAT_SOURCE + _PUMP + COMPONENT,
+            (("min_mw", "capacity_mw"),),
+            derates=True,
+            terminals=connections.heat_source,
+            **_OF_HEAT,
+        ),
+        Table(
+            "heat_store",
+            "heat_stores",
+            _HEAT_STORE + COMPONENT,
+            _ENERGIES,
+            derates=True,
+            terminals=connections.heat_store,
+            **_OF_HEAT,
+        ),
+        # A converter counts with the network of its output, and a CHP unit fails through its generator.
+        Table(
+            "converter",
+            "converters",
+            _CONVERTER + _PUMP + COMPONENT,
+            since=4,
+            derates=True,
+            terminals=connections.converter,
+        ),
+        Table("chp", "chps", _CHP, fails=False, **_OF_HEAT),
     )
 }
 
@@ -348,19 +427,12 @@ class Kinds(Collection[str]):
         return name in self._names()
 
 
-#: Kinds that join two junctions, and those that join two buses.
-ARC_KINDS = ("pipe", "resistor", "short_pipe", "valve", "regulator", "compressor")
-LINE_KINDS = ("branch", "dc_line")
 #: Kinds that can fail.
 COMPONENT_KINDS = Kinds(lambda: [kind for kind, table in TABLES.items() if table.fails])
 DERATABLE_KINDS = Kinds(lambda: [kind for kind, table in TABLES.items() if table.derates])
-#: The kinds of the parts that users registered.
+#: The kinds whose rows declare their terminals, and those of them that users registered.
+PART_KINDS = Kinds(lambda: [kind for kind, table in TABLES.items() if table.terminals])
 OWN_KINDS = Kinds(lambda: [kind for kind, table in TABLES.items() if table.is_own])
-
-
-def carrier_of(component: str) -> str:
-    """The network that a component, given as KIND:ID, is counted with."""
-    return TABLES[component.partition(":")[0]].carrier
 
 
 def add_table(table: Table) -> None:

@@ -1,4 +1,4 @@
-"""The terminals of users' own parts, and the nodes at which any component stands."""
+"""The terminals that the rows of a part declare, and the nodes at which any component stands."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -7,7 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from gaspower.data.schema import NODES, OWN_KINDS, TABLES, Table, Terminal
+from gaspower.data.carriers import NODES, Terminal
+from gaspower.data.schema import PART_KINDS, TABLES, Table
 
 
 def rows_of(frame: pd.DataFrame) -> dict[str, Any]:
@@ -16,7 +17,7 @@ def rows_of(frame: pd.DataFrame) -> dict[str, Any]:
 
 
 def terminals_of(kind: str, frame: pd.DataFrame) -> dict[str, dict[str, Terminal]]:
-    """By id and then by name, for the table of an own part."""
+    """By id and then by name, for a table of one of `PART_KINDS`."""
     declare: Any = TABLES[kind].terminals
     return {
         i: {name: each._replace(node=str(each.node)) for name, each in declare(row).items()}
@@ -24,19 +25,19 @@ def terminals_of(kind: str, frame: pd.DataFrame) -> dict[str, dict[str, Terminal
     }
 
 
-def own_terminals(frames: Any) -> Iterator[Terminal]:
-    """Those of every own part in service. `frames` gives a table from its kind."""
-    for kind in OWN_KINDS:
+def part_terminals(frames: Any) -> Iterator[Terminal]:
+    """Those of every such row in service. `frames` gives a table from its kind."""
+    for kind in PART_KINDS:
         if len(frame := frames(kind)):
             for ends in terminals_of(kind, frame[frame.in_service]).values():
                 yield from ends.values()
 
 
 def nodes_of(kind: str, frame: pd.DataFrame) -> dict[str, list[str]]:
-    """By id, the buses and junctions of each row, as KIND:ID. The first gives the row its place."""
+    """By id, the nodes of each row, as KIND:ID. The first gives the row its place."""
     if kind in NODES.values():
         return {i: [f"{kind}:{i}"] for i in frame.index}
-    if TABLES[kind].is_own:
+    if TABLES[kind].terminals:
         return {i: [end.place for end in ends.values()] for i, ends in terminals_of(kind, frame).items()}
     links = [column for column in TABLES[kind].columns if column.refers_to in NODES.values()]
     cells = zip(frame.index, *(frame[column.name].tolist() for column in links), strict=True)
@@ -44,7 +45,7 @@ def nodes_of(kind: str, frame: pd.DataFrame) -> dict[str, list[str]]:
 
 
 def terminal_faults(table: Table, frames: Mapping[str, pd.DataFrame]) -> Iterator[tuple[str, str]]:
-    """The id and the cause for each row of an own part whose terminals cannot be used."""
+    """The id and the cause for each row of a part whose terminals cannot be used."""
     declare: Any = table.terminals
     nodes = {carrier: set(frames[kind].index) for carrier, kind in NODES.items()}
     for i, row in rows_of(frames[table.kind]).items():
@@ -69,7 +70,7 @@ def _fault(name: Any, end: Terminal, nodes: Mapping[str, set[str]], in_service: 
     if not isinstance(name, str) or not name.isidentifier() or name.startswith("_"):
         return "needs a name of letters, digits and underscores"
     if end.carrier not in NODES:
-        return f"has the carrier {end.carrier!r}, which is neither {' nor '.join(NODES)}"
+        return f"has the carrier {end.carrier!r}, which is none of {', '.join(NODES)}"
     if str(end.node) not in nodes[end.carrier]:
         return f"is at {end.place}, which is not in {TABLES[NODES[end.carrier]].name}"
     if not all(isinstance(limit, Real) and (math.isfinite(limit) or not in_service) for limit in end[2:]):

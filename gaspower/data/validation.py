@@ -8,19 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from gaspower.data.schema import (
-    ARC_KINDS,
-    COMPONENT,
-    COMPONENT_KINDS,
-    LINE_KINDS,
-    OWN_KINDS,
-    REQUIRED,
-    TABLES,
-    Column,
-    Table,
-)
+from gaspower.data.carriers import CARRIERS, NODES, located
+from gaspower.data.loops import gaining_loop
+from gaspower.data.regions import region_fault
+from gaspower.data.schema import COMPONENT, COMPONENT_KINDS, OWN_KINDS, REQUIRED, TABLES, Column, Table
 from gaspower.data.terminals import terminal_faults
 from gaspower.data.units import Gas, rough_friction, share
+from gaspower.errors import listed
 
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 #: Most networks leave most tables empty, and copying one is far quicker than making it.
@@ -50,7 +44,7 @@ def is_physics(column: Column) -> bool:
 
 
 def points(text: str) -> list[tuple[float, float]]:
-    """Read the `a b; a b` of a `route` or `cost_points` cell. Raises ValueError."""
+    """Read the `a b; a b` of a cell such as `route`. Raises ValueError."""
     pairs = [tuple(map(float, part.split())) for part in text.split(";") if part.strip()]
     if any(len(pair) != 2 or not all(map(math.isfinite, pair)) for pair in pairs):
         raise ValueError(text)
@@ -171,6 +165,7 @@ def conform_all(
     for table in map(TABLES.__getitem__, OWN_KINDS):
         if len(frames[table.kind]) and not any(problem.table == table.name for problem in problems):
             problems += [Problem(table.name, *fault) for fault in terminal_faults(table, frames)]
+    problems = problems or list(energy_from_nothing(frames))
     if coordinates == "lonlat":  # the user wrote these as lon and lat
         names = {"x": "lon", "y": "lat"}
         problems = [p._replace(cause=re.sub(r"^[xy](?= )", lambda m: names[m[0]], p.cause)) for p in problems]
@@ -200,9 +195,59 @@ def negative_plants(plants: pd.DataFrame, gens: pd.DataFrame) -> Iterator[Proble
         if low < 0 and (low > -math.inf or high <= 0):
             cause = (
                 f"gen {gen} has a negative output ({low:g} to {high:g} MW), but a plant only turns gas into "
-                "power. Raise its p_min_mw to 0, or write a unit that makes gas as a part of your own"
+                "power. Raise its p_min_mw to 0, and give a unit that makes gas a row in converters"
             )
             yield Unphysical("plants", row, cause)
+
+
+def energy_from_nothing(frames: Mapping[str, pd.DataFrame]) -> Iterator[Problem]:
+    if len(frames["converter"]):
+        corners = {gen: points(text) for _, gen, text in _rows(frames["chp"], "gen", "corners")}
+        if loop := gaining_loop(frames, corners):
+            kind, _, row = loop[0].partition(":")
+            cause = f"the loop of {listed(loop)} makes energy from nothing: check their efficiencies"
+            yield Problem(TABLES[kind].name, row, cause)
+
+
+def _converter_faults(frames: Mapping[str, pd.DataFrame]) -> Iterator[Problem]:
+    names = ("input", "output", "output_2")
+    for row, *places, second, low, high in _rows(
+        frames["converter"], *names, "efficiency_2", "q_min_mvar", "q_max_mvar"
+    ):
+        ends = [located(place) for place in places]
+        for name, place, (carrier, node) in zip(names, places, ends, strict=True):
+            if place and not carrier:
+                forms = ", ".join(f"{kind}:ID" for kind in NODES.values())
+                yield Problem("converters", row, f"{name} {place!r} is no node: write one of {forms}")
+            elif place and node not in frames[NODES[carrier]].index:
+                yield Problem("converters", row, f"{name} {place} is not in {TABLES[NODES[carrier]].name}")
+        if places[0] and ends[0] in ends[1:]:
+            yield Unphysical("converters", row, "its input is also an output")
+        if math.isnan(second) if places[2] else second > 0:
+            yield Unphysical("converters", row, "output_2 and efficiency_2 need each other")
+        if (low or high) and all(carrier != "power" for carrier, _ in ends[1:]):
+            yield Unphysical("converters", row, "it has reactive power, but no output at a bus")
+
+
+def _chp_faults(frames: Mapping[str, pd.DataFrame]) -> Iterator[Problem]:
+    chps, ranges = frames["chp"], {row: own for row, *own in _rows(frames["gen"], "p_min_mw", "p_max_mw")}
+    efficiency = {gen: share for _, gen, share in _rows(frames["plant"], "gen", "heat_efficiency")}
+    for row, gen in _repeats(_rows(chps, "gen")):
+        yield Problem("chps", row, f"gen {gen} already belongs to another CHP unit")
+    for row, gen, text, power_loss in _rows(chps, "gen", "corners", "power_loss"):
+        if text and gen in ranges and not _points_fault("corners", text):
+            (low, high), mw = ranges[gen], [mw for mw, _ in points(text)]
+            if low > max(mw) or 0 < high < min(mw):
+                cause = f"its region of {min(mw):g} to {max(mw):g} MW misses the limits of gen {gen}"
+                yield Unphysical("chps", row, cause)
+        if efficiency.get(gen):
+            yield Unphysical(
+                "chps", row, f"gen {gen} has its heat twice: set its plant's heat_efficiency to 0"
+            )
+        if power_loss and gen not in efficiency:
+            yield Unphysical(
+                "chps", row, f"power_loss acts on a plant's fuel, and gen {gen} is not in plants"
+            )
 
 
 def _derive_k(pipes: pd.DataFrame, gas: Gas) -> None:
@@ -230,11 +275,13 @@ def cross_check(frames: Mapping[str, pd.DataFrame]) -> Iterator[Problem]:
             for row, a, b in _rows(frame, low, high):
                 if a > b:
                     yield Unphysical(table.name, row, f"{low} {a:g} is above {high} {b:g}")
-        if kind in (*LINE_KINDS, *ARC_KINDS):
+        if any(kind in carrier.edges for carrier in CARRIERS.values()):
             for row, start, end in _rows(frame, *frame.columns[:2]):
                 if start and start == end:
                     yield Unphysical(table.name, row, "both ends are the same")
-        for name in () if table.is_own else {"route", "cost_points"} & {c.name for c in table.columns}:
+        for name in (
+            () if table.is_own else {"route", "cost_points", "corners"} & {c.name for c in table.columns}
+        ):
             for row, text in _rows(frame, name):
                 if text and (cause := _points_fault(name, text)):
                     yield (Problem if name == "route" else Unphysical)(table.name, row, f"{name} {cause}")
@@ -245,6 +292,8 @@ def cross_check(frames: Mapping[str, pd.DataFrame]) -> Iterator[Problem]:
     for row in pipes.index[pipes.k.isna()]:
         yield Unphysical("pipes", row, "k is empty: give it, or else diameter_m and a length_km above 0")
     yield from negative_plants(plants, frames["gen"])
+    yield from _converter_faults(frames) if len(frames["converter"]) else ()
+    yield from _chp_faults(frames) if len(frames["chp"]) else ()
     for row, gen in _repeats(_rows(plants, "gen")):
         yield Problem("plants", row, f"gen {gen} already belongs to another plant")
     for row, gen in _repeats(_rows(frames["battery"], "gen")):
@@ -278,6 +327,8 @@ def _points_fault(name: str, text: str) -> str:
         pairs = np.array(points(text)).reshape(-1, 2)
     except ValueError:
         return f"{text[:40]!r} is not a list of pairs such as `1 2; 3 4`"
+    if name == "corners":
+        return region_fault(points(text))
     if name == "cost_points":
         steps = np.diff(pairs, axis=0)
         if len(pairs) < 2 or (steps[:, 0] <= 0).any():

@@ -1,5 +1,7 @@
 """Typed handles of the blocks' components: `point[POWER.p_gen]` reads the variable `model.power.p_gen`."""
 
+from typing import NamedTuple
+
 from gaspower.engine.point import Handle
 
 #: What the model minimises, in MW or in cost per hour.
@@ -104,6 +106,41 @@ class GAS:
     island = Handle("gas.island")
     price = Handle("gas.price")
     shaft_mw = Handle("gas.shaft_mw")
+
+
+class HEAT:
+    """The heat block, which only a case with heat nodes has."""
+
+    # Variables and expressions
+    shed = Handle("heat.shed")
+    vent = Handle("heat.vent")
+    surplus = Handle("heat.surplus")
+
+    # Constraints
+    balance = Handle("heat.balance")
+
+    # Indicators, and numbers that can change without a rebuild
+    node_on = Handle("heat.node_on")
+    given_demand = Handle("heat.given_demand")
+
+    # By node, and no component of the model
+    price = Handle("heat.price")
+
+
+class Nodal(NamedTuple):
+    """What the block of every carrier has."""
+
+    balance: Handle
+    surplus: Handle
+    price: Handle
+    shed: Handle
+
+
+NODAL = {
+    "power": Nodal(POWER.p_balance, POWER.p_surplus, POWER.price, POWER.shed),
+    "gas": Nodal(GAS.balance, GAS.surplus, GAS.price, GAS.shed),
+    "heat": Nodal(HEAT.balance, HEAT.surplus, HEAT.price, HEAT.shed),
+}
 
 
 class COUPLING:

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, fields
 from numbers import Real
 from typing import Any, TypedDict
 
+from gaspower.data.carriers import CARRIERS
 from gaspower.errors import InputError, unknown
 
-_CARRIERS = ("power", "gas")
 CHOICES = {
     "scheme": ("joint", "decoupled"),
     "objective": ("curtailment", "cost"),
@@ -40,7 +40,7 @@ class Options:
         time_limit: Seconds for each state.
         gap: The relative optimality gap at which to stop.
         value_of_lost_load: Under the cost objective, load may be shed at this cost per MWh, times its
-            priority. One number is for both carriers, and a dict such as {"power": 5000} for those that it
+            priority. One number is for every carrier, and a dict such as {"power": 5000} for those that it
             names.
 
     Example:
@@ -85,8 +85,8 @@ class Options:
             if self.objective != "cost":
                 raise InputError("a value of lost load needs the cost objective")
             for carrier, value in (given if isinstance(given, Mapping) else {"power": given}).items():
-                if carrier not in _CARRIERS:
-                    raise unknown("carrier", carrier, _CARRIERS)
+                if carrier not in CARRIERS:
+                    raise unknown("carrier", carrier, CARRIERS)
                 if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
                     raise InputError(f"a value of lost load must be a number above 0, not {value!r}")
 

@@ -13,6 +13,7 @@ import pandas as pd
 
 from gaspower.data.io import as_network
 from gaspower.data.network import Network
+from gaspower.data.schema import PART_KINDS
 from gaspower.errors import InputError, listed, warn
 from gaspower.hazards import keys
 from gaspower.hazards.damage.base import Damage
@@ -24,7 +25,7 @@ from gaspower.hazards.earthquake.ground import GROUND_FAILURE, MEASURES
 from gaspower.hazards.fragility.hardening import Hardening
 from gaspower.hazards.keys import Place
 from gaspower.hazards.model import Model
-from gaspower.hazards.places.layout import Sites
+from gaspower.hazards.places.layout import PIPE_ROLES, Sites
 from gaspower.hazards.repair import Repair
 
 #: With fewer damaged components than this to expect, the hazard has probably missed the network.
@@ -96,7 +97,7 @@ class Hazard:
             values = np.array([ground[measure][0] for measure in measures])
             pieces = np.split(np.arange(values.shape[1]), group.pieces.starts[1:])
             for asset, own in zip(group.pieces.assets, pieces, strict=True):
-                worst = own[values[1 if asset.role == "pipe" else 0, own].argmax()]
+                worst = own[values[1 if asset.role in PIPE_ROLES else 0, own].argmax()]
                 rows[asset.id] = [*group.pieces.sites.points[worst], group.name, *values[:, own].max(axis=1)]
         ids = pd.Index([asset.id for asset in exposure.assets if asset.id in rows], name="id", dtype=object)
         return pd.DataFrame([rows[i] for i in ids], index=ids, columns=["x", "y", "fragility", *measures])
@@ -123,9 +124,9 @@ class Hazard:
             label = f"{shaking.typical_is} {label.replace('Intensity', 'intensity')}"
         return np.where(shaking.covers(sites), ground[measure][0], np.nan).reshape(x.shape), label
 
-    def assumptions(self) -> list[str]:
-        """What the results rest on, in plain sentences."""
-        return self._model.assumptions()
+    def assumptions(self, net: Network | None = None) -> list[str]:
+        """What the results rest on, in plain sentences. With `net`, for its converters and heat too."""
+        return self._model.assumptions([kind for kind in PART_KINDS if net and len(net.table(kind))])
 
     def fingerprint(self) -> str:
         """A hash of all that decides the damage, with the contents of the files that the hazard names."""

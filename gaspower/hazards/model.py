@@ -1,5 +1,6 @@
 """The top-level keys of a hazard."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -135,7 +136,8 @@ class Model:
         defaults = classes.DEFAULTS if others == "hazus" else {}
         if defaults and self.counts and self.counts.branches is not None:  # the hazard says that lines fail
             defaults = defaults | {"line": "hazus-circuit-unanchored"}
-        found = {}
+        found, for_parts = {}, classes.PART_DEFAULTS if defaults else {}
+        self._part_defaults = {role: classes.find(name, self.classes) for role, name in for_parts.items()}
         for role, value in (defaults | given).items():
             try:
                 found[role] = classes.find(value, self.classes) if isinstance(value, str) else value
@@ -143,7 +145,11 @@ class Model:
                 raise InputError(f"fragility.{role}: {error}") from None
         return found
 
-    def assumptions(self) -> list[str]:
+    def class_of(self, role: str) -> FragilityClass | None:
+        return self.fragility.get(role) or self._part_defaults.get(role)
+
+    def assumptions(self, parts: Sequence[str] = ()) -> list[str]:
+        """`parts` are the kinds of part that the network has."""
         found = []
         if self.unavailability:
             found.append("Each component is out with its own unavailability, independently of the others.")
@@ -152,8 +158,11 @@ class Model:
         if self.shaking:
             found += self.shaking.assumptions()
             found += self.liquefaction.assumptions() if self.liquefaction else ["The ground does not fail."]
-            used = [(role, c.name, c.curves[0][1]) for role, c in self.fragility.items() if c.curves]
+            named = {role: self.class_of(role) for role in (*self.fragility, *parts)}
+            used = [(role, c.name, c.curves[0][1]) for role, c in named.items() if c and c.curves]
             found += [f"Each {role} ({name}) follows {curves.describe()}." for role, name, curves in used]
+            if any(role == "heat_link" and getattr(curves, "leaks", False) for role, _, curves in used):
+                found.append("A heat link stays in service when it leaks, and fails when it breaks.")
             if (line := self.fragility.get("line")) and line.up_to_kv < np.inf:
                 found.append(
                     f"The line curves apply only to distribution lines, up to {line.up_to_kv:g} kV. "

@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gaspower.data.carriers import CARRIERS
 from gaspower.data.network import Network
-from gaspower.data.schema import carrier_of
+from gaspower.data.schema import TABLES
 from gaspower.data.state import Outage, parse_state
 from gaspower.data.table_file import read_table
 from gaspower.errors import InputError
 from gaspower.hazards import keys
 from gaspower.hazards.keys import Place, key
-from gaspower.hazards.places.layout import ROLES
+from gaspower.hazards.places.layout import PIPE_ROLES, ROLES
 
-CARRIERS = ("power", "gas")
 #: What is known of the work on one outage.
 COLUMNS = ("hours", "sd_hours", "elapsed", "reset_hours", "reset_capacity")
 
@@ -36,6 +36,9 @@ _HAZUS_CLASS = {
     "transformer": "substation",
     "gen": "plant",
     "supply": "tank farm",
+    "converter": "plant",
+    "heat_source": "plant",
+    "heat_store": "tank farm",
 }
 #: Damage that leaves at least so much capacity is slight, moderate or extensive. With none it is complete.
 _KEEPS = (0.8, 0.45, 1e-12)
@@ -47,7 +50,9 @@ _hours = keys.number(0, 1e7)
 
 def _hazus_class(role: str) -> str:
     """Equipment that Hazus does not know takes the time of its network's stations."""
-    return _HAZUS_CLASS.get(role) or ("substation" if carrier_of(role) == "power" else "compressor station")
+    return _HAZUS_CLASS.get(role) or (
+        "substation" if TABLES[role].carrier == "power" else "compressor station"
+    )
 
 
 def _by_state(parser: keys.Parser) -> keys.Parser:
@@ -191,7 +196,7 @@ def with_cells(default: Sequence[Any], cells: dict[str, Any]) -> tuple[Any, ...]
 def _work(value: Any, place: Place) -> dict[str, Any]:
     given = keys.table(lambda table, _: table, (*ROLES, "branch"))(value, place)
     found = {
-        role: keys.build(PipeWork if role == "pipe" else FacilityWork, table, place / role)
+        role: keys.build(PipeWork if role in PIPE_ROLES else FacilityWork, table, place / role)
         for role, table in given.items()
     }
     return (dict.fromkeys(("line", "transformer"), found.pop("branch")) if "branch" in found else {}) | found
@@ -220,10 +225,10 @@ class Repair:
         rows: list[tuple[Any, ...]] = []
         for component, group in groupby(outages, lambda outage: outage.component):
             own, (role, _, name) = list(group), component.partition(":")
-            if role == "pipe":
+            if role in PIPE_ROLES:
                 counts = _pipe_counts(own, chances[len(rows) : len(rows) + len(own)])
                 work = self.work.get(role) or PipeWork()
-                rows += [work.of(net.pipes.diameter_m[name], *each) for each in counts]
+                rows += [work.of(net.table(role).diameter_m[name], *each) for each in counts]
             else:
                 role = role if role != "branch" else "transformer" if name in transformers else "line"
                 work = self.work.get(role) or FacilityWork()
@@ -238,9 +243,10 @@ class Repair:
         found = ["Durations scatter as lognormals, independently. A repaired component serves again at once."]
         for role in roles:
             work = self.work.get(role)
-            if role == "pipe":
+            if role in PIPE_ROLES:
                 own = work and work.leak_hours is not None and work.break_hours is not None
-                found.append(f"Pipes take {'the given' if own else 'Hazus'} hours for each leak and break.")
+                pipes = f"{role}s".replace("_", " ").capitalize()
+                found.append(f"{pipes} take {'the given' if own else 'Hazus'} hours for each leak and break.")
             elif work and work.hours:
                 kind = "elapsed time" if work.elapsed else "work for a crew"
                 found.append(f"Each {role} takes the given hours, as {kind}.")

@@ -7,6 +7,7 @@ from typing import Any
 import pyomo.core as pyo
 
 from gaspower.formulations.gas.common import add_gas_balance, gas_block
+from gaspower.formulations.heat import add_heat_balance, heat_block
 from gaspower.formulations.power.common import (
     add_power_balances,
     add_power_flow,
@@ -23,12 +24,14 @@ Maker = Callable[[System, str, str], pyo.ConcreteModel]
 
 
 def assemble(system: System, power: str, gas: str) -> pyo.ConcreteModel:
-    """With the name of one formulation left empty, it is the other network's half of the decoupled scheme."""
+    """With one formulation's name left empty, it is the other operator's half of the decoupled scheme."""
     model, options, named = pyo.ConcreteModel(), system.options, system.adjustable
     if power:
         model.power = power_block(system.grid, options)
     if gas:
         model.gas = gas_block(system.gas, options, system.closable)
+    if power and system.setting.heat:
+        model.heat = heat_block(system.setting.heat)
     model.coupling = pyo.Block(concrete=True)
     parts = [part for part in system.equipment if not part.block or hasattr(model, part.block)]
     for part in parts:
@@ -44,6 +47,8 @@ def assemble(system: System, power: str, gas: str) -> pyo.ConcreteModel:
             _injections(model, system, "power", reactive=True) if has_reactive_power(model.power) else {}
         )
         add_power_balances(model.power, system.grid, _injections(model, system, "power"), reactive, named)
+    if power and system.setting.heat:
+        add_heat_balance(model.heat, _injections(model, system, "heat"), named)
     model.total = pyo.Expression(
         expr=sum(t.cost if options.objective == "cost" else t.shed_mw for t in terms)
     )

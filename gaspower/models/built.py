@@ -15,8 +15,6 @@ from gaspower.formulations.handles import POWER, TOTAL
 from gaspower.formulations.registry import lookup
 from gaspower.models.generated import Generated, is_widened
 from gaspower.models.system import System
-from gaspower.parts.generator import Generators
-from gaspower.parts.own import Own
 
 _CLOSURES = ("open", "live", "leak", "leaking", "leak_rate", "may_shut_in")
 _FORMULATED = ("power.", "gas.", "coupling.", "linepack.")
@@ -65,14 +63,7 @@ class Built(Annotation):
         """The constraints of convex formulations, and a convex cost, for which the promise still holds."""
         system, generated = self.system, self.generated
         rows = [row for block in self._convex for row in block.component_data_objects(pyo.Constraint)]
-        generators = system.part(Generators)
-        changes_shape = system.adjustable and any(gen.cost[3] for gen in generators.gens.values())
-        is_own = any(isinstance(part, Own) for part in system.equipment)
-        if (
-            system.options.objective == "cost"
-            and generators.has_convex_cost()
-            and not (changes_shape or is_own)
-        ):
+        if system.options.objective == "cost" and all(part.has_convex_cost() for part in system.equipment):
             rows.append(self.objective)
         if not rows or generated.rewritten_expressions():
             return []

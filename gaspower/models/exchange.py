@@ -1,7 +1,8 @@
 """What the two operators of the decoupled scheme exchange.
 
-Equipment that meets both networks is run by one operator, who asks the other to take or give at its terminal
-there. What that one cannot deliver is `short`, and next time the first is `allowed` no more than it got.
+One runs the gas network, and the other the grid and any heat. Equipment that meets both is run by one,
+who asks the other to take or give at its terminal there. What that one cannot deliver is `short`, and next
+time the first is `allowed` no more than it got.
 """
 
 from collections import defaultdict
@@ -10,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyomo.core as pyo
 
+from gaspower.data.carriers import CARRIERS
 from gaspower.engine.point import Point, Values
 from gaspower.formulations.declare import indicator
 from gaspower.formulations.handles import COUPLING, GAS
@@ -26,14 +28,16 @@ SHORTFALL_PRICE = 1e3
 
 class Exchange(NamedTuple):
     part: Equipment
-    position: int  # among the part's terminals in the network that is asked
+    carrier: str
+    position: int  # among the part's terminals in that carrier
     sign: int  # +1 for an injection
 
 
-def asked_of(system: System, carrier: str) -> list[Exchange]:
-    """One for each direction of each terminal in this network that the other operates. Plants come first."""
+def asked_of(system: System, side: str) -> list[Exchange]:
+    """One for each direction of each terminal on this side that the other operates. Plants come first."""
     return [
-        Exchange(part, position, sign)
+        Exchange(part, carrier, position, sign)
+        for carrier in (name for name, own in CARRIERS.items() if own.operator == side)
         for part in system.terminals.parts
         for position, own in enumerate(c for c in part.connections if c.terminal.carrier == carrier)
         for sign, possible in (
@@ -44,24 +48,26 @@ def asked_of(system: System, carrier: str) -> list[Exchange]:
     ]
 
 
-def _by_terminal(exchanges: list[Exchange], amounts: Any) -> dict[Equipment, dict[int, Any]]:
-    """The injection that the amounts add up to at each terminal."""
-    found: dict[Equipment, dict[int, Any]] = defaultdict(lambda: defaultdict(int))
-    for k, (part, position, sign) in enumerate(exchanges):
-        found[part][position] += sign * amounts[k]
+def _by_terminal(exchanges: list[Exchange], amounts: Any) -> dict[tuple[Equipment, str], dict[int, Any]]:
+    """The injection that the amounts add up to at each terminal, by part and carrier."""
+    found: dict[tuple[Equipment, str], dict[int, Any]] = defaultdict(lambda: defaultdict(int))
+    for k, (part, carrier, position, sign) in enumerate(exchanges):
+        found[part, carrier][position] += sign * amounts[k]
     return found
 
 
 def add_exchange(model: pyo.Block, system: System, side: str) -> Any:
-    """For the half that has only the network `side`. Returns what a shortfall adds to the objective."""
+    """For the half of the operator `side`. Returns what a shortfall adds to the objective."""
     b, other = model.coupling, "gas" if side == "power" else "power"
     requests = asked_of(system, side)
     b.request = indicator(range(len(requests)), 0)
     b.weight = indicator([0])  # of a MW short, beside a MW of load shed
     b.short = pyo.Var(range(len(requests)), bounds=lambda b, k: (0, b.request[k]), initialize=0)
     b.delivery = pyo.ConstraintList()
-    for part, delivered in _by_terminal(requests, [b.request[k] - b.short[k] for k in b.short]).items():
-        injections = list(part.injections(model, side))
+    for (part, carrier), delivered in _by_terminal(
+        requests, [b.request[k] - b.short[k] for k in b.short]
+    ).items():
+        injections = list(part.injections(model, carrier))
         for position, amount in delivered.items():
             b.delivery.add(injections[position] == amount)
 
@@ -69,8 +75,8 @@ def add_exchange(model: pyo.Block, system: System, side: str) -> Any:
     b.allowed_mw = indicator(range(len(asks)), 0)
     b.asked_mw = pyo.Var(range(len(asks)), bounds=lambda b, k: (0, b.allowed_mw[k]), initialize=0)
     b.asking = pyo.ConstraintList()
-    for part, asked in _by_terminal(asks, b.asked_mw).items():
-        for amount, needed in zip(asked.values(), part.asked_mw(model, other), strict=True):
+    for (part, carrier), asked in _by_terminal(asks, b.asked_mw).items():
+        for amount, needed in zip(asked.values(), part.asked_mw(model, carrier), strict=True):
             b.asking.add(amount == needed)
 
     short_mw = b.weight[0] * system.setting.unit_mw(side) * sum(b.short.values())
@@ -83,6 +89,12 @@ def shortfall_price(system: System) -> float:
     """A price per MWh that is far above every cost in the case."""
     prices = [abs(gen.cost[1]) for gen in system.grid.gens.values()]
     prices += [abs(supply.cost) / system.gas.mw_per_flow for supply in system.gas.supplies.values()]
+    net = system.net
+    prices += [
+        abs(cost)
+        for own in (net.converters.cost_1, net.heat_sources.cost_1, net.chps.cost_heat_1)
+        for cost in own.dropna()
+    ]
     return SHORTFALL_PRICE * max([1.0, *prices])
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from gaspower.data.state import Outage, State
 from gaspower.engine.point import Handle, Values
 from gaspower.errors import InputError
-from gaspower.formulations.handles import GAS, POWER
+from gaspower.formulations.handles import GAS, HEAT, POWER
 from gaspower.models.islands import Labels, Liveness, joined
 from gaspower.models.terminals import Terminals
 from gaspower.parts.arrays import column, positions
@@ -29,12 +29,17 @@ class Indicators:
     def __init__(self, terminals: Terminals, closable: bool, ties: Sequence[tuple[str, str]]) -> None:
         grid, gas = terminals.setting.grid, terminals.setting.gas
         self.gas, self.closable, self.cost = gas, closable, terminals.setting.options.objective == "cost"
-        self.buses, self.nodes = terminals.buses, terminals.size
+        self.buses, self.nodes, self._junctions = terminals.buses, terminals.size, terminals.spans["gas"]
         self.slots: dict[str, int] = {}
         self._on: list[tuple[Handle, slice]] = []
         self._capacity: list[tuple[Handle, slice | np.ndarray]] = []
         self._list([f"bus:{i}" for i in grid.buses], POWER.bus_on, POWER.bus_capacity)
         self._list([f"junction:{j}" for j in gas.junctions], GAS.junction_on)
+        heat = self._list(
+            [f"heat:{h}" for h in terminals.setting.heat], HEAT.node_on if terminals.setting.heat else None
+        )
+        #: Each heat node is an island, since its links are equipment.
+        self._heat = np.arange(heat.start, heat.stop)
         self._branches = self._list(
             [f"branch:{k}" for k in grid.branches], POWER.branch_on, POWER.branch_capacity
         )
@@ -72,14 +77,17 @@ class Indicators:
         """For all that is not a node, list the nodes that it fails with, and those that it goes dark with."""
         owned = defaultdict(list)
         for t, slot in enumerate(owner.tolist()):
-            if slot >= self.nodes:
+            if slot >= self.nodes and not terminals.connections[t].optional:
                 owned[slot].append(t)
         width = max([2, *map(len, owned.values())])
         self._fails_with = np.tile(np.arange(self.nodes, len(self.slots)), (width, 1))
         self._fails_with[:2, : edge_ends.shape[1]] = edge_ends
         self._dark_with = self._fails_with.copy()
         node, high, converts = terminals.node.tolist(), terminals.high.tolist(), self._liveness.converts
-        bridges = []
+        bridges, carrier = (
+            [],
+            np.searchsorted([span.stop for span in terminals.spans.values()], np.arange(self.nodes), "right"),
+        )
         for slot, own in owned.items():
             # A source with a fuel of its own may run on without an input that it can do without.
             runs_on = len(own) > 1 and not converts[own[0]] and any(high[t] > 0 for t in own)
@@ -87,14 +95,16 @@ class Indicators:
                 self._fails_with[row, slot - self.nodes] = node[t]
                 self._dark_with[row, slot - self.nodes] = slot if runs_on and high[t] == 0 else node[t]
             pairs = combinations([node[t] for t in own], 2)
-            bridges += [(slot, a, b) for a, b in pairs if (a < self.buses) == (b < self.buses)]
+            bridges += [(slot, a, b) for a, b in pairs if carrier[a] == carrier[b]]
         #: Components that join two nodes of one network, such as DC lines.
         self._bridges = np.array(bridges, np.intp).reshape(-1, 3)
 
     def values(self, state: State) -> Values:
         """The arrays may be shared between calls: replace them, but do not write to them."""
         on, capacity = self._damage(state)
-        island = np.concatenate((self._labels[0](on[self._branches]), self._labels[1](on[self._arcs])))
+        island = np.concatenate(
+            (self._labels[0](on[self._branches]), self._labels[1](on[self._arcs]), self._heat)
+        )
         values: Values = {}
         live = self._live_under_cost(island, on, values) if self.cost else self._liveness.live(island, on)
         reference_of, linked = island[: self.buses], island
@@ -109,19 +119,26 @@ class Indicators:
             reference_of,
             1.0 * (reference_of == self._numbers),
         )
-        values[POWER.island], values[GAS.island] = linked[: self.buses], linked[self.buses :]
+        values[POWER.island], values[GAS.island] = linked[: self.buses], linked[self._junctions]
         return self._by_handle(state, on, capacity, values)
 
     def _live_under_cost(self, island: np.ndarray, on: np.ndarray, values: Values) -> np.ndarray:
         """No load can give way, so outside the main island an injection trips if nothing can take it."""
         liveness = self._liveness
         stranded = liveness.stranded(island, on)
-        values[POWER.stranded], values[GAS.stranded] = np.split(stranded.astype(float), [self.buses])
-        gives = liveness.gives & ~(liveness.trips & stranded[liveness.node])
+        values[POWER.stranded], values[GAS.stranded] = (
+            1.0 * stranded[: self.buses],
+            1.0 * stranded[self._junctions],
+        )
+        gives = liveness.without(liveness.gives, liveness.trips & stranded[liveness.node])
         live = liveness.live(island, on, gives)
         self._darken(working := on.copy(), live)
         barred = stranded & liveness.without_takers(island, working)
-        return liveness.live(island, on, gives & ~barred[liveness.node]) if barred.any() else live
+        return (
+            liveness.live(island, on, liveness.without(gives, barred[liveness.node]))
+            if barred.any()
+            else live
+        )
 
     def _damage(self, state: State) -> tuple[np.ndarray, np.ndarray]:
         on, capacity, at_node = self._ones.copy(), self._ones.copy(), False

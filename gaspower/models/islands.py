@@ -46,7 +46,8 @@ class Liveness:
     """`owner` is the position of each terminal's component in the arrays `on`."""
 
     def __init__(self, terminals: Terminals, owner: np.ndarray) -> None:
-        self.node, self.owner, self.buses = terminals.node, owner, terminals.buses
+        self.node, self.owner, self.spans = terminals.node, owner, terminals.spans.values()
+        self.optional = terminals.flags("optional")
         self.takes, self.must_run = terminals.low < 0, terminals.low > 0
         self.gives = (terminals.high > 0) & terminals.flags("sustains")
         self.trips, self.converts = (
@@ -80,10 +81,13 @@ class Liveness:
         """Which nodes lie outside the island of their network that has most load."""
         load = np.bincount(island[self.node], self.load * on[self.owner], len(island))
         found = np.zeros(len(island), bool)
-        for first, last in ((0, self.buses), (self.buses, len(island))):
-            if first < last:
-                found[first:last] = island[first:last] != first + load[first:last].argmax()
+        for span in (span for span in self.spans if span.start < span.stop):
+            found[span] = island[span] != span.start + load[span].argmax()
         return found
+
+    def without(self, gives: np.ndarray, barred: np.ndarray) -> np.ndarray:
+        """`gives` without these terminals. A generator that must stop gives no heat either."""
+        return gives & ~barred & ~(self.optional & np.isin(self.owner, self.owner[barred & ~self.optional]))
 
     def without_takers(self, island: np.ndarray, on: np.ndarray) -> np.ndarray:
         """The nodes of the islands in which something must inject, and nothing can withdraw."""

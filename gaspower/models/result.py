@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from gaspower.data.names import renewables, shed_names
 from gaspower.data.network import Network
 from gaspower.data.output import csv_text, json_text, write_files
 from gaspower.data.schema import OWN_KINDS, TABLES
@@ -19,7 +20,6 @@ from gaspower.formulations.options import Options
 from gaspower.version import __version__
 
 FORMAT_VERSION = 1
-_SUMMARY = ("status", "objective", "shed_mw", "power_shed_mw", "gas_shed_mw", "bound", "residual", "seconds")
 
 
 class NamedTable:
@@ -55,6 +55,7 @@ class Result:
     bound: float = math.nan
     power_shed_mw: float = math.nan
     gas_shed_mw: float = math.nan
+    heat_shed_mw: float = 0.0
     load_shed_mw: np.ndarray = field(default_factory=lambda: np.empty(0))
     seconds: float = 0.0
     message: str = ""
@@ -73,7 +74,12 @@ class Result:
 
     @property
     def shed_mw(self) -> float:
-        return self.power_shed_mw + self.gas_shed_mw
+        return self.power_shed_mw + self.gas_shed_mw + self.heat_shed_mw
+
+    @property
+    def renewable_curtailed_mw(self) -> float:
+        """What the generators that are marked `renewable` could give, and do not."""
+        return float(self.gens.get("curtailed_mw", np.zeros(0)).sum()) if self.ok else math.nan
 
     @property
     def gap(self) -> float:
@@ -120,6 +126,11 @@ class Result:
     supplies = NamedTable()
     demands = NamedTable()
     plants = NamedTable()
+    heat_nodes = NamedTable()
+    heat_links = NamedTable()
+    heat_sources = NamedTable()
+    converters = NamedTable()
+    chps = NamedTable()
     loads = NamedTable()
 
     if not TYPE_CHECKING:  # or an editor would accept any misspelt attribute
@@ -141,7 +152,9 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """The summary that `gaspower solve --json` prints."""
-        names = [*_SUMMARY, *["gap"] * bool(self.options.bound), "message"]
+        names = ["status", "objective", "shed_mw", *shed_names(self.net).values()]
+        names += ["renewable_curtailed_mw"] * bool(renewables(self.net)) + ["bound", "residual", "seconds"]
+        names += [*["gap"] * bool(self.options.bound), "message"]
         return {name: getattr(self, name) for name in names}
 
     def __repr__(self) -> str:
@@ -149,7 +162,7 @@ class Result:
             return f"<Result {self.status}: {self.message}>"
         return (
             f"<Result {self.status}: objective {self.objective:.6g}, shed {self.shed_mw:.3f} MW "
-            f"(power {self.power_shed_mw:.3f}, gas {self.gas_shed_mw:.3f}), residual {self.residual:.1e}>"
+            f"({shed_by_carrier(self)}), residual {self.residual:.1e}>"
         )
 
     def _repr_html_(self) -> str:
@@ -162,3 +175,9 @@ class Result:
             .to_frame()
             .to_html(header=False)
         )
+
+
+def shed_by_carrier(result: Result) -> str:
+    return ", ".join(
+        f"{carrier} {getattr(result, name):.3f}" for carrier, name in shed_names(result.net).items()
+    )

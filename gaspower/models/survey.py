@@ -12,10 +12,10 @@ import pyomo.core as pyo
 from pyomo.core.expr import identify_mutable_parameters, identify_variables, replace_expressions
 from pyomo.repn import generate_standard_repn
 
-from gaspower.data.schema import Terminal
+from gaspower.data.carriers import Terminal
 from gaspower.engine.annotation import raw_bounds
 from gaspower.engine.point import Handle
-from gaspower.formulations.handles import GAS, POWER
+from gaspower.formulations.handles import GAS, NODAL, POWER
 from gaspower.models.built import Built
 from gaspower.models.generated import is_widened
 from gaspower.models.system import Edits
@@ -26,11 +26,8 @@ from gaspower.parts.injection import Injections
 REACH = 100
 ANY = (-math.inf, math.inf)
 #: Each balance, with its surplus and its carrier.
-BALANCES = {
-    POWER.p_balance: (POWER.p_surplus, "power"),
-    POWER.q_balance: (POWER.q_surplus, "power"),
-    GAS.balance: (GAS.surplus, "gas"),
-}
+BALANCES = {own.balance: (own.surplus, carrier) for carrier, own in NODAL.items()}
+BALANCES[POWER.q_balance] = POWER.q_surplus, "power"
 
 
 class Balance:
@@ -195,7 +192,7 @@ class Survey:
             if low < min(least, 0) or high > most:
                 place = ("power", record.bus) if is_gen else ("gas", record.junction)
                 widen(*place, 0, (min(low - min(least, 0), 0), max(high - most, 0)))
-        ordered = sorted(found.items(), key=lambda pair: pair[0][0] != "power")
+        ordered = sorted(found.items(), key=lambda pair: list(NODAL).index(pair[0][0]))
         terminals = tuple(Terminal(*place, *limits) for place, limits in ordered)
         return Edits(terminals, tuple(converters.values()), self._ties, self._own_law)
 

@@ -3,16 +3,18 @@
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from itertools import chain
+from itertools import chain, pairwise
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from gaspower.data.carriers import Terminal
 from gaspower.data.network import Network
-from gaspower.data.schema import Terminal
-from gaspower.engine.point import Values
+from gaspower.engine.point import Point, Values
 from gaspower.formulations.gas.bounds import set_flow_bounds
 from gaspower.formulations.gas.data import Arc, GasSystem
+from gaspower.formulations.handles import NODAL
+from gaspower.formulations.heat import heat_nodes
 from gaspower.formulations.options import Options
 from gaspower.formulations.power.data import Grid
 from gaspower.formulations.registry import claims, is_built_in
@@ -21,6 +23,7 @@ from gaspower.models.residual import Residual
 from gaspower.models.terminals import Terminals
 from gaspower.parts.base import Equipment, Period, Setting
 from gaspower.parts.injection import Injections
+from gaspower.parts.load import Loads, shed_shares
 from gaspower.parts.registry import equipment
 
 Kind = TypeVar("Kind", bound=Equipment)
@@ -72,23 +75,31 @@ class System:
         self.bases = gas.pressure_base, gas.flow_base
         if self.loads is None:
             self.loads = [i for i, bus in grid.buses.items() if bus.p_demand or bus.q_demand]
-        self.setting = Setting(net, options, grid, gas, self.loads, self.period, self.adjustable)
+        self.setting = Setting(
+            net, options, grid, gas, self.loads, self.period, self.adjustable, heat_nodes(net, options)
+        )
         self.equipment = [
             *equipment(self.setting),
             Injections(self.setting, edits.terminals, edits.converters, self.relaxes_edits),
         ]
         self.terminals = Terminals(self.setting, self.equipment)
-        grid.injection_max, grid.further_angle = self.terminals.throughput("power"), np.pi * len(edits.ties)
+        grid.injection_max, grid.further_angle = self.terminals.throughput(), np.pi * len(edits.ties)
         gas.obeys_weymouth = claims("gas", options.gas, "weymouth") and not edits.own_law
         gas.inner = self.period.inner if self.period else ()
         given, taken = self.terminals.at_junctions(self.headroom)
         set_flow_bounds(gas, given, taken, options.tighten, self.closable, options.objective == "cost")
-        #: The load behind each `power.shed` and each `gas.shed`; negative for an injection.
-        self.power_load_mw = np.array([grid.buses[i].p_demand * grid.base_mva for i in self.loads])
-        self.gas_load_mw = np.array([demand.flow * gas.mw_per_flow for demand in gas.demands.values()])
-        self.power_loads = int((self.power_load_mw > 0).sum())
-        #: Both together. The positive ones are the rows of `net.loads`, in order.
-        self.load_mw = np.concatenate([self.power_load_mw, self.gas_load_mw])
+        self.load_parts = [part for part in self.equipment if isinstance(part, Loads)]
+        #: The load behind each `shed` of every carrier. The positive ones are the rows of `net.loads`.
+        self.load_mw = np.concatenate([part.mw for part in self.load_parts])
+        ends = np.cumsum([0, *(len(part.mw) for part in self.load_parts)]).tolist()
+        #: By carrier, the positions of its loads.
+        self.load_spans = {
+            part.block: slice(*own) for part, own in zip(self.load_parts, pairwise(ends), strict=True)
+        }
+        self._sheds, self._demand_mw = (
+            [NODAL[carrier].shed for carrier in self.load_spans],
+            self.load_mw.clip(0),
+        )
 
     def __deepcopy__(self, memo: object) -> "System":
         """Clones of a model share it."""
@@ -109,7 +120,15 @@ class System:
     @property
     def load_ids(self) -> list[str]:
         """The component behind each of `load_mw`."""
-        return [*(f"bus:{i}" for i in self.setting.loads), *(f"demand:{d}" for d in self.gas.demands)]
+        return [name for part in self.load_parts for name in part.ids]
+
+    def shed_mw(self, point: Point) -> np.ndarray:
+        """At each of `load_mw`."""
+        return shed_shares(np.concatenate([point[handle] for handle in self._sheds])) * self._demand_mw
+
+    def totals(self, shed_mw: np.ndarray) -> dict[str, Any]:
+        """The shed of each carrier, under its name in results."""
+        return {f"{carrier}_shed_mw": float(shed_mw[span].sum()) for carrier, span in self.load_spans.items()}
 
     @cached_property
     def indicators(self) -> Indicators:

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gaspower.data.schema import ARC_KINDS, TABLES
+from gaspower.data.carriers import ARC_KINDS
+from gaspower.data.schema import TABLES
 from gaspower.engine.point import Point
 from gaspower.formulations.handles import GAS, POWER
 from gaspower.models.system import System
@@ -15,7 +16,7 @@ from gaspower.parts.load import shed_shares
 
 def make_tables(system: System, point: Point) -> dict[str, pd.DataFrame]:
     """Out-of-service components have no rows. Dead buses and junctions have no voltage or pressure."""
-    present = {"": True, "power": system.grid.buses, "gas": system.gas.junctions}
+    present = {"": True, **system.setting.nodes}
     tables = _power_tables(system, point) if system.grid.buses else {}
     for part in system.equipment:
         tables |= part.tables(point) if present[part.block] else {}
@@ -23,7 +24,7 @@ def make_tables(system: System, point: Point) -> dict[str, pd.DataFrame]:
 
 
 def _injected_mw(system: System, point: Point, counts_as: str, carrier: str) -> np.ndarray:
-    return np.split(system.terminals.totals_mw(point, counts_as), [len(system.grid.buses)])[carrier == "gas"]
+    return system.terminals.totals_mw(point, counts_as)[system.terminals.spans[carrier]]
 
 
 def _has_others(system: System, carrier: str) -> bool:

@@ -1,4 +1,4 @@
-"""Every terminal of a system, as arrays. Buses and then junctions are numbered together as nodes."""
+"""Every terminal of a system, as arrays. The nodes of all carriers are numbered together."""
 
 from collections.abc import Sequence
 
@@ -18,15 +18,19 @@ class Terminals:
         self.setting, self.equipment = setting, equipment
         self.parts = [part for part in equipment if part.connections]
         self.connections = [connection for part in self.parts for connection in part.connections]
-        self.buses, self.size = len(setting.grid.buses), len(setting.grid.buses) + len(setting.gas.junctions)
-        number = {
-            "power": {i: n for n, i in enumerate(setting.grid.buses)},
-            "gas": {j: n for n, j in enumerate(setting.gas.junctions, self.buses)},
-        }
+        #: By carrier, the numbers of its nodes.
+        self.spans, self.size, number = dict[str, slice](), 0, {}
+        for carrier, nodes in setting.nodes.items():
+            number[carrier] = {i: n for n, i in enumerate(nodes, self.size)}
+            self.spans[carrier], self.size = slice(self.size, self.size + len(nodes)), self.size + len(nodes)
+        self.buses = len(setting.grid.buses)
         ends = [connection.terminal for connection in self.connections]
         self.node = np.array([number[end.carrier][end.node] for end in ends], dtype=np.intp)
-        self.is_power = self.node < self.buses
-        self.unit_mw = np.where(self.is_power, setting.unit_mw("power"), setting.unit_mw("gas"))
+        self.is_power, units = (
+            self.node < self.buses,
+            {carrier: setting.unit_mw(carrier) for carrier in number},
+        )
+        self.unit_mw = np.array([units[end.carrier] for end in ends], dtype=float)
         self.low, self.high = (
             np.array([end[2:4] for end in ends], dtype=float).reshape(-1, 2).T / self.unit_mw
         )
@@ -39,9 +43,9 @@ class Terminals:
     def parts_at(self, carrier: str) -> list[Equipment]:
         return [part for part in self.parts if any(c.terminal.carrier == carrier for c in part.connections)]
 
-    def throughput(self, carrier: str) -> float:
-        """No flow that the terminals cause is above all that they give, nor above all that they take."""
-        own = self.is_power == (carrier == "power")
+    def throughput(self) -> float:
+        """No flow of power that the terminals cause is above all that they give, or all that they take."""
+        own = self.is_power
         given, taken = self.high[own].clip(0).sum(), -self.low[own].clip(None, 0).sum()
         return float(min(given + taken, 4 * min(given, taken)) or given + taken)
 
@@ -49,7 +53,7 @@ class Terminals:
         """`factor` times the most that can be injected at each junction, and that can be withdrawn."""
         totals = (np.bincount(self.node, most.clip(0), self.size) * factor for most in (self.high, -self.low))
         return [
-            dict(zip(self.setting.gas.junctions, total[self.buses :].tolist(), strict=True))
+            dict(zip(self.setting.gas.junctions, total[self.spans["gas"]].tolist(), strict=True))
             for total in totals
         ]
 

@@ -13,11 +13,12 @@ import numpy as np
 import pandas as pd
 import pyomo.core as pyo
 
+from gaspower.data.carriers import Terminal
 from gaspower.data.network import Network
-from gaspower.data.schema import Terminal
 from gaspower.data.state import State
 from gaspower.engine.point import Handle, Point, Values
 from gaspower.formulations.gas.data import GasSystem
+from gaspower.formulations.heat import HeatNode
 from gaspower.formulations.options import Options
 from gaspower.formulations.power.data import Grid
 
@@ -49,6 +50,7 @@ class Setting(NamedTuple):
     period: Period | None
     #: Whether loads, capacities and prices are mutable parameters, in place of constants.
     adjustable: bool
+    heat: Mapping[str, HeatNode]
 
     @property
     def lives_on_stores(self) -> bool:
@@ -56,7 +58,12 @@ class Setting(NamedTuple):
 
     def unit_mw(self, carrier: str) -> float:
         """The MW that 1 stands for in that carrier's balances."""
-        return self.grid.base_mva if carrier == "power" else self.gas.mw_per_flow
+        return self.gas.mw_per_flow if carrier == "gas" else self.grid.base_mva
+
+    @property
+    def nodes(self) -> dict[str, Mapping[str, Any]]:
+        """By carrier, its nodes in service."""
+        return {"power": self.grid.buses, "gas": self.gas.junctions, "heat": self.heat}
 
 
 class Connection(NamedTuple):
@@ -68,8 +75,9 @@ class Connection(NamedTuple):
     sustains: bool = True  # it counts as a source or a sink when deciding whether an island is alive
     trips: bool = False  # under cost, the injection may fall to zero outside the main island
     is_load: bool = False  # its withdrawal counts in choosing the main island
-    #: In the decoupled scheme, the other network, if that one decides what passes here.
+    #: In the decoupled scheme, the other operator, if that one decides what passes here.
     operator: str = ""
+    optional: bool = False  # the owner works on when this node has failed
 
 
 class Terms(NamedTuple):
@@ -97,10 +105,10 @@ class Equipment:
     """All the equipment of one kind in one network. It holds no Pyomo objects, so many models can share it.
 
     A model is assembled in this order: `declare`, the gas balance, the formulations, `add`, the power
-    balances. Half of the decoupled scheme has only one of the blocks `power` and `gas`.
+    and heat balances. Half of the decoupled scheme has only the block `gas`, or only `power` and `heat`.
     """
 
-    #: If all its equations lie in one of the two blocks, that one's name.
+    #: If all its equations lie in the half that has one carrier's block, that carrier.
     block = ""
     #: Its rows as KIND:ID, and the indicators that follow them: 0 once failed or cut off, and the share kept.
     components: Sequence[str] = ()
@@ -149,6 +157,10 @@ class Equipment:
     def add(self, model: pyo.Block, gas_kind: str) -> Terms:
         """Add its equations. `gas_kind` says whether the gas formulation is exact, or a relaxation."""
         return Terms()
+
+    def has_convex_cost(self) -> bool:
+        """Whether its cost is convex, together with that of any generator that it belongs to."""
+        return True
 
     def injections(self, model: pyo.Block, carrier: str) -> Iterable[Any]:
         """For each of its connections in that carrier, the injection, in the units of the balance."""

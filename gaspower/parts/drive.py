@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from gaspower.data.schema import Terminal
+from gaspower.data.carriers import Terminal
 from gaspower.engine.point import Point
 from gaspower.formulations.handles import GAS, POWER
 from gaspower.parts.arrays import positions

@@ -1,4 +1,4 @@
-"""Generators: their limits, their costs and their ramps."""
+"""Generators: their limits, their costs and their ramps, and what wind and solar leave unused."""
 
 import math
 from collections.abc import Hashable, Iterable, Iterator, Sequence
@@ -10,11 +10,13 @@ import numpy as np
 import pandas as pd
 import pyomo.core as pyo
 
-from gaspower.data.schema import Terminal
+from gaspower.data.carriers import Terminal
+from gaspower.data.names import renewables
 from gaspower.engine.point import Handle, Point
 from gaspower.formulations.declare import between, indicator, make_room, mark
 from gaspower.formulations.handles import POWER
 from gaspower.formulations.power.common import UNLIMITED, has_reactive_power
+from gaspower.formulations.power.data import Gen
 from gaspower.parts.arrays import column, frame, positions
 from gaspower.parts.base import Connection, Equipment, Setting, Terms, Timeline, kept
 
@@ -24,8 +26,13 @@ def running(b: pyo.Block, g: str) -> Any:
     return b.running[g] if hasattr(b, "_commitment") else b.gen_on[g]
 
 
-def _is_running(point: Point) -> np.ndarray:
+def is_running(point: Point) -> np.ndarray:
     return point[POWER.running if POWER.running in point else POWER.gen_on]
+
+
+def least_curvature(gen: Gen, mva: float) -> float:
+    """Half the second derivative of its cost by MW, where that is least in its range."""
+    return min(gen.cost[2] + 3 * gen.cost[3] * p * mva for p in (min(gen.p_min, 0), max(gen.p_max, 0)))
 
 
 class Generators(Equipment):
@@ -115,9 +122,11 @@ class Generators(Equipment):
         return polynomial + unit * sum(b.piecewise_cost.values())
 
     def has_convex_cost(self) -> bool:
-        """Whether the cost curves upward over each generator's whole range."""
-        ends = ((gen, p) for gen in self.gens.values() for p in (min(gen.p_min, 0), max(gen.p_max, 0)))
-        return all(gen.cost[2] + 3 * gen.cost[3] * p * self.grid.base_mva >= 0 for gen, p in ends)
+        """A cubic cost is not convex for every range that an adjustable model may be given."""
+        changes_shape = self.setting.adjustable and any(gen.cost[3] for gen in self.gens.values())
+        return not changes_shape and all(
+            least_curvature(gen, self.grid.base_mva) >= 0 for gen in self.gens.values()
+        )
 
     def injections(self, model: pyo.Block, carrier: str) -> Iterable[Any]:
         return model.power.p_gen.values()
@@ -174,7 +183,7 @@ class Generators(Equipment):
         return [*(column(self.gens, name) for name in names), at]
 
     def violations(self, point: Point) -> dict[str, np.ndarray]:
-        (p_min, p_max, q_min, q_max, fixed, *endless, at), on = self._limits, _is_running(point)
+        (p_min, p_max, q_min, q_max, fixed, *endless, at), on = self._limits, is_running(point)
         p, (low, high) = point[POWER.p_gen], (on * kept(point[POWER.gen_capacity], end) for end in endless)
         least = p_min * low * (1 - fixed * point[POWER.stranded][at] if POWER.stranded in point else 1)
         found = {"generator limits": np.maximum(least - p, p - p_max * high)}
@@ -188,7 +197,7 @@ class Generators(Equipment):
         for t in range(1, len(points)):
             rates, now, last = self._ramps(t, timeline), points[t], points[t - 1]
             at, signs = positions([g for g, _ in rates], self.gens), np.array([sign for _, sign in rates])
-            was_on = np.where(signs > 0, _is_running(last)[at], _is_running(now)[at])
+            was_on = np.where(signs > 0, is_running(last)[at], is_running(now)[at])
             jump = [self._jump(g, sign, t, timeline, on) for (g, sign), on in zip(rates, was_on, strict=True)]
             allowed = timeline.hours[t - 1 : t + 1].mean() * np.array(list(rates.values())) + jump
             found.append(signs * (now[POWER.p_gen] - last[POWER.p_gen])[at] - allowed)
@@ -196,8 +205,13 @@ class Generators(Equipment):
 
     def tables(self, point: Point) -> dict[str, pd.DataFrame]:
         mva = self.grid.base_mva
-        columns = {"bus": column(self.gens, "bus", object), "on": _is_running(point) > 0.5}
+        columns = {"bus": column(self.gens, "bus", object), "on": is_running(point) > 0.5}
         columns["p_mw"] = point[POWER.p_gen] * mva
         if POWER.q_from in point:
             columns["q_mvar"] = point[POWER.q_gen] * mva
+        if renewable := renewables(self.net):
+            share = point[POWER.gen_on] * point[POWER.gen_capacity]
+            unused = (column(self.gens, "p_max") * share * mva - columns["p_mw"]).clip(0)
+            counted = [g in renewable and not gen.unlimited for g, gen in self.gens.items()]
+            columns["curtailed_mw"] = np.where(counted, unused, 0.0)
         return {"gens": frame(self.gens, columns)}

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from gaspower.data.schema import Terminal
+from gaspower.data.carriers import Terminal
 from gaspower.engine.point import Handle, Point
-from gaspower.formulations.handles import GAS, POWER
+from gaspower.formulations.handles import NODAL, POWER
 from gaspower.parts.arrays import positions
 from gaspower.parts.base import Connection, Equipment, Setting
 
@@ -29,7 +29,7 @@ class Injections(Equipment):
         converters: Sequence[Sequence[Terminal]],
         free: bool,
     ) -> None:
-        """`at_nodes` has one terminal a node, those of power first.
+        """`at_nodes` has one terminal a node, in the order of the carriers.
 
         What converters inject is counted there.
         """
@@ -41,7 +41,7 @@ class Injections(Equipment):
         self.components, self.free = list(dict.fromkeys(end.owner for end in self._ends)), free
         self._at = {
             carrier: positions([t.node for t in at_nodes if t.carrier == carrier], nodes)
-            for carrier, nodes in (("power", self.grid.buses), ("gas", self.gas.junctions))
+            for carrier, nodes in setting.nodes.items()
         }
 
     def terminals(self) -> Iterable[Connection]:
@@ -70,9 +70,7 @@ class Injections(Equipment):
         return -point[surplus][self._at[carrier]] if len(self._at[carrier]) else np.zeros(0)
 
     def injected(self, point: Point) -> np.ndarray:
-        found = np.r_[
-            self._lacking(point, POWER.p_surplus, "power"), self._lacking(point, GAS.surplus, "gas")
-        ]
+        found = np.concatenate([self._lacking(point, own.surplus, carrier) for carrier, own in NODAL.items()])
         return np.pad(found, (0, len(self._ends) - len(found)))
 
     def injected_reactive(self, point: Point) -> np.ndarray:

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyomo.core as pyo
 
-from gaspower.data.schema import Terminal
+from gaspower.data.carriers import Terminal
 from gaspower.engine.point import Handle, Point
 from gaspower.errors import InputError
 from gaspower.formulations.declare import between

@@ -1,4 +1,4 @@
-"""Loads of power and of gas. `shed` is the share of each that is not served.
+"""Loads of power, gas and heat. `shed` is the share of each that is not served.
 
 A negative load is an injection, and is curtailed for free. Under cost nothing may be shed but what is cut
 off, unless its carrier has a value of lost load.
@@ -12,13 +12,13 @@ import numpy as np
 import pandas as pd
 import pyomo.core as pyo
 
-from gaspower.data.schema import Terminal
+from gaspower.data.carriers import Terminal
 from gaspower.engine.point import Handle, Point
 from gaspower.formulations.declare import indicator
 from gaspower.formulations.gas.closures import is_closable
-from gaspower.formulations.handles import GAS, POWER
+from gaspower.formulations.handles import GAS, HEAT, POWER
 from gaspower.formulations.options import Options, lost_load_price
-from gaspower.parts.arrays import column, frame
+from gaspower.parts.arrays import column, frame, positions
 from gaspower.parts.base import Connection, Equipment, Setting, Terms
 
 #: A share of a load below this is solver noise.
@@ -46,7 +46,19 @@ def _terms(shed_mw: Any, price: float) -> Terms:
     return Terms(price * shed_mw if price else 0, shed_mw)
 
 
-class PowerLoads(Equipment):
+class Loads(Equipment):
+    """The loads of the carrier `block`."""
+
+    #: By load: its component, and its MW, which are negative for an injection.
+    ids: list[str]
+    mw: np.ndarray
+
+    def served(self, values: Point) -> np.ndarray:
+        """The share of each that is not cut off."""
+        raise NotImplementedError
+
+
+class PowerLoads(Loads):
     """Active and reactive load are shed together."""
 
     block = "power"
@@ -55,6 +67,10 @@ class PowerLoads(Equipment):
         super().__init__(setting)
         self.buses = {i: self.grid.buses[i] for i in setting.loads}
         self._p, self._q = column(self.buses, "p_demand"), column(self.buses, "q_demand")
+        self.ids, self.mw = [f"bus:{i}" for i in self.buses], self._p * self.grid.base_mva
+
+    def served(self, values: Point) -> np.ndarray:
+        return (values[POWER.bus_on] * values[POWER.bus_capacity])[positions(self.buses, self.grid.buses)]
 
     def terminals(self) -> Iterator[Connection]:
         for i, bus in self.buses.items():
@@ -100,13 +116,17 @@ class PowerLoads(Equipment):
         return self._q * (point[POWER.shed] - 1)
 
 
-class GasLoads(Equipment):
+class GasLoads(Loads):
     block, on = "gas", GAS.demand_on
 
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
         self.demands = self.gas.demands
         self.components, self._flow = [f"demand:{d}" for d in self.demands], column(self.demands, "flow")
+        self.ids, self.mw = self.components, self._flow * self.gas.mw_per_flow
+
+    def served(self, values: Point) -> np.ndarray:
+        return values[GAS.demand_on]
 
     def terminals(self) -> Iterator[Connection]:
         for d, demand in self.demands.items():
@@ -156,3 +176,61 @@ class GasLoads(Equipment):
             "shed_mw": shed * self.gas.properties.mw_per_flow,
         }
         return {"demands": frame(self.demands, columns)}
+
+
+class HeatLoads(Loads):
+    """Each heat node has one, and may have a cooler that vents a surplus."""
+
+    block = "heat"
+
+    def __init__(self, setting: Setting) -> None:
+        super().__init__(setting)
+        self.nodes, self.coolers = setting.heat, [h for h, node in setting.heat.items() if node.vent_max]
+        self._demand = column(self.nodes, "demand")
+        self.ids, self.mw = [f"heat:{h}" for h in self.nodes], self._demand * self.grid.base_mva
+
+    def served(self, values: Point) -> np.ndarray:
+        return values[HEAT.node_on]
+
+    def terminals(self) -> Iterator[Connection]:
+        for owner, h, mw in zip(self.ids, self.nodes, self.mw.tolist(), strict=True):
+            yield _connection(owner, "heat", h, mw)
+        for h in self.coolers:
+            yield Connection(
+                f"heat:{h}", Terminal("heat", h, -self.nodes[h].vent_max * self.grid.base_mva, 0)
+            )
+
+    @cached_property
+    def numbers(self) -> dict[Handle, dict[str, float]]:
+        return {HEAT.given_demand: {h: node.demand for h, node in self.nodes.items()}}
+
+    def declare(self, model: pyo.Block) -> None:
+        b, price = model.heat, lost_load_price(self.options, "heat")
+        ranges = {h: _shed_range(b, b.node_on[h], h, False, self.options, price) for h in self.nodes}
+        b.shed = pyo.Var(b.HEAT_NODES, bounds=ranges, initialize=0)
+        b.vent = pyo.Var(
+            self.coolers, bounds=lambda b, h: (0, self.nodes[h].vent_max * b.node_on[h]), initialize=0
+        )
+
+    def add(self, model: pyo.Block, gas_kind: str) -> Terms:
+        demand, mw = self.given(model, HEAT.given_demand), self.grid.base_mva
+        shed = sum(node.priority * demand[h] * mw * model.heat.shed[h] for h, node in self.nodes.items())
+        return _terms(shed, lost_load_price(self.options, "heat"))
+
+    def injections(self, model: pyo.Block, carrier: str) -> Iterable[Any]:
+        b, demand = model.heat, self.given(model, HEAT.given_demand)
+        return [*(-demand[h] * (1 - b.shed[h]) for h in self.nodes), *(-vent for vent in b.vent.values())]
+
+    def injected(self, point: Point) -> np.ndarray:
+        return np.r_[self._demand * (point[HEAT.shed] - 1), -point[HEAT.vent]]
+
+    def tables(self, point: Point) -> dict[str, pd.DataFrame]:
+        live, shed, mva = point[HEAT.node_on] > 0, self.mw * shed_shares(point[HEAT.shed]), self.grid.base_mva
+        columns = {"live": live, "demand_mw": self.mw, "shed_mw": shed, "served_mw": self.mw - shed}
+        if self.coolers:
+            columns["vented_mw"] = np.bincount(
+                positions(self.coolers, self.nodes), point[HEAT.vent] * mva, len(live)
+            )
+        if HEAT.price in point:
+            columns["price_per_mwh"] = np.where(live, point[HEAT.price] / mva, np.nan)
+        return {"heat_nodes": frame(self.nodes, columns)}

@@ -1,4 +1,4 @@
-"""A user's `Part` as equipment.
+"""A `Part`, a user's own or a bundled one, as equipment.
 
 The injections are variables that are made here, within the terminals' ranges. So whatever the user's
 equations say, the islands and bounds that follow from the terminals hold.
@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import pyomo.core as pyo
 
-from gaspower.data.schema import NODES, Terminal
+from gaspower.data.carriers import CARRIERS, OPERATORS, Terminal
 from gaspower.data.terminals import rows_of, terminals_of
 from gaspower.engine.point import Handle, Point
 from gaspower.errors import InputError
@@ -22,7 +22,7 @@ from gaspower.formulations.gas.closures import is_live
 from gaspower.formulations.handles import POWER
 from gaspower.parts.arrays import frame
 from gaspower.parts.base import Connection, Equipment, Setting, Terms, Timeline
-from gaspower.parts.part import Part
+from gaspower.parts.part import Bundled, Part
 
 _LIMITS = ("injection_low", "injection_high", "reactive_low", "reactive_high")
 
@@ -36,7 +36,7 @@ class Own(Equipment):
         super().__init__(setting)
         self.part, table = part, self.net.table(part.kind)
         table = table[table.in_service & (setting.period is not None or not part.needs_time)]
-        nodes: dict[str, Any] = {"power": self.grid.buses, "gas": self.gas.junctions}
+        nodes, self.is_bundled = setting.nodes, isinstance(part, Bundled)
         self.ends = {
             i: {name: self._in_force(end) for name, end in ends.items()}
             for i, ends in terminals_of(part.kind, table).items()
@@ -46,9 +46,9 @@ class Own(Equipment):
         self.components = [f"{part.kind}:{i}" for i in self.rows]
         self.on, self.capacity = self._handle("on"), self._handle("capacity")
         self.laws = f"{part.kind} limits", f"{part.kind} equations"
-        #: The network that decides for each unit in the decoupled scheme: the first that it can inject into.
+        #: Who decides for each unit in the decoupled scheme: the operator of the first network that it feeds.
         self.operators = {
-            i: max(ends.values(), key=lambda end: end.high_mw > 0).carrier for i, ends in self.ends.items()
+            i: _operator(max(ends.values(), key=lambda end: end.high_mw > 0)) for i, ends in self.ends.items()
         }
         self._terminals = [(i, name, end) for i, ends in self.ends.items() for name, end in ends.items()]
 
@@ -62,11 +62,11 @@ class Own(Equipment):
 
     def terminals(self) -> Iterator[Connection]:
         for i, _, end in self._terminals:
-            operator = self.operators[i] * (self.operators[i] != end.carrier)
+            operator = self.operators[i] * (self.operators[i] != _operator(end))
             yield Connection(
                 f"{self.part.kind}:{i}",
                 end,
-                self.part.converts,
+                self.part.converts and any(own.low_mw < 0 for own in self.ends[i].values()),
                 self.setting.lives_on_stores or not self.part.needs_time,
                 trips=_is_fixed(end),
                 operator=operator,
@@ -136,7 +136,7 @@ class Own(Equipment):
                 raise InputError(
                     f"the part {self.part.kind} reports {name}, which is no scalar Var or Expression of it"
                 )
-        for carrier in NODES:  # each half of the decoupled scheme reports the units that it operates
+        for carrier in OPERATORS:  # each half of the decoupled scheme reports the units that it operates
             if hasattr(model, carrier):
                 shown = [getattr(table.unit[i], name) for i, name in self._reported(carrier)]
                 table.add_component(
@@ -161,8 +161,11 @@ class Own(Equipment):
         return [own for own in made if own.local_name not in _LIMITS]
 
     def relax(self, model: pyo.Block) -> None:
-        for row in self.equations(model):
+        for row in () if self.is_bundled else self.equations(model):
             row.deactivate()
+
+    def has_convex_cost(self) -> bool:
+        return self.is_bundled
 
     def _reported(self, operator: str) -> list[tuple[str, str]]:
         return [
@@ -189,7 +192,9 @@ class Own(Equipment):
     def asked_mw(self, model: pyo.Block, carrier: str) -> Iterable[Any]:
         unit = model.component(self.part.table).unit
         crossing = [
-            (i, name) for i, name, end in self._terminals if end.carrier == carrier != self.operators[i]
+            (i, name)
+            for i, name, end in self._terminals
+            if end.carrier == carrier and _operator(end) != self.operators[i]
         ]
         return [getattr(unit[i], f"{name}_mw") for i, name in crossing]
 
@@ -201,8 +206,8 @@ class Own(Equipment):
                 self.part.link(links[i], row, units, list(model.hours.values()), self.options)
 
     def strains(self) -> dict[str, float]:
-        """Its equations may keep any unit from idling."""
-        return dict.fromkeys(self.components, 1e-9)
+        """A user's equations may keep any unit from idling."""
+        return dict.fromkeys(self.components, 0.0 if self.is_bundled else 1e-9)
 
     def _solved(self, point: Point) -> dict[str, dict[str, Any]]:
         """By id, each unit's row of results."""
@@ -265,7 +270,14 @@ class Own(Equipment):
         shown = [
             name for name in table if name in (*reactive, *self.part.reports) or not name.endswith("_mvar")
         ]
+        if isinstance(self.part, Bundled):  # a unit gives nothing at a terminal that it lacks
+            table = table.fillna(0.0)
+            table[table.columns.intersection([f"{name}_mw" for name in self.part.inputs])] *= -1
         return {self.part.table: frame(self.rows, {name: table[name].to_numpy() for name in shown})}
+
+
+def _operator(end: Terminal) -> str:
+    return CARRIERS[end.carrier].operator
 
 
 def _is_fixed(end: Terminal) -> bool:

@@ -8,8 +8,9 @@ from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 from gaspower.data import schema
+from gaspower.data.carriers import NODES, Terminal
 from gaspower.data.network import Network
-from gaspower.data.schema import COMPONENT, NODES, TABLES, Table, Terminal, add_table
+from gaspower.data.schema import COMPONENT, TABLES, Table, add_table
 from gaspower.errors import InputError, unknown
 from gaspower.formulations.options import Options
 
@@ -27,7 +28,7 @@ class Column:
         type: `float`, `bool` or `str`. By default it is that of `default`, or `str` for a node.
         low: The least value of a number.
         high: The greatest value of a number.
-        refers_to: "bus" or "junction", if the cell holds the id of one.
+        refers_to: "bus", "junction" or "heat", if the cell holds the id of one.
 
     Example:
         >>> gp.Column("efficiency", 0.7, low=0, high=1).default
@@ -111,6 +112,23 @@ class Part:
         return 0.0
 
 
+class Bundled(Part):
+    """A part that comes with the package. Its table and its terminals are in `data`.
+
+    Its equations are linear and let every unit idle, and its cost is convex, so the shortcuts may keep them.
+    """
+
+    #: The terminals that only withdraw. Its results give those as positive amounts.
+    inputs: ClassVar[Sequence[str]] = ()
+
+    def __init_subclass__(cls) -> None:
+        cls.table = TABLES[cls.kind].name
+
+    def terminals(self, row: Any) -> Mapping[str, Terminal]:
+        declare: Any = TABLES[self.kind].terminals
+        return declare(row)
+
+
 PartClass = TypeVar("PartClass", bound=type[Part])
 #: By kind.
 PARTS: dict[str, Part] = {}
@@ -147,7 +165,7 @@ def register_part(part: PartClass) -> PartClass:
         raise InputError(f"the part {part.__name__}: {error}") from None
     made = part()
     nodes = [column.refers_to for column in columns if column.refers_to]
-    carrier = "gas" if nodes[:1] == [NODES["gas"]] else "power"
+    carrier = next((name for name, kind in NODES.items() if [kind] == nodes[:1]), "power")
     add_table(
         Table(
             part.kind,
@@ -156,6 +174,7 @@ def register_part(part: PartClass) -> PartClass:
             carrier=carrier,
             derates=True,
             terminals=made.terminals,
+            is_own=True,
         )
     )
     PARTS[part.kind] = made

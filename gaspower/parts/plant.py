@@ -1,5 +1,9 @@
-"""Gas-fired plants: a generator burns  idle + linear·MW + quadratic·MW²  at a junction."""
+"""Gas-fired plants: a generator burns  idle + linear·MW + quadratic·MW²  at a junction.
 
+For an extraction CHP unit, MW is its equivalent output: its power, plus the power that its heat costs.
+"""
+
+import math
 from collections.abc import Hashable, Iterable, Iterator
 from functools import cached_property
 from typing import Any
@@ -8,13 +12,14 @@ import numpy as np
 import pandas as pd
 import pyomo.core as pyo
 
+from gaspower.data.carriers import Terminal
 from gaspower.data.fuel import FuelCurve
-from gaspower.data.schema import Terminal
 from gaspower.engine.point import Handle, Point
 from gaspower.formulations.declare import indicator
 from gaspower.formulations.handles import GAS, POWER
 from gaspower.parts.arrays import column, frame, positions
 from gaspower.parts.base import Connection, Equipment, Setting, Terms
+from gaspower.parts.chp import HEAT, units_of
 from gaspower.parts.generator import running
 
 
@@ -30,12 +35,37 @@ class Plants(Equipment):
         #: By plant: the position of its generator, and its fuel curve.
         self.gens = positions(column(self.plants, "gen", object), self.grid.gens)
         self.curve = FuelCurve(*column(self.plants, "heat_rate").reshape(-1, 3).T)
+        self._gives_heat = chps = units_of(setting)
+        #: By generator that also makes heat: its position among those, its power loss, and its most heat.
+        self._heating = {
+            g: (k, row.power_loss, own.most_heat_mw)
+            for k, (g, (row, own)) in enumerate(chps.items())
+            if row.power_loss
+        }
+        self._lost = {
+            u: math.prod(self._heating.get(plant.gen, (0, 0))[1:]) / self.grid.base_mva
+            for u, plant in self.plants.items()
+        }
+        #: By plant, the greatest equivalent output.
+        self.full = column(self.grid.gens, "p_max")[self.gens].clip(0) + list(self._lost.values())
         self._offtakes = [(limit, positions(own, self.plants)) for limit, own in self.gas.offtakes.values()]
 
     def terminals(self) -> Iterator[Connection]:
         for plant in self.plants.values():
             fuel = Terminal("gas", plant.junction, -plant.fuel_max * self.gas.mw_per_flow, 0)
             yield Connection(f"gen:{plant.gen}", fuel, converts=True, operator="power")
+
+    def _output(self, model: pyo.Block, u: str) -> Any:
+        g = self.plants[u].gen
+        return model.power.p_gen[g] + (self._heating[g][1] * model.chps.heat[g] if g in self._heating else 0)
+
+    def outputs(self, point: Point) -> np.ndarray:
+        """By plant, the equivalent output."""
+        found = point[POWER.p_gen][self.gens]
+        for n, plant in enumerate(self.plants.values()) if self._heating else ():
+            if own := self._heating.get(plant.gen):
+                found[n] += own[1] * point[HEAT][own[0]]
+        return found
 
     def _stoppable(self) -> list[str]:
         """A plant with no-load fuel must be able to stop, or it would have no answer when its gas fails."""
@@ -80,13 +110,13 @@ class Plants(Equipment):
         def output_needs_flame(b: pyo.Block, u: str) -> Any:
             g = plants[u].gen
             p_max = power.given_p_max[g] if self.setting.adjustable else self.grid.gens[g].p_max
-            return power.p_gen[g] <= p_max * b.burning[u]
+            return self._output(model, u) <= (p_max + self._lost[u]) * b.burning[u]
 
         @b.Constraint(list(plants))
         def heat_rate(b: pyo.Block, u: str) -> Any:
             plant, fuel = plants[u], model.gas.fuel[u]
             on = b.burning[u] if u in b.burning else running(power, plant.gen)
-            needed = plant.fuel_mw(self.grid.base_mva * power.p_gen[plant.gen], on) / self.gas.mw_per_flow
+            needed = plant.fuel_mw(self.grid.base_mva * self._output(model, u), on) / self.gas.mw_per_flow
             return fuel >= needed if plant.heat_rate.quadratic and relaxed else fuel == needed
 
     def _add_fuel_limits(self, model: pyo.Block) -> None:
@@ -94,10 +124,10 @@ class Plants(Equipment):
         b = model.coupling
         b.fuelled = indicator(list(self.plants))  # as a share of its capacity
 
-        @b.Constraint(list(self.plants))
-        def fuel_limit(b: pyo.Block, u: str) -> Any:
-            g = self.plants[u].gen
-            return model.power.p_gen[g] <= max(self.grid.gens[g].p_max, 0) * b.fuelled[u]
+        full = dict(zip(self.plants, self.full.tolist(), strict=True))
+        b.fuel_limit = pyo.Constraint(
+            list(full), rule=lambda b, u: self._output(model, u) <= full[u] * b.fuelled[u]
+        )
 
     def injections(self, model: pyo.Block, carrier: str) -> Iterable[Any]:
         return [-fuel for fuel in model.gas.fuel.values()]
@@ -106,7 +136,7 @@ class Plants(Equipment):
         return -point[GAS.fuel]
 
     def violations(self, point: Point) -> dict[str, np.ndarray]:
-        fuel, p = point[GAS.fuel], point[POWER.p_gen][self.gens]
+        fuel, p = point[GAS.fuel], self.outputs(point)
         (idle, linear, quadratic), mw = self.curve, p * self.grid.base_mva
         error = fuel - (idle + linear * mw + quadratic * mw**2) / self.gas.mw_per_flow
         return {
@@ -125,4 +155,7 @@ class Plants(Equipment):
             "fuel_mw": fuel_mw,
             "heat_mw": fuel_mw * self.net.plants.heat_efficiency[list(self.plants)].to_numpy(),
         }
+        if self._gives_heat:
+            heat = dict(zip(self._gives_heat, point[HEAT] * self.grid.base_mva, strict=True))
+            columns["heat_mw"] += [heat.get(plant.gen, 0.0) for plant in self.plants.values()]
         return {"plants": frame(self.plants, columns)}

@@ -1,13 +1,16 @@
 """The kinds of equipment, in the order in which they enter a model."""
 
-from gaspower.data.schema import OWN_KINDS
+from gaspower.data.schema import PART_KINDS
 from gaspower.parts.base import Equipment, Setting
 from gaspower.parts.battery import Batteries
+from gaspower.parts.chp import Chps
+from gaspower.parts.converter import Converter
 from gaspower.parts.dc_line import DcLines
 from gaspower.parts.drive import Drives
 from gaspower.parts.generator import Generators
+from gaspower.parts.heating import HeatLink, HeatSource, HeatStore
 from gaspower.parts.linepack import Linepack
-from gaspower.parts.load import GasLoads, PowerLoads
+from gaspower.parts.load import GasLoads, HeatLoads, PowerLoads
 from gaspower.parts.own import Own
 from gaspower.parts.part import PARTS
 from gaspower.parts.plant import Plants
@@ -17,8 +20,14 @@ from gaspower.parts.supply import Supplies
 STEADY = (Generators, PowerLoads, DcLines, Supplies, GasLoads, Plants, Drives)
 #: These idle in a steady state.
 STORES = (Batteries, Storages, Linepack)
+#: Only a case with heat nodes has these.
+HEAT = (HeatLoads, Chps)
+#: These are written as a user's own would be.
+BUNDLED = {part.kind: part() for part in (Converter, HeatLink, HeatSource, HeatStore)}
 
 
 def equipment(setting: Setting) -> list[Equipment]:
     built_in = [kind(setting) for kind in (*STEADY, *(STORES if setting.period else ()))]
-    return [*built_in, *(Own(setting, PARTS[kind]) for kind in OWN_KINDS if len(setting.net.table(kind)))]
+    built_in += [kind(setting) for kind in HEAT if setting.heat]
+    declared = (BUNDLED.get(kind) or PARTS[kind] for kind in PART_KINDS if len(setting.net.table(kind)))
+    return [*built_in, *(Own(setting, part) for part in declared)]

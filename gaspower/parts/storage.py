@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pyomo.core as pyo
 
-from gaspower.data.schema import Terminal
+from gaspower.data.carriers import Terminal
 from gaspower.data.terminals import rows_of
 from gaspower.engine.point import Handle, Point
 from gaspower.formulations.declare import between, indicator

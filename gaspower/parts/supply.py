@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pyomo.core as pyo
 
-from gaspower.data.schema import Terminal
+from gaspower.data.carriers import Terminal
 from gaspower.engine.point import Handle, Point
 from gaspower.formulations.declare import between, indicator
 from gaspower.formulations.gas.closures import is_live

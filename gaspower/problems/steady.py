@@ -7,14 +7,14 @@ from typing import Any, Unpack
 import pyomo.core as pyo
 from pyomo.core.base.block import BlockData
 
+from gaspower.data.carriers import NODES, located
 from gaspower.data.io import as_network
 from gaspower.data.network import Network
 from gaspower.data.profiles import with_values
-from gaspower.data.schema import NODES
 from gaspower.data.state import StateLike, parse_state
 from gaspower.engine.point import Handle
 from gaspower.errors import InputError, listed, unknown
-from gaspower.formulations.handles import GAS, POWER
+from gaspower.formulations.handles import NODAL, POWER
 from gaspower.formulations.options import AnyOptions, Options
 from gaspower.formulations.registry import GAS_PROCEDURES
 from gaspower.models.assembly import assemble
@@ -78,15 +78,16 @@ def set_state(model: pyo.ConcreteModel, out: StateLike = ()) -> None:
 
 
 def inject(model: pyo.ConcreteModel, node: str, amount: Any, *, mvar: Any = 0) -> None:
-    """Add an injection to the balance of a bus or a junction. A withdrawal is a negative one.
+    """Add an injection to the balance of a node. A withdrawal is a negative one.
 
     The islands, the flow bounds and the residual follow. Give its variables bounds: they say whether it can
     keep an island alive. At a node that has failed it must be zero.
 
     Args:
         model: A model from `build`, or one period of it.
-        node: Such as "bus:13" or "junction:4".
-        amount: A Pyomo expression or a number: MW at a bus, and the case's own flow unit at a junction.
+        node: Such as "bus:13", "junction:4" or "heat:2".
+        amount: A Pyomo expression or a number: MW at a bus or heat node, and the case's own flow unit at
+            a junction.
         mvar: The reactive injection at a bus, for formulations that have reactive power.
 
     Example:
@@ -97,17 +98,14 @@ def inject(model: pyo.ConcreteModel, node: str, amount: Any, *, mvar: Any = 0) -
         45
     """
     built = _one_copy(model, "inject")
-    grid, gas = built.system.grid, built.system.gas
-    kind, _, name = str(node).partition(":")
-    serving: dict[str, Any] = dict(zip(NODES.values(), (grid.buses, gas.junctions), strict=True))
-    if name not in serving.get(kind, ()):
-        raise unknown(
-            "bus or junction in service", node, [f"{k}:{i}" for k, ids in serving.items() for i in ids]
-        )
-    if kind == "junction" and not (isinstance(mvar, int | float) and mvar == 0):
-        raise InputError(f"{node} is a junction, which has no reactive power")
-    amounts = {POWER.p_balance: amount, POWER.q_balance: mvar} if kind == "bus" else {GAS.balance: amount}
-    unit = grid.base_mva if kind == "bus" else gas.flow_base
+    setting, (carrier, name) = built.system.setting, located(str(node))
+    if name not in setting.nodes.get(carrier, ()):
+        serving = [f"{NODES[own]}:{i}" for own, ids in setting.nodes.items() for i in ids]
+        raise unknown("node in service", node, serving)
+    if carrier != "power" and not (isinstance(mvar, int | float) and mvar == 0):
+        raise InputError(f"{node} is no bus, so it has no reactive power")
+    amounts = {NODAL[carrier].balance: amount, POWER.q_balance: mvar}
+    unit = setting.gas.flow_base if carrier == "gas" else setting.unit_mw(carrier)
     rows = {}
     for handle, own in amounts.items():
         if handle in built.pieces and not (isinstance(own, int | float) and own == 0):
@@ -141,9 +139,9 @@ def set_data(model: pyo.ConcreteModel, values: Mapping[str, float]) -> None:
 
     Args:
         model: A model from `build`, or one period of it.
-        values: By the headers of a profile, in the case's own units: "bus:3" and "demand:2" are loads,
-            "gen:4" and "supply:1" capacities, "gen:4.cost_1" and "supply:1.cost" prices. "power_load" and
-            "gas_load" multiply the present loads.
+        values: By the headers of a profile, in the case's own units: "bus:3", "demand:2" and "heat:1" are
+            loads, "gen:4" and "supply:1" capacities, "gen:4.cost_1" and "supply:1.cost" prices. "power_load",
+            "gas_load" and "heat_load" multiply the present loads.
 
     Example:
         >>> model = gp.build("rts79")

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from gaspower.data.schema import NODES, OWN_KINDS
+from gaspower.data.carriers import NODES
 from gaspower.reports.geometry import EDGES, Geometry, ids
 from gaspower.reports.outlines import outlines
 from gaspower.reports.style import (
@@ -28,9 +28,11 @@ from gaspower.reports.words import number, short
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-MARKERS = {"power": "o", "gas": "s"}
+MARKERS = {"power": "o", "gas": "s", "heat": "h"}
 OUTLINES = {"coast": "#46707f", "border": "#b3a9b5"}
 _MOST_LABELS = 60
+#: Nodes of different carriers often share a place, so their ids go to different sides.
+_SIDES = {"power": ((3, 4), "left"), "gas": ((-4, -11), "right"), "heat": ((5, -11), "left")}
 _BACKING = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.5}  # of text that lies over lines
 
 
@@ -48,7 +50,7 @@ def fixed_axes(geometry: Geometry) -> "Axes":
 
 
 class Canvas:
-    """A map on one pair of axes, of one carrier or of both."""
+    """A map on one pair of axes, of one carrier or of all."""
 
     def __init__(self, geometry: Geometry, ax: "Axes | None", carriers: Iterable[str] = tuple(NODES)) -> None:
         self.geometry, net = geometry, geometry.net
@@ -124,10 +126,10 @@ class Canvas:
             if name:
                 self.key(name, **style | {"markersize": min(size, 7)})
 
-    def own_parts(self) -> None:
-        """A ring round the node of each own part, and a dotted line to each further node on this map."""
+    def parts(self) -> None:
+        """A ring round the node of each part, and a dotted line to each further node on this map."""
         geometry, shown = self.geometry, tuple(f"{NODES[carrier]}:" for carrier in self.carriers)
-        for kind, colour in zip(OWN_KINDS, cycle(OWN)):
+        for kind, colour in zip(geometry.parts, cycle(OWN)):
             nodes = [[n for n in geometry.nodes[key] if n.startswith(shown)] for key in self.members([kind])]
             name = kind.replace("_", " ").capitalize()
             ring: dict[str, Any] = {"marker": "D", "color": colour, "mfc": "none", "markeredgewidth": 1.3}
@@ -158,8 +160,7 @@ class Canvas:
     def node_labels(self, wanted: bool | None, colours: dict[str, str]) -> None:
         if wanted or (wanted is None and self.count <= _MOST_LABELS):
             for carrier in self.carriers:
-                # A bus and a junction often share a place, so their ids go to opposite sides.
-                offset, side = ((3, 4), "left") if carrier == "power" else ((-4, -11), "right")
+                offset, side = _SIDES[carrier]
                 by_place: dict[tuple[float, ...], list[str]] = {}
                 for key in self.members([NODES[carrier]]):
                     by_place.setdefault(tuple(self.geometry.paths[key][0]), []).append(key.partition(":")[2])

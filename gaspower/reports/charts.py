@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from gaspower.data.names import titled
-from gaspower.data.schema import carrier_of
+from gaspower.data.names import carrier_of, carriers_in, titled
 from gaspower.errors import InputError
 from gaspower.reports.style import (
     CARRIERS,
@@ -112,9 +111,12 @@ def _bars(assessment: "Assessment", values: pd.Series, top: int, title: str, ax:
     ax.set_xlabel(title)
     if values.empty:
         return empty(ax, reason or "None is above 0.")
-    rows, power = np.arange(len(values)), np.array([carrier_of(key) == "power" for key in values.index], bool)
-    for (carrier, colour), own in zip(CARRIERS.items(), (power, ~power), strict=True):
-        if own.any():
+    rows, carriers = (
+        np.arange(len(values)),
+        np.array([carrier_of(assessment.net, key) for key in values.index]),
+    )
+    for carrier, colour in CARRIERS.items():
+        if (own := carriers == carrier).any():
             ax.barh(rows[own], values[own], 0.68, color=colour, label=carrier.capitalize())
     low = high = values
     if values.name == "importance_mw":
@@ -127,8 +129,8 @@ def _bars(assessment: "Assessment", values: pd.Series, top: int, title: str, ax:
     ax.tick_params(axis="y", length=0)
     ax.locator_params(axis="x", nbins=4)
     ax.set(ylim=(len(values) - 0.4, -0.6), xlim=(0, 1.2 * high.max()))
-    if assessment.net.has_power and assessment.net.has_gas:
-        ax.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=2, frameon=False, fontsize=SMALL)
+    if len(carriers_in(assessment.net)) > 1:
+        ax.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=3, frameon=False, fontsize=SMALL)
     return figure_of(ax)
 
 

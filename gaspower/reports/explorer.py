@@ -8,15 +8,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from gaspower.data.carriers import LINE_KINDS
 from gaspower.data.names import titled
 from gaspower.data.output import json_text
-from gaspower.data.schema import COMPONENT_KINDS, LINE_KINDS, OWN_KINDS, TABLES
+from gaspower.data.schema import COMPONENT_KINDS, TABLES
 from gaspower.reports.canvas import OUTLINES
 from gaspower.reports.geometry import Geometry
 from gaspower.reports.maps import shaking_field
 from gaspower.reports.markup import Html, tag
 from gaspower.reports.outlines import CREDIT, outlines
-from gaspower.reports.style import DAMAGE, GAS, OWN, POWER
+from gaspower.reports.style import DAMAGE, GAS, HEAT, OWN, POWER
 from gaspower.reports.words import number, percent
 
 if TYPE_CHECKING:
@@ -25,10 +26,12 @@ if TYPE_CHECKING:
 #: From the bottom up: the name of each layer, its kinds, and how they are drawn.
 _LAYERS: list[tuple[str, tuple[str, ...], dict[str, Any]]] = [
     ("Gas pipes", ("pipe", "resistor", "short_pipe"), {"color": "#45b79a", "weight": 3.5}),
+    ("Heat links", ("heat_link",), {"color": HEAT, "weight": 3}),
     ("Power lines", LINE_KINDS, {"color": POWER, "weight": 1.5}),
     ("Gas junctions", ("junction",), {"color": GAS, "fillColor": "white", "radius": 3.5}),
     ("Gas stations", ("compressor", "regulator", "valve", "supply"), {"color": GAS, "radius": 5}),
     ("Substations", ("bus",), {"color": POWER, "fillColor": "white", "radius": 4}),
+    ("Heat nodes", ("heat",), {"color": HEAT, "fillColor": "white", "radius": 4}),
     ("Generators", ("gen",), {"color": "#d99400", "radius": 5, "hidden": True}),
     ("Gas loads", ("demand",), {"color": "#075843", "radius": 4, "hidden": True}),
 ]
@@ -36,6 +39,7 @@ _SIZES = {
     "base_kv": "{} kV",
     "demand_mw": "Demand {} MW",
     "p_max_mw": "Capacity {} MW",
+    "capacity_mw": "Capacity {} MW",
     "rating_mva": "Rating {} MVA",
 }
 _SIZES |= {"diameter_m": "Bore {} m", "length_km": "Length {} km"}
@@ -83,7 +87,7 @@ def _data(assessment: "Assessment") -> dict[str, Any]:
     facts, layers = _facts(assessment), []
     own = [
         (TABLES[kind].name.replace("_", " ").capitalize(), (kind,), {"color": colour, "radius": 6})
-        for kind, colour in zip(OWN_KINDS, cycle(OWN))
+        for kind, colour in zip(geometry.parts, cycle(OWN))
     ]
     for name, kinds, style in [*_LAYERS, *own]:
         ids = [key for key in facts if key.partition(":")[0] in kinds]
@@ -118,7 +122,7 @@ def _facts(assessment: "Assessment") -> dict[str, list[str]]:
                 sizes = [
                     text.format(number(cells[name]))
                     for name, text in _SIZES.items()
-                    if 0 < cells.get(name, 0) < math.inf
+                    if isinstance(cells.get(name), float) and 0 < cells[name] < math.inf
                 ]
                 found[f"{kind}:{row}"] = [titled(net, f"{kind}:{row}"), *sizes]
     for row in assessment.components.itertuples():

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from gaspower.resilience.assessment import Assessment
 
 _SHOWN, _LISTED = 12, 200
-_COUNTED = ("bus", "branch", "junction", "pipe", "compressor")
+_COUNTED = ("bus", "branch", "junction", "pipe", "compressor", "heat", "converter")
 
 
 def section(name: str, title: str, lead: str, *pair: str) -> Html:
@@ -32,7 +32,10 @@ def maps(assessment: "Assessment") -> Html:
     net, hazard = assessment.net, assessment.hazard
     geometry = Geometry(net, hazard.hardening.routes)
     counts = {kind: len(net.table(kind)) for kind in _COUNTED}
-    size = ", ".join(f"{n:,} {TABLES[kind].name if n > 1 else kind}" for kind, n in counts.items() if n)
+    names = {
+        kind: TABLES[kind].name if n > 1 else kind.replace("heat", "heat node") for kind, n in counts.items()
+    }
+    size = ", ".join(f"{n:,} {names[kind].replace('_', ' ')}" for kind, n in counts.items() if n)
     chances = assessment.components.probability
     lead = f"The network has {size}. The hazard damages {number(chances.sum(), 3)} components on average, "
     lead += f"of {(chances > 0).sum():,} at risk."

@@ -5,13 +5,14 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 import pandas as pd
 
+from gaspower.data.carriers import CARRIERS, NODES
 from gaspower.data.network import Network
-from gaspower.data.schema import ARC_KINDS, LINE_KINDS, NODES, OWN_KINDS
+from gaspower.data.schema import PART_KINDS
 from gaspower.data.terminals import nodes_of
 from gaspower.hazards.places.layout import assets
 from gaspower.reports.layout import complete
 
-EDGES = {"power": LINE_KINDS, "gas": ARC_KINDS}
+EDGES = {name: carrier.edges for name, carrier in CARRIERS.items()}
 
 
 def ids(kind: str, keys: Iterable[str]) -> list[str]:
@@ -26,10 +27,14 @@ class Geometry:
 
     def __init__(self, net: Network, routes: Mapping[str, np.ndarray] | None = None) -> None:
         self.net = net
-        #: The buses and junctions of each generator, supply, demand and own part. It is drawn at the first.
+        #: The kinds of part that the network has, other than those that are drawn as lines.
+        self.parts = [
+            k for k in PART_KINDS if len(net.table(k)) and all(k not in own for own in EDGES.values())
+        ]
+        #: The nodes of each generator, supply, demand and such part. It is drawn at the first.
         self.nodes = {
             f"{kind}:{key}": nodes
-            for kind in ("gen", "supply", "demand", *OWN_KINDS)
+            for kind in ("gen", "supply", "demand", *self.parts)
             for key, nodes in nodes_of(kind, net.table(kind)).items()
         }
         self.hosts = {key: nodes[0] for key, nodes in self.nodes.items()}
@@ -48,13 +53,17 @@ class Geometry:
                 + list(zip(ids("junction", drives.from_junction), ids("bus", drives.bus), strict=True))
             )
         )
+        #: Pairs of a bus and a heat node that a CHP unit joins.
+        self.chps = [
+            (self.hosts[f"gen:{g}"], f"heat:{h}") for g, h in zip(net.chps.gen, net.chps.heat, strict=True)
+        ]
         self.paths = self._nodes()
         self.paths |= self._lines(routes or {}) | {key: self.paths[host] for key, host in self.hosts.items()}
 
     def _nodes(self) -> dict[str, np.ndarray]:
         net = self.net
-        nodes = pd.Index(ids("bus", net.buses.index) + ids("junction", net.junctions.index))
-        x, y = np.vstack([net.buses[["x", "y"]], net.junctions[["x", "y"]]]).astype(float).T
+        nodes = pd.Index([node for kind in NODES.values() for node in ids(kind, net.table(kind).index)])
+        x, y = np.vstack([net.table(kind)[["x", "y"]] for kind in NODES.values()]).astype(float).T
         known = np.isfinite(x + y)
         if known.sum() > 1 and not np.ptp(x[known]) and not np.ptp(y[known]):
             known[:] = False  # One place for all says nothing of the layout.
@@ -68,7 +77,7 @@ class Geometry:
             self._meridian = np.angle(np.exp(1j * np.radians(x[known])).sum(), deg=True)
         given = np.where(known, self._unwrapped(x) + 1j * y * self.aspect, np.nan)
         reaches = [(own[0], far) for own in self.nodes.values() for far in own[1:] if far != own[0]]
-        pairs = [node for pair in [*self.ends.values(), *self.links, *reaches] for node in pair]
+        pairs = [node for pair in [*self.ends.values(), *self.links, *self.chps, *reaches] for node in pair]
         places = complete(given, nodes.get_indexer(pairs).reshape(-1, 2))
         points = np.column_stack([places.real, np.where(known, y, places.imag / self.aspect)])
         return dict(zip(nodes, points[:, None], strict=True))
@@ -78,7 +87,7 @@ class Geometry:
 
     def _lines(self, routes: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
         net, bends = self.net, {}
-        if self.placed and (routes or net.branches.route.any() or net.pipes.route.any()):
+        if self.placed and (routes or any(net.table(own[0]).route.any() for own in EDGES.values())):
             for asset in assets(net, routes):
                 if len(asset.path) > 2:
                     x, y = asset.path[1:-1].T

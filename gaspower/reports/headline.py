@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
+from gaspower.data.names import carriers_in, dependences
 from gaspower.reports.markup import Html, bullets, join, tag, terms
 from gaspower.reports.words import number, percent
 
@@ -65,11 +66,13 @@ def _indices(assessment: "Assessment") -> dict[str, str]:
             [f"{number(recovery.expected_energy_not_served_mwh)} MWh", ends]
         )
         indices["Time to 90 % restored"] = f"{number(recovery.hours_to_90_percent, 3)} h"
-    if assessment.net.has_power and assessment.net.has_gas:
-        for own, other in (("power", "gas"), ("gas", "power")):
-            title = f"{own.capitalize()} shed"
-            indices[title] = ranged(f"expected_{own}_shed_mw", _mw)
-            indices[f"{title} due to {other} damage"] = ranged(f"{own}_shed_due_to_{other}_mw", _mw)
+    present = carriers_in(assessment.net)
+    for own in present if len(present) > 1 else ():
+        title = f"{own.capitalize()} shed"
+        indices[title] = ranged(f"expected_{own}_shed_mw", _mw)
+        for name, (shed, cause) in dependences(assessment.net).items():
+            if shed == own and cause in present:
+                indices[f"{title} due to {cause} damage"] = ranged(name, _mw)
     return indices | {"Total demand": _mw(assessment.loads.demand_mw.sum())}
 
 

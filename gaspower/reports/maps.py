@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gaspower.data.capacity import power_limits
+from gaspower.data.carriers import NODES
 from gaspower.data.io import as_network
+from gaspower.data.names import carrier_of
 from gaspower.data.network import Network
-from gaspower.data.schema import NODES, carrier_of
 from gaspower.reports.canvas import MARKERS, Canvas
 from gaspower.reports.geometry import EDGES, Geometry, ids
-from gaspower.reports.style import CARRIERS, GAS, INK, MUTED, POWER, SMALL, label
+from gaspower.reports.style import CARRIERS, GAS, HEAT, INK, MUTED, POWER, SMALL, label
 from gaspower.reports.words import number
 from gaspower.seismic import Hazard, load_hazard
 
@@ -23,8 +24,9 @@ if TYPE_CHECKING:
 
 _SHAKING = ("#fffdf5", "#fdeebb", "#fbcf8b", "#f5a673", "#e57f6c")  # pale, so that the lines stand out
 _PIPE = "#45b79a"
-_PALE = {"power": "#93b2d8", "gas": "#b0dccf"}
-_EDGE_NAMES = {"power": "Power line", "gas": "Gas pipe"}
+_PALE = {"power": "#93b2d8", "gas": "#b0dccf", "heat": "#f2c9a0"}
+_EDGE_NAMES = {"power": "Power line", "gas": "Gas pipe", "heat": "Heat link"}
+_NODE_NAMES = {"power": "Bus", "gas": "Junction", "heat": "Heat node"}
 _GRID = 140
 _RANKED = 5
 
@@ -36,7 +38,7 @@ def plot_network(
     labels: bool | None = None,
     ax: "Axes | None" = None,
 ) -> "Figure":
-    """Both networks and the links between them.
+    """The networks and the links between them.
 
     Args:
         net: A network, the name of a bundled case, or a path.
@@ -81,9 +83,11 @@ def draw_network(
     canvas.marks(canvas.members(["compressor"]), "Compressor", size=7, marker="^", color=GAS, mec="white")
     links = [np.concatenate([geometry.paths[node] for node in pair]) for pair in geometry.links]
     canvas.lines(links, "Gas–power link", color=MUTED, linewidth=canvas.scale, linestyle=":")
-    canvas.own_parts()
+    chps = [np.concatenate([geometry.paths[node] for node in pair]) for pair in geometry.chps]
+    canvas.lines(chps, "Heat from CHP", color=HEAT, linewidth=1.3 * canvas.scale, linestyle=":")
+    canvas.parts()
     canvas.out_of_service()
-    canvas.node_labels(labels, {"power": "#123c6d", "gas": "#075843"})
+    canvas.node_labels(labels, {"power": "#123c6d", "gas": "#075843", "heat": "#8a4604"})
     canvas.legend()
     return canvas.figure
 
@@ -97,7 +101,7 @@ def draw_risk(geometry: Geometry, assessment: "Assessment", ax: "Axes | None" = 
     canvas.shed(shed, "Expected shed")
     for key, value in importance.items():
         if key in geometry.ends:
-            colour = POWER if carrier_of(key) == "power" else GAS
+            colour = CARRIERS[carrier_of(geometry.net, key)]
             canvas.edges([key], color=colour, linewidth=1 + 4 * value / importance.max(), zorder=2.5)
             canvas.key("Wider matters more", color=MUTED, linewidth=3.5)
     _ranks(canvas, list(importance.index[:_RANKED]))
@@ -109,7 +113,7 @@ def _networks(canvas: Canvas, colours: dict[str, str], named: bool) -> None:
     # Gas is drawn first and wider, so that both show where they share a corridor.
     for carrier in reversed(canvas.carriers):
         colour, node = colours[carrier], NODES[carrier]
-        edge_name, node_name = (_EDGE_NAMES[carrier], node.capitalize()) if named else ("", "")
+        edge_name, node_name = (_EDGE_NAMES[carrier], _NODE_NAMES[carrier]) if named else ("", "")
         width = (1.1 if carrier == "power" else 2.6) * canvas.scale
         canvas.edges(
             canvas.members(EDGES[carrier]),

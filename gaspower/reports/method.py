@@ -27,8 +27,9 @@ def convergence(assessment: "Assessment") -> Html:
     lead = f"{_ESTIMATORS[assessment.estimator]} Distinct states, with those for the ranking: "
     lead += f"{assessment.states_solved:,}. Failed solves: {assessment.states_failed:,}."
     if assessment.converged is not None:
-        target = percent(assessment.record["arguments"]["rel_error"])
-        lead += f" The target of ±{target} was {'met' if assessment.converged else 'not met'}."
+        given = assessment.record["arguments"]["rel_error"]
+        target = f"target of ±{percent(given)}" if given else "default target for the error"
+        lead += f" The {target} was {'met' if assessment.converged else 'not met'}."
     history = assessment.history.reset_index(drop=True).rename_axis("order").reset_index()
     heads = {"order": "Order"} if assessment.ci95 is None else {}
     heads |= {"samples": "Samples"} if assessment.estimator == "sampling" else {}
@@ -58,7 +59,7 @@ def failures(assessment: "Assessment") -> Html:
 
 
 def assumptions(assessment: "Assessment") -> Html:
-    hazard = assessment.hazard.assumptions()
+    hazard = assessment.hazard.assumptions(assessment.net)
     paragraphs = [" ".join(part.split()) for part in assessment.net.description.split("\n\n") if part.strip()]
     left = [tag("h3", "Hazard"), bullets(hazard)] if hazard else []
     right = [tag("h3", "Network"), *(tag("p", text) for text in paragraphs)] if paragraphs else []
@@ -93,6 +94,8 @@ def _model(assessment: "Assessment") -> list[str]:
                 f"In {unproved:,} of {len(assessment.states):,} states the shed is that of a valid point "
                 "which is not proved the best, so the least shed may be lower."
             )
+    if len(net.heat_nodes):
+        found.append("Heat is a balance of energy at each node, without temperatures or pressures.")
     if net.has_gas:
         found.append(f"Gas counts at {number(net.gas.heating_value_mj_m3)} MJ/m³. Fuel is not load.")
     return found

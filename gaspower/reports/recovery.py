@@ -57,7 +57,7 @@ def plot_recovery(result: "Restoration | Assessment", *, ax: "Axes | None" = Non
     unit = _time_axis(ax, (expected and recovery.hours_to(0.98)) or curve.hour.iloc[-1])
     x, below = curve.hour / unit, 0 * curve.shed_mw
     for carrier, colour in CARRIERS.items():
-        if (mw := curve[f"{carrier}_shed_mw"]).any():
+        if (mw := curve.get(f"{carrier}_shed_mw", 0 * below)).any():
             step: Any = None if expected else "post"
             ax.fill_between(
                 x, below, below + mw, step=step, color=colour, alpha=0.6, lw=0, label=carrier.title()

@@ -1,12 +1,17 @@
 """A schedule over time: dispatch, linepack, pressure and price."""
 
+from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from gaspower.data.carriers import NODES
+from gaspower.data.names import renewables, shed_names
+from gaspower.data.schema import PART_KINDS, TABLES
+from gaspower.data.terminals import terminals_of
 from gaspower.errors import InputError
-from gaspower.reports.style import DAMAGE, GAS, INK, LITERAL, POWER, SMALL, chart, new_figure
+from gaspower.reports.style import CARRIERS, DAMAGE, GAS, INK, LITERAL, OWN, POWER, SMALL, chart, new_figure
 from gaspower.reports.words import short
 
 if TYPE_CHECKING:
@@ -15,9 +20,12 @@ if TYPE_CHECKING:
 
     from gaspower.problems.schedule.result import Schedule
 
+_SIDES = ({"lower": 0}, {"upper": 0})
+_RENEWABLE = "#6fb7e0"
+
 
 def plot_schedule(result: "Schedule") -> "Figure":
-    """Dispatch, shed, linepack, pressure and price over time, as far as the schedule has them.
+    """Dispatch, heat, shed, linepack, pressure and price over time, as far as the schedule has them.
 
     Args:
         result: What `schedule` returned.
@@ -30,8 +38,9 @@ def plot_schedule(result: "Schedule") -> "Figure":
     periods = result.periods
     edges = np.r_[periods.index, periods.index[-1] + periods.hours.iloc[-1]]
     wanted = {
-        _dispatch: len(result.gens),
-        _supply: len(result.supplies),
+        _dispatch: len(result.buses),
+        _supply: len(result.junctions),
+        _heat: len(result.heat_nodes),
         _shed: periods.shed_mw.any(),
         _linepack: result.start_linepack_t,
         _pressure: len(result.junctions) and result.junctions.pressure.notna().any(),
@@ -59,6 +68,7 @@ def _stack(ax: "Axes", edges: np.ndarray, parts: list[tuple[str, Any, str]]) -> 
     for name, series, colour in parts:
         if len(series) and np.abs(series).max() > 1e-6:
             up, down = np.maximum(series, 0).to_numpy(), np.minimum(series, 0).to_numpy()
+            name = "" if name in ax.get_legend_handles_labels()[1] else name
             ax.stairs(above + up, edges, baseline=above, fill=True, color=colour, alpha=0.75, label=name)
             ax.stairs(below + down, edges, baseline=below, fill=True, color=colour, alpha=0.75)
             above, below = above + up, below + down
@@ -67,17 +77,44 @@ def _stack(ax: "Axes", edges: np.ndarray, parts: list[tuple[str, Any, str]]) -> 
     ax.set_ylim(1.1 * below.min(), 1.1 * above.max() or 1)
 
 
+def _parts(result: "Schedule", carrier: str, unit_mw: float = 1.0) -> list[tuple[str, Any, str]]:
+    """What each kind of part injects in one carrier, and what it withdraws."""
+    from gaspower.parts.registry import BUNDLED
+
+    found = []
+    kinds = [k for k in PART_KINDS if k != "heat_link" and len(result.table(TABLES[k].name))]
+    for kind, colour in zip(kinds, cycle(OWN)):
+        table, signs = (
+            result.table(TABLES[kind].name),
+            dict.fromkeys(getattr(BUNDLED.get(kind), "inputs", ()), -1),
+        )
+        each = [
+            signs.get(name, 1) * table.xs(i, level="id")[f"{name}_mw"] / unit_mw
+            for i, ends in terminals_of(kind, result.net.table(kind)).items()
+            for name, end in ends.items()
+            if end.carrier == carrier and i in table.index.levels[1]
+        ]
+        title = TABLES[kind].name.replace("_", " ").capitalize()
+        found += [(title, sum(mw.clip(**side) for mw in each), colour) for side in _SIDES if each]
+    return found
+
+
 def _dispatch(ax: "Axes", result: "Schedule", edges: np.ndarray) -> None:
     mw, net = (
         _by_hour(result.gens, "p_mw").drop(columns=result.net.batteries.gen, errors="ignore"),
         result.net,
     )
     fired = mw.columns.isin(net.plants.gen)
+    renewable = mw.columns.isin(renewables(net)) & ~fired
     parts = [
-        ("Other units", mw.loc[:, ~fired].sum(axis=1), POWER),
+        ("Other units", mw.loc[:, ~fired & ~renewable].sum(axis=1), POWER),
         ("Gas-fired", mw.loc[:, fired].sum(axis=1), GAS),
+        ("Renewable", mw.loc[:, renewable].sum(axis=1), _RENEWABLE),
+        ("Batteries", _by_hour(result.batteries, "p_mw").sum(axis=1), "#e0a020"),
+        *_parts(result, "power"),
+        ("Curtailed", _by_hour(result.gens, "curtailed_mw").sum(axis=1), "#d5dae1"),
     ]
-    _stack(ax, edges, [*parts, ("Batteries", _by_hour(result.batteries, "p_mw").sum(axis=1), "#e0a020")])
+    _stack(ax, edges, parts)
     ax.set_ylabel("Output (MW)")
 
 
@@ -86,15 +123,21 @@ def _supply(ax: "Axes", result: "Schedule", edges: np.ndarray) -> None:
     parts = [
         ("Supplies", _by_hour(result.supplies, "flow").sum(axis=1), GAS),
         ("From linepack", released, POWER),
+        ("From storage", _by_hour(result.storages, "flow").sum(axis=1), "#e0a020"),
     ]
-    _stack(ax, edges, [*parts, ("From storage", _by_hour(result.storages, "flow").sum(axis=1), "#e0a020")])
+    _stack(ax, edges, parts + _parts(result, "gas", result.net.gas.mw_per_flow))
     ax.set_ylabel(f"Gas ({result.net.gas.flow_unit})")
 
 
+def _heat(ax: "Axes", result: "Schedule", edges: np.ndarray) -> None:
+    chps = _by_hour(result.chps, "heat_mw").sum(axis=1)
+    _stack(ax, edges, [("Extraction CHP", chps, CARRIERS["heat"]), *_parts(result, "heat")])
+    ax.set_ylabel("Heat (MW)")
+
+
 def _shed(ax: "Axes", result: "Schedule", edges: np.ndarray) -> None:
-    _stack(
-        ax, edges, [("Power", result.periods.power_shed_mw, POWER), ("Gas", result.periods.gas_shed_mw, GAS)]
-    )
+    names = shed_names(result.net).items()
+    _stack(ax, edges, [(own.capitalize(), result.periods[name], CARRIERS[own]) for own, name in names])
     ax.axvline(result.survival_hours, color=DAMAGE, linestyle="--", linewidth=1, label="Survival")
     ax.set_ylabel("Shed (MW)")
 
@@ -117,7 +160,8 @@ def _pressure(ax: "Axes", result: "Schedule", edges: np.ndarray) -> None:
 
 
 def _price(ax: "Axes", result: "Schedule", edges: np.ndarray) -> None:
-    for name, table, colour in (("Power", result.buses, POWER), ("Gas", result.junctions, GAS)):
+    for carrier, colour in CARRIERS.items():
+        name, table = carrier.capitalize(), result.table(TABLES[NODES[carrier]].name)
         if len(price := _by_hour(table, "price_per_mwh")):
             ax.stairs(
                 price.max(axis=1), edges, baseline=price.min(axis=1), fill=True, color=colour, alpha=0.25

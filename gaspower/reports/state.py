@@ -5,11 +5,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from gaspower.data.schema import NODES, TABLES, carrier_of
+from gaspower.data.carriers import NODES
+from gaspower.data.names import carrier_of
+from gaspower.data.schema import TABLES
 from gaspower.errors import InputError
 from gaspower.reports.canvas import MARKERS, Canvas, map_height
 from gaspower.reports.geometry import EDGES, Geometry, ids
-from gaspower.reports.style import DAMAGE, FAINT, GAS, INK, MUTED, POWER, WIDTH, new_figure
+from gaspower.reports.style import DAMAGE, FAINT, GAS, HEAT, INK, MUTED, POWER, WIDTH, new_figure
 from gaspower.reports.words import number
 
 if TYPE_CHECKING:
@@ -40,10 +42,10 @@ def plot_state(result: "Result", *, labels: bool | None = None) -> "Figure":
     shed = result.loads.shed_mw.where(result.loads.shed_mw > 1e-5 * result.loads.demand_mw, 0)
     for ax, carrier in zip(figure.subplots(1, len(carriers), squeeze=False)[0], carriers, strict=True):
         canvas = Canvas(geometry, ax, [carrier])
-        (_power if carrier == "power" else _gas)(canvas, result)
+        {"power": _power, "gas": _gas, "heat": _heat}[carrier](canvas, result)
         own = shed[result.loads.carrier == carrier]
         canvas.shed(own, "Shed", shed.max())
-        canvas.own_parts()
+        canvas.parts()
         _damage(canvas, result, carrier)
         canvas.out_of_service()
         canvas.node_labels(labels, {carrier: INK})
@@ -103,6 +105,16 @@ def _gas(canvas: Canvas, result: "Result") -> None:
         canvas.key("Compressing", marker="^", linestyle="", color=GAS)
 
 
+def _heat(canvas: Canvas, result: "Result") -> None:
+    nodes = result.heat_nodes
+    _flows(canvas, _live_flows(canvas, result, "heat", "sent_mw"), "MW", color=HEAT)
+    canvas.marks(ids("heat", nodes.index[nodes.live]), size=6, marker="h", color=HEAT, mfc="white")
+    if len(chps := result.chps):
+        canvas.marks(
+            ids("heat", chps.heat[chps.heat_mw > 1e-6]), "Heat from CHP", size=8, marker="h", color=HEAT
+        )
+
+
 def _live_flows(canvas: Canvas, result: "Result", carrier: str, column: str) -> pd.Series:
     """The flows of the edges that are on. Those that are off, and dead nodes, are drawn here."""
     on, live = _column(result, EDGES[carrier], "on") > 0, _column(result, (NODES[carrier],), "live") > 0
@@ -139,7 +151,7 @@ def _flows(canvas: Canvas, flow: pd.Series, unit: str, **style: Any) -> Any:
 def _damage(canvas: Canvas, result: "Result", carrier: str) -> None:
     marks: dict[tuple[str, str], list[str]] = {}
     for component, capacity, leak_m in result.state:
-        if carrier_of(component) == carrier:
+        if carrier_of(result.net, component) == carrier:
             mark = ("Leaking", "*") if leak_m else ("Derated", "v") if capacity else ("Failed", "X")
             marks.setdefault(mark, []).append(component)
     failed = [key for key in marks.get(("Failed", "X"), []) if key in canvas.geometry.ends]

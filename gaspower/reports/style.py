@@ -10,11 +10,11 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-POWER, GAS, DAMAGE = "#1f5fa8", "#0d9373", "#c8321e"
-#: For the kinds of equipment that users add, in turn.
-OWN = ("#8e44ad", "#b5651d", "#c2185b", "#455a64")
+POWER, GAS, HEAT, DAMAGE = "#1f5fa8", "#0d9373", "#d9730d", "#c8321e"
+#: For converters, heat sources and the kinds of equipment that users add, in turn.
+OWN = ("#8e44ad", "#7a4a12", "#c2185b", "#455a64")
 INK, MUTED, FAINT = "#1d2530", "#5b6674", "#c3c9d1"
-CARRIERS = {"power": POWER, "gas": GAS}
+CARRIERS = {"power": POWER, "gas": GAS, "heat": HEAT}
 #: In inches. At this width the text can still be read when a figure is shrunk to fit a phone.
 WIDTH = 5.4
 SMALL = 9

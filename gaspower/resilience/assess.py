@@ -9,8 +9,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from gaspower.data.carriers import CARRIERS
+from gaspower.data.names import carriers_in, dependences, shed_columns, shed_names
 from gaspower.data.network import Network
-from gaspower.data.schema import OWN_KINDS
+from gaspower.data.schema import PART_KINDS
 from gaspower.data.terminals import terminals_of
 from gaspower.errors import InputWarning
 from gaspower.formulations.options import AnyOptions, Options
@@ -134,14 +136,14 @@ def run(
         shed.sweep.show(f"{result.mean:.4g} MW" + (f" ± {result.margin:.2g}" if result.margin else ""))
     random = effort.estimator in ("hybrid", "sampling")
     components, damaged = _components(shed, rows, rng, effort, ranking)
-    coupled = ranking and (_is_coupled(net) or (shed.sweep.job.is_model and net.has_gas and net.has_power))
+    coupled = ranking and (_is_coupled(net) or (shed.sweep.job.is_model and len(carriers_in(net)) > 1))
     due = {
-        f"{a}_shed_due_to_{b}_mw": shed_due_to_other(shed, rows, a, rng)
-        if coupled
+        name: shed_due_to_other(net, shed, rows, *pair, rng)
+        if coupled and {*pair} <= {*carriers_in(net)}
         else (0.0 if ranking else np.nan,) * 3
-        for a, b in (("power", "gas"), ("gas", "power"))
+        for name, pair in dependences(net).items()
     }
-    states, load_shed = _states(shed, rows, len(net.loads))
+    states, load_shed = _states(shed, rows, net)
     along = Solved(shed.sweep, shed.demand_mw, shed.large)
     recovery, remarks = expected_recovery(quakes, shed, rows, result, effort, along) if quakes else (None, [])
     outcomes = {
@@ -171,8 +173,7 @@ def run(
         intervals=_intervals(shed, rows, net) | {name: found[1:] for name, found in due.items() if ranking}
         if random
         else {},
-        power_shed_due_to_gas_mw=due["power_shed_due_to_gas_mw"][0],
-        gas_shed_due_to_power_mw=due["gas_shed_due_to_power_mw"][0],
+        **{name: found[0] for name, found in due.items()},
         converged=converged,
         states_solved=solved,
         states_reused=sum(shed.state(picks) in shed.sweep.reused for picks in shed.known)
@@ -196,24 +197,21 @@ def run(
 
 
 def _is_coupled(net: Network) -> bool:
-    own = (ends for kind in OWN_KINDS for ends in terminals_of(kind, net.table(kind)).values())
+    own = (ends for kind in PART_KINDS for ends in terminals_of(kind, net.table(kind)).values())
     crossing = any(len({end.carrier for end in ends.values()}) > 1 for ends in own)
-    return bool(crossing or len(net.plants) or (net.compressors.bus != "").any())
+    return bool(crossing or len(net.plants) or len(net.chps) or (net.compressors.bus != "").any())
 
 
 def _intervals(shed: Shed, rows: Weighted, net: Network) -> dict[str, tuple[float, float]]:
     """A failed state may shed anything, and one with an open gap that much less."""
     spread, demand = Spread(rows), net.loads.groupby("carrier").demand_mw.sum()
-    power, gas, gap = np.array(
-        [(o.power_mw, o.gas_mw, o.gap_mw) for o in map(shed.known.__getitem__, rows.states)]
-    ).T
-    found = {}
-    for carrier, mw in (("power", power), ("gas", gas)):
-        most = float(demand.get(carrier, 0.0))
-        found[f"expected_{carrier}_shed_mw"] = spread.of(
-            np.nan_to_num(mw - gap).clip(0), np.nan_to_num(mw, nan=most), most
-        )
-    surely, maybe = power + gas - gap > shed.tolerance_mw, ~(power + gas <= shed.tolerance_mw)
+    *parts, gap = np.array([(*o.by_carrier, o.gap_mw) for o in map(shed.known.__getitem__, rows.states)]).T
+    found, by_carrier = {}, dict(zip(CARRIERS, parts, strict=True))
+    for carrier, name in shed_names(net, "expected_{}_shed_mw").items():
+        mw, most = by_carrier[carrier], float(demand.get(carrier, 0.0))
+        found[name] = spread.of(np.nan_to_num(mw - gap).clip(0), np.nan_to_num(mw, nan=most), most)
+    total = np.sum(parts, axis=0)
+    surely, maybe = total - gap > shed.tolerance_mw, ~(total <= shed.tolerance_mw)
     return found | {"shed_probability": spread.of(surely.astype(float), maybe.astype(float), 1.0)}
 
 
@@ -248,22 +246,21 @@ def _components(
     return table.iloc[rank], damaged[:, rank]
 
 
-def _states(shed: Shed, rows: Weighted, loads: int) -> tuple[pd.DataFrame, sparse.csc_array]:
+def _states(shed: Shed, rows: Weighted, net: Network) -> tuple[pd.DataFrame, sparse.csc_array]:
     outcomes = [shed.known[picks] for picks in rows.states]
-    power, gas = stand_ins(rows.states, np.array([(o.power_mw, o.gas_mw) for o in outcomes])).T
+    mw = stand_ins(rows.states, np.array([outcome.by_carrier for outcome in outcomes]))
     table = pd.DataFrame(
         {
             "out": [_text(shed, picks) for picks in rows.states],
             "order": orders(rows.states),
             "weight": rows.weights,
-            "shed_mw": power + gas,
-            "power_shed_mw": power,
-            "gas_shed_mw": gas,
+            "shed_mw": mw.sum(axis=1),
+            **shed_columns(net, mw),
             "status": [outcome.status for outcome in outcomes],
             "message": [outcome.message for outcome in outcomes],
         }
     )
-    by_load = np.zeros((len(outcomes), loads))
+    by_load = np.zeros((len(outcomes), len(net.loads)))
     for row, outcome in zip(by_load, outcomes, strict=True):
         row[:] = np.frombuffer(outcome.loads, "<f8") if outcome.loads else outcome.shed_mw * 0
     return table, sparse.csc_array(stand_ins(rows.states, by_load))

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from gaspower.data.names import dependences, shed_names
 from gaspower.data.network import Network
 from gaspower.data.output import csv_text, json_text, write_files
 from gaspower.errors import InputError, unknown
@@ -39,6 +40,8 @@ class Assessment:
     #: How much less of one carrier would be shed if the other were never damaged.
     power_shed_due_to_gas_mw: float = 0.0
     gas_shed_due_to_power_mw: float = 0.0
+    heat_shed_due_to_power_mw: float = 0.0
+    heat_shed_due_to_gas_mw: float = 0.0
     #: With the option `bound`: `expected_bound_mw`, the estimate with each state at its bound, and
     #: `proved_shed_mw`, a lower limit on the expected shed that has no sampling error.
     bounds: dict[str, float] = field(default_factory=dict)
@@ -52,7 +55,7 @@ class Assessment:
     #: By id, most important first: probability, importance_mw, shed_given_failure_mw, and the 95 % interval
     #: importance_low_mw to importance_high_mw. An importance that was not estimated is NaN, and comes last.
     components: pd.DataFrame
-    #: One row a state: out, order, weight, shed_mw, power_shed_mw, gas_shed_mw, status.
+    #: One row a state: out, order, weight, shed_mw, its parts such as power_shed_mw, and status.
     states: pd.DataFrame
     #: One row a failed solve: out, status, message.
     failures: pd.DataFrame
@@ -81,6 +84,10 @@ class Assessment:
     @property
     def expected_gas_shed_mw(self) -> float:
         return self._mean(self.states.gas_shed_mw)
+
+    @property
+    def expected_heat_shed_mw(self) -> float:
+        return self._mean(self.states.get("heat_shed_mw", 0 * self.states.shed_mw))
 
     @property
     def shed_probability(self) -> float:
@@ -123,11 +130,11 @@ class Assessment:
     def distribution(self, of: str = "total", given: str | None = None) -> pd.DataFrame:
         """Each level of `shed_mw` with its `probability`, in ascending order.
 
-        `of` is "total", "power", "gas" or the id of a load. With `given`, the id of a component, the
-        distribution is that on condition of its damage; it is empty if no such state was met.
+        `of` is "total", a carrier such as "gas", or the id of a load. With `given`, the id of a component,
+        the distribution is that on condition of its damage; it is empty if no such state was met.
         Under `iise` some probabilities may be negative.
         """
-        columns = {"total": "shed_mw", "power": "power_shed_mw", "gas": "gas_shed_mw"}
+        columns = {"total": "shed_mw"} | shed_names(self.net)
         if of in columns:
             shed = self.states[columns[of]].to_numpy()
         elif of in self.loads.index:
@@ -165,7 +172,11 @@ class Assessment:
 
     def to_dict(self) -> dict[str, Any]:
         """The indices, as `gaspower assess --json` prints them."""
-        indices = ("expected_power_shed_mw", "expected_gas_shed_mw", "shed_probability", "served_fraction")
+        indices = [
+            *shed_names(self.net, "expected_{}_shed_mw").values(),
+            "shed_probability",
+            "served_fraction",
+        ]
         work = ("converged", "states_solved", "states_reused", "states_failed")
         components = self.components.reset_index().to_dict("records")
         for row in components:
@@ -177,9 +188,7 @@ class Assessment:
             "estimator": self.estimator,
             "expected_shed_mw": self.expected_shed_mw,
             "ci95": self.ci95 and list(self.ci95),
-            **{name: getattr(self, name) for name in indices},
-            "power_shed_due_to_gas_mw": self.power_shed_due_to_gas_mw,
-            "gas_shed_due_to_power_mw": self.gas_shed_due_to_power_mw,
+            **{name: getattr(self, name) for name in (*indices, *dependences(self.net))},
             "intervals": {name: list(ends) for name, ends in self.intervals.items()},
             "cvar95_mw": self.cvar(0.95),
             "cvar99_mw": self.cvar(0.99),

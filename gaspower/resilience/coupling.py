@@ -1,8 +1,10 @@
-"""What the coupling costs: the shed of each carrier that is due to damage in the other."""
+"""What the coupling costs: the shed of each carrier that is due to damage in another."""
 
 import numpy as np
 
-from gaspower.data.schema import carrier_of
+from gaspower.data.carriers import CARRIERS
+from gaspower.data.names import carrier_of
+from gaspower.data.network import Network
 from gaspower.resilience.estimators.interval import Spread
 from gaspower.resilience.estimators.selection import inclusion, pick_variance, systematic
 from gaspower.resilience.estimators.states import Shed, Weighted, stand_ins
@@ -12,15 +14,17 @@ _SHARE, _LEAST = 0.15, 60
 
 
 def shed_due_to_other(
-    shed: Shed, rows: Weighted, carrier: str, rng: np.random.Generator
+    net: Network, shed: Shed, rows: Weighted, carrier: str, other: str, rng: np.random.Generator
 ) -> tuple[float, float, float]:
     """Σ weight · (this carrier's shed, less its shed with the other carrier repaired), and its interval."""
-    own = [carrier_of(outage.component) == carrier for outage in shed.damage.outages]
+    own = [carrier_of(net, outage.component) != other for outage in shed.damage.outages]
     repaired = [tuple(outage for outage in state if own[outage]) for state in rows.states]
+
+    position = list(CARRIERS).index(carrier)
 
     def carrier_mw(states: list) -> np.ndarray:
         shed(states)
-        return stand_ins(states, np.array([getattr(shed.known[state], f"{carrier}_mw") for state in states]))
+        return stand_ins(states, np.array([shed.known[state].by_carrier[position] for state in states]))
 
     values = carrier_mw(rows.states)
     if np.isnan(values).all():

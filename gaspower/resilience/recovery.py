@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gaspower.data.carriers import CARRIERS
+
 
 @dataclass(eq=False, kw_only=True)
 class Recovery:
@@ -16,7 +18,8 @@ class Recovery:
     energy_ci95: tuple[float, float] | None
     expected_power_energy_mwh: float
     expected_gas_energy_mwh: float
-    #: The expected shed by `hour`: shed_mw, its 95 % band low_mw to high_mw, power_shed_mw, gas_shed_mw.
+    expected_heat_energy_mwh: float = 0.0
+    #: The expected shed by `hour`: shed_mw, its 95 % band low_mw to high_mw, and parts such as gas_shed_mw.
     curve: pd.DataFrame
     #: What the intact network sheds, at which the curve ends.
     intact_mw: float
@@ -39,11 +42,11 @@ class Recovery:
         return self.hours_to(0.9)
 
     def to_dict(self) -> dict[str, Any]:
+        parts = [f"expected_{c}_energy_mwh" for c in CARRIERS if f"{c}_shed_mw" in self.curve]
         return {
             "expected_energy_not_served_mwh": self.expected_energy_not_served_mwh,
             "energy_ci95": self.energy_ci95 and list(self.energy_ci95),
-            "expected_power_energy_mwh": self.expected_power_energy_mwh,
-            "expected_gas_energy_mwh": self.expected_gas_energy_mwh,
+            **{name: getattr(self, name) for name in parts},
             "hours_to_90_percent": self.hours_to_90_percent,
             "hours_to_90_percent_ci95": self.energy_ci95
             and [self.hours_to(0.9, c) for c in ("low_mw", "high_mw")],

@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gaspower.data.carriers import NODES
+from gaspower.data.chp import chp_units
 from gaspower.data.network import Network
-from gaspower.data.schema import COMPONENT_KINDS, NODES, OWN_KINDS
+from gaspower.data.schema import COMPONENT_KINDS, PART_KINDS
 from gaspower.data.state import State
 from gaspower.data.terminals import terminals_of
 from gaspower.errors import InputError
@@ -39,10 +41,12 @@ class Conditions:
         return Condition(share, leak_m)
 
 
-def refuse_own_parts(net: Network, method: str, carriers: Collection[str] = tuple(NODES)) -> None:
-    """A user's part has equations, but no set points or rule that would say what it does."""
-    for kind in OWN_KINDS:
-        serving = net.table(kind)[net.table(kind).in_service]
-        for i, ends in terminals_of(kind, serving).items():
-            if any(end.carrier in carriers for end in ends.values()):
-                raise InputError(f"{method} has no rule for {kind}:{i}: optimise, or put it out of service")
+def refuse_parts(net: Network, method: str, carriers: Collection[str] = tuple(NODES)) -> None:
+    """Heat, converters and a user's parts have equations, but no set points or rule that say what they do."""
+    found = [f"heat:{h}" for h, on in net.heat_nodes.in_service.items() if on and "heat" in carriers]
+    found += [f"the heat of gen:{g}" for g, (row, _) in chp_units(net).items() if row.power_loss]
+    for kind in (kind for kind in PART_KINDS if len(net.table(kind))):
+        for i, ends in terminals_of(kind, net.table(kind)[net.table(kind).in_service]).items():
+            found += [f"{kind}:{i}"] * any(end.carrier in carriers for end in ends.values())
+    if found:
+        raise InputError(f"{method} has no rule for {found[0]}: optimise, or put it out of service")

@@ -8,8 +8,8 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order
 
 from gaspower.data.capacity import supply_limits
+from gaspower.data.carriers import ARC_KINDS
 from gaspower.data.network import Network
-from gaspower.data.schema import ARC_KINDS
 from gaspower.data.stand_ins import with_stand_ins
 from gaspower.data.units import ATMOSPHERE_PA
 from gaspower.simulation.condition import Condition

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from gaspower.data.schema import ARC_KINDS, TABLES
+from gaspower.data.carriers import ARC_KINDS
+from gaspower.data.schema import TABLES
 from gaspower.data.state import State
 from gaspower.errors import listed
 from gaspower.simulation.condition import Condition

@@ -9,7 +9,7 @@ from gaspower.data.network import Network
 from gaspower.data.stand_ins import with_stand_ins
 from gaspower.data.state import StateLike, parse_state
 from gaspower.errors import InputError, unknown
-from gaspower.simulation.condition import Condition, Conditions, refuse_own_parts
+from gaspower.simulation.condition import Condition, Conditions, refuse_parts
 from gaspower.simulation.layout import GasLayout
 from gaspower.simulation.plants import Plants
 from gaspower.simulation.result import Simulation
@@ -38,7 +38,7 @@ def simulate(net: Network | str | os.PathLike, *, method: str = "newton", out: S
     net = with_stand_ins(as_network(net).copy())
     if not net.has_gas:
         raise InputError(f"{net.name} has no gas network to simulate")
-    refuse_own_parts(net, "a simulation", ["gas"])
+    refuse_parts(net, "a simulation", ["gas"])
     for row in net.junctions.index[net.junctions.p_set.notna()].difference(net.supplies.junction):
         raise InputError(f"{net.name}: junctions, id {row}: p_set needs a supply at this junction")
     conditions, plants = Conditions(net), Plants(net)

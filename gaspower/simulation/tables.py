@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from gaspower.data.carriers import ARC_KINDS
 from gaspower.data.network import Network
-from gaspower.data.schema import ARC_KINDS, TABLES
+from gaspower.data.schema import TABLES
 from gaspower.simulation.condition import Condition
 from gaspower.simulation.layout import Flow, GasLayout
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pyomo.core as pyo
 
+from gaspower.data.carriers import CARRIERS
 from gaspower.data.network import Network
 from gaspower.data.schema import TABLES
 from gaspower.data.state import State, parse_state
@@ -177,14 +178,15 @@ class OwnModel:
 
         edited, systems = self.edited, self.store.systems
         sense, blank = found.instance.program.sense, 0.0 if found.ok else math.nan
+        names = (f"{carrier}_shed_mw" for carrier in CARRIERS)
+        sheds: Any = {name: sum(getattr(part, name) for part in parts.values()) + blank for name in names}
         return Result(
             net=self.net,
             state=(),
             status=status(found, self.store.settings),
             objective=sense * found.objective + blank,
             bound=sense * found.bound + blank,
-            power_shed_mw=sum(part.power_shed_mw for part in parts.values()) + blank,
-            gas_shed_mw=sum(part.gas_shed_mw for part in parts.values()) + blank,
+            **sheds,
             load_shed_mw=np.concatenate([[], *(part.load_shed_mw for part in parts.values())]),
             message=found.message,
             parts=parts,

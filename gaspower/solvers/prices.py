@@ -8,12 +8,12 @@ from gaspower.data.islands import island_labels
 from gaspower.engine.compiled.instance import Solution
 from gaspower.engine.point import Values, Within, within
 from gaspower.formulations.gas.data import GasSystem
-from gaspower.formulations.handles import GAS, POWER
+from gaspower.formulations.handles import GAS, NODAL
 from gaspower.parts.arrays import column, positions
 from gaspower.solvers.subproblem import Subproblem
 
 _NO_FLOW = 1e-6
-BALANCES = {POWER.price: POWER.p_balance, GAS.price: GAS.balance}
+BALANCES = {own.price: own.balance for own in NODAL.values()}
 
 
 def with_duals(sub: Subproblem, solution: Solution) -> Solution:

@@ -9,12 +9,10 @@ from gaspower.engine.compiled.instance import Solution
 from gaspower.engine.point import Point
 from gaspower.engine.proof import status
 from gaspower.engine.settings import Settings
-from gaspower.formulations.handles import GAS, POWER
 from gaspower.formulations.options import lost_load_price
 from gaspower.models.result import Result
 from gaspower.models.system import System
 from gaspower.models.tables import make_tables
-from gaspower.parts.load import shed_shares
 
 
 def make_result(system: System, state: State, found: Solution, settings: Settings, point: Point) -> Result:
@@ -24,19 +22,19 @@ def make_result(system: System, state: State, found: Solution, settings: Setting
     )
     counted, sense = system.load_mw > 0, found.instance.program.sense
     if not found.ok:
-        return made(message=found.message, load_shed_mw=np.full(counted.sum(), np.nan))
-    shed = (shed_shares(np.concatenate([point[POWER.shed], point[GAS.shed]])) * system.load_mw)[counted]
-    power, gas = float(shed[: system.power_loads].sum()), float(shed[system.power_loads :].sum())
+        return made(message=found.message, heat_shed_mw=np.nan, load_shed_mw=np.full(counted.sum(), np.nan))
+    shed = system.shed_mw(point)
     unpriced = (
-        mw for carrier, mw in (("power", power), ("gas", gas)) if not lost_load_price(system.options, carrier)
+        shed[span].any()
+        for carrier, span in system.load_spans.items()
+        if not lost_load_price(system.options, carrier)
     )
     cut_off = system.options.objective == "cost" and any(unpriced)
     return made(
         objective=sense * found.objective + 0.0,
         bound=sense * min(found.bound, found.objective) + 0.0,
-        power_shed_mw=power,
-        gas_shed_mw=gas,
-        load_shed_mw=shed,
+        **system.totals(shed),
+        load_shed_mw=shed[counted],
         message=found.message or "load that is cut off is shed, and has no part in the cost" * cut_off,
         _residual=lambda: system.residual.worst(point),
         _tables=lambda: make_tables(system, point),

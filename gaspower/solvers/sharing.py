@@ -8,7 +8,7 @@ import numpy as np
 from gaspower.engine.backends.base import Penalty
 from gaspower.engine.compiled.instance import Solution
 from gaspower.engine.point import Handle, within
-from gaspower.formulations.handles import GAS, POWER
+from gaspower.formulations.handles import GAS, NODAL, POWER
 from gaspower.models.system import System
 from gaspower.solvers.subproblem import Subproblem
 
@@ -23,14 +23,14 @@ def load_ties(system: System, nonconvex_power: bool, injections: bool, prefix: s
     """The loads, and with `injections` the negative loads, which are then curtailed only as needed."""
     if system.options.objective == "cost" and not system.options.value_of_lost_load:
         return {}
-    mw, buses = system.load_mw, len(system.power_load_mw)
+    mw, buses = system.load_mw, system.load_spans["power"]
     at_stake = np.abs(mw) * _INJECTION_WEIGHT * injections
     at_stake[mw > 0] = mw[mw > 0] * system.priorities
     if nonconvex_power and all(branch.impedance.real > 0 for branch in system.grid.branches.values()):
-        at_stake[:buses] *= system.power_load_mw < 0  # losses leave no ties among loads
+        at_stake[buses] *= mw[buses] < 0  # losses leave no ties among loads
     return {
-        within(prefix, POWER.shed): (at_stake[:buses], 1.0),
-        within(prefix, GAS.shed): (at_stake[buses:], 1.0),
+        within(prefix, NODAL[carrier].shed): (at_stake[span], 1.0)
+        for carrier, span in system.load_spans.items()
     }
 
 

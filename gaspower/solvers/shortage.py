@@ -3,21 +3,18 @@
 import numpy as np
 import pandas as pd
 
-from gaspower.data.schema import carrier_of
+from gaspower.data.schema import TABLES
 from gaspower.engine.point import Values
 from gaspower.errors import listed
-from gaspower.formulations.handles import GAS, POWER
 from gaspower.models.system import System
-from gaspower.parts.arrays import positions
 
 #: Less than this share of the load is a solver's noise.
 _NOISE = 1e-5
 
 
 def served_shares(system: System, values: Values) -> np.ndarray:
-    """By load, those of power first, the share that is not cut off."""
-    buses = positions(system.setting.loads, system.grid.buses)
-    return np.r_[(values[POWER.bus_on] * values[POWER.bus_capacity])[buses], values[GAS.demand_on]]
+    """By load, the share that is not cut off."""
+    return np.concatenate([part.served(values) for part in system.load_parts])
 
 
 def shortage(message: str, loads: pd.DataFrame, unit: str) -> str:
@@ -31,7 +28,9 @@ def shortage(message: str, loads: pd.DataFrame, unit: str) -> str:
     else:
         totals = " and ".join(
             f"{mw:.4g} {unit} of {c}" if mw < 1000 else f"{mw:,.0f} {unit} of {c}"
-            for c, mw in short.groupby(carrier_of).shed_mw.sum().items()
+            for c, mw in short.groupby(lambda load: TABLES[load.partition(":")[0]].carrier)
+            .shed_mw.sum()
+            .items()
         )
         cause = (
             f"the load cannot all be served: {totals} would be shed, at {listed(short.index)}. "

@@ -19,7 +19,7 @@ from gaspower.engine.compiled.projection import project
 from gaspower.engine.point import Handle, Point, Values, within
 from gaspower.engine.proof import FEASIBLE
 from gaspower.engine.settings import Settings
-from gaspower.formulations.handles import GAS, POWER
+from gaspower.formulations.handles import NODAL, POWER
 from gaspower.solvers.local_search import LocalSearch
 
 #: The nodes that SCIP may take to confirm that a model has no point.
@@ -67,7 +67,7 @@ class Subproblem:
         if reducible and program.kind == "LP" and program.n >= LARGE:
             from gaspower.engine.backends.reduced import ReducedBackend, Structure
 
-            structure = Structure((POWER.shed, GAS.shed), POWER.angle, POWER.reference_of)
+            structure = Structure(tuple(own.shed for own in NODAL.values()), POWER.angle, POWER.reference_of)
             self.backend = ReducedBackend(program, self._own_settings, self._intact_instance(), structure)
         else:
             self.backend = choice.make_backend(

@@ -1,4 +1,8 @@
-"""Solved states on disk, in SQLite, by job key and state."""
+"""Solved states on disk, in SQLite, by job key and state.
+
+A store is in the oldest version that holds it. Version 3 has a column for the shed of each further carrier,
+such as `heat_mw`, from the first time that any of it is shed.
+"""
 
 import json
 import sqlite3
@@ -6,13 +10,15 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
+from gaspower.data.carriers import CARRIERS
 from gaspower.data.state import State
 from gaspower.errors import InputError
 from gaspower.sweep.worker import Outcome
 
-FORMAT = 2
+FORMAT = 3
 FILE_NAME = "solved.sqlite"
 _APPLICATION = int.from_bytes(b"gspw")
+_SHEDS = [f"{carrier}_mw" for carrier in CARRIERS]
 _SCHEMA = f"""
 BEGIN IMMEDIATE;
 CREATE TABLE IF NOT EXISTS jobs (id INTEGER PRIMARY KEY, key TEXT UNIQUE NOT NULL);
@@ -21,7 +27,7 @@ CREATE TABLE IF NOT EXISTS states (
     message TEXT NOT NULL, gap_mw REAL NOT NULL DEFAULT 0, PRIMARY KEY (job, state)
 ) WITHOUT ROWID;
 PRAGMA application_id = {_APPLICATION};
-PRAGMA user_version = {FORMAT};
+PRAGMA user_version = 2;
 COMMIT;
 """
 _FROM_VERSION_1 = """
@@ -69,24 +75,45 @@ class Store:
         except sqlite3.Error as error:
             raise InputError(f"{self.path}: {error}; move the file away, or choose another folder") from None
 
+    def _columns(self) -> set[str]:
+        return {name for (name,) in self._db.execute("SELECT name FROM pragma_table_info('states')")}
+
     def get(self, states: Sequence[State]) -> dict[State, Outcome]:
         found = {}
-        query = (
-            "SELECT status, power_mw, gas_mw, loads, message, gap_mw FROM states WHERE job = ? AND state = ?"
-        )
         with self._errors(), self._db:
             self._db.execute("BEGIN")
+            present = self._columns()
+            sheds = ", ".join(name if name in present else "0.0" for name in _SHEDS)
+            query = f"SELECT status, loads, message, gap_mw, {sheds} FROM states WHERE job = ? AND state = ?"
             for state in states:
                 if row := self._db.execute(query, (self._job, _text(state))).fetchone():
-                    # SQLite turns NaN into NULL.
-                    found[state] = Outcome(row[0], message=row[4]) if row[1] is None else Outcome(*row)
+                    failed = row[4] is None  # SQLite turns NaN into NULL.
+                    found[state] = (
+                        Outcome(row[0], message=row[2]) if failed else Outcome(row[0], row[4:], *row[1:4])
+                    )
         return found
 
     def put(self, solved: dict[State, Outcome]) -> None:
         """Crashes and hangs are left out: they may be the machine's fault, so the next run tries again."""
-        rows = [(self._job, _text(s), *o) for s, o in solved.items() if o.status not in ("crashed", "hung")]
+        rows = [
+            {
+                "job": self._job,
+                "state": _text(state),
+                **o._asdict(),
+                **dict(zip(_SHEDS, o.by_carrier, strict=True)),
+            }
+            for state, o in solved.items()
+            if o.status not in ("crashed", "hung")
+        ]
         with self._errors(), self._db:
-            self._db.executemany("INSERT OR IGNORE INTO states VALUES (?, ?, ?, ?, ?, ?, ?, ?)", rows)
+            self._db.execute("BEGIN IMMEDIATE")
+            for name in sorted({*_SHEDS} - self._columns()):
+                if any(row[name] > 0 for row in rows):
+                    self._db.execute(f"ALTER TABLE states ADD COLUMN {name} REAL DEFAULT 0")
+                    self._db.execute(f"PRAGMA user_version = {FORMAT}")
+            names = sorted(self._columns())
+            values = ", ".join(f":{name}" for name in names)
+            self._db.executemany(f"INSERT OR IGNORE INTO states ({', '.join(names)}) VALUES ({values})", rows)
 
     def close(self) -> None:
         self._db.close()

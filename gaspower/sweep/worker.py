@@ -1,6 +1,7 @@
 """What runs inside a solver process: compile once, then solve batches of states."""
 
 import ctypes
+import math
 import os
 import pickle
 import queue
@@ -12,6 +13,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any, BinaryIO, NamedTuple
 
+from gaspower.data.carriers import CARRIERS
 from gaspower.data.state import State
 from gaspower.errors import InputError
 
@@ -22,8 +24,7 @@ class Outcome(NamedTuple):
     """What a sweep keeps of one solve."""
 
     status: str  # the solver's, or "crashed" or "hung"
-    power_mw: float = float("nan")
-    gas_mw: float = float("nan")
+    by_carrier: tuple[float, ...] = (math.nan,) * len(CARRIERS)  # MW shed, in the order of CARRIERS
     loads: bytes = b""  # MW shed at each of `net.loads`, as little-endian doubles; empty if all are 0
     message: str = ""
     gap_mw: float = 0.0  # how much lower the true shed may be, where a search stopped at its limit
@@ -31,7 +32,7 @@ class Outcome(NamedTuple):
     @property
     def shed_mw(self) -> float:
         """NaN if the solve failed."""
-        return self.power_mw + self.gas_mw
+        return sum(self.by_carrier)
 
 
 def solve_states(solver: Any, states: Sequence[State], mode: str = "") -> Iterator[Outcome]:
@@ -43,7 +44,7 @@ def solve_states(solver: Any, states: Sequence[State], mode: str = "") -> Iterat
     for state in states:
         try:
             if mode == "hints":
-                yield Outcome("hints", 0.0, 0.0, solver.hints(state).astype("<f8").tobytes())
+                yield Outcome("hints", (0.0,) * len(CARRIERS), solver.hints(state).astype("<f8").tobytes())
                 continue
             result = solver.solve(state, share=False) if mode else solver.solve(state)
         except InputError:
@@ -55,15 +56,15 @@ def solve_states(solver: Any, states: Sequence[State], mode: str = "") -> Iterat
         if result.ok:
             shed = result.load_shed_mw
             loads = shed.astype("<f8").tobytes() if shed.any() and not mode else b""
-            power, gas = float(result.power_shed_mw), float(result.gas_shed_mw)
+            mw = tuple(float(getattr(result, f"{carrier}_shed_mw", 0.0)) for carrier in CARRIERS)
             gap = 0.0
             if (
                 result.status == "feasible"
                 and getattr(solver, "searches_globally", False)
                 and result.objective > 0
             ):
-                gap = (power + gas) * min(1 - result.bound / result.objective, 1.0)
-            yield Outcome(result.status, power, gas, loads, str(result.message), gap)
+                gap = sum(mw) * min(1 - result.bound / result.objective, 1.0)
+            yield Outcome(result.status, mw, loads, str(result.message), gap)
         else:
             yield Outcome(result.status, message=str(result.message))
 

@@ -44,6 +44,8 @@ def renamed(net):
     for table in TABLES.values():
         rows = net.table(table.kind)
         references = {c.name: rows[c.name].map(new) for c in table.columns if c.refers_to}
+        places = rows.columns.intersection(["input", "output", "output_2"])
+        references |= {c: rows[c].str.replace(r"\d+", lambda m: new(m[0]), regex=True) for c in places}
         tables[table.name] = rows.assign(**references).rename(new)[::-1]
     return net.copy(**tables), lambda state: [
         re.sub(r"(?<=:)\d+", lambda m: new(m[0]), each) for each in state

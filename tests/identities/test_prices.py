@@ -40,7 +40,7 @@ def check(seed, states=4):
     gas, value = ("exact", "transport", "nlp")[seed % 3], 300 if seed % 2 else None
     options = gp.Options(objective="cost", gas=gas, value_of_lost_load=value)
     store = Subproblems(System(net, options))
-    nodes = [*(f"bus:{i}" for i in net.buses.index), *(f"junction:{j}" for j in net.junctions.index)]
+    nodes = [f"{kind}:{i}" for kind in ("bus", "junction", "heat") for i in net.table(kind).index]
     model = gp.build(net, **vars(options) | {"gas": gas.replace("exact", "nlp"), "tighten": False})
     model.step = pyo.Param(nodes, initialize=-1, mutable=True)
     for node in nodes:
@@ -57,7 +57,9 @@ def check(seed, states=4):
         if not (found := procedure.solve(values := store.values(state), {}, np.inf)).ok:
             continue
         result = make_result(store.system, state, found, store.settings, found)
-        prices = np.r_[result.buses.price_per_mwh, result.junctions.price_per_mwh]
+        prices = np.concatenate(
+            [table.get("price_per_mwh", []) for table in (result.buses, result.junctions, result.heat_nodes)]
+        )
         live = np.flatnonzero(np.isfinite(prices))
         steps = STEP_MW * np.eye(len(nodes))[live]
         for i, sides in zip(live, slopes(sub, values, found, steps) if len(live) else (), strict=False):

@@ -123,7 +123,7 @@ sys.exit(main.main())
 
 def test_an_interrupt_keeps_the_solved_states_of_a_slow_batch(tmp_path, monkeypatch):
     def three_then_ctrl_c(solver, states, mode):
-        yield from [Outcome("optimal", 5.0, 0.0)] * min(len(states), 3)
+        yield from [Outcome("optimal", (5.0, 0.0, 0.0))] * min(len(states), 3)
         if len(states) > 3:
             raise KeyboardInterrupt
 

@@ -3,9 +3,10 @@
 import math
 from typing import Any, NamedTuple
 
-from gaspower.data.schema import TABLES
+from gaspower.data.schema import PART_KINDS, TABLES
+from gaspower.data.terminals import terminals_of
 from gaspower.engine.compiled.program import Program
-from gaspower.formulations.handles import GAS, POWER
+from gaspower.formulations.handles import GAS, HEAT, POWER
 from gaspower.models.system import System
 
 #: The kind of component that indexes a variable or constraint, by the first word in its name that is known.
@@ -26,6 +27,8 @@ _PHRASES = {
     "power.thermal_limit": "rating",
     "power.angle_limit": "angle limit",
     GAS.balance: "gas balance",
+    HEAT.balance: "heat balance",
+    "chps.region": "operating region",
     "gas.weymouth": "Weymouth law",
     "gas.pressure_difference": "pressure difference",
     "gas.gap": "change of pressure",
@@ -37,6 +40,7 @@ _LAWS = {
     "bus": ("power balance", "voltage limits"),
     "branch": ("branch flows", "branch ratings", "angle limits"),
     "junction": ("gas balance", "pressure limits"),
+    "heat": ("heat balance",),
     "arc": ("pipe and device laws", "flow limits"),
 }
 
@@ -50,14 +54,28 @@ def _standard(program: Program, item: Any) -> tuple[str, str, System] | None:
     return None
 
 
+def _unit(program: Program, item: Any) -> tuple[str, str, System] | None:
+    """For what lies in the block of a part's unit: the prefix of its copy, its id, and its system."""
+    block = item.parent_block()
+    for prefix, built in program.annotations.items():
+        for kind in PART_KINDS:
+            on = built.pieces.get(f"{TABLES[kind].name}.on")
+            if on is not None and block.parent_block() is on.parent_block():
+                return prefix, f"{kind}:{block.index()}", built.system
+    return None
+
+
 def describe(program: Program, item: Any) -> tuple[str, str]:
     """The id of the component that a variable or constraint belongs to, if any, and what it is."""
+    if unit := _unit(program, item):
+        return unit[0] + unit[1], item.local_name
     if (standard := _standard(program, item)) is None:
         return "", program.copy.origin_of(item).name
     (prefix, whole_name, system), index = standard, item.index()
     name = whole_name.removesuffix("_low").removesuffix("_high")
     first = str(index[0] if isinstance(index, tuple) else index).removesuffix(":reverse")
     kind = "demand" if name in (GAS.shed, "gas.shut_in") else _KIND_OF.get(name.partition(".")[2])
+    kind = {"heat": "heat", "chps": "gen"}.get(name.partition(".")[0], kind)
     if index is not None and first not in system.components:
         members = next(iter(item.parent_component().index_set().subsets())).local_name
         kind = kind or next((kind for kind, table in TABLES.items() if table.name.upper() == members), None)
@@ -70,7 +88,7 @@ def subjects(system: System, law: str, count: int) -> list[str]:
     """The component behind each of a law's `count` violations, or empty names where that is not known."""
     grid, gas = system.grid, system.gas
     tables: dict[str, Any] = {"bus": grid.buses, "branch": grid.branches, "arc": gas.arcs}
-    tables["junction"] = gas.junctions
+    tables |= {"junction": gas.junctions, "heat": system.setting.heat}
     for part in system.equipment:
         if law in part.laws and len(part.components) == count:
             return list(part.components)
@@ -97,6 +115,11 @@ class Limit(NamedTuple):
 
 def limit(program: Program, variable: Any) -> Limit | None:
     """None for a model's own bounds, such as those of its binaries and angles."""
+    if (unit := _unit(program, variable)) and variable.parent_component().local_name == "injection":
+        (kind, _, i), system = unit[1].partition(":"), unit[2]
+        end = terminals_of(kind, system.net.table(kind).loc[[i]])[i][variable.index()]
+        what = f"injection at {end.place}"
+        return Limit(f"least {what}", f"greatest {what}", "MW", system.setting.unit_mw(end.carrier))
     if (standard := _standard(program, variable)) is None:
         made = program.copy.original(variable) is None or variable.is_binary()
         return None if made else Limit("lower bound", "upper bound", "", 1)
@@ -105,6 +128,8 @@ def limit(program: Program, variable: Any) -> Limit | None:
     flow = (gas.properties.flow_unit, gas.flow_base)
     if name == POWER.shed:
         return Limit("", "load to serve", "MW", -system.grid.buses[i].p_demand * mva, ceiling=1)
+    if name == HEAT.shed:
+        return Limit("", "load to serve", "MW", -system.setting.heat[i].demand * mva, ceiling=1)
     if name == GAS.shed:
         return Limit("", "load to serve", flow[0], -gas.demands[i].flow * flow[1], ceiling=1)
     if name == GAS.flow:
@@ -113,6 +138,7 @@ def limit(program: Program, variable: Any) -> Limit | None:
         POWER.p_gen: Limit("least output", "capacity", "MW", mva),
         POWER.q_gen: Limit("least reactive output", "greatest reactive output", "Mvar", mva),
         POWER.p_from: Limit("reverse rating", "rating", "MW", mva),
+        HEAT.vent: Limit("", "vent limit", "MW", mva),
         "power.dc_flow": Limit("least flow", "capacity", "MW", mva),
         POWER.voltage: Limit("least voltage", "greatest voltage", "pu", 1),
         POWER.v_squared: Limit("least voltage", "greatest voltage", "pu", 1, True),

@@ -51,10 +51,9 @@ def read(path: Path) -> Draft:
         place = f"{path}, sheet {name}"
         # A workbook with one sheet may be named after its table, as a CSV file is.
         by_file = len(sheets) == 1 and column_name(name) not in native.by_name() and draft.is_loose
-        if table := native.table_named(path.stem if by_file else name, place, draft):
-            native.add_table(
-                draft, table, place, partial(table_from_rows, rows, place), extras.get(table.name, ())
-            )
+        read = partial(table_from_rows, rows, place)
+        if table := native.table_named(path.stem if by_file else name, place, draft, read):
+            native.add_table(draft, table, place, read, extras.get(table.name, ()))
     return draft
 
 

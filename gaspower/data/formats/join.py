@@ -4,9 +4,14 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from gaspower.data.carriers import CARRIERS
 from gaspower.data.formats import links
 from gaspower.data.formats.draft import Draft
+from gaspower.data.schema import TABLES
 from gaspower.errors import InputError, listed, warn
+
+#: By table of nodes, the table whose rows have routes between them.
+_EDGES = {TABLES[own.node].name: TABLES[own.edges[0]].name for own in CARRIERS.values()}
 
 
 def join(drafts: Sequence[Draft]) -> Draft:
@@ -32,7 +37,7 @@ def join(drafts: Sequence[Draft]) -> Draft:
                 raise InputError(
                     f"{draft.source}: {name} are given twice; a case has one power and one gas network"
                 )
-            if name in ("buses", "junctions") and "x" in table and table["x"].notna().any():
+            if name in _EDGES and "x" in table and table["x"].notna().any():
                 coordinates[name] = draft.settings.get("coordinates", coordinates.get(name, "km"))
         for key, table_name in (("base_mva", "buses"), ("gas", "junctions")):
             holds_table = len(draft.tables.get(table_name, ())) > 0
@@ -44,11 +49,12 @@ def join(drafts: Sequence[Draft]) -> Draft:
         if parts := [draft.settings[key] for draft in drafts if draft.settings.get(key)]:
             case.settings[key] = separator.join(parts)
     _check_units(case)
-    if len(set(coordinates.values())) > 1:
-        name = next(name for name, kind in coordinates.items() if kind == "km")
+    for name in [
+        name for name, kind in coordinates.items() if kind == "km" and "lonlat" in coordinates.values()
+    ]:
         warn(f"{case.source}: the {name} are in km but the rest in degrees, so the {name} lose their x and y")
         case.tables[name] = case.tables[name].drop(columns=["x", "y"], errors="ignore")
-        arcs = "branches" if name == "buses" else "pipes"
+        arcs = _EDGES[name]
         if arcs in case.tables:
             case.tables[arcs] = case.tables[arcs].drop(columns="route", errors="ignore")
         del coordinates[name]

@@ -28,6 +28,8 @@ from gaspower.errors import InputError, unknown, warn
 
 #: A case is written in the oldest version that holds it.
 FORMAT_VERSION = 4
+#: Gives a table's text cells, from the names that its header may hold.
+Reader = Callable[[Collection[str]], pd.DataFrame]
 
 _SETTINGS: dict[str, Any] = {
     "format_version": int,
@@ -87,14 +89,26 @@ def read_settings(given: Mapping[str, Any], place: str, folder: Path) -> tuple[D
     return Draft(place, settings, version=version), extras
 
 
-def table_named(name: str, place: str, draft: Draft) -> Table | None:
+def _belongs(table: Table, version: int, read: Reader) -> bool:
+    """In a case that is older than the table, a file of its name may be the user's own.
+
+    Heat and converters are added by hand to older cases, so their files are known by their columns.
+    """
+    if table.since <= max(version, 2) or table.since < 4:
+        return table.since <= max(version, 2)
+    needed = {column.name for column in table.columns if column.default is REQUIRED} or {"id", "demand_mw"}
+    try:
+        return needed <= set(read(names_of(table)).columns)
+    except InputError:
+        return False
+
+
+def table_named(name: str, place: str, draft: Draft, read: Reader) -> Table | None:
     """The table that a file or sheet holds. A near miss is an error; any other name gets a warning."""
     name = column_name(name)
     if name not in by_name():
         load_entry_points()
-    if name in by_name() and by_name()[name].since > max(
-        draft.version, 2
-    ):  # then it was a file of the user's own
+    if name in by_name() and not _belongs(by_name()[name], draft.version, read):
         warn(f"{place} was not read: that table needs format_version = {by_name()[name].since}")
         return None
     if name in by_name():
@@ -113,10 +127,10 @@ def add_table(
     draft: Draft,
     table: Table,
     place: str,
-    read: Callable[[Collection[str]], pd.DataFrame],
+    read: Reader,
     extras: Collection[str] = (),
 ) -> None:
-    """Add one table to `draft`. `read` gives its text cells, from the names that its header may hold."""
+    """Add one table to `draft`."""
     if table.name in draft.tables:
         raise InputError(f"{place}: the table {table.name} is given twice")
     known = names_of(table)
@@ -172,8 +186,8 @@ def read_folder(folder: Path) -> Draft:
     draft.settings["hazards"] = found | draft.settings["hazards"]
     for path in files:
         if path.suffix.lower() == ".csv":
-            if table := table_named(path.stem, str(path), draft):
-                add_table(draft, table, str(path), partial(read_cells, path), extras.get(table.name, ()))
+            if table := table_named(path.stem, str(path), draft, read := partial(read_cells, path)):
+                add_table(draft, table, str(path), read, extras.get(table.name, ()))
         elif path.is_file() and column_name(path.name.partition(".")[0]) in by_name():
             warn(f"{path} was not read: the tables of a case folder are named TABLE.csv")
     return draft
@@ -279,6 +293,6 @@ def write_folder(net: Network, folder: Path) -> None:
     write_files(files)
     for path in folder.iterdir():  # tables of the case that this one replaces
         table = by_name().get(column_name(path.stem))
-        stale = path.suffix.lower() == ".csv" and table is not None and table.since <= max(before, 2)
+        stale = path.suffix.lower() == ".csv" and table and _belongs(table, before, partial(read_cells, path))
         if stale and not any(path.samefile(written) for written in files):
             path.unlink()

@@ -9,9 +9,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from gaspower.data.capacity import full_fuel_mw, supply_limits
+from gaspower.data.carriers import ARC_KINDS
 from gaspower.data.fuel import FuelCurve
 from gaspower.data.network import Network
-from gaspower.data.schema import ARC_KINDS
+from gaspower.data.terminals import part_terminals
 from gaspower.formulations.options import Options
 
 
@@ -138,7 +139,10 @@ class GasSystem:
         fuel = full_fuel_mw(net, further_mw)[plants.index] / net.gas.mw_per_flow
         low, high = (junctions.p_fixed.fillna(junctions[limit]) for limit in ("p_min", "p_max"))
         self.pressure_base = float(max(high + net.gas.gauge_offset, default=1.0))
-        self.flow_base = float(max([*demands.flow.abs(), *fuel], default=0.0)) or 1.0
+        taken = [
+            -end.low_mw / net.gas.mw_per_flow for end in part_terminals(net.table) if end.carrier == "gas"
+        ]
+        self.flow_base = float(max([*demands.flow.abs(), *fuel], default=0.0) or max([0.0, *taken])) or 1.0
         self.pressure_base, self.flow_base = bases or (self.pressure_base, self.flow_base)
         base = self.flow_base
         self.mw_per_flow = net.gas.mw_per_flow * base

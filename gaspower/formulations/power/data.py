@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from gaspower.data.capacity import power_limits
+from gaspower.data.chp import chp_units
 from gaspower.data.network import Network
 from gaspower.data.schema import LEAST_REACTANCE
 from gaspower.data.validation import points
@@ -166,7 +167,13 @@ class Grid:
 def _limits(net: Network, kind: str, further_mw: float) -> dict[str, Any]:
     table = net.table(kind)
     endless = {"unlimited": table.p_max_mw == math.inf, "unlimited_below": table.p_min_mw == -math.inf}
-    return {**power_limits(net, kind, further_mw), **endless}
+    limits = {**power_limits(net, kind, further_mw), **endless}
+    if kind == "gen" and (regions := {g: region.least_mw for g, (_, region) in chp_units(net).items()}):
+        least = table.index.to_series().map(regions)
+        limits["p_min_mw"] = limits["p_min_mw"].clip(
+            lower=least.where(least <= limits["p_max_mw"], -math.inf)
+        )
+    return limits
 
 
 def _branch(row: Any, base: float, options: Options) -> Branch:

@@ -22,14 +22,14 @@ class CountedDamage(Damage):
     def __init__(self, counts: Counts, exposure: Exposure, ground: Ground) -> None:
         branches, pipes, lost, repairs = list[Asset](), [], 0.0, []
         for group, part in zip(exposure.groups, exposure.split(ground), strict=True):
-            curves = group.fragility
-            if counts.branches is not None and group.pieces.assets[0].role in ("line", "transformer"):
+            curves, role = group.fragility, group.pieces.assets[0].role
+            if counts.branches is not None and role in ("line", "transformer"):
                 branches += group.pieces.assets
                 capacity = [
                     outage.capacity if outage else 1 for outage in curves.outages(group.pieces.assets[0])
                 ]
                 lost += (curves.exceedance(part, group.pieces) @ -np.diff(capacity, prepend=1)).sum()
-            elif counts.leaks is not None and isinstance(curves, RepairRate):
+            elif counts.leaks is not None and isinstance(curves, RepairRate) and role == "pipe":
                 if not curves.leaks:
                     raise InputError("counts.leaks cannot be combined with leaks = false")
                 pipes += [(asset, curves) for asset in group.pieces.assets]

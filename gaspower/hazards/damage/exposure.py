@@ -16,7 +16,16 @@ from gaspower.hazards.fragility import classes
 from gaspower.hazards.fragility.curves import Fragility, IntensityTable
 from gaspower.hazards.fragility.pipes import RepairRate
 from gaspower.hazards.model import Model
-from gaspower.hazards.places.layout import LINEAR_ROLES, Asset, Pieces, Sites, assets, cut, require_places
+from gaspower.hazards.places.layout import (
+    LINEAR_ROLES,
+    PIPE_ROLES,
+    Asset,
+    Pieces,
+    Sites,
+    assets,
+    cut,
+    require_places,
+)
 from gaspower.hazards.places.zones import borders, zone_of
 from gaspower.hazards.probabilities import given_outages
 
@@ -134,7 +143,7 @@ def _assign(model: Model, net: Network, candidates: list[Asset]) -> list[tuple[s
     unrated: list[str] = []
     bus_kv = net.buses.base_kv.to_dict()
     for asset in candidates:
-        found = model.fragility.get(asset.role)
+        found = model.class_of(asset.role)
         if name := asset.row["fragility"]:
             try:
                 found = named[name] = named.get(name) or classes.find(name, model.classes)
@@ -173,7 +182,7 @@ def _require_lengths(some: list[Asset]) -> None:
         raise InputError(
             f"length_km is empty, and there are no coordinates to take it from: {listed(missing)}"
         )
-    if empty := [asset.id for asset in some if asset.role == "pipe" and asset.length_km == 0]:
+    if empty := [asset.id for asset in some if asset.role in PIPE_ROLES and asset.length_km == 0]:
         warn(f"these pipes have no length and both ends in one place, so they never fail: {listed(empty)}")
 
 

@@ -70,6 +70,12 @@ DEFAULTS = {
     "pipe": "hazus-pipe",
     "compressor": "hazus-compressor-unanchored",
 }
+#: Defaults for kinds that few cases have. They are no part of a hazard's fingerprint.
+PART_DEFAULTS = {
+    "converter": "hazus-plant-small-unanchored",
+    "heat_source": "hazus-plant-small-unanchored",
+    "heat_link": "hazus-pipe",
+}
 
 
 @dataclass

@@ -11,7 +11,7 @@ from gaspower.hazards import keys
 from gaspower.hazards.earthquake.ground import CM_PER_INCH, Ground
 from gaspower.hazards.fragility.curves import Fragility
 from gaspower.hazards.keys import key
-from gaspower.hazards.places.layout import Asset, Pieces
+from gaspower.hazards.places.layout import PIPE_ROLES, Asset, Pieces
 
 KM_PER_1000_FT = 0.3048
 LEAK_TYPES = ("annular", "round_crack", "longitudinal_crack", "wall_loss", "wall_tear")
@@ -84,7 +84,7 @@ class RepairRate(Fragility):
     discharge_coefficient: float = key(keys.number(high=1, above=0), 1.0)
     max_leaks: int = key(keys.whole(1, 100), 3)
 
-    roles = ("pipe",)
+    roles = PIPE_ROLES
     needs_length = True
 
     def __post_init__(self) -> None:
@@ -154,7 +154,7 @@ class RepairRate(Fragility):
             leaks = [self.leak(asset, 1, size) if share else None for size, share in self._types(asset)]
         elif self.leaks:
             leaks = [self.leak(asset, count + 1) for count in range(self.max_leaks)]
-        return [*leaks, Outage(asset.id)]
+        return [*(leaks if asset.role == "pipe" else [None] * len(leaks)), Outage(asset.id)]
 
     def exceedance(self, ground: Ground, pieces: Pieces) -> np.ndarray:
         from scipy.special import gammainc

@@ -17,7 +17,9 @@ from gaspower.hazards.places.geometry import check_lonlat, crossings, in_space, 
 
 #: What a fragility class or a cost is given for: the kinds of component, with branches split in two.
 ROLES = Kinds(lambda: ["line", "transformer", *(kind for kind in COMPONENT_KINDS if kind != "branch")])
-LINEAR_ROLES = ("line", "pipe")
+#: Buried pipes, and all that runs from one node to another.
+PIPE_ROLES = ("pipe", "heat_link")
+LINEAR_ROLES = ("line", *PIPE_ROLES)
 MAX_POINTS = 2_000_000
 
 
@@ -28,7 +30,7 @@ class Asset:
     id: str
     role: str
     row: dict[str, Any]
-    nodes: tuple[str, ...]  # the buses or junctions that give it its place
+    nodes: tuple[str, ...]  # the nodes that give it its place
     path: np.ndarray  # one point, or the corners of a route; NaN where a coordinate is missing
     vs30: tuple[float, ...]  # at each of `nodes`
     lonlat: bool
@@ -57,7 +59,7 @@ def assets(net: Network, routes: Mapping[str, np.ndarray]) -> list[Asset]:
     """Everything in service that can fail, in the order of `net.components`."""
     lonlat = net.coordinates == "lonlat"
     rows = {kind: net.table(kind).to_dict("index") for kind in COMPONENT_KINDS}
-    routable = [f"{kind}:{name}" for kind in ("branch", "pipe") for name in rows[kind]]
+    routable = [f"{kind}:{name}" for kind in ("branch", *PIPE_ROLES) for name in rows[kind]]
     for component in sorted(routes.keys() - set(routable)):
         raise InputError(f"routes: {unknown('line or pipe', component, routable)}")
     found = []

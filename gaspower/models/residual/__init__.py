@@ -28,8 +28,10 @@ class Residual:
             reactive = 1j * terminals.injected_reactive(point) if POWER.q_from in point else 0
             found |= self._power.violations(point, injected[: terminals.buses] + reactive)
         if self._gas:
-            laws, shaft_mw = self._gas.violations(point, injected[terminals.buses :])
+            laws, shaft_mw = self._gas.violations(point, injected[terminals.spans["gas"]])
             found, point = found | laws, Overlay({GAS.shaft_mw: shaft_mw}, point)
+        if terminals.setting.heat:
+            found["heat balance"] = np.abs(injected[terminals.spans["heat"]])
         for part in self._parts:
             found |= part.violations(point)
         return found

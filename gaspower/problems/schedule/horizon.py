@@ -195,9 +195,9 @@ class Horizon:
         on, kept = system.indicators.values(state)[GAS.junction_on], {o.component: o.capacity for o in state}
         holds = {j: bool(live) for j, live in zip(system.gas.junctions, on, strict=True)}
         sources = defaultdict(list)
-        for owner, terminal, *_, is_load, _ in system.terminals.connections:
-            if terminal.carrier == "gas" and terminal.high_mw > 0 and not is_load:
-                sources[terminal.node].append(kept.get(owner, 1) > 0)
+        for own in system.terminals.connections:
+            if own.terminal.carrier == "gas" and own.terminal.high_mw > 0 and not own.is_load:
+                sources[own.terminal.node].append(kept.get(own.owner, 1) > 0)
         holds |= {j: False for j, working in sources.items() if not any(working)}
         net = copy.copy(net)
         net.junctions = net.junctions.assign(

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
+from gaspower.data.names import carriers_in, renewables
 from gaspower.data.network import Network
 from gaspower.data.output import csv_text, json_text, write_files
 from gaspower.formulations.options import Options
@@ -70,7 +71,20 @@ class Schedule:
 
     @property
     def energy_not_served_mwh(self) -> float:
-        return float(self.periods.hours @ self.periods.shed_mw) if self.ok else math.nan
+        return self._energy("shed_mw")
+
+    @property
+    def heat_shed_mwh(self) -> float:
+        """The part of that which is heat."""
+        return self._energy("heat_shed_mw")
+
+    @property
+    def renewable_curtailed_mwh(self) -> float:
+        """What the generators that are marked `renewable` could give, and do not."""
+        return self._energy("renewable_curtailed_mw")
+
+    def _energy(self, column: str) -> float:
+        return float((self.periods.hours * self.periods.get(column, 0.0)).sum()) if self.ok else math.nan
 
     def table(self, name: str) -> pd.DataFrame:
         """A table by name, such as "pipes". It is empty where the network has no such components."""
@@ -82,7 +96,7 @@ class Schedule:
             else self._trajectory.tables.get(name, pd.DataFrame())
         )
 
-    #: hours, demand_mw, shed_mw and its two parts, objective (for an hour), linepack_t, and lost_t.
+    #: hours, demand_mw, shed_mw and its parts by carrier, objective (for an hour), linepack_t, and lost_t.
     periods = NamedTable()
     buses = NamedTable()
     branches = NamedTable()
@@ -95,6 +109,12 @@ class Schedule:
     demands = NamedTable()
     storages = NamedTable()
     plants = NamedTable()
+    heat_nodes = NamedTable()
+    heat_links = NamedTable()
+    heat_sources = NamedTable()
+    heat_stores = NamedTable()
+    converters = NamedTable()
+    chps = NamedTable()
 
     if not TYPE_CHECKING:  # or an editor would accept any misspelt attribute
 
@@ -104,7 +124,8 @@ class Schedule:
     def to_dict(self) -> dict[str, Any]:
         """As `gaspower schedule --json` prints it."""
         periods = self.periods.reset_index().to_dict("records") if self.ok else []
-        names = [*_SUMMARY.split(), "seconds", "message"]
+        names = _SUMMARY.split() + ["heat_shed_mwh"] * ("heat" in carriers_in(self.net))
+        names += [*["renewable_curtailed_mwh"] * bool(renewables(self.net)), "seconds", "message"]
         return {name: getattr(self, name) for name in names} | {"periods": periods}
 
     def save(self, folder: str | os.PathLike[str]) -> None:

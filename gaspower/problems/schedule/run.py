@@ -8,12 +8,12 @@ import pyomo.core as pyo
 from gaspower.engine.compiled.instance import Solution
 from gaspower.engine.compiled.program import Program
 from gaspower.engine.point import Overlay, Point, Values, Within, own_handle, within
-from gaspower.formulations.handles import GAS, POWER
 from gaspower.formulations.options import Options
 from gaspower.models.problem import WEIGHT
 from gaspower.problems.schedule.day import Day
 from gaspower.problems.schedule.trajectory import Trajectory
 from gaspower.solvers.own_model import OwnModel
+from gaspower.solvers.prices import BALANCES
 from gaspower.solvers.procedures.base import ProblemSubproblems, Subproblems
 from gaspower.solvers.procedures.choice import make_procedure
 
@@ -46,7 +46,7 @@ class Run:
         priced: Values = {}
         weights = found.instance.p[found.instance.program.slots[WEIGHT]]
         for prefix, weight in zip(self.store.systems, weights.tolist(), strict=True):
-            handles = (within(prefix, price) for price in (POWER.price, GAS.price))
+            handles = (within(prefix, price) for price in BALANCES)
             priced |= {handle: found[handle] / weight for handle in handles if handle in found}
         points: list[Point] = [Within(Overlay(priced, found), prefix) for prefix in self.store.systems]
         variables = [_variables(found, prefix, names) for prefix in self.store.systems] if names else []

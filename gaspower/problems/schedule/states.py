@@ -70,18 +70,18 @@ class DaySolver:
         deadline = perf_counter() + (self.options.time_limit or math.inf)
         run, found = solve_day(Source(day, self.options, self._run), day, deadline)
         if not found.ok:
-            return Result(net=self.net, state=state, status="failed", message=found.message)
+            return Result(
+                net=self.net, state=state, status="failed", heat_shed_mw=math.nan, message=found.message
+            )
         hours, system = day.horizon.hours, day.copies[0].system
         shed = hours @ run.trajectory(found).shed_mw / hours.sum()
-        power, gas = np.split(shed, [len(system.setting.loads)])
         return Result(
             net=self.net,
             state=state,
             status=status(found, run.settings),
             objective=found.objective / hours.sum(),
             bound=found.bound / hours.sum(),
-            power_shed_mw=float(power.sum()),
-            gas_shed_mw=float(gas.sum()),
+            **system.totals(shed),
             load_shed_mw=pd.Series(shed, system.load_ids)
             .reindex(self.net.loads.index, fill_value=0.0)
             .to_numpy(),

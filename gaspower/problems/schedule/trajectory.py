@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from gaspower.data.names import renewables, shed_names
 from gaspower.engine.point import Point
-from gaspower.formulations.handles import GAS, POWER, TOTAL
+from gaspower.formulations.handles import TOTAL
 from gaspower.models.system import System
 from gaspower.models.tables import make_tables
 from gaspower.parts.linepack import Linepack
-from gaspower.parts.load import shed_shares
 from gaspower.problems.schedule.day import Day
 
 
@@ -44,22 +44,25 @@ class Trajectory:
 
     @cached_property
     def shed_mw(self) -> np.ndarray:
-        """By period, and by load: those of power first."""
-        pairs = zip(self.systems, self.points, strict=True)
-        return np.array(
-            [shed_shares(np.r_[p[POWER.shed], p[GAS.shed]]) * own.load_mw.clip(0) for own, p in pairs]
-        )
+        """By period and by load."""
+        return np.array([own.shed_mw(point) for own, point in zip(self.systems, self.points, strict=True)])
 
     @cached_property
     def periods(self) -> pd.DataFrame:
         horizon, rows = self.horizon, []
         for system, point, shed in zip(self.systems, self.points, self.shed_mw, strict=True):
-            power, gas = np.split(shed, [len(system.power_load_mw)])
-            rows.append((system.load_mw.clip(0).sum(), shed.sum(), power.sum(), gas.sum(), point[TOTAL][0]))
-        index = pd.Index(horizon.edges[:-1], name="hour")
-        table = pd.DataFrame(
-            rows, index, ["demand_mw", "shed_mw", "power_shed_mw", "gas_shed_mw", "objective"]
-        )
+            sheds = dict.fromkeys(shed_names(horizon.net).values(), 0.0) | system.totals(shed)
+            rows.append(
+                {
+                    "demand_mw": system.load_mw.clip(0).sum(),
+                    "shed_mw": shed.sum(),
+                    **sheds,
+                    "objective": point[TOTAL][0],
+                }
+            )
+        table = pd.DataFrame(rows, pd.Index(horizon.edges[:-1], name="hour"))
+        if renewables(horizon.net) and "gens" in self.tables:
+            table["renewable_curtailed_mw"] = self.tables["gens"].curtailed_mw.groupby("hour").sum()
         table.insert(0, "hours", horizon.hours)
         return table.assign(
             linepack_t=self.stock.sum(axis=1) * horizon.tonnes, lost_t=self.lost * horizon.tonnes

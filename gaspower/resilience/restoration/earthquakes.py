@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gaspower.data.carriers import CARRIERS
 from gaspower.data.network import Network
 from gaspower.errors import InputError, listed, unknown
 from gaspower.resilience.estimators.states import Picks
@@ -35,7 +36,7 @@ def lognormal(mean: np.ndarray, sd: np.ndarray, normal: np.ndarray) -> np.ndarra
 
 
 class Course(NamedTuple):
-    """The shed is `mw[i]`, as power and gas, from `hours[i]` to `hours[i + 1]`. NaN marks a failed solve."""
+    """The shed is `mw[i]`, by carrier, from `hours[i]` to `hours[i + 1]`. NaN marks a failed solve."""
 
     hours: np.ndarray
     mw: np.ndarray
@@ -66,7 +67,7 @@ class Earthquakes:
     def __init__(self, net: Network, hazard: Hazard, damage: Damage, repairs: Repairs) -> None:
         crews, ordering, self.rel_error = repairs.crews, repairs.ordering, repairs.rel_error or _REL_ERROR
         self.outages, self.ordering, chances = damage.outages, ordering, damage.probabilities()
-        self.crews = Crews(net, hazard.repair, {"crews": crews})
+        self.net, self.crews = net, Crews(net, hazard.repair, {"crews": crews})
         self.table = {
             name: column.to_numpy()
             for name, column in hazard.repair.durations(net, self.outages, chances).items()
@@ -131,6 +132,6 @@ class Earthquakes:
             plans.append((edges, [work.state(progress[i]) for i in picks]))
         solved([state for _, along in plans for state in along])
         return [
-            Course(edges, np.reshape([(o.power_mw, o.gas_mw) for o in solved(along)], (-1, 2)))
+            Course(edges, np.reshape([o.by_carrier for o in solved(along)], (-1, len(CARRIERS))))
             for edges, along in plans
         ]

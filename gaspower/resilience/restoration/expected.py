@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
+from gaspower.data.carriers import CARRIERS
+from gaspower.data.names import shed_columns
 from gaspower.resilience.estimators.choice import Effort, steps
 from gaspower.resilience.estimators.interval import Estimate, Spread, reach
 from gaspower.resilience.estimators.states import Shed, Weighted, incidence, stand_ins
@@ -75,8 +77,9 @@ class _Sample:
         return terms.mean(axis=0), first, second
 
     def energies(self, failed_mw: float | None = None) -> np.ndarray:
-        """By recovery, in all and for gas. A failed state sheds `failed_mw`, or as its neighbour does."""
-        return np.array([np.diff(c.hours) @ _filled(c, failed_mw) @ [[1, 0], [1, 1]] for c in self.courses])
+        """By recovery, in all and by carrier. A failed state sheds `failed_mw`, or as its neighbour does."""
+        parts = np.array([np.diff(c.hours) @ _filled(c, failed_mw) for c in self.courses])
+        return np.c_[parts.sum(axis=1), parts]
 
     def margins(self) -> tuple[float, float, float]:
         """The mean energy, and half the interval that each phase alone would give."""
@@ -100,7 +103,7 @@ class _Sample:
 
     def curve(self) -> pd.DataFrame:
         intact = self.shed.known[()]
-        base = np.nan_to_num([intact.power_mw, intact.gas_mw])
+        base = np.nan_to_num(intact.by_carrier)
         hours = _HOURS[: np.searchsorted(_HOURS, max(course.hours[-1] for course in self.courses)) + 1]
         excess = np.array(
             [
@@ -109,10 +112,10 @@ class _Sample:
             ]
         )
         mean, first, second = self.moments(excess.sum(axis=2))
-        margin, gas = 1.96 * (first + second) ** 0.5, self.moments(excess[:, :, 1])[0] + base[1]
-        mean = mean + base.sum()
+        mean, margin = mean + base.sum(), 1.96 * (first + second) ** 0.5
+        parts = np.transpose([self.moments(excess[:, :, k])[0] for k in range(len(base))]) + base
         columns = {"shed_mw": mean, "low_mw": (mean - margin).clip(0), "high_mw": mean + margin}
-        return pd.DataFrame({"hour": hours, **columns, "power_shed_mw": mean - gas, "gas_shed_mw": gas})
+        return pd.DataFrame({"hour": hours, **columns, **shed_columns(self.quakes.net, parts)})
 
 
 def _filled(course: Course, failed_mw: float | None) -> np.ndarray:
@@ -120,7 +123,7 @@ def _filled(course: Course, failed_mw: float | None) -> np.ndarray:
         return course.mw
     if failed_mw is None:
         return pd.DataFrame(course.mw).ffill().bfill().to_numpy()
-    return np.where(np.isnan(course.mw), [failed_mw, 0.0], course.mw)
+    return np.where(np.isnan(course.mw), failed_mw / course.mw.shape[1], course.mw)
 
 
 def expected_recovery(
@@ -155,7 +158,7 @@ def expected_recovery(
             break
         wanted = n * second**2 / max((goal * mean) ** 2 - margin**2, (0.25 * goal * mean) ** 2) - n
         sample.draw(int(np.clip(wanted / 2, n // 8 + 1, n)), rng, solved)
-    (mean, gas), (low, high) = sample.moments(sample.energies())[0].tolist(), sample.interval()
+    (mean, *parts), (low, high) = sample.moments(sample.energies())[0].tolist(), sample.interval()
     notes = []
     if random and not effort.samples and (high - low) / 2 > goal * mean > 0:
         notes.append(
@@ -165,8 +168,7 @@ def expected_recovery(
     result = Recovery(
         expected_energy_not_served_mwh=mean,
         energy_ci95=(min(low, mean), max(high, mean)) if random else None,
-        expected_power_energy_mwh=mean - gas,
-        expected_gas_energy_mwh=gas,
+        **{f"expected_{carrier}_energy_mwh": mwh for carrier, mwh in zip(CARRIERS, parts, strict=True)},
         curve=sample.curve(),
         intact_mw=shed.intact_mw,
         samples=len(sample.drawn),

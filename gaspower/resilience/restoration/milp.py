@@ -39,7 +39,7 @@ def build_restoration(
     Args:
         net: A network, the name of a bundled case, or a path.
         damage: As for `restore`.
-        crews: A number for one pool, or numbers by "power" and "gas"; 1 by default.
+        crews: A number for one pool, or numbers by carrier; 1 by default.
         step_hours: The length of a period, to which hours are rounded up. By default, the longest that
             divides them all.
         options: The fields of `Options`. Here `gas` is "transport" by default, and `priorities` is off.

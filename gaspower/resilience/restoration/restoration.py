@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gaspower.data.names import carrier_of, shed_columns
 from gaspower.data.network import Network
 from gaspower.data.output import csv_text, json_text, write_files
 from gaspower.formulations.options import Options
 from gaspower.resilience.assessment import notebook_html
 from gaspower.resilience.restoration.losses import Losses, Solved
-from gaspower.resilience.restoration.work import Order, Timeline, carrier_of
+from gaspower.resilience.restoration.work import Order, Timeline
 from gaspower.version import __version__
 
 FORMAT = 1
@@ -34,7 +35,7 @@ class Restoration:
     bound_mwh: float
     #: By id, in order: carrier, crew (empty for elapsed time), leave_hour, start_hour, end_hour, reset_hour.
     jobs: pd.DataFrame
-    #: Each row holds from its hour to the next: hour, shed_mw, power_shed_mw, gas_shed_mw.
+    #: Each row holds from its hour to the next: hour, shed_mw, and its parts such as power_shed_mw.
     curve: pd.DataFrame
     #: By id: carrier, demand_mw, energy_not_served_mwh, hours_without_service (that energy over the demand),
     #: hours_curtailed (with any shed), and restored_hour (from which it is served in full).
@@ -110,7 +111,9 @@ def describe(
     failed = {s: o for s, o in (solved.known | shared.known).items() if math.isnan(o.shed_mw)}
     # The totals are those that the orders were compared by. Sharing only parts them between the carriers.
     total = np.array([outcome.shed_mw for outcome in solved(states)])
-    gas = np.minimum([outcome.gas_mw for outcome in outcomes], total)
+    others = np.cumsum([outcome.by_carrier[1:] for outcome in outcomes], axis=1)
+    others = np.diff(np.minimum(others, total[:, None]), axis=1, prepend=0)
+    parts = np.c_[total - others.sum(axis=1), others]
     notes = [f"{len(failed)} states could not be solved. The search avoided them where it could."] * bool(
         failed
     )
@@ -123,10 +126,8 @@ def describe(
         status="failed" if math.isnan(lost) else "optimal" if closed else "feasible",
         energy_not_served_mwh=lost,
         bound_mwh=float(np.fmin(bound, lost)),
-        jobs=_jobs(losses, ids, order),
-        curve=pd.DataFrame(
-            {"hour": hours, "shed_mw": total, "power_shed_mw": total - gas, "gas_shed_mw": gas}
-        ),
+        jobs=_jobs(net, losses, ids, order),
+        curve=pd.DataFrame({"hour": hours, "shed_mw": total, **shed_columns(net, parts)}),
         loads=_loads(net, np.array(hours), outcomes),
         rules=table,
         states_solved=len(solved.known),
@@ -138,12 +139,20 @@ def describe(
     )
 
 
-def _jobs(losses: Losses, ids: list[str], order: Order) -> pd.DataFrame:
+def _jobs(net: Network, losses: Losses, ids: list[str], order: Order) -> pd.DataFrame:
     work, rows = losses.work, []
     for j, (crew, *hours) in work.visits(order).items():
         name = f"{work.pools[j]} {crew + 1}".replace("all", "crew") if work.pools[j] else ""
         reset = work.resets.get(j, (math.inf,))[0]
-        rows.append((ids[j], carrier_of(ids[j]), name, *hours, reset if reset < hours[-1] else math.nan))
+        rows.append(
+            (
+                ids[j],
+                carrier_of(net, work.outages[j].component),
+                name,
+                *hours,
+                reset if reset < hours[-1] else math.nan,
+            )
+        )
     columns = ["id", "carrier", "crew", "leave_hour", "start_hour", "end_hour", "reset_hour"]
     return pd.DataFrame(rows, columns=columns).set_index("id")
 

@@ -55,7 +55,7 @@ def restore(
         net: A network, the name of a bundled case, or a path. Or a model from `build`.
         damage: One crew's hours of work by outage. Or a file or DataFrame with the columns `id` and `hours`,
             and perhaps `elapsed`, `reset_hours` and `reset_capacity`.
-        crews: A number for one pool, or numbers by "power" and "gas". The hazard's by default, or else 1.
+        crews: A number for one pool, or numbers by carrier. The hazard's by default, or else 1.
         order: Evaluate this order, and do not search.
         hazard: Take the crews, and any hours that are missing, from its `[repair]` table and from Hazus.
         speed_km_h: Crews travel between jobs in straight lines, at this speed.

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from gaspower.data.names import carrier_of
 from gaspower.data.network import Network
-from gaspower.data.schema import DERATABLE_KINDS, carrier_of
+from gaspower.data.schema import DERATABLE_KINDS
 from gaspower.data.state import Outage, State
 from gaspower.errors import InputError, listed
 from gaspower.hazards import keys, repair
@@ -33,7 +34,7 @@ class Crews:
         own = keys.build(
             repair.Repair, kept | {k: v for k, v in given.items() if v is not None}, keys.Place("")
         )
-        self.sizes, self.speed_km_h = own.crews, own.speed_km_h
+        self.net, self.sizes, self.speed_km_h = net, own.crews, own.speed_km_h
         #: The places of components and of depots, in hours of travel. A line or pipe counts at its middle.
         self.places: dict[str, tuple[float, ...]] = {}
         if own.speed_km_h:
@@ -53,13 +54,13 @@ class Crews:
             }
 
     def pool(self, component: str) -> str:
-        return "all" if "all" in self.sizes else carrier_of(component)
+        return "all" if "all" in self.sizes else carrier_of(self.net, component)
 
     def check(self, components: Sequence[str]) -> None:
         """Each of these needs a crew."""
         if idle := [c for c in components if self.sizes and not self.sizes.get(self.pool(c))]:
             raise InputError(
-                f"there is no crew for {listed(idle)}: give at least one {carrier_of(idle[0])} crew"
+                f"there is no crew for {listed(idle)}: give at least one {carrier_of(self.net, idle[0])} crew"
             )
         if lost := [c for c in components if self.speed_km_h and c not in self.places]:
             raise InputError(f"crews that travel need coordinates, and these have none: {listed(lost)}")

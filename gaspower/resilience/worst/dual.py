@@ -80,7 +80,7 @@ class Dual:
         options, grid, net = self.options, self.system.grid, self.system.net
         same = options.power == "dc" and options.policy == "optimal" and options.shunts == "switched"
         plain = self.system.has_only("power", Generators, PowerLoads) and not (
-            net.has_gas or options.commitment
+            net.has_gas or self.system.setting.heat or options.commitment
         )
         plain &= not options.priorities or net.loads.priority.nunique() == 1
         plain &= all(
@@ -98,7 +98,7 @@ class Dual:
         unit = np.array(
             [
                 system.gas.mw_per_flow
-                if row.name.startswith(("gas", "coupling.heat"))
+                if row.name.startswith(("gas", "coupling.heat_rate"))
                 else system.grid.base_mva
                 for row in program.constraints
             ]

@@ -8,6 +8,8 @@ from typing import Any
 
 import pandas as pd
 
+from gaspower.data.carriers import CARRIERS
+from gaspower.data.names import shed_names
 from gaspower.data.network import Network
 from gaspower.data.output import csv_text, json_text, write_files
 from gaspower.formulations.options import Options
@@ -71,8 +73,9 @@ def describe(
             sorted((choices.ids[i] for i in failures), key=order.__getitem__),
         )
         cost = choices.costs[list(failures)].sum() if choices.budget < math.inf else math.nan
-        rows.append((out, found.shed_mw, found.power_mw, found.gas_mw, cost, *choices.centre(failures)))
-    table = pd.DataFrame(rows, columns=["out", "shed_mw", "power_shed_mw", "gas_shed_mw", "cost", "x", "y"])
+        rows.append((out, found.shed_mw, *found.by_carrier, cost, *choices.centre(failures)))
+    table = pd.DataFrame(rows, columns=["out", "shed_mw", *CARRIERS, "cost", "x", "y"])
+    table = table.rename(columns=shed_names(net)).drop(columns=list(CARRIERS), errors="ignore")
     table = table.drop(columns=[name for name in ("cost", "x", "y") if table[name].isna().all()])
     failed = [(" ".join(map(str, s)), o.status, o.message) for s, o in known.items() if math.isnan(o.shed_mw)]
     notes = [f"{len(failed)} states could not be solved, and any of them may shed more."] * bool(failed)

@@ -55,7 +55,7 @@ def carried_mw(result: Result, ids: list[str]) -> np.ndarray:
         rows = result.table(table.name)
         for column, factor in (("p_from_mw", 1), ("p_mw", 1), ("flow", mw), ("served", mw), ("served_mw", 1)):
             for row, size in (
-                (rows[column].abs() * factor).items() if column in rows and not table.is_own else ()
+                (rows[column].abs() * factor).items() if column in rows and not table.terminals else ()
             ):
                 found[f"{kind}:{row}"] = found.get(f"{kind}:{row}", 0.0) + size
                 for end in {"bus", "from_bus", "to_bus", "junction", "from_junction", "to_junction"} & {
@@ -63,7 +63,7 @@ def carried_mw(result: Result, ids: list[str]) -> np.ndarray:
                 }:
                     node = f"{end.rpartition('_')[2]}:{rows[end][row]}"
                     found[node] = found.get(node, 0.0) + size
-        for row in result.table(table.name).index if table.is_own else ():
+        for row in result.table(table.name).index if table.terminals else ():
             for name, terminal in terminals_of(kind, result.net.table(kind).loc[[row]])[row].items():
                 size = abs(rows[f"{name}_mw"][row])
                 found[f"{kind}:{row}"] = max(found.get(f"{kind}:{row}", 0.0), size)

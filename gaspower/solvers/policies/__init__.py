@@ -4,7 +4,7 @@ from gaspower.data.network import Network
 from gaspower.data.stand_ins import with_stand_ins
 from gaspower.errors import InputError
 from gaspower.formulations.options import Options
-from gaspower.simulation.condition import refuse_own_parts
+from gaspower.simulation.condition import refuse_parts
 from gaspower.solvers.policies.gas import BalanceRule, PressureRule
 from gaspower.solvers.policies.policy import Policy
 
@@ -21,6 +21,6 @@ def make_policy(net: Network, options: Options) -> Policy:
                 f"the {options.policy} policy is a rule with its own physics, not an optimisation: "
                 f"leave out {name}={getattr(options, name)!r}"
             )
-    refuse_own_parts(net, f"the {options.policy} policy")
+    refuse_parts(net, f"the {options.policy} policy")
     net = with_stand_ins(net)
     return Policy(net, options, _GAS_RULES[options.policy](net) if net.has_gas else None)

@@ -9,9 +9,9 @@ from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
 from gaspower.data.capacity import power_limits
+from gaspower.data.carriers import LINE_KINDS
 from gaspower.data.islands import island_labels
 from gaspower.data.network import Network
-from gaspower.data.schema import LINE_KINDS
 from gaspower.errors import InputError, warn
 from gaspower.formulations.options import Options
 from gaspower.formulations.power.data import Grid

@@ -84,7 +84,9 @@ class Subproblems:
         self.side, self.power, self.settings = "joint", system.options.power, settings_for(system)
         self.made: dict[tuple[str, str, bool], Subproblem] = {}
         #: Whether the joint model holds equations that a user wrote, other than a formulation.
-        self.has_own_equations = make is not assemble or any(isinstance(p, Own) for p in system.equipment)
+        self.has_own_equations = make is not assemble or any(
+            isinstance(p, Own) and not p.is_bundled for p in system.equipment
+        )
 
     @property
     def curtails(self) -> bool:

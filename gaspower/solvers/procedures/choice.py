@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import cache
 
+from gaspower.data.carriers import OPERATORS
 from gaspower.engine.backends.choice import refusal
 from gaspower.solvers.procedures.base import Procedure, Subproblems
 from gaspower.solvers.procedures.borrowed import BorrowedIntegers
@@ -19,10 +20,10 @@ def make_procedure(subproblems: Subproblems, check_solver: bool = True) -> Proce
     if (
         subproblems.side == "joint"
         and options.scheme == "decoupled"
-        and system.grid.buses
+        and (system.grid.buses or system.setting.heat)
         and system.gas.junctions
     ):
-        return Decoupled(system, *(make_procedure(subproblems.view(side=side)) for side in ("power", "gas")))
+        return Decoupled(system, *(make_procedure(subproblems.view(side=side)) for side in OPERATORS))
     procedure = _for_formulation(subproblems)
     if check_solver and options.solver is not None and not any(sub.named for sub in procedure.main):
         raise refusal(options.solver, procedure.main[-1].program.kind)

@@ -1,11 +1,8 @@
 """The decoupled scheme: each network is optimised alone, and they exchange only what passes at terminals.
 
-Solve power. Ask the gas network for the plants' fuel. Cap each plant that was left short at the fuel it
-got, and each electric compressor at the power it got. Repeat until nothing is short. Any other equipment that
-meets both networks is treated as a plant or as a compressor, by which of the two operates it.
-
-While a plant and a load share one shortage, each round takes a little more from the plant, without end.
-The limit of that series serves the load first, so later rounds go straight to it.
+Solve power, with any heat. Ask the gas network for the plants' fuel. Cap each plant that was left short at
+the fuel it got, and each electric compressor at the power it got. Repeat until nothing is short. Any other
+equipment that meets both networks is treated as a plant or as a compressor, by which of the two operates it.
 """
 
 import math
@@ -14,7 +11,7 @@ import numpy as np
 
 from gaspower.engine.compiled.instance import Solution
 from gaspower.engine.point import Overlay, Values
-from gaspower.formulations.handles import COUPLING, GAS, POWER, TOTAL
+from gaspower.formulations.handles import COUPLING, POWER, TOTAL
 from gaspower.models.exchange import asked_of
 from gaspower.models.system import System
 from gaspower.parts.arrays import column
@@ -35,8 +32,8 @@ class Decoupled:
     def __init__(self, system: System, power: Procedure, gas: Procedure) -> None:
         self.system, self.power, self.gas = system, power, gas
         self.main = power.main + gas.main
-        self.gens, self.curve = system.part(Plants).gens, system.part(Plants).curve
-        self.full_mw = column(system.grid.gens, "p_max")[self.gens] * system.grid.base_mva
+        self.plants = plants = system.part(Plants)
+        self.gens, self.curve, self.full_mw = plants.gens, plants.curve, plants.full * system.grid.base_mva
         #: How many things the gas operator asks of the grid, and the grid of the gas network beside fuel.
         self.asks = len(asked_of(system, "power")), len(asked_of(system, "gas")) - len(self.gens)
 
@@ -70,7 +67,7 @@ class Decoupled:
                 )
             served_mw = of_grid_mw - power[COUPLING.short] * mva
             gas_may_mw = np.where(of_grid_mw - served_mw > TOLERANCE * mva, served_mw, gas_may_mw)
-            fuel_mw = self._fuel_mw(np.maximum(power[POWER.p_gen][self.gens] * mva, 0))
+            fuel_mw = self._fuel_mw(np.maximum(self.plants.outputs(power) * mva, 0))
             of_gas_mw = np.r_[fuel_mw, power[COUPLING.asked_mw].clip(0)]
 
             given = {COUPLING.request: of_gas_mw / mw_per_flow, COUPLING.allowed_mw: gas_may_mw}
@@ -86,8 +83,7 @@ class Decoupled:
             history.append(
                 {
                     "iteration": iteration,
-                    "power_shed_mw": np.maximum(self.system.power_load_mw, 0) @ point[POWER.shed],
-                    "gas_shed_mw": np.maximum(self.system.gas_load_mw, 0) @ point[GAS.shed],
+                    **self.system.totals(self.system.shed_mw(point)),
                     "fuel_asked_mw": of_gas_mw.sum(),
                     "fuel_short_mw": short_mw.sum(),
                     "drive_mismatch_mw": np.abs(of_grid_mw - served_mw).sum(),
