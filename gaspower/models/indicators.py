@@ -152,7 +152,7 @@ class Indicators:
         return on, capacity
 
     def _darken(self, on: np.ndarray, live: np.ndarray) -> None:
-        on[: self.nodes] = live
+        on[: self.nodes] *= live
         self._follow(on, self._dark_with)
 
     def _follow(self, share: np.ndarray, nodes: np.ndarray) -> None:

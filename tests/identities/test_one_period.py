@@ -18,7 +18,7 @@ def check(seed, states=12):
     bare = net.copy(pipes=net.pipes.assign(length_km=np.nan), batteries=None, storages=None, heat_stores=None)
     solver = gp.Solver(bare, objective=objective)
     for _ in range(states):
-        state = random_state(net, rng, 0.12)
+        state = random_state(bare, rng, 0.12)
         steady = solver.solve(state, share=False)
         assert_agree(steady, gp.schedule(bare, state, hours=1, objective=objective), objective, state)
     stores = bare.copy(batteries=net.batteries, storages=net.storages, heat_stores=net.heat_stores)

@@ -158,6 +158,11 @@ def test_outages(plant, out, power, heat):
     assert result.residual < 1e-6
 
 
+def test_a_failed_heat_node_stays_failed_beside_a_dead_island(plant):
+    plant = plant.copy(buses={"demand_mw": [60, 5]})
+    assert gp.solve(plant, "heat:1").shed_mw == pytest.approx(45)
+
+
 def test_heat_needs_a_load_for_its_power(plant):
     plant.buses["demand_mw"] = 15
     assert gp.solve(plant).heat_shed_mw == pytest.approx(40 - 15 / 0.75)
