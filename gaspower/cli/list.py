@@ -24,7 +24,7 @@ def run(args: argparse.Namespace) -> int:
 
     listing: dict[str, list[dict[str, Any]]] = {"cases": []}
     for name, folder in bundled_cases().items():
-        sizes = {table: _rows(folder / f"{table}.csv") for table in ("buses", "junctions", "heat_nodes")}
+        sizes = {table: _rows(folder / f"{table}.csv") for table in ("buses", "junctions")}
         hazards = [path.stem for path in sorted(folder.glob("hazards/*.toml"))]
         listing["cases"].append({"name": name, **sizes, "hazards": ["random", *hazards]})
     for carrier in ("power", "gas"):

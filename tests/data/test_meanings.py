@@ -171,10 +171,13 @@ def test_rows_out_of_service_may_hold_any_numbers(value):
     tables = town()
     for kind, table in TABLES.items():
         if not table.is_own:
-            row = {"id": "off"} | ({} if kind == "plant" else {"in_service": False})
+            row = {"id": "off"} | ({} if kind in ("plant", "chp") else {"in_service": False})
             row |= {c.name: value - n % 2 for n, c in enumerate(table.columns) if is_physics(c)}
             ends = (c for c in table.columns if c.refers_to and c.default is REQUIRED)
-            row |= {c.name: "off" if c.name == "gen" else "1" for c in ends}
+            row |= {c.name: "off" if c.refers_to in ("gen", "heat") else "1" for c in ends}
+            row |= {"converter": {"input": "bus:1", "output": "heat:off"}, "chp": {"corners": "0 0"}}.get(
+                kind, {}
+            )
             tables.setdefault(table.name, []).append(row)
     net = gp.Network(**tables)
     assert gp.solve(net).shed_mw == pytest.approx(30)

@@ -88,7 +88,7 @@ def test_a_store_of_format_1_is_read(tmp_path):
     with closing(store.Store(tmp_path, "some key")) as opened:
         found = opened.get([derated, failed, ()])
     assert found.keys() == {derated, failed}
-    assert found[derated][:4] == ("optimal", 1.5, 2.0, bytes.fromhex("000000000000f83f0000000000000040"))
+    assert found[derated][:3] == ("optimal", (1.5, 2.0, 0), bytes.fromhex("000000000000f83f0000000000000040"))
     assert (found[failed].message, str(found[failed].shed_mw)) == ("no luck", "nan")
 
 
