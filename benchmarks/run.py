@@ -22,6 +22,7 @@ PARTS = {
     "northeast": "the US Northeast with leaks, and Belgium, beside an earlier commit (needs --shared)",
     "restoration": "ordering repairs, and recoveries (needs --shared)",
     "periods": "a day with linepack, and how it scales (needs --shared)",
+    "commitment": "unit commitment beside Egret, with exact gas, and rolling (needs --shared)",
     "worst": "worst cases beside published ones (needs --shared)",
     "large_ac": "AC curtailment on 1,888 to 10,000 buses",
     "sweeps": "whole assessments: samples, memory, workers and estimators",
@@ -59,7 +60,7 @@ def main() -> None:
     for part in args.parts or PARTS:
         if part in ("dc", "ac"):
             import_module("per_state").main(part, args.quick, args.buses, args.peers)
-        elif part not in ("california", "northeast", "restoration", "periods", "worst"):
+        elif part not in ("california", "northeast", "restoration", "periods", "commitment", "worst"):
             import_module(part).main(quick=args.quick)
         elif args.shared:
             import_module(part).main(args.shared, quick=args.quick)

@@ -110,3 +110,14 @@ def raheli(data):
         f"gen:{name}": mw * t["wind_profile"].Wind_ON for name, mw in zip(winds, wind.Pmax_MW, strict=True)
     }
     return net, pd.DataFrame(day)
+
+
+def with_commitment(net):
+    """Raheli's files have no such data, so these are ours: docs/benchmarks.md states them."""
+    gens = net.gens
+    mw = gens.p_max_mw.where(~gens.index.str.startswith("wind"), 0)
+    hours = np.select([mw >= 350, mw >= 150, mw > 0], [8, 4, 1], 0)
+    gens = gens.assign(p_min_mw=0.3 * mw, cost_0=2 * mw, start_cost=40 * mw, min_up_h=hours, min_down_h=hours)
+    plants = net.plants.assign(start_fuel_mwh=mw[net.plants.gen].to_numpy())
+    reserve = {"load_share": [0.05], "gens": [" ".join(gens.index[mw > 0])]}
+    return net.copy(gens=gens, plants=plants, reserves=reserve)

@@ -62,7 +62,7 @@ def compare(
         power: A power formulation, or a list of them.
         gas: Gas formulations and procedures, likewise.
         solver: Solvers, likewise. "auto" is the default for each model.
-        scheme: "joint", "decoupled" or both.
+        scheme: "joint", "decoupled", "admm", or a list of them.
         seed: Of the drawn states.
         classes: Of a library, run only these classes of instance, such as "MILP".
         output: A folder for the tables. The runs on a library resume from it.

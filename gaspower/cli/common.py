@@ -19,11 +19,11 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "gas": {
         "help": "exact (default), two-stage, pwl, pwl-log, pwl-sos2, misocp, nlp, minlp, transport or yours"
     },
-    "scheme": {"help": "joint (default) or decoupled"},
+    "scheme": {"help": "joint (default), decoupled or admm"},
     "policy": {"help": "optimal (default), sensitivity or serviceability"},
     "susceptance": {"help": "DC susceptance: matpower (default) or powermodels"},
     "shunts": {"help": "switched (default) or fixed"},
-    "commitment": {"action": "store_true", "help": "on/off binaries that keep minimum outputs"},
+    "commitment": {"action": "store_true", "help": "choose which units run, with their minimums and starts"},
     "segments": {"type": int, "metavar": "N", "help": "pieces of each Weymouth curve (default 8)"},
     "bound": {"nargs": "?", "const": "soc", "metavar": "soc|qc", "help": "bound AC answers by a relaxation"},
     "solver": {"help": "highs, ipopt, scip, gurobi, or any installed Pyomo solver"},
@@ -141,6 +141,13 @@ def save_figure(figure: Any, folder: str, name: str) -> None:
     picture = io.BytesIO()
     figure.savefig(picture, format="png", dpi=150)
     atomic_write(os.path.join(folder, name), picture.getvalue())
+
+
+def save_rounds(result: Any, folder: str) -> None:
+    if "cost" in result.history:
+        from gaspower.reports import plot_rounds
+
+        save_figure(plot_rounds(result), folder, "rounds.png")
 
 
 def named(table: Any, net: Any) -> Any:

@@ -11,6 +11,7 @@ from gaspower.cli.common import (
     model_options,
     print_json,
     save_figure,
+    save_rounds,
 )
 
 _SHOWN = 48
@@ -29,6 +30,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_objective(parser)
     parser.add_argument("--end-stock", help="under cost, refill each of the pipes, or only their total")
+    parser.add_argument(
+        "--window-hours", type=float, metavar="H", help="roll: plan again after so many hours"
+    )
+    parser.add_argument(
+        "--look-ahead-hours", type=float, metavar="H", help="beyond each window (default: half a window)"
+    )
+    parser.add_argument(
+        "--surprise", action="store_true", help="no plan knows of an outage before it happens"
+    )
     parser.add_argument("--output", metavar="DIR", help="write the tables and a plot here")
     add_model_options(parser)
 
@@ -36,15 +46,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from gaspower.problems.schedule.schedule import schedule
 
-    names = ("profiles", "hours", "step_minutes", "segment_km", "end_stock", "objective")
+    names: tuple[str, ...] = ("profiles", "hours", "step_minutes", "segment_km", "end_stock", "objective")
+    names += ("window_hours", "look_ahead_hours", "surprise")
     result = schedule(
-        args.case, ",".join(args.out), **{n: getattr(args, n) for n in names}, **model_options(args)
+        args.case,
+        ",".join(args.out),
+        **{n: getattr(args, n) for n in names},
+        **model_options(args),
+        progress=True,
     )
     if args.output and result.ok:
         from gaspower.reports import plot_schedule
 
         result.save(args.output)
         save_figure(plot_schedule(result), args.output, "schedule.png")
+        save_rounds(result, args.output)
     print_json(result.to_dict()) if args.json else _print(result)
     return 0 if result.ok else 1
 
@@ -66,6 +82,8 @@ def _print(result: Any) -> None:
     print(f"not served  {figure(result.energy_not_served_mwh)} MWh{heat}")
     if "renewable_curtailed_mw" in result.periods:
         print(f"curtailed   {figure(result.renewable_curtailed_mwh)} MWh of renewable output")
+    if result.options.commitment and len(units := result.settlement):
+        print(f"uplift      {figure(units.uplift.sum())}, to {(units.uplift > 0.005).sum()} of the units")
     print(f"survival    {result.survival_hours:.2f} h")
     print(f"residual    {result.residual:.1e}\n")
     columns = ["demand_mw", "shed_mw", *["objective"] * cost, *["linepack_t"] * bool(result.start_linepack_t)]

@@ -4,7 +4,15 @@ import argparse
 import sys
 from typing import Any
 
-from gaspower.cli.common import add_case, add_model_options, add_objective, model_options, named, print_json
+from gaspower.cli.common import (
+    add_case,
+    add_model_options,
+    add_objective,
+    model_options,
+    named,
+    print_json,
+    save_rounds,
+)
 from gaspower.errors import InputError
 
 
@@ -38,6 +46,7 @@ def run(args: argparse.Namespace) -> int:
     result = gp.solve(net, out, **options)
     if args.output and result.ok:
         result.save(args.output)
+        save_rounds(result, args.output)
     print_json(result.to_dict()) if args.json else _print_result(result, args.objective)
     return 0 if result.ok else 1
 

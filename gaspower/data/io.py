@@ -24,8 +24,8 @@ _SUFFIXES = (".m", ".mat", ".json", ".csv", ".toml", *_WORKBOOKS, *_GASLIB)
 def load(case: Any, *more: Any) -> Network:
     """Read a network, or join several parts into one: power, gas, links and tables.
 
-    Files are MATPOWER (.m, .mat), matgas (.m), GasLib (.net, .scn, .cs), GasPowerModels links or pandapower
-    (.json), or our own tables (.csv, .xlsx). What is not modelled gets an `InputWarning`.
+    Files are MATPOWER (.m, .mat), matgas (.m), GasLib (.net, .scn, .cs), GasPowerModels links, pandapower
+    or pglib-uc (.json), or our own tables (.csv, .xlsx). What is not modelled gets an `InputWarning`.
 
     Args:
         case: The name of a bundled case, a case folder, a file, a PYPOWER dict, a pandapower net or a
@@ -134,7 +134,16 @@ def _read(part: Any) -> Draft:
 
 
 def _read_file(path: Path) -> Draft:
-    from gaspower.data.formats import excel, links, mat_file, matgas, matlab_script, matpower, pandapower_json
+    from gaspower.data.formats import (
+        excel,
+        links,
+        mat_file,
+        matgas,
+        matlab_script,
+        matpower,
+        pandapower_json,
+        pglib_uc,
+    )
 
     suffix = path.suffix.lower()
     if path.name.lower() == "case.toml":
@@ -154,6 +163,8 @@ def _read_file(path: Path) -> Draft:
         raise InputError(f"{path}: neither MATPOWER, which has mpc.bus, nor matgas, which has mgc.junction")
     if suffix == ".json":
         content = read_json(path)
+        if pglib_uc.is_day(content):
+            return pglib_uc.read(content, path)
         return (pandapower_json if pandapower_json.is_net(content) else links).read(content, path)
     kinds = ", ".join(suffix for suffix in _SUFFIXES if suffix != ".toml")
     raise InputError(f"{path}: unknown kind of file. A case is a folder with a case.toml, or one of {kinds}")

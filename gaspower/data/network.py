@@ -16,7 +16,7 @@ from gaspower.data.units import Gas, gas_of
 from gaspower.data.validation import Problem, conform, conform_all
 from gaspower.errors import InputError, listed, unknown
 
-_SETTINGS = ("name", "description", "base_mva", "gas", "coordinates", "hazards")
+_SETTINGS = ("name", "description", "base_mva", "gas", "coordinates", "hazards", "profiles")
 
 
 class InvalidNetwork(InputError):
@@ -57,6 +57,7 @@ class Network:
         gas: The units and properties of the gas, as a `Gas` or a dict.
         coordinates: What `x` and `y` hold: "km" or "lonlat".
         hazards: The files of the case's own hazards, by name.
+        profiles: The case's own profiles for `schedule`, by name: each a file or a DataFrame.
         extra_columns: By table, your own columns, which are kept as text without a warning.
         tables: Each a DataFrame, a dict of columns or a list of rows, checked as a file is. Any table may be
             left out, and a registered part adds its own. Ids come from a column `id`, else from the index; a
@@ -90,6 +91,7 @@ class Network:
     heat_stores: pd.DataFrame
     converters: pd.DataFrame
     chps: pd.DataFrame
+    reserves: pd.DataFrame
 
     def __init__(
         self,
@@ -100,6 +102,7 @@ class Network:
         gas: Gas | Mapping[str, Any] | None = None,
         coordinates: str = "km",
         hazards: dict[str, str] | None = None,
+        profiles: Mapping[str, str | pd.DataFrame] | None = None,
         extra_columns: Mapping[str, Collection[str]] | None = None,
         **tables: Any,
     ) -> None:
@@ -119,7 +122,7 @@ class Network:
         self.base_mva = float(base_mva)
         self.gas = gas_of(gas) if isinstance(gas, Mapping) else gas or Gas()
         self.coordinates = coordinates
-        self.hazards = dict(hazards or {})
+        self.hazards, self.profiles = dict(hazards or {}), dict(profiles or {})
         problems: list[Problem] = []
         given = {
             t.name: _frame(tables[t.name], f"{name}: {t.name}") for t in TABLES.values() if t.name in tables
@@ -196,7 +199,7 @@ class Network:
         ).astype({"demand_mw": float, "priority": float})
 
     def fingerprint(self) -> str:
-        """A hash of every table and unit. The name, description and hazards are not part of it."""
+        """A hash of every table and unit. The name, description, hazards and profiles are not part of it."""
         digest = hashlib.sha256(repr((self.base_mva, self.gas, self.coordinates)).encode())
         for kind in TABLES:
             frame = self.table(kind)

@@ -28,6 +28,7 @@ _CHANGING = {
     "demand": ("flow",),
     "supply": ("flow_max", "flow_min", "cost"),
     "junction": ("p_fixed", "p_min", "p_max"),
+    "reserve": ("demand_mw",),
     "heat": ("demand_mw",),
     "heat_link": ("capacity_mw", "loss_share"),
     "heat_source": ("capacity_mw", "min_mw", "cost_1"),

@@ -4,7 +4,7 @@ Power columns carry their unit in their name. Gas flows and pressures are in the
 """
 
 from collections.abc import Callable, Collection, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf, nan
 from typing import Any
 
@@ -159,6 +159,34 @@ _GEN = (
         since=4,
     ),
 )
+#: The rules of unit commitment.
+_UNIT = tuple(
+    replace(column, since=4)
+    for column in (
+        _number("start_cost", 0.0, "cost of each start", low=0),
+        _text(
+            "start_cost_points", "a further start cost from so many hours off, as `hours cost; hours cost`"
+        ),
+        _number("stop_cost", 0.0, "cost of each stop", low=0),
+        _number("min_up_h", 0.0, "least time on after a start", low=0),
+        _number("min_down_h", 0.0, "least time off after a stop", low=0),
+        _number("start_ramp_mw", inf, "greatest output in the period of a start", low=0),
+        _number("stop_ramp_mw", inf, "greatest output in the last period before a stop", low=0),
+        _number("initial_hours", nan, "hours on before hour 0, or if negative off; empty leaves that open"),
+        _number("initial_mw", nan, "output just before hour 0, from which ramps count; empty leaves it open"),
+        Column("must_run", bool, False, "under cost, it stays on unless it has failed or is cut off"),
+        _number("reserve_max_mw", inf, "the most spinning reserve that it can hold", low=0),
+    )
+)
+_RESERVE = (
+    _number("demand_mw", 0.0, "spinning reserve that must be held, under the cost objective", low=0),
+    _number("load_share", 0.0, "further reserve, as a share of the power load", low=0, high=1),
+    _text(
+        "gens", "ids of the generators that may hold it; empty is all but renewable, CHP and battery units"
+    ),
+    Column("deliverable", bool, False, "the gas network must be able to fuel the part that plants hold"),
+    _number("shortfall_cost", inf, "cost per hour of each MW that is lacking; empty allows none", low=0),
+)
 _STORE = COMPONENT[:2]
 _BATTERY = (
     _link("bus", "bus", "where it charges and discharges"),
@@ -240,6 +268,9 @@ _PLANT = (
         "MW of heat per MW of fuel, only reported: `chps` serves a heat load",
         low=0,
         high=1,
+    ),
+    Column(
+        "start_fuel_mwh", float, 0.0, "fuel for each start, with commitment in a schedule", low=0, since=4
     ),
     _text("offtake", "plants that name the same offtake share one `offtake_max`"),
     _number("offtake_max", inf, "limit on fuel flow, for this plant or its whole offtake", low=0),
@@ -342,7 +373,7 @@ TABLES = {
         Table(
             "gen",
             "gens",
-            _GEN + COMPONENT,
+            _GEN + _UNIT + COMPONENT,
             (("p_min_mw", "p_max_mw"), ("q_min_mvar", "q_max_mvar")),
             **_POWER,
         ),
@@ -406,6 +437,7 @@ TABLES = {
             derates=True,
             terminals=connections.converter,
         ),
+        Table("reserve", "reserves", _RESERVE + _STORE, since=4, carrier="power", fails=False),
         Table("chp", "chps", _CHP, fails=False, **_OF_HEAT),
     )
 }

@@ -13,10 +13,12 @@ from gaspower.data.loops import gaining_loop
 from gaspower.data.regions import region_fault
 from gaspower.data.schema import COMPONENT, COMPONENT_KINDS, OWN_KINDS, REQUIRED, TABLES, Column, Table
 from gaspower.data.terminals import terminal_faults
+from gaspower.data.unit_faults import reserve_faults, unit_faults
 from gaspower.data.units import Gas, rough_friction, share
 from gaspower.errors import listed
 
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+_POINTS = ("route", "cost_points", "start_cost_points", "corners")
 #: Most networks leave most tables empty, and copying one is far quicker than making it.
 _EMPTY: dict[str, pd.DataFrame] = {}
 #: Numbers that hazards and maps read in every row.
@@ -279,9 +281,7 @@ def cross_check(frames: Mapping[str, pd.DataFrame]) -> Iterator[Problem]:
             for row, start, end in _rows(frame, *frame.columns[:2]):
                 if start and start == end:
                     yield Unphysical(table.name, row, "both ends are the same")
-        for name in (
-            () if table.is_own else {"route", "cost_points", "corners"} & {c.name for c in table.columns}
-        ):
+        for name in () if table.is_own else (c.name for c in table.columns if c.name in _POINTS):
             for row, text in _rows(frame, name):
                 if text and (cause := _points_fault(name, text)):
                     yield (Problem if name == "route" else Unphysical)(table.name, row, f"{name} {cause}")
@@ -292,6 +292,10 @@ def cross_check(frames: Mapping[str, pd.DataFrame]) -> Iterator[Problem]:
     for row in pipes.index[pipes.k.isna()]:
         yield Unphysical("pipes", row, "k is empty: give it, or else diameter_m and a length_km above 0")
     yield from negative_plants(plants, frames["gen"])
+    yield from (Unphysical("gens", *fault) for fault in unit_faults(frames["gen"]))
+    yield from (
+        (Problem("reserves", *fault) for fault in reserve_faults(frames)) if len(frames["reserve"]) else ()
+    )
     yield from _converter_faults(frames) if len(frames["converter"]) else ()
     yield from _chp_faults(frames) if len(frames["chp"]) else ()
     for row, gen in _repeats(_rows(plants, "gen")):
@@ -329,6 +333,12 @@ def _points_fault(name: str, text: str) -> str:
         return f"{text[:40]!r} is not a list of pairs such as `1 2; 3 4`"
     if name == "corners":
         return region_fault(points(text))
+    if name == "start_cost_points":
+        steps = np.diff(pairs, axis=0)
+        if not len(pairs) or (pairs < 0).any() or (steps[:, 0] <= 0).any():
+            return "needs points in rising order of hours, and no negative number"
+        if (steps[:, 1] < 0).any():
+            return "falls: a start after more hours off cannot cost less"
     if name == "cost_points":
         steps = np.diff(pairs, axis=0)
         if len(pairs) < 2 or (steps[:, 0] <= 0).any():

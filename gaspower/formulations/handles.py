@@ -55,6 +55,7 @@ class POWER:
     island = Handle("power.island")
     reference_of = Handle("power.reference_of")
     price = Handle("power.price")
+    rating_price = Handle("power.rating_price")  # by branch
 
 
 class GAS:
@@ -105,6 +106,7 @@ class GAS:
     # By junction or arc, and no component of the model
     island = Handle("gas.island")
     price = Handle("gas.price")
+    pressure_price = Handle("gas.pressure_price")
     shaft_mw = Handle("gas.shaft_mw")
 
 
@@ -125,6 +127,19 @@ class HEAT:
 
     # By node, and no component of the model
     price = Handle("heat.price")
+
+
+class UNITS:
+    """The blocks of unit commitment and of spinning reserve."""
+
+    start = Handle("commitment.start")
+    stop = Handle("commitment.stop")
+    switching_cost = Handle("commitment.cost")
+    reserve = Handle("reserves.held")
+    reserve_short = Handle("reserves.short")
+    requirement = Handle("reserves.requirement")
+    given_requirement = Handle("reserves.given_demand")
+    reserve_price = Handle("reserves.price")  # no component of the model
 
 
 class Nodal(NamedTuple):

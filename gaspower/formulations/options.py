@@ -10,7 +10,7 @@ from gaspower.data.carriers import CARRIERS
 from gaspower.errors import InputError, unknown
 
 CHOICES = {
-    "scheme": ("joint", "decoupled"),
+    "scheme": ("joint", "decoupled", "admm"),
     "objective": ("curtailment", "cost"),
     "susceptance": ("matpower", "powermodels"),
     "shunts": ("switched", "fixed"),
@@ -25,12 +25,13 @@ class Options:
     Args:
         power: A power formulation, such as "dc", "ac" or "soc".
         gas: A gas formulation such as "pwl", or the procedure "exact" or "two-stage".
-        scheme: "joint" or "decoupled".
+        scheme: "joint" for one model, or "decoupled" or "admm" for two operators who each solve their own.
         objective: "curtailment" or "cost".
         policy: "optimal", or a shedding rule in place of optimisation: "sensitivity" or "serviceability".
         susceptance: Of the DC model: "matpower" or "powermodels".
         shunts: "switched" or "fixed", under curtailment. The cost objective always fixes them.
-        commitment: On/off binaries that keep the minimums of generators and supplies.
+        commitment: On/off binaries that keep the minimums of generators and supplies. In a schedule,
+            unit commitment with its start costs and least up and down times.
         priorities: False weighs every load alike.
         segments: Of each piecewise-linear Weymouth curve or cosine, in each direction.
         bound: "soc" (or True) or "qc": bound each AC answer from below by this convex relaxation.

@@ -16,7 +16,7 @@ from gaspower.formulations.power.common import (
 )
 from gaspower.formulations.registry import lookup
 from gaspower.models.built import Built
-from gaspower.models.exchange import add_exchange
+from gaspower.models.exchange import add_exchange, add_exchanged
 from gaspower.models.system import System
 
 #: From a system and the names of a power and a gas formulation, to a model of one copy.
@@ -52,7 +52,8 @@ def assemble(system: System, power: str, gas: str) -> pyo.ConcreteModel:
     model.total = pyo.Expression(
         expr=sum(t.cost if options.objective == "cost" else t.shed_mw for t in terms)
     )
-    shortfall = 0 if power and gas else add_exchange(model, system, "power" if power else "gas")
+    exchange = add_exchanged if system.trades else add_exchange
+    shortfall = 0 if power and gas else exchange(model, system, "power" if power else "gas")
     model.objective = pyo.Objective(expr=model.total + shortfall)
     Built(model, system, power, gas)
     return model

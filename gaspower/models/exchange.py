@@ -6,6 +6,7 @@ time the first is `allowed` no more than it got.
 """
 
 from collections import defaultdict
+from itertools import groupby, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,8 +16,9 @@ from gaspower.data.carriers import CARRIERS
 from gaspower.engine.point import Point, Values
 from gaspower.formulations.declare import indicator
 from gaspower.formulations.handles import COUPLING, GAS
+from gaspower.formulations.options import lost_load_price
 from gaspower.models.system import System
-from gaspower.parts.base import Equipment
+from gaspower.parts.base import Connection, Equipment
 from gaspower.parts.load import GasLoads
 from gaspower.parts.plant import Plants
 from gaspower.parts.supply import Supplies
@@ -36,16 +38,53 @@ class Exchange(NamedTuple):
 def asked_of(system: System, side: str) -> list[Exchange]:
     """One for each direction of each terminal on this side that the other operates. Plants come first."""
     return [
-        Exchange(part, carrier, position, sign)
-        for carrier in (name for name, own in CARRIERS.items() if own.operator == side)
-        for part in system.terminals.parts
-        for position, own in enumerate(c for c in part.connections if c.terminal.carrier == carrier)
-        for sign, possible in (
-            (-1, own.terminal.low_mw < 0 or own.terminal.high_mw <= 0),
-            (1, own.terminal.high_mw > 0),
-        )
-        if own.operator and possible
+        Exchange(own.part, end.carrier, own.position, sign)
+        for own in crossings(system)
+        for end in [own.connection.terminal]
+        for sign, possible in ((-1, end.low_mw < 0 or end.high_mw <= 0), (1, end.high_mw > 0))
+        if own.host == side and possible
     ]
+
+
+class Crossing(NamedTuple):
+    """A terminal at which one operator's equipment meets the network of the other, its `host`."""
+
+    part: Equipment
+    connection: Connection
+    position: int  # among the part's terminals in that carrier
+
+    @property
+    def host(self) -> str:
+        return CARRIERS[self.connection.terminal.carrier].operator
+
+    @property
+    def size_mw(self) -> float:
+        return max(self.connection.terminal.high_mw, -self.connection.terminal.low_mw)
+
+
+def crossings(system: System) -> list[Crossing]:
+    return [
+        Crossing(part, own, position)
+        for part in system.terminals.parts
+        for carrier in CARRIERS
+        for position, own in enumerate(c for c in part.connections if c.terminal.carrier == carrier)
+        if own.operator
+    ]
+
+
+def add_exchanged(model: pyo.Block, system: System, side: str) -> Any:
+    """For a half that trades: `coupling.exchanged_mw`, the injection at each crossing. It adds no cost."""
+    found: list[Any] = []
+    for (part, carrier), group in groupby(
+        crossings(system), lambda c: (c.part, c.connection.terminal.carrier)
+    ):
+        if CARRIERS[carrier].operator == side:
+            injections, unit_mw = list(part.injections(model, carrier)), system.setting.unit_mw(carrier)
+            found += [unit_mw * injections[own.position] for own in group]
+        else:
+            found += part.asked_mw(model, carrier)
+    model.coupling.exchanged_mw = pyo.Expression(range(len(found)), initialize=dict(enumerate(found)))
+    return 0
 
 
 def _by_terminal(exchanges: list[Exchange], amounts: Any) -> dict[tuple[Equipment, str], dict[int, Any]]:
@@ -87,7 +126,20 @@ def add_exchange(model: pyo.Block, system: System, side: str) -> Any:
 
 def shortfall_price(system: System) -> float:
     """A price per MWh that is far above every cost in the case."""
-    prices = [abs(gen.cost[1]) for gen in system.grid.gens.values()]
+    return SHORTFALL_PRICE * dearest_price(system)
+
+
+def dearest_price(system: System) -> float:
+    """The most that the objective pays for a MWh, from any source or as load that is shed."""
+    options, gens, priority = system.options, system.grid.gens.values(), system.priorities.max(initial=1.0)
+    if options.objective != "cost":
+        return float(priority)
+    mw = system.load_mw.clip(0).sum()
+    prices = [priority * lost_load_price(options, carrier) for carrier in CARRIERS]
+    for gen in gens:
+        full = min(max(gen.p_max, 0) * system.grid.base_mva, mw)
+        prices.append(sum(n * abs(c) * full ** (n - 1) for n, c in enumerate(gen.cost) if n))
+        prices += [abs((y1 - y0) / (x1 - x0)) for (x0, y0), (x1, y1) in pairwise(gen.cost_points)]
     prices += [abs(supply.cost) / system.gas.mw_per_flow for supply in system.gas.supplies.values()]
     net = system.net
     prices += [
@@ -95,7 +147,7 @@ def shortfall_price(system: System) -> float:
         for own in (net.converters.cost_1, net.heat_sources.cost_1, net.chps.cost_heat_1)
         for cost in own.dropna()
     ]
-    return SHORTFALL_PRICE * max([1.0, *prices])
+    return float(max([1.0, *prices]))
 
 
 def exchanges_only_fuel(system: System) -> bool:

@@ -2,7 +2,7 @@
 
 import copy
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -35,6 +35,8 @@ class Copy(NamedTuple):
     weight: float = 1.0
     #: Indicators that its state does not set.
     changes: Values | None = None
+    #: "power" or "gas" for one operator's half alone.
+    side: str = "joint"
 
 
 class Frame:
@@ -42,7 +44,7 @@ class Frame:
 
     def __init__(self, model: pyo.Block, problem: "Problem") -> None:
         self.problem, self.generated = problem, Generated(model)
-        self.blocks = list(model.component(problem.block).values())
+        self.blocks = [block for name in problem.groups for block in model.component(name).values()]
         setattr(model, FRAME, self)
 
 
@@ -67,7 +69,8 @@ class Problem:
 
     The copies are of one network under one set of options, in the same units. Their systems are adjustable,
     and may differ in the columns that a profile can change. `block` names the copies in the model, and `make`
-    writes each one's equations.
+    writes each one's equations. `what_ifs` are further copies that cost nothing, by the name of their block.
+    They follow the others in every list.
     """
 
     def __init__(
@@ -77,11 +80,18 @@ class Problem:
         links: Sequence[Link],
         block: str = "period",
         make: Maker = assemble,
+        what_ifs: Mapping[str, Sequence[Copy]] | None = None,
     ) -> None:
         self.name, self.copies, self.links, self.block, self.make = name, copies, links, block, make
         self.options = copies[0].system.options
-        self.prefixes = [f"{block}[{t}]." * (len(copies) > 1) for t in range(len(copies))]
-        self.systems = {prefix: own.system for prefix, own in zip(self.prefixes, copies, strict=True)}
+        self.groups = {block: copies} | {name: own for name, own in (what_ifs or {}).items() if own}
+        self.every = [own for group in self.groups.values() for own in group]
+        self.prefixes = [
+            f"{name}[{t}]." * (len(self.every) > 1)
+            for name, group in self.groups.items()
+            for t in range(len(group))
+        ]
+        self.systems = {prefix: own.system for prefix, own in zip(self.prefixes, self.every, strict=True)}
 
     def __deepcopy__(self, memo: object) -> "Problem":
         return self
@@ -90,14 +100,14 @@ class Problem:
     def bases(self) -> list[System]:
         """For each copy, the system that its equations are written from. Copies of one structure share it."""
         groups = defaultdict(list)
-        for own in self.copies:
-            groups[own.system.structure].append(own.system)
-        shared = {structure: _envelope(systems) for structure, systems in groups.items()}
-        systems = [own.system for own in self.copies]
-        return [basis if (basis := shared[own.structure]).covers(own) else own for own in systems]
+        for own in self.every:
+            groups[own.side, own.system.structure].append(own.system)
+        shared = {key: _envelope(systems) for key, systems in groups.items()}
+        pairs = ((shared[own.side, own.system.structure], own.system) for own in self.every)
+        return [basis if basis.covers(own) else own for basis, own in pairs]
 
     def changes(self) -> Values:
-        pairs = zip(self.prefixes, self.copies, strict=True)
+        pairs = zip(self.prefixes, self.every, strict=True)
         return {
             within(prefix, h): values for prefix, own in pairs for h, values in (own.changes or {}).items()
         }
@@ -106,7 +116,7 @@ class Problem:
         """The indicators of every copy."""
         return {
             within(prefix, handle): values
-            for prefix, own in zip(self.prefixes, self.copies, strict=True)
+            for prefix, own in zip(self.prefixes, self.every, strict=True)
             for handle, values in (
                 own.system.indicators.values(own.state) | own.system.numbers | (own.changes or {})
             ).items()
@@ -134,40 +144,51 @@ class Problem:
             link(model, blocks)
         if model.component("objective") is None:
             model.objective = pyo.Objective(
-                expr=pyo.quicksum(model.weight[t] * b.total for t, b in enumerate(blocks))
+                expr=pyo.quicksum(model.weight[t] * blocks[t].total for t in model.weight)
             )
 
-    def model(self, gas: str) -> pyo.ConcreteModel:
+    def _make(self, basis: System, side: str, power: str | None, gas: str) -> pyo.ConcreteModel:
+        if side == "joint":
+            return self.make(basis, power or self.options.power, gas)
+        return assemble(basis, (power or self.options.power) * (side == "power"), gas * (side == "gas"))
+
+    def model(self, gas: str, power: str | None = None) -> pyo.ConcreteModel:
         """As one plain Pyomo model."""
-        model = self._frame()
-        model.add_component(self.block, blocks := pyo.Block(model.weight.index_set()))
-        for block, own, basis in zip(blocks.values(), self.copies, self.bases, strict=True):
-            block.transfer_attributes_from(self.make(basis, self.options.power, gas))
+        model, blocks = self._frame(), []
+        for name, group in self.groups.items():
+            index = model.weight.index_set() if name == self.block else range(len(group))
+            model.add_component(name, pyo.Block(index))
+            blocks += model.component(name).values()
+        for block, own, basis in zip(blocks, self.every, self.bases, strict=True):
+            block.transfer_attributes_from(self._make(basis, own.side, power, gas))
             built = copies(block)[""]
             built.hold(own.system)
             built.put(own.state, keep_edits=False)
             for objective in block.component_objects(pyo.Objective):
                 objective.deactivate()
-        self._link(model, list(blocks.values()))
+        self._link(model, blocks)
         Frame(model, self)
         return model
 
-    def program(self, gas: str, *, private: bool = False, keep_sos: bool = True) -> Program:
+    def program(
+        self, gas: str, power: str | None = None, *, private: bool = False, keep_sos: bool = True
+    ) -> Program:
         """The same, compiled. Each distinct basis is built and read once, and then repeated.
 
         `private` asks for a whole Pyomo model beneath it, which an outside solver needs. So do disjunctions
         and special ordered sets.
         """
         templates: dict[System, Recording] = {}
-        for basis in () if private else dict.fromkeys(self.bases):
-            templates[basis] = Recording(self.make(basis, self.options.power, gas))
+        sides = {basis: own.side for basis, own in zip(self.bases, self.every, strict=True)}
+        for basis, side in () if private else sides.items():
+            templates[basis] = Recording(self._make(basis, side, power, gas))
             if not templates[basis].can_be_tiled:
                 break
         if private or not all(template.can_be_tiled for template in templates.values()):
-            return Program(self.model(gas), keep_sos=keep_sos)
+            return Program(self.model(gas, power), keep_sos=keep_sos)
         tiles = [
             Tile(prefix, templates[basis], own.system.numbers, [])
-            for prefix, own, basis in zip(self.prefixes, self.copies, self.bases, strict=True)
+            for prefix, own, basis in zip(self.prefixes, self.every, self.bases, strict=True)
         ]
         model = self._frame()
         self._link(model, [StandIn(tile.template.model, tile.stand_ins) for tile in tiles])

@@ -17,6 +17,7 @@ from gaspower.data.schema import OWN_KINDS, TABLES
 from gaspower.data.state import State
 from gaspower.errors import InputError
 from gaspower.formulations.options import Options
+from gaspower.models.settlement import settlement
 from gaspower.version import __version__
 
 FORMAT_VERSION = 1
@@ -93,12 +94,15 @@ class Result:
 
     @property
     def history(self) -> pd.DataFrame:
-        """The decoupled scheme's iterations, or the steps of a gas procedure."""
+        """The rounds of a scheme with two operators, or the steps of a gas procedure."""
         return pd.DataFrame(self._history)
 
     @cached_property
     def _made(self) -> dict[str, pd.DataFrame]:
         tables = self._tables()
+        tables |= (
+            {"settlement": settlement(tables["gens"], 1.0)} if "gens" in tables and not self.parts else {}
+        )
         return tables if self.parts else {"loads": self.net.loads.assign(shed_mw=self.load_shed_mw)} | tables
 
     def __getstate__(self) -> dict[str, Any]:
@@ -131,6 +135,9 @@ class Result:
     heat_sources = NamedTable()
     converters = NamedTable()
     chps = NamedTable()
+    reserves = NamedTable()
+    #: Under cost, by generator and for an hour: energy_mwh, revenue, cost, profit and uplift.
+    settlement = NamedTable()
     loads = NamedTable()
 
     if not TYPE_CHECKING:  # or an editor would accept any misspelt attribute

@@ -11,6 +11,7 @@ import numpy as np
 from gaspower.data.carriers import Terminal
 from gaspower.data.network import Network
 from gaspower.engine.point import Point, Values
+from gaspower.errors import InputError
 from gaspower.formulations.gas.bounds import set_flow_bounds
 from gaspower.formulations.gas.data import Arc, GasSystem
 from gaspower.formulations.handles import NODAL
@@ -25,6 +26,7 @@ from gaspower.parts.base import Equipment, Period, Setting
 from gaspower.parts.injection import Injections
 from gaspower.parts.load import Loads, shed_shares
 from gaspower.parts.registry import equipment
+from gaspower.parts.reserve import called_plants
 
 Kind = TypeVar("Kind", bound=Equipment)
 #: An unrated branch has a tenfold allowance, so its limit holds until the injections grow this much.
@@ -64,19 +66,29 @@ class System:
     relaxes_edits: bool = False
     #: The flow bounds hold until the injections of gas grow by this factor.
     headroom: float = 1.0
+    #: Whether each operator's half of it trades with the other at prices, in place of making requests.
+    trades: bool = False
 
     def __post_init__(self) -> None:
         net, options, edits = self.net, self.options, self.edits
         further_mw = sum(max(-terminal.low_mw, 0) for terminal in chain(edits.terminals, *edits.converters))
         self.grid, self.gas = grid, gas = (
             Grid(net, options, further_mw),
-            GasSystem(net, options, self.bases, further_mw),
+            GasSystem(net, options, self.bases, further_mw, self.period.hours if self.period else np.inf),
         )
         self.bases = gas.pressure_base, gas.flow_base
         if self.loads is None:
             self.loads = [i for i, bus in grid.buses.items() if bus.p_demand or bus.q_demand]
         self.setting = Setting(
-            net, options, grid, gas, self.loads, self.period, self.adjustable, heat_nodes(net, options)
+            net,
+            options,
+            grid,
+            gas,
+            self.loads,
+            self.period,
+            self.adjustable,
+            heat_nodes(net, options),
+            self.trades,
         )
         self.equipment = [
             *equipment(self.setting),
@@ -178,6 +190,17 @@ class System:
             and other.grid.injection_max <= _GROWTH * self.grid.injection_max
             and all(_allows(*pair) for pair in arcs)
         )
+
+
+def steady_system(net: Network, options: Options, closable: bool, adjustable: bool = False) -> System:
+    """For a model of one copy."""
+    system = System(net, options, closable, adjustable=adjustable)
+    if called_plants(system.setting):
+        raise InputError(
+            "a deliverable reserve needs a second copy of the gas network, which only `schedule` has: "
+            "use that, for one hour if you like"
+        )
+    return system
 
 
 def _allows(arc: Arc, other: Arc) -> bool:

@@ -9,6 +9,7 @@ from gaspower.data.carriers import ARC_KINDS
 from gaspower.data.schema import TABLES
 from gaspower.engine.point import Point
 from gaspower.formulations.handles import GAS, POWER
+from gaspower.models.settlement import earnings
 from gaspower.models.system import System
 from gaspower.parts.arrays import column, frame, positions
 from gaspower.parts.load import shed_shares
@@ -19,8 +20,12 @@ def make_tables(system: System, point: Point) -> dict[str, pd.DataFrame]:
     present = {"": True, **system.setting.nodes}
     tables = _power_tables(system, point) if system.grid.buses else {}
     for part in system.equipment:
-        tables |= part.tables(point) if present[part.block] else {}
-    return tables | (_gas_tables(system, point, tables["demands"]) if system.gas.junctions else {})
+        for name, table in part.tables(point).items() if present[part.block] else ():
+            tables[name] = tables[name].join(table) if name in tables else table
+    tables |= _gas_tables(system, point, tables["demands"]) if system.gas.junctions else {}
+    if POWER.price in point and system.grid.gens:
+        tables["gens"] = tables["gens"].join(earnings(system, point, tables))
+    return tables
 
 
 def _injected_mw(system: System, point: Point, counts_as: str, carrier: str) -> np.ndarray:
@@ -62,6 +67,8 @@ def _power_tables(system: System, point: Point) -> dict[str, pd.DataFrame]:
             sizes.append(np.hypot(branches[f"p_{end}_mw"], branches[f"q_{end}_mvar"]) / voltage)
         size = np.maximum(*sizes)
     branches["loading"] = size / (column(grid.branches, "rating") * point[POWER.branch_capacity] * mva)
+    if POWER.rating_price in point:
+        branches["shadow_price_per_mwh"] = point[POWER.rating_price] / mva
     if POWER.angle in point:
         buses["angle_deg"] = np.degrees(point[POWER.angle]) * blank
     if POWER.price in point:
@@ -92,6 +99,8 @@ def _gas_tables(system: System, point: Point, demands: pd.DataFrame) -> dict[str
     if GAS.price in point:
         junctions["price"] = point[GAS.price] / base * blank
         junctions["price_per_mwh"] = point[GAS.price] / gas.mw_per_flow * blank
+    if GAS.pressure_price in point:
+        junctions["pressure_shadow_price"] = point[GAS.pressure_price] / gas.pressure_base * blank
     tables = {"junctions": frame(gas.junctions, junctions)}
     return tables | _arc_tables(system, point, tables["junctions"].pressure + gas.properties.gauge_offset)
 

@@ -51,6 +51,7 @@ class Setting(NamedTuple):
     #: Whether loads, capacities and prices are mutable parameters, in place of constants.
     adjustable: bool
     heat: Mapping[str, HeatNode]
+    trades: bool
 
     @property
     def lives_on_stores(self) -> bool:
@@ -99,6 +100,10 @@ class Timeline(NamedTuple):
     refilled: Mapping[str, list[str]]
     #: Whether a store must reach the stock that the case gives for the end, even if that is above its first.
     fills_up: bool
+    #: The pressures whose stocks the pipes must end with.
+    end: Mapping[str, float]
+    #: The network and the outages just before hour 0. None if units may then trip, whatever their rules.
+    before: tuple[Network, State] | None
 
 
 class Equipment:
@@ -175,6 +180,13 @@ class Equipment:
 
     def link(self, model: pyo.Block, periods: Sequence[Any], timeline: Timeline) -> None:
         """Add to `model.link[t]` what ties period t to those before it. `model.hours` are their lengths."""
+
+    def branch(self, b: pyo.Block, what_if: Any, periods: Sequence[Any], t: int, timeline: Timeline) -> None:
+        """Add to `b` what ties the plan to a gas network in which reserve is called in period t."""
+
+    def carried(self, points: Sequence[Point], timeline: Timeline) -> dict[str, pd.DataFrame]:
+        """By kind, the cells with which a further schedule goes on from these first periods."""
+        return {}
 
     def rounded(self, point: Point) -> Values:
         """Values for its own binaries that suit a point at which they were relaxed."""

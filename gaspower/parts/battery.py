@@ -127,6 +127,11 @@ class Batteries(Equipment):
             }
             model.end_energy = pyo.Constraint(list(ends), rule=ends)
 
+    def carried(self, points: Sequence[Point], timeline: Timeline) -> dict[str, pd.DataFrame]:
+        limits = (column(self.rows, f"energy_{end}_mwh") for end in ("min", "max"))
+        mwh: Any = np.clip(points[-1][ENERGY] * self.grid.base_mva, *limits) if self.rows else []
+        return {"battery": frame(self.rows, {"energy_mwh": mwh})}
+
     def strains(self) -> dict[str, float]:
         return {
             f"battery:{i}": max(r.q_min_mvar, -r.q_max_mvar, 0.0) * (not r.gen) / self.grid.base_mva

@@ -1,7 +1,6 @@
-"""Generators: their limits, their costs and their ramps, and what wind and solar leave unused."""
+"""Generators: their limits and their costs, and what wind and solar leave unused."""
 
-import math
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
@@ -18,7 +17,7 @@ from gaspower.formulations.handles import POWER
 from gaspower.formulations.power.common import UNLIMITED, has_reactive_power
 from gaspower.formulations.power.data import Gen
 from gaspower.parts.arrays import column, frame, positions
-from gaspower.parts.base import Connection, Equipment, Setting, Terms, Timeline, kept
+from gaspower.parts.base import Connection, Equipment, Setting, Terms, kept
 
 
 def running(b: pyo.Block, g: str) -> Any:
@@ -37,12 +36,14 @@ def least_curvature(gen: Gen, mva: float) -> float:
 
 class Generators(Equipment):
     on, capacity, counts_as = POWER.gen_on, POWER.gen_capacity, "generation_mw"
-    block, laws = "power", ("generator limits", "reactive limits")
+    block, laws = "power", ("generator limits", "must run", "reactive limits")
 
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
         self.gens = self.grid.gens
         self.components = [f"gen:{g}" for g in self.gens]
+        obliged = self.options.commitment and self.options.objective == "cost"
+        self.must_run = set(self.net.gens.index[self.net.gens.must_run]) if obliged else set()
 
     def terminals(self) -> Iterator[Connection]:
         mva = self.grid.base_mva
@@ -72,7 +73,8 @@ class Generators(Equipment):
         b.gen_on, b.gen_capacity = indicator(b.GENS), indicator(b.GENS)
         if self.options.commitment:
             mark(b, "_commitment")
-            b.running = pyo.Var(b.GENS, within=pyo.Binary, bounds=lambda b, g: (0, b.gen_on[g]), initialize=1)
+            ranges = {g: (b.gen_on[g] if g in self.must_run else 0, b.gen_on[g]) for g in gens}
+            b.running = pyo.Var(b.GENS, within=pyo.Binary, bounds=ranges, initialize=1)
         start = {
             g: max(gen.p_min, 0) if gen.unlimited else (gen.p_min + gen.p_max) / 2 for g, gen in gens.items()
         }
@@ -134,39 +136,6 @@ class Generators(Equipment):
     def reactive_injections(self, model: pyo.Block) -> Iterable[Any]:
         return model.power.q_gen.values()
 
-    def _ramps(self, t: int, timeline: Timeline) -> dict[tuple[str, int], float]:
-        """Per unit an hour, by generator and sign.
-
-        A ramp limit gives way to whatever may force a step: an outage, or a change of the unit's own limits.
-        """
-        gens, before = timeline.parts[t].net.gens, timeline.parts[t - 1].net.gens
-        undamaged = timeline.states[t] == timeline.states[t - 1]
-        falls, rises = (gens.p_max_mw >= before.p_max_mw) & undamaged, (gens.p_min_mw >= 0) | undamaged
-        return {
-            (g, sign): rate / self.grid.base_mva
-            for sign, limits in ((1, gens.ramp_up_mw_h[rises]), (-1, gens.ramp_down_mw_h[falls]))
-            for g, rate in limits[limits < math.inf].items()
-            if g in self.gens
-        }
-
-    def _jump(self, g: str, sign: int, t: int, timeline: Timeline, on: Any) -> Any:
-        """A unit may start at its minimum, stop from it, and follow it up.
-
-        `on` is 0 if it starts or stops.
-        """
-        now, before = (timeline.parts[each].gens[g].p_min for each in (t, t - 1))
-        return max(now, 0) * (1 - on) + (max(now - before, 0) * on if sign > 0 and now > before else 0)
-
-    def link(self, model: pyo.Block, periods: Sequence[Any], timeline: Timeline) -> None:
-        """±(p(t) − p(t−1)) ≤ Δt·rate"""
-        for t in range(1, len(periods)):
-            now, last, rows = periods[t].power, periods[t - 1].power, {}
-            hours = (model.hours[t] + model.hours[t - 1]) / 2
-            for (g, sign), rate in self._ramps(t, timeline).items():
-                jump = self._jump(g, sign, t, timeline, running(last if sign > 0 else now, g))
-                rows[g, sign] = sign * (now.p_gen[g] - last.p_gen[g]) <= hours * rate + jump
-            model.link[t].ramp = pyo.Constraint(list(rows), rule=rows)
-
     def strains(self) -> dict[str, float]:
         return {f"gen:{g}": max(gen.q_min, -gen.q_max, 0.0) for g, gen in self.gens.items()}
 
@@ -187,21 +156,12 @@ class Generators(Equipment):
         p, (low, high) = point[POWER.p_gen], (on * kept(point[POWER.gen_capacity], end) for end in endless)
         least = p_min * low * (1 - fixed * point[POWER.stranded][at] if POWER.stranded in point else 1)
         found = {"generator limits": np.maximum(least - p, p - p_max * high)}
+        if self.must_run:
+            found["must run"] = (point[POWER.gen_on] - on) * [g in self.must_run for g in self.gens]
         if POWER.q_from in point:
             q = point[POWER.q_gen]
             found["reactive limits"] = np.where(on > 0.5, np.maximum(q_min - q, q - q_max), np.abs(q))
         return found
-
-    def link_violations(self, points: Sequence[Point], timeline: Timeline) -> np.ndarray:
-        found = [np.zeros(0)]
-        for t in range(1, len(points)):
-            rates, now, last = self._ramps(t, timeline), points[t], points[t - 1]
-            at, signs = positions([g for g, _ in rates], self.gens), np.array([sign for _, sign in rates])
-            was_on = np.where(signs > 0, is_running(last)[at], is_running(now)[at])
-            jump = [self._jump(g, sign, t, timeline, on) for (g, sign), on in zip(rates, was_on, strict=True)]
-            allowed = timeline.hours[t - 1 : t + 1].mean() * np.array(list(rates.values())) + jump
-            found.append(signs * (now[POWER.p_gen] - last[POWER.p_gen])[at] - allowed)
-        return np.concatenate(found)
 
     def tables(self, point: Point) -> dict[str, pd.DataFrame]:
         mva = self.grid.base_mva

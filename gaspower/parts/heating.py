@@ -60,6 +60,9 @@ class HeatStore(Bundled):
             least = idle if math.isnan(row.energy_end_mwh) else row.energy_end_mwh - row.energy_min_mwh
             b.end_stock = pyo.Constraint(expr=stock >= least * periods[-1].on)
 
+    def advance(self, row: Any, solved: Sequence[Any], hours: Sequence[float]) -> dict[str, float]:
+        return {"energy_mwh": min(max(solved[-1].energy_mwh, row.energy_min_mwh), row.energy_max_mwh)}
+
     def link_violation(self, row: Any, solved: Sequence[Any], hours: Sequence[float]) -> float:
         stock, worst = row.energy_mwh - row.energy_min_mwh, 0.0
         for period, length in zip(solved, hours, strict=True):

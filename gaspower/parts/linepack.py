@@ -138,28 +138,38 @@ class Linepack(Equipment):
     def first_stocks(self, pressure: Mapping[str, float]) -> dict[str, float]:
         return {a: room * sum(pressure[j] for j in self.ends[a]) / 2 for a, room in self.room.items()}
 
+    def _mass_balances(self, period: Any, before: Any, hours: Any) -> dict[str, Any]:
+        """From the stocks `before` the period. A failed pipe keeps no account."""
+        b, rows = period.linepack, {}
+        for a, room in self.room.items():
+            apart = b.apart[a] if a in b.apart else 0  # noqa: SIM401  (a Var has no `get`)
+            gained = b.stock[a] - before[a] - hours * b.packing[a] - apart
+            rows[a] = _within(gained, 2 * room * (1 - period.gas.arc_on[a]))
+        return rows
+
+    def branch(self, b: pyo.Block, what_if: Any, periods: Sequence[Any], t: int, timeline: Timeline) -> None:
+        if self.room:
+            before = periods[t - 1].linepack.stock if t else self.first_stocks(timeline.start)
+            b.mass = pyo.Constraint(
+                list(self.room), rule=self._mass_balances(what_if, before, timeline.hours[t])
+            )
+
     def link(self, model: pyo.Block, periods: Sequence[Any], timeline: Timeline) -> None:
-        first = self.first_stocks(timeline.start)
-        stock: Any = first
+        stock: Any = self.first_stocks(timeline.start)
         for t, period in enumerate(periods if self.room else ()):
-            b, gas, link, rows = period.linepack, period.gas, model.link[t], {}
-            for a, room in self.room.items():
-                gained = (
-                    b.stock[a]
-                    - stock[a]
-                    - model.hours[t] * b.packing[a]
-                    - (b.apart[a] if a in b.apart else 0)  # noqa: SIM401  (a Var has no `get`)
-                )
-                rows[a] = _within(gained, 2 * room * (1 - gas.arc_on[a]))  # a failed pipe keeps no account
-            link.mass = pyo.Constraint(list(rows), rule=rows)
+            b, gas, link = period.linepack, period.gas, model.link[t]
+            link.mass = pyo.Constraint(
+                list(self.room), rule=self._mass_balances(period, stock, model.hours[t])
+            )
             if t and is_closable(periods[t - 1].gas):
                 leaking = [o.component for o in timeline.states[t] if o.leak_m and o.component in self.room]
                 rows = {a: gas.open[a] <= periods[t - 1].gas.open[a] for a in leaking}
                 link.stays_closed = pyo.Constraint(leaking, rule=rows)
             alias(link, pressure=b.pressure, stock=(stock := b.stock), packing=b.packing)
         if self.options.objective == "cost":
+            last = self.first_stocks(timeline.end)
             ends = {
-                name: sum(stock[a] - first[a] for a in arcs) >= 0 for name, arcs in timeline.refilled.items()
+                name: sum(stock[a] - last[a] for a in arcs) >= 0 for name, arcs in timeline.refilled.items()
             }
             model.end_linepack = pyo.Constraint(list(ends), rule=ends)
 

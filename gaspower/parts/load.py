@@ -4,7 +4,7 @@ A negative load is an injection, and is curtailed for free. Under cost nothing m
 off, unless its carrier has a value of lost load.
 """
 
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -19,7 +19,7 @@ from gaspower.formulations.gas.closures import is_closable
 from gaspower.formulations.handles import GAS, HEAT, POWER
 from gaspower.formulations.options import Options, lost_load_price
 from gaspower.parts.arrays import column, frame, positions
-from gaspower.parts.base import Connection, Equipment, Setting, Terms
+from gaspower.parts.base import Connection, Equipment, Setting, Terms, Timeline
 
 #: A share of a load below this is solver noise.
 _NO_SHED = 1e-7
@@ -162,6 +162,10 @@ class GasLoads(Loads):
     def injections(self, model: pyo.Block, carrier: str) -> Iterable[Any]:
         flow = self.given(model, GAS.given_demand)
         return [-flow[d] * (1 - model.gas.shed[d]) for d in self.demands]
+
+    def branch(self, b: pyo.Block, what_if: Any, periods: Sequence[Any], t: int, timeline: Timeline) -> None:
+        for d in self.demands:
+            b.as_planned.add(what_if.gas.shed[d] == periods[t].gas.shed[d])
 
     def injected(self, point: Point) -> np.ndarray:
         return self._flow * (point[GAS.shed] - 1)

@@ -182,9 +182,9 @@ class Own(Equipment):
     def reactive_injections(self, model: pyo.Block) -> Iterable[Any]:
         unit, found = model.component(self.part.table).unit, []
         for i, name, end in (each for each in self._terminals if each[2].carrier == "power"):
-            if any(end[4:]) and not hasattr(model, self.operators[i]) and self.options.scheme == "decoupled":
+            if any(end[4:]) and not hasattr(model, self.operators[i]) and self.options.scheme != "joint":
                 raise InputError(
-                    f"{self.part.kind}:{i} has reactive power, which the decoupled scheme does not exchange"
+                    f"{self.part.kind}:{i} has reactive power, which the two operators do not exchange"
                 )
             found.append(unit[i].reactive[name] if any(end[4:]) else 0)
         return found
@@ -200,10 +200,28 @@ class Own(Equipment):
 
     def link(self, model: pyo.Block, periods: Sequence[Any], timeline: Timeline) -> None:
         if self.rows and type(self.part).link is not Part.link:
-            model.add_component(self.part.table, links := pyo.Block(list(self.rows)))
-            for i, row in self.rows.items():
+            model.add_component(self.part.table, links := pyo.Block(self._operated(periods[0])))
+            for i, b in links.items():
                 units = [getattr(period, self.part.table).unit[i] for period in periods]
-                self.part.link(links[i], row, units, list(model.hours.values()), self.options)
+                self.part.link(b, self.rows[i], units, list(model.hours.values()), self.options)
+
+    def branch(self, b: pyo.Block, what_if: Any, periods: Sequence[Any], t: int, timeline: Timeline) -> None:
+        """Each unit keeps to the plan."""
+        for i, name, _ in (each for each in self._terminals if each[2].carrier == "gas"):
+            called, planned = (getattr(own, self.part.table).unit[i] for own in (what_if, periods[t]))
+            b.as_planned.add(called.injection[name] == planned.injection[name])
+
+    def _in_each(self, points: Sequence[Point], timeline: Timeline) -> dict[str, list[SimpleNamespace]]:
+        """By id, each unit's row of results in each period."""
+        each = [own._solved(point) for own, point in zip(timeline.parts, points, strict=False) if self.rows]  # noqa: SLF001
+        return {i: [SimpleNamespace(**solved[i]) for solved in each] for i in self.rows}
+
+    def carried(self, points: Sequence[Point], timeline: Timeline) -> dict[str, pd.DataFrame]:
+        if type(self.part).link is Part.link:
+            return {}
+        hours, solved = timeline.hours[: len(points)].tolist(), self._in_each(points, timeline)
+        cells = {i: self.part.advance(row, solved[i], hours) for i, row in self.rows.items()}
+        return {self.part.kind: pd.DataFrame.from_dict(cells, "index")}
 
     def strains(self) -> dict[str, float]:
         """A user's equations may keep any unit from idling."""
@@ -251,13 +269,8 @@ class Own(Equipment):
         return dict(zip(self.laws, np.reshape(found, (-1, 2)).T, strict=True))
 
     def link_violations(self, points: Sequence[Point], timeline: Timeline) -> np.ndarray:
-        each = [own._solved(point) for own, point in zip(timeline.parts, points, strict=True) if self.rows]  # noqa: SLF001
-        missed = {
-            i: self.part.link_violation(
-                row, [SimpleNamespace(**solved[i]) for solved in each], timeline.hours.tolist()
-            )
-            for i, row in self.rows.items()
-        }
+        solved, hours = self._in_each(points, timeline), timeline.hours.tolist()
+        missed = {i: self.part.link_violation(row, solved[i], hours) for i, row in self.rows.items()}
         return np.array([_amount(mw) / self._size_mw(i) for i, mw in missed.items()])
 
     def tables(self, point: Point) -> dict[str, pd.DataFrame]:

@@ -100,6 +100,13 @@ class Part:
         `periods[t]` has the components of the unit's block in period t, which lasts `hours[t]`.
         """
 
+    def advance(self, row: Any, solved: Sequence[Any], hours: Sequence[float]) -> Mapping[str, float]:
+        """For a rolling horizon: the cells of the row, such as a first stock, that hold after these periods.
+
+        `solved` has the unit's results in each. A part that has `link` needs this to be rolled.
+        """
+        raise InputError(f"the part {self.kind} links its periods, so a rolling horizon needs its `advance`")
+
     def violation(self, row: Any, solved: Any) -> float:
         """By how many MW a solution misses the equations of `add`. It counts in the `residual`.
 
@@ -137,6 +144,7 @@ _NAME = re.compile(r"[a-z][a-z0-9_]*")
 _TAKEN = "power gas coupling total objective linepack injection injections drive line transformer others"
 _TAKEN += " case loads periods history parts status message options state net start bound gap residual ok"
 _TAKEN += " name description base_mva coordinates hazards extra_columns seconds save link hourly"
+_TAKEN += " commitment profiles settlement unit called"
 
 
 def register_part(part: PartClass) -> PartClass:

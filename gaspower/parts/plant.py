@@ -4,7 +4,7 @@ For an extraction CHP unit, MW is its equivalent output: its power, plus the pow
 """
 
 import math
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -16,11 +16,13 @@ from gaspower.data.carriers import Terminal
 from gaspower.data.fuel import FuelCurve
 from gaspower.engine.point import Handle, Point
 from gaspower.formulations.declare import indicator
-from gaspower.formulations.handles import GAS, POWER
+from gaspower.formulations.handles import GAS, POWER, UNITS
 from gaspower.parts.arrays import column, frame, positions
-from gaspower.parts.base import Connection, Equipment, Setting, Terms
+from gaspower.parts.base import Connection, Equipment, Setting, Terms, Timeline
 from gaspower.parts.chp import HEAT, units_of
-from gaspower.parts.generator import running
+from gaspower.parts.commitment import Commitment
+from gaspower.parts.generator import is_running, running
+from gaspower.parts.reserve import called_plants, reserve_of
 
 
 class Plants(Equipment):
@@ -72,11 +74,16 @@ class Plants(Equipment):
         return [
             u
             for u, plant in self.plants.items()
-            if plant.heat_rate.idle and self.grid.gens[plant.gen].p_min <= 0
+            if plant.heat_rate.idle and self.grid.gens[plant.gen].p_min <= 0 and not self._burns_while_on
         ]
 
+    @property
+    def _burns_while_on(self) -> bool:
+        """In a schedule's commitment, to stop the flame is to stop the unit."""
+        return bool(self.setting.period) and self.options.commitment and self.options.objective == "cost"
+
     def structure(self) -> Hashable:
-        return tuple(self._stoppable())
+        return tuple(self._stoppable()), tuple(plant.start_fuel for plant in self.plants.values())
 
     @cached_property
     def numbers(self) -> dict[Handle, dict[str, float]]:
@@ -96,12 +103,15 @@ class Plants(Equipment):
 
     def add(self, model: pyo.Block, gas_kind: str) -> Terms:
         if hasattr(model, "power") and hasattr(model, "gas"):
-            self._add_heat_rates(model, relaxed=gas_kind == "relaxation")
+            self._add_heat_rates(model, model.gas.fuel, relaxed=gas_kind == "relaxation")
+        elif hasattr(model, "power") and self.setting.trades:
+            model.coupling.fuel = pyo.Var(list(self.plants), within=pyo.NonNegativeReals, initialize=0)
+            self._add_heat_rates(model, model.coupling.fuel, relaxed=False)
         elif hasattr(model, "power"):
             self._add_fuel_limits(model)
         return Terms()
 
-    def _add_heat_rates(self, model: pyo.Block, relaxed: bool) -> None:
+    def _add_heat_rates(self, model: pyo.Block, fuels: Any, relaxed: bool) -> None:
         """If `relaxed`, a quadratic heat rate keeps only its convex side."""
         b, power, plants = model.coupling, model.power, self.plants
         b.burning = pyo.Var(self._stoppable(), within=pyo.Binary, initialize=1)
@@ -110,13 +120,14 @@ class Plants(Equipment):
         def output_needs_flame(b: pyo.Block, u: str) -> Any:
             g = plants[u].gen
             p_max = power.given_p_max[g] if self.setting.adjustable else self.grid.gens[g].p_max
-            return self._output(model, u) <= (p_max + self._lost[u]) * b.burning[u]
+            return self._output(model, u) + reserve_of(model, g) <= (p_max + self._lost[u]) * b.burning[u]
 
         @b.Constraint(list(plants))
         def heat_rate(b: pyo.Block, u: str) -> Any:
-            plant, fuel = plants[u], model.gas.fuel[u]
+            plant, fuel = plants[u], fuels[u]
             on = b.burning[u] if u in b.burning else running(power, plant.gen)
             needed = plant.fuel_mw(self.grid.base_mva * self._output(model, u), on) / self.gas.mw_per_flow
+            needed += plant.start_fuel * model.commitment.start[plant.gen] if plant.start_fuel else 0
             return fuel >= needed if plant.heat_rate.quadratic and relaxed else fuel == needed
 
     def _add_fuel_limits(self, model: pyo.Block) -> None:
@@ -132,16 +143,40 @@ class Plants(Equipment):
     def injections(self, model: pyo.Block, carrier: str) -> Iterable[Any]:
         return [-fuel for fuel in model.gas.fuel.values()]
 
+    def asked_mw(self, model: pyo.Block, carrier: str) -> Iterable[Any]:
+        return [-self.gas.mw_per_flow * fuel for fuel in model.coupling.fuel.values()]
+
+    def fuel_for_reserve(self) -> dict[str, float]:
+        """By plant, the further flow per unit of reserve that is called: the slope at full output."""
+        called, mva = called_plants(self.setting), self.grid.base_mva
+        slopes = (self.curve.linear + 2 * self.curve.quadratic * self.full * mva) * mva / self.gas.mw_per_flow
+        return {u: slope * (u in called) for u, slope in zip(self.plants, slopes.tolist(), strict=True)}
+
+    def branch(self, b: pyo.Block, what_if: Any, periods: Sequence[Any], t: int, timeline: Timeline) -> None:
+        plan = periods[t]
+        for u, slope in timeline.parts[t].fuel_for_reserve().items():
+            more = slope * plan.reserves.held[self.plants[u].gen]
+            b.as_planned.add(what_if.gas.fuel[u] == plan.gas.fuel[u] + more)
+
     def injected(self, point: Point) -> np.ndarray:
         return -point[GAS.fuel]
 
+    def _start_fuel(self, point: Point) -> Any:
+        if not (each := column(self.plants, "start_fuel")).any():
+            return 0.0
+        starts = dict(zip(Commitment(self.setting).warmth, point[UNITS.start], strict=True))
+        return each * [starts.get(plant.gen, 0.0) for plant in self.plants.values()]
+
     def violations(self, point: Point) -> dict[str, np.ndarray]:
         fuel, p = point[GAS.fuel], self.outputs(point)
+        burnt = fuel - self._start_fuel(point)
         (idle, linear, quadratic), mw = self.curve, p * self.grid.base_mva
-        error = fuel - (idle + linear * mw + quadratic * mw**2) / self.gas.mw_per_flow
+        error = burnt - (idle + linear * mw + quadratic * mw**2) / self.gas.mw_per_flow
+        duty = np.abs(p) + (point[UNITS.reserve][self.gens] if UNITS.reserve in point else 0)
+        duty = duty + (is_running(point)[self.gens] if self._burns_while_on else 0)
         return {
-            # At no output, a plant may be stopped or burn its no-load fuel.
-            "heat rates": np.minimum(np.abs(error), np.abs(fuel) + np.abs(p)),
+            # Without any duty, a plant may be stopped or burn its no-load fuel.
+            "heat rates": np.minimum(np.abs(error), np.abs(burnt) + duty),
             "offtake limits": np.array([fuel[plants].sum() - limit for limit, plants in self._offtakes]),
         }
 

@@ -4,6 +4,7 @@ from gaspower.data.schema import PART_KINDS
 from gaspower.parts.base import Equipment, Setting
 from gaspower.parts.battery import Batteries
 from gaspower.parts.chp import Chps
+from gaspower.parts.commitment import Commitment
 from gaspower.parts.converter import Converter
 from gaspower.parts.dc_line import DcLines
 from gaspower.parts.drive import Drives
@@ -14,12 +15,14 @@ from gaspower.parts.load import GasLoads, HeatLoads, PowerLoads
 from gaspower.parts.own import Own
 from gaspower.parts.part import PARTS
 from gaspower.parts.plant import Plants
+from gaspower.parts.ramps import Ramps
+from gaspower.parts.reserve import Reserves, reserve_holders
 from gaspower.parts.storage import Storages
 from gaspower.parts.supply import Supplies
 
 STEADY = (Generators, PowerLoads, DcLines, Supplies, GasLoads, Plants, Drives)
-#: These idle in a steady state.
-STORES = (Batteries, Storages, Linepack)
+#: These mean nothing in a steady state.
+IN_TIME = (Batteries, Storages, Linepack, Ramps)
 #: Only a case with heat nodes has these.
 HEAT = (HeatLoads, Chps)
 #: These are written as a user's own would be.
@@ -27,7 +30,9 @@ BUNDLED = {part.kind: part() for part in (Converter, HeatLink, HeatSource, HeatS
 
 
 def equipment(setting: Setting) -> list[Equipment]:
-    built_in = [kind(setting) for kind in (*STEADY, *(STORES if setting.period else ()))]
+    built_in = [kind(setting) for kind in (*STEADY, *(IN_TIME if setting.period else ()))]
     built_in += [kind(setting) for kind in HEAT if setting.heat]
+    built_in += [Commitment(setting)] if setting.period and setting.options.commitment else []
+    built_in += [Reserves(setting)] if reserve_holders(setting) else []
     declared = (BUNDLED.get(kind) or PARTS[kind] for kind in PART_KINDS if len(setting.net.table(kind)))
     return [*built_in, *(Own(setting, part) for part in declared)]

@@ -74,6 +74,16 @@ class Storages(Equipment):
             }
             model.end_stored = pyo.Constraint(list(ends), rule=ends)
 
+    def branch(self, b: pyo.Block, what_if: Any, periods: Sequence[Any], t: int, timeline: Timeline) -> None:
+        for i, row in self.rows.items():
+            before = periods[t - 1].storages.stored[i] if t else row.stock_t / self.tonnes
+            b.stocks.add(what_if.storages.stored[i] == before - timeline.hours[t] * what_if.storages.drawn[i])
+
+    def carried(self, points: Sequence[Point], timeline: Timeline) -> dict[str, pd.DataFrame]:
+        limits = (column(self.rows, f"stock_{end}_t") for end in ("min", "max"))
+        tonnes: Any = np.clip(points[-1][STORED] * self.tonnes, *limits) if self.rows else []
+        return {"storage": frame(self.rows, {"stock_t": tonnes})}
+
     def injected(self, point: Point) -> np.ndarray:
         return point[DRAWN]
 

@@ -11,7 +11,7 @@ from gaspower.data.carriers import NODES, located
 from gaspower.data.io import as_network
 from gaspower.data.network import Network
 from gaspower.data.profiles import with_values
-from gaspower.data.state import StateLike, parse_state
+from gaspower.data.state import State, StateLike, parse_state
 from gaspower.engine.point import Handle
 from gaspower.errors import InputError, listed, unknown
 from gaspower.formulations.handles import NODAL, POWER
@@ -21,7 +21,7 @@ from gaspower.models.assembly import assemble
 from gaspower.models.built import Built, copies
 from gaspower.models.edited import Edited
 from gaspower.models.survey import BALANCES, Balance
-from gaspower.models.system import System
+from gaspower.models.system import System, steady_system
 
 
 def gas_equations(options: Options) -> str:
@@ -34,14 +34,20 @@ def gas_equations(options: Options) -> str:
     return gas
 
 
+def steady_state(
+    net: Network | str | Path, out: StateLike, closable: bool, options: Options
+) -> tuple[System, State]:
+    net = as_network(net).copy()
+    state = parse_state(out, dict.fromkeys(net.components))
+    return steady_system(net, options, closable or any(o.leak_m for o in state), adjustable=True), state
+
+
 def build_steady(
     net: Network | str | Path, out: StateLike = (), *, closable: bool = False, **options: Unpack[AnyOptions]
 ) -> pyo.ConcreteModel:
     """`gaspower.build` for one steady state."""
     gas = gas_equations(chosen := Options.of(options))
-    net = as_network(net).copy()
-    state = parse_state(out, dict.fromkeys(net.components))
-    system = System(net, chosen, closable or any(outage.leak_m for outage in state), adjustable=True)
+    system, state = steady_state(net, out, closable, chosen)
     model = assemble(system, chosen.power, gas)
     copies(model)[""].put(state, keep_edits=False)
     return model

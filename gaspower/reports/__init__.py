@@ -9,6 +9,7 @@ from gaspower.reports.maps import plot_network, plot_risk
 from gaspower.reports.profile import plot_profile
 from gaspower.reports.recovery import plot_gantt, plot_recovery
 from gaspower.reports.report import write_report
+from gaspower.reports.rounds import plot_rounds
 from gaspower.reports.schedule import plot_schedule
 from gaspower.reports.state import plot_state
 
@@ -23,6 +24,7 @@ __all__ = [
     "plot_ranking",
     "plot_recovery",
     "plot_risk",
+    "plot_rounds",
     "plot_schedule",
     "plot_state",
     "write_report",

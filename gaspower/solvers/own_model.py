@@ -26,7 +26,7 @@ from gaspower.models.built import Built, copies
 from gaspower.models.edited import Edited
 from gaspower.models.result import Result
 from gaspower.solvers.loading import load, load_gas
-from gaspower.solvers.prices import BALANCES
+from gaspower.solvers.prices import PRICES
 from gaspower.solvers.procedures.edited import EditedProcedure, EditedSubproblems
 from gaspower.solvers.results import make_result
 from gaspower.solvers.sharing import Ties, load_ties
@@ -148,7 +148,7 @@ class OwnModel:
             [],
         )
         for prefix, system in self.store.systems.items():
-            handles = [own for price in BALANCES if (own := within(prefix, price)) in found.extra]
+            handles = [own for price in PRICES if (own := within(prefix, price)) in found.extra]
             if system.options.objective == "cost":
                 priced |= {handle: found[handle] / (weights[prefix] or 1.0) for handle in handles}
                 unknown_weight += [prefix[:-1] or self.model.name] * (not weights[prefix])

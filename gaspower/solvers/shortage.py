@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from gaspower.data.network import Network
 from gaspower.data.schema import TABLES
 from gaspower.engine.point import Values
 from gaspower.errors import listed
@@ -17,11 +18,23 @@ def served_shares(system: System, values: Values) -> np.ndarray:
     return np.concatenate([part.served(values) for part in system.load_parts])
 
 
-def shortage(message: str, loads: pd.DataFrame, unit: str) -> str:
+def short_reserves(net: Network, reserves: pd.DataFrame | None) -> str:
+    """What a table of results lacks of the reserves that must be held in full."""
+    if reserves is None or reserves.empty:
+        return ""
+    short = reserves.short_mw.groupby("id").max()
+    short = short[
+        (short > _NOISE * reserves.demand_mw.max()) & (net.reserves.shortfall_cost[short.index] == np.inf)
+    ]
+    each = " and ".join(f"reserve:{i} lacks up to {mw:.4g} MW" for i, mw in short.items())
+    return each and f"the reserve cannot be held: {each}. Give it a shortfall_cost to allow that"
+
+
+def shortage(message: str, loads: pd.DataFrame, unit: str, reserve: str = "") -> str:
     """`loads` has by id each load's `demand_mw`, and its `shed_mw` beyond what is cut off."""
     short = loads[loads.shed_mw > _NOISE * loads.demand_mw.sum()].sort_values("shed_mw", ascending=False)
     if short.empty:
-        cause = (
+        cause = reserve or (
             "no load is short, so the cause is a limit that only the cost objective has, such as a minimum "
             "output, an angle limit or an end stock. `gaspower diagnose` looks for it"
         )

@@ -18,8 +18,9 @@ from gaspower.engine.proof import status
 from gaspower.errors import InputError
 from gaspower.formulations.options import AnyOptions, Options
 from gaspower.formulations.registry import GAS_PROCEDURES, claims, lookup
+from gaspower.models.exchange import shortfall_price
 from gaspower.models.result import Result
-from gaspower.models.system import System
+from gaspower.models.system import steady_system
 from gaspower.solvers.least_flows import LeastFlows
 from gaspower.solvers.own_model import OwnModel, model_options
 from gaspower.solvers.procedures.base import Procedure, Subproblems
@@ -32,7 +33,7 @@ from gaspower.solvers.procedures.infeasibility import prove_infeasible
 from gaspower.solvers.procedures.rescue import remedy, rescued, with_shut_ins_of, without
 from gaspower.solvers.results import make_result
 from gaspower.solvers.sharing import Ties, load_ties
-from gaspower.solvers.shortage import served_shares, shortage
+from gaspower.solvers.shortage import served_shares, short_reserves, shortage
 from gaspower.solvers.subproblem import Subproblem
 
 #: The options that a search for what is short shares with the solve that failed.
@@ -86,7 +87,7 @@ class Solver:
         return self._stores[closable]
 
     def _make_store(self, closable: bool) -> Subproblems:
-        return Subproblems(System(self.net, self.options, closable))
+        return Subproblems(steady_system(self.net, self.options, closable))
 
     def _make_procedure(self, store: Subproblems, side: str) -> Procedure:
         if isinstance(store, EditedSubproblems) and side == "joint":
@@ -183,7 +184,18 @@ class Solver:
             result.loads,
         )
         short = loads.shed_mw - loads.demand_mw * (1 - served)
-        return failure.but(message=shortage(failure.message, loads.assign(shed_mw=short), "MW"))
+        reserve = ""
+        if (self.net.reserves.shortfall_cost == math.inf).any() and (soft := self._sparing.solve(state)).ok:
+            reserve = short_reserves(self.net, soft.reserves)
+        return failure.but(message=shortage(failure.message, loads.assign(shed_mw=short), "MW", reserve))
+
+    @cached_property
+    def _sparing(self) -> "Solver":
+        """One in which reserve may fall short."""
+        price = shortfall_price(self._store(closable=False).system)
+        reserves = self.net.reserves.assign(shortfall_cost=self.net.reserves.shortfall_cost.clip(upper=price))
+        options: dict[str, Any] = vars(self.options) | {"scheme": "joint"}
+        return Solver(self.net.copy(reserves=reserves), **options)
 
     def _with_bound(self, store: Subproblems, state: State, found: Solution, deadline: float) -> Solution:
         if not store.nonconvex_power:

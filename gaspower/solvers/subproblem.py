@@ -29,6 +29,8 @@ _BOUNDING_NODES = 200
 #: Below so many variables, mapping each state to an exact reduction takes longer than it saves.
 LARGE = 3000
 _LINEAR = ("LP", "MILP")
+#: Among the values of the parameters, a point whose variables are fixed wherever it is not NaN.
+HELD = Handle("held")
 
 
 class Subproblem:
@@ -117,7 +119,12 @@ class Subproblem:
         program.initial = program.vector(values)
 
     def instance(self, values: Values) -> Instance:
-        return Instance.of(self.program, values)
+        instance = Instance.of(self.program, values)
+        if HELD not in values:
+            return instance
+        held: Any = values[HELD]
+        x = self.program.vector(held, np.full(self.program.n, np.nan))
+        return instance.fixing(where := np.flatnonzero(~np.isnan(x)), x[where])
 
     def search(self, instance: Instance, deadline: float, target: float, quick: bool = False) -> LocalSearch:
         named = self.backend if self.solver == "ipopt" else None

@@ -158,4 +158,4 @@ def rough_seconds(net: Network, options: Options) -> float:
     gas = len(net.junctions) ** 2 * per_pair
     if options.policy != "optimal" or options.commitment or options.solver not in (None, "highs", "ipopt"):
         power += 5e-3
-    return (2e-4 + power + gas) * (2 if options.scheme == "decoupled" else 1)
+    return (2e-4 + power + gas) * {"decoupled": 2, "admm": 100}.get(options.scheme, 1)

@@ -47,7 +47,7 @@ def diagnose(
 ) -> Diagnosis:
     """Diagnose what `solve` would solve with the same arguments. It needs the `idaes` extra.
 
-    The gas procedures are examined as the `nlp` equations, and the decoupled scheme as the joint model.
+    The gas procedures are examined as the `nlp` equations, and every scheme as the joint model.
 
     Args:
         net: A network, the name of a bundled case, or a path. Or a model from `build`.
@@ -71,7 +71,9 @@ def diagnose(
         if solver.options.policy != "optimal":
             raise InputError(f"the policy {solver.options.policy} is a rule, and has no model to diagnose")
         if solver.options.scheme != "joint":
-            notes.append("The decoupled scheme is not one model, so this is about the joint one.")
+            notes.append(
+                f"The {solver.options.scheme} scheme is not one model, so this is about the joint one."
+            )
         state = parse_state(out or (), dict.fromkeys(solver.net.components))
         system = System(solver.net, replace(solver.options, scheme="joint"), any(o.leak_m for o in state))
         store, values, systems = Subproblems(system), system.indicators.values(state), {"": system}

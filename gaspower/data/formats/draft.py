@@ -47,7 +47,7 @@ class Draft:
 
     @classmethod
     def of(cls, net: Network) -> "Draft":
-        names = ("name", "description", "base_mva", "gas", "coordinates", "hazards")
+        names = ("name", "description", "base_mva", "gas", "coordinates", "hazards", "profiles")
         draft = cls(net.name, {name: getattr(net, name) for name in names})
         for kind, table in TABLES.items():
             frame = pd.DataFrame(net.table(kind))

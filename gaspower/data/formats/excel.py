@@ -54,6 +54,7 @@ def read(path: Path) -> Draft:
         read = partial(table_from_rows, rows, place)
         if table := native.table_named(path.stem if by_file else name, place, draft, read):
             native.add_table(draft, table, place, read, extras.get(table.name, ()))
+    draft.settings["profiles"] = native.profiles_in(path.with_name(f"{path.stem}-profiles"))
     return draft
 
 
@@ -66,7 +67,7 @@ def _setting_rows(settings: dict[str, Any]) -> Iterator[tuple[str, Any]]:
 
 
 def write(net: Network, path: Path) -> None:
-    """Hazards are files of their own, so they go into a folder beside the workbook."""
+    """Hazards and profiles are files of their own, so they go into folders beside the workbook."""
     if path.is_file() and path.stat().st_size:
         for name in read_sheets(path):
             if column_name(name) not in ("case", *native.by_name()):
@@ -77,4 +78,5 @@ def write(net: Network, path: Path) -> None:
     for name, frame in native.stored_tables(net):
         sheets[name] = [frame.columns, *frame.itertuples(index=False, name=None)]
     files |= notice_files(net.description, path.with_name(f"{path.stem}-{NOTICE}"))
+    files |= native.profile_files(net, path.with_name(f"{path.stem}-profiles"))
     write_files(files | {path: workbook_bytes(sheets)})

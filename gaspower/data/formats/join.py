@@ -16,7 +16,7 @@ _EDGES = {TABLES[own.node].name: TABLES[own.edges[0]].name for own in CARRIERS.v
 
 def join(drafts: Sequence[Draft]) -> Draft:
     """Each table comes from one network file. Loose tables add their rows or columns to it."""
-    case = Draft(" + ".join(draft.source for draft in drafts), {"hazards": {}})
+    case = Draft(" + ".join(draft.source for draft in drafts), {"hazards": {}, "profiles": {}})
     coordinates: dict[str, str] = {}
     for draft in sorted(drafts, key=lambda draft: draft.is_loose):
         for name, table in draft.tables.items():
@@ -44,7 +44,8 @@ def join(drafts: Sequence[Draft]) -> Draft:
             if key in draft.settings and (holds_table or key not in case.settings):
                 case.settings[key] = draft.settings[key]
         case.faults += draft.faults
-        case.settings["hazards"] |= draft.settings.get("hazards", {})
+        for key in ("hazards", "profiles"):
+            case.settings[key] |= draft.settings.get(key, {})
     for key, separator in (("name", "+"), ("description", "\n\n")):
         if parts := [draft.settings[key] for draft in drafts if draft.settings.get(key)]:
             case.settings[key] = separator.join(parts)

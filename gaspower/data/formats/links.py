@@ -30,7 +30,9 @@ def read(content: Any, path: Path) -> Draft:
     if isinstance(entries, list):
         entries = dict(enumerate(entries, 1))
     if entries is content or not isinstance(entries, dict):
-        raise InputError(f"{path}: neither a link file, which has it.dep.delivery_gen, nor a pandapower net")
+        raise InputError(
+            f"{path}: neither a link file, with it.dep.delivery_gen, nor a pandapower net or a pglib-uc day"
+        )
     levels = {
         "": (content, "it"),
         "it.": (content.get("it"), "dep"),

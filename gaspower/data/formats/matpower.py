@@ -194,6 +194,10 @@ def read_dict(case: Mapping[str, Any], source: str, lines: Mapping[str, list[int
     tables = {"buses": _buses(bus), "gens": _gens(gen, bus, source), "branches": _branches(branch, bus)}
     if len(cost):
         tables["gens"] = tables["gens"].assign(**_costs(cost, tables["gens"].in_service, source))
+        for ours, theirs in (("start_cost", "startup"), ("stop_cost", "shutdown")):
+            given = cost[theirs].to_numpy()[: len(gen)]
+            not_modelled(source, f"negative {theirs} costs of gens", 1 + np.flatnonzero(given < 0))
+            tables["gens"][ours] = np.nan_to_num(given).clip(0)
     if len(line):
         tables["dc_lines"] = _dc_lines(line, line_cost, bus, source)
     if len(storage):

@@ -92,7 +92,7 @@ def read_settings(given: Mapping[str, Any], place: str, folder: Path) -> tuple[D
 def _belongs(table: Table, version: int, read: Reader) -> bool:
     """In a case that is older than the table, a file of its name may be the user's own.
 
-    Heat and converters are added by hand to older cases, so their files are known by their columns.
+    Heat, converters and reserves are added by hand to older cases, so their files are known by their columns.
     """
     if table.since <= max(version, 2) or table.since < 4:
         return table.since <= max(version, 2)
@@ -184,6 +184,7 @@ def read_folder(folder: Path) -> Draft:
     draft.settings.setdefault("name", folder.resolve().name)
     found = {path.stem: str(path) for path in sorted(folder.resolve().glob("hazards/[!.]*.toml"))}
     draft.settings["hazards"] = found | draft.settings["hazards"]
+    draft.settings["profiles"] = profiles_in(folder / "profiles")
     for path in files:
         if path.suffix.lower() == ".csv":
             if table := table_named(path.stem, str(path), draft, read := partial(read_cells, path)):
@@ -269,6 +270,19 @@ def hazard_files(net: Network, folder: Path) -> tuple[dict[str, Path], dict[Path
     return targets, files
 
 
+def profiles_in(folder: Path) -> dict[str, str]:
+    return {path.stem: str(path) for path in sorted(folder.resolve().glob("[!.]*.csv"))}
+
+
+def profile_files(net: Network, folder: Path) -> dict[Path, str | bytes]:
+    for name in (name for name in net.profiles if not re.fullmatch(r"[^./\\][^/\\]*", name)):
+        raise InputError(f"the profiles' name {name!r} cannot be the name of a file")
+    return {
+        folder / f"{name}.csv": csv_text(own) if isinstance(own, pd.DataFrame) else read_bytes(Path(own))
+        for name, own in net.profiles.items()
+    }
+
+
 def _version_in(folder: Path) -> int:
     try:
         return int(read_toml(folder / "case.toml").get("format_version", 1))
@@ -287,7 +301,7 @@ def write_folder(net: Network, folder: Path) -> None:
     targets, files = hazard_files(net, folder / "hazards")
     listed = {name: f"hazards/{path.name}" for name, path in targets.items() if path.suffix != ".toml"}
     files |= {folder / f"{name}.csv": csv_text(frame) for name, frame in stored_tables(net)}
-    files |= notice_files(net.description, folder / NOTICE)
+    files |= profile_files(net, folder / "profiles") | notice_files(net.description, folder / NOTICE)
     multiline = "\r" not in net.description
     files[folder / "case.toml"] = tomli_w.dumps(stored_settings(net, listed), multiline_strings=multiline)
     write_files(files)

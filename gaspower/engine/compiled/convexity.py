@@ -18,7 +18,7 @@ class Convexity:
         self._nodes = np.array([*program.row_nodes, program.objective_node])
         self._nonlinear = np.flatnonzero(np.append(program.row_degree, program.objective_degree) > 1)
         self._promised = np.array([id(owners[i]) in promised for i in self._nonlinear], dtype=bool)
-        self._beneath: list[int] | None = None
+        self._beneath: dict[bool, list[int]] = {}
 
     def _sides(self, instance: Instance) -> tuple[np.ndarray, np.ndarray]:
         _, _, row_low, row_high = instance.bounds()
@@ -31,17 +31,18 @@ class Convexity:
             return True
         return not np.logical_and(*self._sides(instance)).any() and not len(self.doubtful(instance))
 
-    def doubtful(self, instance: Instance) -> np.ndarray:
+    def doubtful(self, instance: Instance, promises: bool = True) -> np.ndarray:
         """The rows that are not known to be convex. The objective is row m."""
         below, above = self._sides(instance)
-        doubt = below & above
-        if not self._promised.all():
+        doubt, promised = below & above, self._promised & promises
+        if not promised.all():
             tape, (low, high, *_) = self.program.tape, instance.bounds()
-            self._beneath = self._beneath or tape.beneath(
-                self._nodes[self._nonlinear[~self._promised]].tolist()
+            if promises not in self._beneath:
+                self._beneath[promises] = tape.beneath(self._nodes[self._nonlinear[~promised]].tolist())
+            found = shapes(
+                tape, self._beneath[promises], np.append(low, instance.p), np.append(high, instance.p)
             )
-            found = shapes(tape, self._beneath, np.append(low, instance.p), np.append(high, instance.p))
-            for i in np.flatnonzero(~self._promised):
+            for i in np.flatnonzero(~promised):
                 shape = found[self._nodes[self._nonlinear[i]]]
                 doubt[i] = (below[i] and not shape.concave) or (above[i] and not shape.convex)
         return self._nonlinear[doubt]

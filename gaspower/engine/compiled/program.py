@@ -14,6 +14,8 @@ from gaspower.engine.compiled.recording import Recording
 from gaspower.engine.interrupts import never_swallowed
 from gaspower.engine.point import Handle, Point
 
+_MANY_ROWS, _SHORT_ROW = 5000, 12
+
 
 def best_window(values: np.ndarray, level: int) -> int:
     """Where the `level` neighbours begin that hold most of `values`."""
@@ -36,7 +38,8 @@ class Program(Recording):
             return nodes.nz[which] if which else ca.SX(0, 1)
 
         self.f, self.g = nodes[self.objective_node], pick(self.row_nodes)
-        self._bounds = Function([self.p], pick(self.bound_nodes))
+        self._limits_of_p = pick(self.bound_nodes)
+        self._bounds = Function([self.p], self._limits_of_p)
         self.objective = Function([self.x, self.p], self.f)
         self._expressions = pick(self.expression_nodes)
         self.row_degree = np.array([self.tape.degree[node] for node in self.row_nodes], dtype=float)
@@ -107,10 +110,19 @@ class Program(Recording):
     @never_swallowed()
     def jacobian(self) -> tuple[ca.SX, np.ndarray, np.ndarray]:
         """The entries of dg/dx as one vector, column by column, with their rows and columns."""
-        matrix = ca.jacobian(self.g, self.x)
-        rows, columns = matrix.sparsity().get_triplet()
-        entries = matrix.nz[:] if rows else ca.SX(0, 1)
-        return ca.vec(entries), np.array(rows, dtype=np.intp), np.array(columns, dtype=np.intp)
+        groups = [np.arange(self.m)]
+        if self.m > _MANY_ROWS:  # short rows take few forward sweeps, and long ones few in reverse
+            long = np.bincount(ca.jacobian_sparsity(self.g, self.x).row(), minlength=self.m) > _SHORT_ROW
+            groups = [np.flatnonzero(own) for own in (long, ~long) if own.any()]
+        entries, places = [ca.SX(0, 1)], []
+        for group in groups:
+            matrix = ca.jacobian(self.g if len(groups) == 1 else self.g[group.tolist()], self.x)
+            rows, columns = np.array(matrix.sparsity().get_triplet(), np.intp)
+            entries += [ca.vec(matrix.nz[:])] if len(rows) else []
+            places.append([group[rows], columns])
+        (rows, columns), joined = np.hstack(places), ca.vertcat(*entries)
+        order = np.lexsort((rows, columns))
+        return joined if len(groups) == 1 else joined[order.tolist()], rows[order], columns[order]
 
     @cached_property
     def linearise(self) -> Function:
@@ -120,6 +132,16 @@ class Program(Recording):
     @cached_property
     def gradient(self) -> Function:
         return Function([self.x, self.p], ca.gradient(self.f, self.x))
+
+    @cached_property
+    @never_swallowed()
+    def sensitivity(self) -> Function:
+        """(x, p, duals) to the slope of the least objective by each parameter."""
+        size, duals = self.n + self.m, ca.SX.sym("duals", self.n + self.m)
+        low, high = self._limits_of_p[:size], self._limits_of_p[size:]
+        binding = ca.dot(ca.fmax(duals, 0), low) + ca.dot(ca.fmin(duals, 0), high)
+        lagrangian = self.f + binding - (ca.dot(duals[self.n :], self.g) if self.m else 0)
+        return Function([self.x, self.p, duals], ca.gradient(lagrangian, self.p))
 
     @cached_property
     @never_swallowed()

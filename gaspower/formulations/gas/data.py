@@ -100,6 +100,7 @@ class Plant:
     junction: str
     heat_rate: FuelCurve
     fuel_max: float
+    start_fuel: float = 0.0  # the further flow in the period of a start
 
     def fuel_mw(self, output_mw: Any, running: Any = 1) -> Any:
         return self.heat_rate.fuel_mw(output_mw, running)
@@ -114,10 +115,12 @@ class GasSystem:
         options: Options,
         bases: tuple[float, float] | None = None,
         further_mw: float = 0.0,
+        hours: float = math.inf,
     ) -> None:
         """`bases` are the units of pressure and flow, where several systems must share them.
 
-        `further_mw` is load that no table has, which unlimited supplies must be able to serve.
+        `further_mw` is load that no table has, which unlimited supplies must be able to serve. `hours`
+        is the length of a period, over which the fuel of a start is spread.
         """
         #: Whether the formulation claims Weymouth's law, so that what follows from it may be added.
         self.obeys_weymouth = True
@@ -130,9 +133,10 @@ class GasSystem:
             for table in (net.supplies, net.demands)
         )
         buses = net.buses.index[net.buses.in_service]
+        starting_mw = net.plants.start_fuel_mwh.fillna(0.0) / hours * options.commitment
         supplies = supplies.assign(
             unlimited=supplies.flow_max == math.inf,
-            flow_max=supply_limits(net, further_mw).reindex(supplies.index),
+            flow_max=supply_limits(net, further_mw + starting_mw.sum()).reindex(supplies.index),
         )
         gens = net.gens.index[net.gens.in_service & net.gens.bus.isin(buses)]
         plants = net.plants[net.plants.gen.isin(gens) & net.plants.junction.isin(junctions.index)]
@@ -162,9 +166,14 @@ class GasSystem:
             r.Index: Demand(r.junction, r.flow / base, r.priority if options.priorities else 1.0)
             for r in demands.itertuples()
         }
+        starting = (starting_mw / self.mw_per_flow).to_dict()
         self.plants = {
             r.Index: Plant(
-                r.gen, r.junction, FuelCurve(r.fuel_0_mw, r.fuel_1, r.fuel_2), fuel[r.Index] / base
+                r.gen,
+                r.junction,
+                FuelCurve(r.fuel_0_mw, r.fuel_1, r.fuel_2),
+                fuel[r.Index] / base + starting[r.Index],
+                starting[r.Index],
             )
             for r in plants.itertuples()
         }

@@ -3,16 +3,18 @@
 import copy
 import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from numbers import Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from gaspower.data.network import Network
 from gaspower.data.profiles import Profiles
+from gaspower.data.schema import TABLES
 from gaspower.data.state import Outage, State, StateLike, parse_state
 from gaspower.engine.point import Values
 from gaspower.errors import InputError
@@ -28,7 +30,7 @@ STEP_MINUTES, SEGMENT_KM = 60.0, 25.0
 _MOST_PERIODS, _MOST_COMPONENTS = 10_000, 2_000_000
 
 
-def _positive(name: str, value: Any, default: float) -> float:
+def positive(name: str, value: Any, default: float) -> float:
     if value is not None and (
         isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf
     ):
@@ -78,35 +80,34 @@ class Horizon:
         hours: float | None,
         step_minutes: float | None,
         segment_km: float | None,
+        span: float = math.inf,
     ) -> None:
-        self.net, self.options, self.outages = net, options, timed_outages(out, net)
-        hours = _positive("hours", hours, profiles.hours[-1])
-        step = _positive("step_minutes", step_minutes, STEP_MINUTES) / 60
-        if hours / step > _MOST_PERIODS:
+        """With a `span`, it holds only so many of the `hours`, and `window` gives others."""
+        self.net, self.options, self.profiles = net, options, profiles
+        self.every_outage, self.length = timed_outages(out, net), positive("hours", hours, profiles.hours[-1])
+        self.step, span = positive("step_minutes", step_minutes, STEP_MINUTES) / 60, min(span, self.length)
+        if span / self.step > _MOST_PERIODS:
             raise InputError(
-                f"{hours:g} hours in steps of {60 * step:g} minutes are over {_MOST_PERIODS:,} periods"
+                f"{span:g} hours in steps of {60 * self.step:g} minutes are over {_MOST_PERIODS:,} periods"
             )
-        for hour, outage in self.outages:
-            if hour >= hours:
-                raise InputError(f"{outage}@{hour:g} is not within the {hours:g} hours")
-        marks = np.array([0.0, hours, *(hour for hour, _ in self.outages)])
-        regular = np.arange(0, hours, step)
-        self.edges = np.union1d(marks, regular[np.abs(regular[:, None] - marks).min(axis=1) > 1e-3 * step])
-        self.hours = np.diff(self.edges)
-        self.fine, self.segments = refined(net, _positive("segment_km", segment_km, SEGMENT_KM))
-        if (size := len(self.fine.components) * len(self.hours)) > _MOST_COMPONENTS:
-            raise InputError(
-                f"{len(self.hours):,} periods of this network would have {size:,} components, which is over "
-                f"{_MOST_COMPONENTS:,}: take fewer hours, longer steps or longer segments"
-            )
-        rows = profiles.means(self.edges)
-        distinct = {row.tobytes(): row for row in rows}
-        nets = {key: profiles.applied(self.fine, row) for key, row in distinct.items()}
-        self.nets = [nets[row.tobytes()] for row in rows]
-        self.states = [self._state(hour) for hour in self.edges[:-1]]
+        for hour, outage in self.every_outage:
+            if hour >= self.length:
+                raise InputError(f"{outage}@{hour:g} is not within the {self.length:g} hours")
+        self.fine, self.segments = refined(net, positive("segment_km", segment_km, SEGMENT_KM))
+        #: The case with each number at its mean over the horizon.
+        self.mean_net = profiles.applied(net, profiles.means(np.array([0, self.length]))[0])
+        #: Whether an island that has no other source stays alive on the gas in its pipes, and on its stores.
+        self.lives_on_linepack, self.lives_on_stores = options.objective != "cost", True
+        #: The network and the outages just before it begins. None lets units trip then, whatever their rules.
+        self.before: tuple[Network, State] | None = net, ()
+        self._lay_out(0.0, span, self.every_outage, Edits())
 
         # All periods share their units.
-        gases = [GasSystem(each, options) for each in self.nets[:: max(len(self.nets) // 8, 1)]]
+        sampled = self.nets[:: max(len(self.nets) // 8, 1)]
+        later = profiles.values[:: max(len(profiles.values) // 8, 1)] if span < self.length else ()
+        gases = [
+            GasSystem(each, options) for each in [*sampled, *(profiles.applied(self.fine, r) for r in later)]
+        ]
         self.bases = max(gas.pressure_base for gas in gases), max(gas.flow_base for gas in gases)
         #: Stocks of gas are in the flow of an hour, and this is that in tonnes.
         self.tonnes = self.bases[1] * net.gas.kg_s_per_flow * 3.6
@@ -114,18 +115,51 @@ class Horizon:
         stocks = volumes * self.bases[0] * net.gas.pa_per_pressure / net.gas.sound_speed_squared / self.tonnes
         #: By arc, the stock at a pressure of 1.
         self.room = {f"pipe:{each}": float(stocks[each]) for ids in self.segments.values() for each in ids}
+
+    def _lay_out(
+        self, begin: float, end: float, outages: list[tuple[float, Outage]], edits: Edits, *cuts: float
+    ) -> None:
+        """The periods from `begin` to `end`. A new one also begins at each of the `cuts`."""
+        net, step, self.outages = self.net, self.step, [pair for pair in outages if pair[0] < end]
+        marks = np.array([begin, end, *cuts, *(hour for hour, _ in self.outages if hour > begin)])
+        regular = step * np.arange(math.ceil(begin / step), math.ceil(end / step))
+        self.edges = np.union1d(marks, regular[np.abs(regular[:, None] - marks).min(axis=1) > 1e-3 * step])
+        self.hours = np.diff(self.edges)
+        if (size := len(self.fine.components) * len(self.hours)) > _MOST_COMPONENTS:
+            raise InputError(
+                f"{len(self.hours):,} periods of this network would have {size:,} components, which is over "
+                f"{_MOST_COMPONENTS:,}: take fewer hours, longer steps, longer segments or a rolling horizon"
+            )
+        rows = self.profiles.means(self.edges)
+        distinct = {row.tobytes(): row for row in rows}
+        nets = {key: self.profiles.applied(self.fine, row) for key, row in distinct.items()}
+        self.nets = [nets[row.tobytes()] for row in rows]
+        self.states = [self._state(hour) for hour in self.edges[:-1]]
         loaded = np.any(
             [(own.buses.demand_mw != 0) | (own.buses.demand_mvar != 0) for own in nets.values()], axis=0
         )
         self.loads = list(net.buses.index[loaded & net.buses.in_service])
-        #: The case with each number at its mean over the horizon.
-        self.mean_net = profiles.applied(net, profiles.means(self.edges[[0, -1]])[0])
         #: By period, what a user's edits of a built model add.
-        self.edits = [Edits()] * len(self.hours)
-        #: Whether an island that has no other source stays alive on the gas in its pipes, and on its stores.
-        self.lives_on_linepack, self.lives_on_stores = options.objective != "cost", True
+        self.edits = [edits] * len(self.hours)
         #: By period, the indicator that lets junctions be shut in, if any may be.
         self.shut_ins: list[Values] = [{}] * len(self.hours)
+
+    def window(self, begin: float, end: float, outages: list[tuple[float, Outage]], cut: float) -> "Horizon":
+        """Other hours of the same case, in the same units."""
+        other = copy.copy(self)
+        other._lay_out(begin, end, outages, self.edits[0], cut)  # noqa: SLF001
+        return other
+
+    def with_cells(self, cells: Mapping[str, pd.DataFrame]) -> "Horizon":
+        """With some cells of each kind's table replaced, in every period."""
+        changed, tables = {id(net): copy.copy(net) for net in self.nets}, dict[int, pd.DataFrame]()
+        for kind, own in ((kind, own) for kind, own in cells.items() if own.size):
+            for net in changed.values():
+                if id(table := net.table(kind)) not in tables:
+                    tables[id(table)] = table.copy()
+                    tables[id(table)].loc[own.index, own.columns] = own
+                setattr(net, TABLES[kind].name, tables[id(table)])
+        return self.but(nets=[changed[id(net)] for net in self.nets])
 
     def with_outages(self, out: StateLike) -> "Horizon":
         """The same periods with other outages, which must each fall at the start of one."""

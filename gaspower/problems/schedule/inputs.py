@@ -1,12 +1,15 @@
 """Check the arguments of a schedule, and read its case and its profiles."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import pandas as pd
 
 from gaspower.data.bundled import bundled_cases
+from gaspower.data.formats.native import profiles_in
+from gaspower.data.formats.pglib_uc import PROFILES
 from gaspower.data.io import as_network
 from gaspower.data.profiles import CONSTANT, read_profiles
 from gaspower.data.state import StateLike
@@ -34,15 +37,9 @@ def read_horizon(
     end_stock: str | None,
     *steps: Any,
 ) -> Horizon:
-    """`steps` are the hours, the step in minutes and the segments in km."""
-    if (
-        options.scheme != "joint"
-        or options.policy != "optimal"
-        or options.gas in GAS_PROCEDURES.keys() - {"exact"}
-    ):
-        raise InputError(
-            "a schedule is one joint optimisation: leave out the scheme, the policy and two-stage"
-        )
+    """`steps` are the hours, the step in minutes, the segments in km, and perhaps the hours of one window."""
+    if options.policy != "optimal" or options.gas in GAS_PROCEDURES.keys() - {"exact"}:
+        raise InputError("a schedule is one optimisation: leave out the policy and two-stage")
     if options.bound:
         raise InputError("a schedule takes no `bound`: solve it again with power=soc for one")
     check_end_stock(end_stock)
@@ -51,13 +48,13 @@ def read_horizon(
     if options.solver is not None:
         check_installed(options.solver)
     net = as_network(case).copy()
+    if PROFILES in net.profiles and (
+        profiles is None or (isinstance(profiles, str) and profiles == PROFILES)
+    ):
+        profiles, options = PROFILES, replace(options, commitment=True)
     if isinstance(profiles, str) and not os.path.exists(profiles) and not Path(profiles).suffix:
-        folder = (
-            Path(case)
-            if isinstance(case, str | Path) and os.path.isdir(case)
-            else bundled_cases().get(net.name)
-        )
-        own = {path.stem: path for path in sorted(folder.glob("profiles/*.csv"))} if folder else {}
+        bundled = bundled_cases().get(net.name)
+        own: dict[str, Any] = (profiles_in(bundled / "profiles") if bundled else {}) | net.profiles
         if profiles not in own:
             raise unknown("profiles", profiles, own)
         profiles = own[profiles]

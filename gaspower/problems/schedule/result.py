@@ -14,6 +14,7 @@ from gaspower.data.network import Network
 from gaspower.data.output import csv_text, json_text, write_files
 from gaspower.formulations.options import Options
 from gaspower.models.result import NamedTable, own_table
+from gaspower.models.settlement import settlement
 from gaspower.problems.schedule.trajectory import Trajectory
 from gaspower.version import __version__
 
@@ -21,7 +22,7 @@ FORMAT = 1
 _SUMMARY = "status objective bound gap residual energy_not_served_mwh survival_hours start start_linepack_t"
 
 
-class _Tabulated(NamedTuple):
+class Tabulated(NamedTuple):
     residual: float
     periods: pd.DataFrame
     tables: dict[str, pd.DataFrame]
@@ -32,7 +33,7 @@ class Schedule:
     """Status, bound and residual mean what they do in a `Result`. The objective is summed over the hours.
 
     Tables are indexed by the `hour` at which a period begins, and by id. Flows hold through the period;
-    pressures and stocks are those at its end.
+    pressures and stocks are those at its end. A rolling horizon that failed keeps the tables up to then.
     """
 
     net: Network
@@ -49,16 +50,16 @@ class Schedule:
     seconds: float = 0.0
     message: str = ""
     history: pd.DataFrame = field(default_factory=pd.DataFrame)
-    _trajectory: Trajectory | _Tabulated | None = None
+    _trajectory: Trajectory | Tabulated | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         """A pickle or a copy holds the tables and the residual, and not the model behind them."""
         own = self._trajectory
-        return vars(self) | {"_trajectory": own and _Tabulated(own.residual, own.periods, own.tables)}
+        return vars(self) | {"_trajectory": own and Tabulated(own.residual, own.periods, own.tables)}
 
     @property
     def ok(self) -> bool:
-        return self._trajectory is not None
+        return self.status in ("optimal", "feasible") and self._trajectory is not None
 
     @property
     def gap(self) -> float:
@@ -115,6 +116,13 @@ class Schedule:
     heat_stores = NamedTable()
     converters = NamedTable()
     chps = NamedTable()
+    reserves = NamedTable()
+
+    @property
+    def settlement(self) -> pd.DataFrame:
+        """Under cost, by generator and over the horizon: energy_mwh, revenue, cost, profit and uplift."""
+        gens = self.gens
+        return settlement(gens, self.periods.hours[gens.index.get_level_values(0)].to_numpy())
 
     if not TYPE_CHECKING:  # or an editor would accept any misspelt attribute
 
@@ -135,6 +143,7 @@ class Schedule:
             for name in ["periods", *(self._trajectory.tables if self._trajectory else ())]
         }
         tables |= {"start": self.start_pressures.to_frame()} if len(self.start_pressures) else {}
+        tables |= {name: own for name in ("settlement", "history") if len(own := getattr(self, name))}
         files = {f"schedule_{name}.csv": csv_text(table) for name, table in tables.items()}
         record = {"format_version": FORMAT, "gaspower": __version__, "case": self.net.name}
         files["schedule.json"] = json_text(record | {"options": asdict(self.options)} | self.to_dict())

@@ -13,7 +13,7 @@ from gaspower.models.problem import WEIGHT
 from gaspower.problems.schedule.day import Day
 from gaspower.problems.schedule.trajectory import Trajectory
 from gaspower.solvers.own_model import OwnModel
-from gaspower.solvers.prices import BALANCES
+from gaspower.solvers.prices import PRICES
 from gaspower.solvers.procedures.base import ProblemSubproblems, Subproblems
 from gaspower.solvers.procedures.choice import make_procedure
 
@@ -43,14 +43,18 @@ class Run:
 
     def trajectory(self, found: Solution, names: Sequence[str] = ()) -> Trajectory:
         """`names` are those of the user's own variables in each period. Prices are for an hour."""
-        priced: Values = {}
-        weights = found.instance.p[found.instance.program.slots[WEIGHT]]
-        for prefix, weight in zip(self.store.systems, weights.tolist(), strict=True):
-            handles = (within(prefix, price) for price in BALANCES)
-            priced |= {handle: found[handle] / weight for handle in handles if handle in found}
-        points: list[Point] = [Within(Overlay(priced, found), prefix) for prefix in self.store.systems]
-        variables = [_variables(found, prefix, names) for prefix in self.store.systems] if names else []
-        return Trajectory(self.day, list(self.store.systems.values()), points, variables)
+        priced, prefixes = Values(), list(self.store.systems)
+        weights = found.instance.p[found.instance.program.slots[WEIGHT]].tolist()
+        periods, called = prefixes[: len(weights)], prefixes[len(weights) :]
+        for t, (prefix, weight) in enumerate(zip(periods, weights, strict=True)):
+            for price in (price for price in PRICES if within(prefix, price) in found):
+                # A further load must be served when reserve is called, too.
+                handles = (within(own, price) for own in [prefix, *called[t : t + 1]])
+                priced[within(prefix, price)] = sum(found[h] for h in handles if h in found) / weight  # type: ignore[assignment]
+        points: list[Point] = [Within(Overlay(priced, found), prefix) for prefix in prefixes]
+        variables = [_variables(found, prefix, names) for prefix in periods] if names else []
+        systems = [self.store.systems[prefix] for prefix in periods]
+        return Trajectory(self.day, systems, points[: len(periods)], variables, points[len(periods) :])
 
 
 def _variables(found: Solution, prefix: str, names: Sequence[str]) -> pd.DataFrame:

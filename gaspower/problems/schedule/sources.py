@@ -1,5 +1,6 @@
 """What a schedule is made from: a case, a built model of one period, or a built model of many."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import reduce
@@ -36,7 +37,7 @@ def of_case(
     case: Any, out: StateLike, options: Options, profiles: ProfilesLike, end_stock: str | None, *steps: Any
 ) -> Source:
     horizon = read_horizon(case, out, profiles, options, end_stock, *steps)
-    return Source(Day(horizon, starting_condition(horizon), end_stock), options)
+    return Source(Day(horizon, starting_condition(horizon), end_stock), horizon.options)
 
 
 def of_model(
@@ -49,9 +50,10 @@ def of_model(
 ) -> Source:
     options, edited = model_options(model, given), Edited(model)
     if any(root is model and isinstance(frame.problem, Day) for root, frame in edited.frames):
-        if profiles is not None or any(step is not None for step in steps):
+        if profiles is not None or any(step not in (None, math.inf) for step in steps):
             raise InputError(
-                "this model has its periods already: give the profiles, hours and steps to `build`"
+                "this model has its periods already: give the profiles, hours and steps to `build`. "
+                "A rolling horizon takes a case, or a model of one period"
             )
         check_end_stock(end_stock)
         many = BuiltDay(edited, options)

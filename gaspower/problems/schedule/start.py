@@ -26,6 +26,8 @@ class Start(NamedTuple):
     rule: str
     pressure: dict[str, float]  # absolute and scaled, by junction
     point: Point  # a guess for the solvers, which holds arrays and no model
+    refill_to: dict[str, float] | None = None  # the pressures of the last stocks, if not these
+    emptied: np.ndarray | bool = False  # by segment, whether it has lost its gas already
 
 
 def starting_condition(horizon: Horizon, make: Maker = assemble) -> Start:
@@ -88,6 +90,7 @@ def _at_optimum(horizon: Horizon, objective: str, make: Maker) -> Start | None:
         objective=objective,
         value_of_lost_load=horizon.options.value_of_lost_load if objective == "cost" else None,
         gas=_own_law(horizon) or "exact",
+        scheme="joint",
         solver=None,
         solver_options={},
     )

@@ -57,7 +57,7 @@ class DaySolver:
         """Outages from hour 0 leave the links as they are, so most states only change the indicators."""
         horizon, states = day.horizon, day.horizon.states
         leaks, alike = (o.component for o in states[-1] if o.leak_m), (a == b for a, b in pairwise(states))
-        rules = horizon.lives_on_linepack, horizon.lives_on_stores
+        rules = horizon.lives_on_linepack, horizon.lives_on_stores, horizon.before is None, bool(states[0])
         key = *rules, tuple(leaks), tuple(alike), *(own.system.structure for own in day.copies)
         if key not in self._runs:
             self._runs[key] = self._many.run(day)

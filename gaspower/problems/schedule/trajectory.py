@@ -22,8 +22,13 @@ class Trajectory:
         systems: Sequence[System],
         points: Sequence[Point],
         variables: Sequence[pd.DataFrame] = (),
+        called: Sequence[Point] = (),
     ) -> None:
-        """`variables` holds, by period, the values of the variables that a user added to a built model."""
+        """`variables` holds, by period, the values of the variables that a user added to a built model.
+
+        `called` are the points of the copies in which reserve is called.
+        """
+        self.called = called
         self.day, self.horizon, self.systems, self.points, self.variables = (
             day,
             day.horizon,
@@ -33,14 +38,14 @@ class Trajectory:
         )
         timeline = next(own for own in day.timelines(systems) if isinstance(own.parts[0], Linepack))
         self.stock, self.packing, lost = timeline.parts[0].stocks(points, timeline)
-        self.lost = lost.sum(axis=1)
+        self.lost = (lost * np.logical_not(day.start.emptied)).sum(axis=1)
 
     @cached_property
     def residual(self) -> float:
         periods = (
             system.residual.worst(point) for system, point in zip(self.systems, self.points, strict=True)
         )
-        return max(self.day.link_residual(self.points, self.systems), *periods)
+        return max(self.day.link_residual([*self.points, *self.called], self.systems), *periods)
 
     @cached_property
     def shed_mw(self) -> np.ndarray:

@@ -2,21 +2,32 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cache, partial
 from time import perf_counter
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
+from gaspower.data.network import Network
 from gaspower.data.state import State
 from gaspower.engine.compiled.instance import Solution
 from gaspower.engine.point import Values
 from gaspower.errors import listed
+from gaspower.models.exchange import shortfall_price
 from gaspower.models.system import System
 from gaspower.problems.schedule.day import Day
 from gaspower.problems.schedule.run import Run
 from gaspower.problems.schedule.sources import Source
+from gaspower.problems.schedule.trajectory import Trajectory
 from gaspower.solvers.procedures.base import Subproblems
 from gaspower.solvers.procedures.choice import procedures_by_side
 from gaspower.solvers.procedures.rescue import remedy, rescued, without
+from gaspower.solvers.shortage import served_shares, short_reserves, shortage
+
+#: The gap within which the cause of a failure is sought.
+_ROUGHLY = 1e-3
 
 
 def solve_day(source: Source, day: Day, deadline: float) -> tuple[Run, Solution]:
@@ -44,6 +55,10 @@ def solve_day(source: Source, day: Day, deadline: float) -> tuple[Run, Solution]
 def _milder(day: Day) -> Iterator[tuple[Day, str]]:
     """Each day with what its result then says."""
     horizon, cost = day.horizon, day.options.objective == "cost"
+    struck = horizon.before is not None and horizon.before[1] != horizon.states[0]
+    if horizon.before and (struck or not cost) and _has_a_past(horizon.nets[0]).any():
+        day = day.but(before=None)
+        yield day, "no point was found in which the units keep to their rules at first, so they may trip"
     total = "no point was found that refills each pipe, so only their total is refilled"
     totals = bool(horizon.room) and cost and day.end_stock is None
     if totals:
@@ -76,6 +91,7 @@ def _switched(day: Day, steady: bool, deadline: float) -> tuple[Day, list[str]] 
 
     @cache
     def store(basis: System) -> tuple[Subproblems, Any]:
+        basis = basis.but(options=replace(basis.options, scheme="joint"))
         return (own := Subproblems(basis, day.make)), procedures_by_side(own)
 
     @cache
@@ -83,7 +99,7 @@ def _switched(day: Day, steady: bool, deadline: float) -> tuple[Day, list[str]] 
         return remedy(*store(judged(basis)), state, deadline, partial(_values, judged(system)))
 
     found = [
-        of_period(own.system, basis, own.state) for own, basis in zip(day.copies, day.bases, strict=True)
+        of_period(own.system, basis, own.state) for own, basis in zip(day.copies, day.bases, strict=False)
     ]
     if not any(tripped or shut for tripped, shut in found):
         return None
@@ -94,3 +110,42 @@ def _switched(day: Day, steady: bool, deadline: float) -> tuple[Day, list[str]] 
 
 def _values(system: System, state: State) -> Values:
     return system.indicators.values(state) | system.numbers
+
+
+def with_cause(source: Source, failure: Solution, deadline: float) -> Solution:
+    """Under cost, say what is short, by letting load and reserve go unserved at a very high price.
+
+    The stocks must still be refilled. If that has no point either, the units' obligations are the suspect.
+    """
+    day = source.current(source.day)
+    hopeless = not (failure.stuck or failure.infeasible) or perf_counter() > deadline
+    if source.run is not Run or day.options.objective != "cost" or hopeless:
+        return failure
+    price, net = shortfall_price(day.copies[0].system), day.horizon.net
+    options = replace(day.options, priorities=False, value_of_lost_load=price, scheme="joint", gap=_ROUGHLY)
+    soft = {"reserve": net.reserves[["shortfall_cost"]].clip(upper=price / 2)}
+    other = day.but(day.end_stock or "total", options=options, nets=day.horizon.with_cells(soft).nets)
+    run, found = solve_day(Source(other, options), other, deadline)
+    if found.ok:
+        return failure.but(message=_short(day, run.trajectory(found), failure.message))
+    obliged = net.gens.index[(net.gens.must_run & options.commitment) | _has_a_past(net)]
+    free = other.but(before=None, nets=other.horizon.with_cells({"gen": net.gens[["must_run"]] & False}).nets)
+    if len(obliged) and solve_day(Source(free, options), free, deadline)[1].ok:
+        cause = "more output than can be used is forced by must_run, or by the state at hour 0, of some of"
+        return failure.but(message=f"{cause} {listed('gen:' + obliged)} ({failure.message})")
+    return failure
+
+
+def _has_a_past(net: Network) -> pd.Series:
+    return (net.gens.initial_hours > 0) | (net.gens.initial_mw > 0)
+
+
+def _short(day: Day, trajectory: Trajectory, message: str) -> str:
+    system, hours = day.copies[0].system, day.horizon.hours
+    demand = np.array([own.system.load_mw.clip(0) for own in day.copies])
+    served = np.array(
+        [served_shares(own.system, own.system.indicators.values(own.state)) for own in day.copies]
+    )
+    shed = hours @ (trajectory.shed_mw - demand * (1 - served))
+    loads = pd.DataFrame({"demand_mw": hours @ demand, "shed_mw": shed}, system.load_ids)
+    return shortage(message, loads, "MWh", short_reserves(day.horizon.net, trajectory.tables.get("reserves")))

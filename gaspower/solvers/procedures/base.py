@@ -6,7 +6,8 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
+from time import perf_counter
 from typing import Protocol
 
 from gaspower.data.state import State
@@ -14,7 +15,7 @@ from gaspower.engine.compiled.instance import Solution
 from gaspower.engine.compiled.program import Program
 from gaspower.engine.point import Point, Values
 from gaspower.engine.settings import Settings
-from gaspower.formulations.registry import lookup
+from gaspower.formulations.registry import claims, lookup
 from gaspower.models.assembly import Maker, assemble
 from gaspower.models.problem import Problem
 from gaspower.models.system import System
@@ -52,6 +53,11 @@ def settings_for(system: System) -> Settings:
 
 def weighted_gap(problem: Problem) -> float:
     return sum(settings_for(own.system).absolute_gap * own.weight for own in problem.copies)
+
+
+def overtime(deadline: float) -> float:
+    """A search that runs out of time may take half as long again, to turn what it has into a valid point."""
+    return deadline + max(deadline - perf_counter(), 0) / 2
 
 
 def linked_nodes(variables: int) -> int:
@@ -131,10 +137,20 @@ class Subproblems:
     ) -> Subproblem:
         # Whoever chose a formulation with integer variables, or commitment, expects a search.
         chosen = self.options.gas != "exact" and gas not in ("nlp", "transport")
-        chosen |= self.options.commitment and gas == "transport"
+        chosen |= self.options.commitment and gas == "transport" and not self.commits
         rounds = self.rounds and not chosen and gas != "minlp"
         how = {"local": local, "private": private, "rounds": rounds, "linked": self.linked}
         return Subproblem(compile, self.settings, self.options.solver, **how)
+
+    @property
+    def commits(self) -> bool:
+        """Whether the procedure `Committed` chooses which units run. A named solver does so itself."""
+        options = self.options
+        return self.rounds and options.commitment and self.side != "gas" and options.solver is None
+
+    def with_convex_power(self) -> "Subproblems | None":
+        """The same models with power equations that are convex and relax these, if any are known."""
+        return None if self.nonconvex_power else self
 
     def global_nodes(self, variables: int) -> int:
         """How many nodes a global search may take when there is no time limit."""
@@ -184,9 +200,27 @@ class ProblemSubproblems(Subproblems):
             standard,
         )
         self.settings = replace(self.settings, absolute_gap=weighted_gap(problem))
+        self.side = problem.copies[0].side
+        #: The side and the power formulation of the problem's own models.
+        self._own = self.side, self.power
+
+    @property
+    def is_whole(self) -> bool:
+        return (self.side, self.power) == self._own
 
     def _whole(self, gas: str, local: bool) -> Subproblem:
-        return self._subproblem(partial(self.problem.program, gas), gas, local, private=True)
+        return self._subproblem(partial(self.problem.program, gas, self.power), gas, local, private=True)
+
+    def with_convex_power(self) -> Subproblems | None:
+        if self.nonconvex_power and claims("power", self.power, "ac") and self.make is assemble:
+            return self._with_soc
+        return super().with_convex_power()
+
+    @cached_property
+    def _with_soc(self) -> Subproblems:
+        other = ProblemSubproblems(self.problem, self.standard)
+        other.power, other._own = "soc", (self.side, "soc")
+        return other
 
     def global_nodes(self, variables: int) -> int:
         return linked_nodes(variables)

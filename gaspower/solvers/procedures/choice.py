@@ -17,17 +17,31 @@ _FIRST_STAGES = {"two-stage": "pwl", "two-stage-soc": "misocp"}
 
 def make_procedure(subproblems: Subproblems, check_solver: bool = True) -> Procedure:
     system, options = subproblems.system, subproblems.options
-    if (
-        subproblems.side == "joint"
-        and options.scheme == "decoupled"
-        and (system.grid.buses or system.setting.heat)
-        and system.gas.junctions
-    ):
-        return Decoupled(system, *(make_procedure(subproblems.view(side=side)) for side in OPERATORS))
+    has_both = (system.grid.buses or system.setting.heat) and system.gas.junctions
+    if subproblems.side == "joint" and options.scheme != "joint" and has_both:
+        return _between_operators(subproblems)
     procedure = _for_formulation(subproblems)
     if check_solver and options.solver is not None and not any(sub.named for sub in procedure.main):
         raise refusal(options.solver, procedure.main[-1].program.kind)
-    return procedure
+    return committing(subproblems, procedure)
+
+
+def committing(store: Subproblems, dispatch: Procedure) -> Procedure:
+    if not (store.commits and store.is_whole and store.system.grid.gens):
+        return dispatch
+    from gaspower.solvers.procedures.committed import Committed
+
+    return Committed(store, dispatch)
+
+
+def _between_operators(store: Subproblems) -> Procedure:
+    options = store.options
+    if options.scheme == "decoupled" and options.objective == "curtailment" and not store.linked:
+        return Decoupled(store.system, *(make_procedure(store.view(side=side)) for side in OPERATORS))
+    from gaspower.solvers.procedures.admm import Admm
+    from gaspower.solvers.procedures.quotes import Quotes
+
+    return (Admm if options.scheme == "admm" else Quotes)(store, make_procedure)
 
 
 def procedures_by_side(store: Subproblems) -> Callable[[str], Procedure]:

@@ -24,6 +24,7 @@ from gaspower.models.system import System
 from gaspower.solvers.loading import import_suffixes
 from gaspower.solvers.prices import BALANCES
 from gaspower.solvers.procedures.base import ABSOLUTE_GAP, Subproblems, finish, linked_nodes, weighted_gap
+from gaspower.solvers.procedures.choice import committing
 from gaspower.solvers.procedures.direct import OWN_NODES, Direct
 from gaspower.solvers.procedures.exact import Exact
 from gaspower.solvers.sharing import Ties
@@ -48,7 +49,8 @@ class EditedSubproblems(Subproblems):
         self.systems, self.options, self.has_own_equations = systems, options, True
         self.standard = not edited.has_own_objective
         self.linked = bool(edited.frames) or len(systems) > 1
-        self.rounds = bool(edited.frames) and not edited.has_own_integers
+        committed = options.commitment and options.solver is None
+        self.rounds = bool(edited.frames) and (committed or not edited.has_own_integers)
         #: The gas formulation that the model has.
         self.gas = next((built.gas for built in edited.copies.values()), "transport")
         problem = next((frame.problem for root, frame in edited.frames if root is edited.model), None)
@@ -138,7 +140,10 @@ class EditedProcedure:
         self.store, self.many, solver = store, many, store.options.solver
         self._local = solver is None and store.nonconvex_power
         self._exact = Exact(store) if self._is_exact() else None
-        self.main = (self._exact or self._direct).main
+        self._chosen = (
+            committing(store, self._exact or self._direct) if self._exact or store.commits else None
+        )
+        self.main = (self._chosen or self._direct).main
         if solver is not None and not self.main[0].named:
             raise refusal(solver, self.main[0].program.kind)
 
@@ -158,7 +163,7 @@ class EditedProcedure:
         return Direct(self.store, self.store.get(self.store.gas, local=self._local))
 
     def solve(self, values: Values, ties: Ties, deadline: float, enough: float | None = None) -> Solution:
-        found = self._exact.solve(values, ties, deadline, enough) if self._exact else None
+        found = self._chosen.solve(values, ties, deadline, enough) if self._chosen else None
         if found is None and self.many and (near := self._near_intact(values, deadline)):
             found = finish(self._direct.sub, near, ties, deadline, self._direct.rebranch)
         if found is None or not (found.ok or found.infeasible or enough is not None or self.store.rounds):
