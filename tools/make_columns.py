@@ -8,7 +8,7 @@ from gaspower.data.schema import REQUIRED, TABLES, Column
 PAGE = Path(__file__).parents[1] / "docs" / "cases.md"
 #: By heading: the kinds, and a first paragraph.
 SECTIONS = {
-    "Power": ("bus branch gen dc_line", ""),
+    "Power": ("bus branch gen dc_line reserve", ""),
     "Gas": ("junction pipe resistor short_pipe valve regulator compressor supply demand", ""),
     "Heat": ("heat heat_link heat_source", "[Heat and converters](heat.md) explains these."),
     "Coupling": ("plant converter chp", ""),

@@ -64,6 +64,6 @@ class Proximal:
                 self.x = self._fixed.copy()
                 self.x[self._free] = self._qp.result.x
                 return self.x[self.columns]
-        found = self.ipopt.solve(self.instance, self.x, Limits(deadline), penalty=penalty, thorough=False)
+        found = self.ipopt.solve(self.instance, self.x, Limits(deadline), penalty=penalty)
         self.x = found.x if found.ok else self.x
         return self.x[self.columns] if found.ok else None

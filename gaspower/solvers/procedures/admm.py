@@ -6,10 +6,12 @@ With x the grid's trades, y the gas operator's, and λ their prices, each round 
     y = argmin  cost of gas − λ·y + ρ/2·(x − y)²
     λ = λ + ρ·(x − y)
 
-The penalty ρ is doubled or halved to keep the mismatch x − y level with the movement of y. Integer variables
-are held meanwhile. Each operator chooses its own anew whenever the rounds have converged.
+The penalty ρ is doubled or halved to keep the mismatch x − y level with the movement of y. The grid's integer
+variables are relaxed at first, and after that all are held. Each operator chooses its own anew whenever the
+rounds have converged.
 """
 
+import math
 from collections.abc import Callable
 from time import perf_counter
 
@@ -27,7 +29,7 @@ from gaspower.solvers.sharing import Ties
 #: With each choice of the integers: as a rule, and for many periods that are not linear.
 MAX_ROUNDS = 1000, 150
 _CHOICES = 3
-#: The residuals must fall below this share of the trades and of the prices, or ten times the gap if larger.
+#: The residuals must fall below this share of the trades and of the prices, or more under a wide gap.
 _TOLERANCE = 1e-4
 #: ρ changes when one residual is so many times the other, and ever less often.
 _IMBALANCE, _SLOWING = 5.0, 0.1
@@ -52,20 +54,24 @@ class Admm:
         slow = self.linked and any(own.instance.program.row_degree.max() > 1 for own in (power, gas))
         rounds = _Rounds(market, values, gas[TRADE], MAX_ROUNDS[slow], deadline)
         best, price, converged = (power, gas), rounds.price, False
+        commits = bool(len(market.power.sub(power).instance(values).open_integers()))
         for choice in range(_CHOICES):
-            relaxed = not choice and bool(len(power.instance.open_integers()))
+            relaxed = commits and not choice
             before, ended = _choices(power, gas), rounds.run(power, gas, relaxed)
             loyalty = _LOYALTY * (np.abs(rounds.price) + rounds.typical_price)
-            if not (power := market.power.solve(values, latest, rounds.price, rounds.y, loyalty)).ok:
+            firmness = market.firm if commits and choice else loyalty  # or it would undo what was agreed
+            if not (power := market.power.solve(values, latest, rounds.price, rounds.y, firmness)).ok:
                 break
             power, gas = market.settle(values, power, rounds.price, latest)
             kept = market.agree(power, gas) and not relaxed and _choices(power, gas) == before
-            least = market.cost(*best)
-            if market.cost(power, gas) < least + (market.settings.tolerance(least) if kept else 0):
+            least, cost = market.cost(*best), market.cost(power, gas)
+            tolerance = market.settings.tolerance(cost) if cost < math.inf else 0
+            if cost < least + tolerance * kept:
                 best = power, gas
             if best[0] is power or not choice or (ended and not converged):
                 price, converged = rounds.price, ended
-            if kept or not (power.ok and gas.ok) or perf_counter() > deadline:
+            stale = choice and cost > least - tolerance
+            if kept or stale or not (power.ok and gas.ok) or perf_counter() > deadline:
                 break
         count = len(rounds.history)
         message = "" if converged else f"ADMM did not converge in {count} rounds: see `history`"
@@ -105,7 +111,7 @@ class _Rounds:
         """With the integers of these two, or the grid's `relaxed`. Returns whether it converged."""
         market, weight = self.market, self.market.weight
         grid, pipes = self._proximal(market.power, power, relaxed), self._proximal(market.gas, gas, False)
-        tolerance, adapted = max(_TOLERANCE, 10 * market.settings.relative_gap) * (1 + 9 * relaxed), 0
+        tolerance, adapted = max(_TOLERANCE * (1 + 9 * relaxed), market.settings.relative_gap / 20), 0
         for n in range(self.most):
             rho = self.rho
             x = grid.solve(weight * (self.multiplier - rho * self.y), weight * rho / 2, self.deadline)

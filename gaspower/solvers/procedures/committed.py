@@ -63,12 +63,19 @@ class _Search:
         self.owner, self.store, self.settings = owner, owner.store, owner.store.settings
         self.values, self.ties, self.deadline, self.enough = values, ties, deadline, enough
         self.best, self.bound = Solution(owner.main[0].instance(values), stuck=True), -math.inf
+        self.chosen = False
         self.history, self.tried, self.overtime = list[dict[str, Any]](), set[bytes](), overtime(deadline)
 
     @property
     def done(self) -> bool:
         best, enough = self.best, self.enough
-        if enough is not None and ((best.ok and best.objective <= enough) or self.bound > enough):
+        # Where any point is enough, it should still be the choice of a whole MILP.
+        patient = enough == math.inf and not self.chosen
+        if (
+            enough is not None
+            and not patient
+            and (self.bound > enough or enough >= best.objective < math.inf)
+        ):
             return True
         closed = self.bound == math.inf or self.settings.closed(best.objective, self.bound)
         return closed or perf_counter() > self.deadline
@@ -150,10 +157,8 @@ class _Search:
 
     def _approximate(self, sub: Subproblem, step: str, holds_modes: bool) -> None:
         outer = self._outer(sub, instance := self._instance(sub), holds_modes)
-        if (
-            len(outer.convex)
-            and (root := sub.helper("ipopt").solve(instance, None, Limits(self.deadline))).ok
-        ):
+        limits = Limits(self.deadline)
+        if len(outer.convex) and (root := sub.helper("ipopt").solve(instance, None, limits)).ok:
             outer.cut(root.x)
             self.bound = max(self.bound, root.bound)
         relaxed, is_linear = outer.relaxed(self.deadline), not (outer.blocks or len(outer.convex))
@@ -163,12 +168,8 @@ class _Search:
                 relaxed = outer.relaxed(self.deadline)
         self._raise_bound(outer, relaxed)
         self.note(f"{step}, without integrality")
-        if (
-            relaxed.ok
-            and not self.done
-            and (near := self._milp(outer, step, relaxed)).ok
-            and self.judge(near)
-        ):
+        near = self._milp(outer, step, relaxed) if relaxed.ok and not self.done else None
+        if near and near.ok and self.judge(near):
             self.note(f"{step}, rounded")
         for _ in range(1 if is_linear else _ROUNDS):
             if self.done:
@@ -176,12 +177,13 @@ class _Search:
             before, chosen = self.bound, self._milp(outer, step)
             self._raise_bound(outer, chosen)
             is_new = chosen.ok and not self.done and self.judge(chosen)
+            self.chosen = True
             self.note(step)
             if not chosen.ok or self.done or is_linear or not (is_new or self.bound > before):
                 return
             outer.cut(chosen.x)
             fixed = instance.fixing(outer.whole, chosen.x[outer.whole].round())
-            if (best := sub.helper("ipopt").solve(fixed, chosen.x, Limits(self.deadline), thorough=False)).ok:
+            if (best := sub.helper("ipopt").solve(fixed, chosen.x, limits, thorough=False)).ok:
                 outer.cut(best.x)
                 if self.settings.closed(best.objective, self.bound):  # this relaxation has no more to give
                     return

@@ -110,11 +110,13 @@ class Market:
     ) -> tuple[Solution, Solution]:
         """Hold each operator to the other's last trades in turn, until one of them can meet those.
 
-        At first the compressors take what they need.
+        At first the gas operator is held only loosely, so that it sheds no load for the sake of a rounding
+        error, and the compressors take what they need.
         """
         for turn in range(_HAND_OVERS):
             if turn or gas is None:
-                firmness = self.firm * (~self.drives | (turn > 0))
+                loose = (np.abs(price).max(initial=0) + self.firm * 1e-5) * ~self.drives
+                firmness = self.firm if turn else loose
                 gas = self.gas.solve(values, deadline, price, power[TRADE], firmness)
             if not gas.ok or self.agree(power, gas):
                 break
