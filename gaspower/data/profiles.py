@@ -86,7 +86,7 @@ class Profiles(NamedTuple):
     def applied(self, net: Network, row: np.ndarray) -> Network:
         """`net` with one row of values. Loads keep their power factor; minimums give way to capacities."""
         changed, pairs = copy.copy(net), list(zip(self.targets, row.tolist(), strict=True))
-        tables = {kind: net.table(kind).copy() for kind, _, _ in self.targets}
+        tables = {kind: net.table(kind).copy() for kind in {kind for kind, _, _ in self.targets}}
         for (kind, _, column), factor in (pair for pair in pairs if pair[0][1] is None):
             loads = tables[kind][column]
             tables[kind][column] = loads.where(loads <= 0, loads * factor)

@@ -1,7 +1,9 @@
 """The terminals that the rows of a part declare, and the nodes at which any component stands."""
 
 import math
+from collections import namedtuple
 from collections.abc import Iterator, Mapping
+from functools import cache
 from numbers import Real
 from typing import Any
 
@@ -11,9 +13,20 @@ from gaspower.data.carriers import NODES, Terminal
 from gaspower.data.schema import PART_KINDS, TABLES, Table
 
 
+@cache
+def _row_type(*names: str) -> Any:
+    return namedtuple("Row", names, rename=True)  # type: ignore[misc]
+
+
+def records(frame: pd.DataFrame, key: str = "Index") -> list[Any]:
+    """As `itertuples`, which is slow on a short, wide table. A schedule reads each table for every period."""
+    row, cells = _row_type(key, *frame.columns), frame.to_numpy(object).tolist()
+    return [row(i, *own) for i, own in zip(frame.index.tolist(), cells, strict=True)]
+
+
 def rows_of(frame: pd.DataFrame) -> dict[str, Any]:
     """By id, each row as a named tuple that has `id` and the columns."""
-    return {row.id: row for row in frame.rename_axis("id").reset_index().itertuples(index=False, name="Row")}
+    return {row.id: row for row in records(frame, "id")}
 
 
 def terminals_of(kind: str, frame: pd.DataFrame) -> dict[str, dict[str, Terminal]]:

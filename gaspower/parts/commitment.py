@@ -72,8 +72,8 @@ class Commitment(Equipment):
 
     def link(self, model: pyo.Block, periods: Sequence[Any], timeline: Timeline) -> None:
         units = Units(timeline)
-        model.unit = pyo.Block(list(self.warmth))
-        for g, b in model.unit.items():
+        model.commitment_rules = pyo.Block(list(self.warmth))
+        for g, b in model.commitment_rules.items():
             u = [period.power.running[g] for period in periods]
             v, w = ([getattr(period.commitment, name)[g] for period in periods] for name in ("start", "stop"))
             _add_logic(b, units, g, u, v, w, [period.power.gen_on[g] for period in periods])

@@ -144,7 +144,7 @@ _NAME = re.compile(r"[a-z][a-z0-9_]*")
 _TAKEN = "power gas coupling total objective linepack injection injections drive line transformer others"
 _TAKEN += " case loads periods history parts status message options state net start bound gap residual ok"
 _TAKEN += " name description base_mva coordinates hazards extra_columns seconds save link hourly"
-_TAKEN += " commitment profiles settlement unit called"
+_TAKEN += " commitment profiles settlement called"
 
 
 def register_part(part: PartClass) -> PartClass:

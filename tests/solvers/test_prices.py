@@ -101,7 +101,7 @@ def test_the_value_on_the_command_line(cli):
         "--value-of-lost-load",
     )
     assert json.loads(cli(*words, "power=5000")[1])["shed_mw"] == pytest.approx(245, abs=1e-2)
-    for wrong in ("heat=1", "power", "-3"):
+    for wrong in ("steam=1", "power", "-3"):
         assert cli(*words, wrong)[0] == 2
     with pytest.raises(gp.InputError, match="needs the cost objective"):
         gp.solve("rts79", value_of_lost_load=1)

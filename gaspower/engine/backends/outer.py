@@ -180,15 +180,23 @@ class Outer:
         """Without integrality. Here and in `solve`, the objective is that of the tangents."""
         return self._run(False, deadline)
 
-    def near(self, relaxed: Solution, deadline: float, gap: float) -> Solution:
-        """A quick point: the integers that are whole in `relaxed` stay as they are (Berthold 2014)."""
+    def near(self, relaxed: Solution, deadline: float, gap: float, loose: np.ndarray) -> Solution:
+        """A quick point: the integers that are whole in `relaxed` stay as they are (Berthold 2014).
+
+        If that misses the gap, the columns `loose` may change too.
+        """
         whole, (low, high, *_) = self.whole, self.instance.bounds()
-        x = relaxed.x[whole]
-        self.highs.changeColsBounds(len(whole), whole, np.floor(x + 1e-6), np.ceil(x - 1e-6))
-        target = relaxed.bound + gap * abs(relaxed.bound)
-        found = self._run(
-            True, deadline, mip_rel_gap=gap / 4, mip_max_nodes=_TRIAL_NODES, objective_target=target
-        )
+        x, target = relaxed.x[whole], relaxed.bound + gap * abs(relaxed.bound)
+        limits = {"mip_rel_gap": gap / 4, "mip_max_nodes": _TRIAL_NODES, "objective_target": target}
+        found = Solution(self.instance)
+        for free in (False, np.isin(whole, loose)):
+            if found.objective > target:
+                ends = (
+                    np.where(free, low[whole], np.floor(x + _ON)),
+                    np.where(free, high[whole], np.ceil(x - _ON)),
+                )
+                self.highs.changeColsBounds(len(whole), whole, *ends)
+                found = min(found, self._run(True, deadline, **limits), key=lambda own: own.objective)
         self.highs.changeColsBounds(len(whole), whole, low[whole], high[whole])
         return found.but(bound=relaxed.bound)
 

@@ -12,7 +12,7 @@ from gaspower.data.capacity import full_fuel_mw, supply_limits
 from gaspower.data.carriers import ARC_KINDS
 from gaspower.data.fuel import FuelCurve
 from gaspower.data.network import Network
-from gaspower.data.terminals import part_terminals
+from gaspower.data.terminals import part_terminals, records
 from gaspower.formulations.options import Options
 
 
@@ -160,11 +160,11 @@ class GasSystem:
             r.Index: Supply(
                 r.junction, r.flow_min / base * minimums, r.flow_max / base, r.cost * base, r.unlimited
             )
-            for r in supplies.itertuples()
+            for r in records(supplies)
         }
         self.demands = {
             r.Index: Demand(r.junction, r.flow / base, r.priority if options.priorities else 1.0)
-            for r in demands.itertuples()
+            for r in records(demands)
         }
         starting = (starting_mw / self.mw_per_flow).to_dict()
         self.plants = {
@@ -175,11 +175,11 @@ class GasSystem:
                 fuel[r.Index] / base + starting[r.Index],
                 starting[r.Index],
             )
-            for r in plants.itertuples()
+            for r in records(plants)
         }
         #: Fuel limits that plants share: the limit, and the plants.
         self.offtakes: dict[str, tuple[float, list[str]]] = {}
-        for r in plants[plants.offtake_max < math.inf].itertuples():
+        for r in records(plants[plants.offtake_max < math.inf]):
             name = r.offtake or f"plant:{r.Index}"
             self.offtakes.setdefault(name, (r.offtake_max / base, []))[1].append(r.Index)
 
@@ -187,7 +187,7 @@ class GasSystem:
         self.stages: dict[str, Stage] = {}
         self._elevation = junctions.elevation_m.to_dict()
         for kind in ARC_KINDS:
-            for row in net.table(kind).itertuples():
+            for row in records(net.table(kind)):
                 if (
                     row.in_service
                     and row.from_junction in self.junctions

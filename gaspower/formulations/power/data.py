@@ -9,6 +9,7 @@ from gaspower.data.capacity import power_limits
 from gaspower.data.chp import chp_units
 from gaspower.data.network import Network
 from gaspower.data.schema import LEAST_REACTANCE
+from gaspower.data.terminals import records
 from gaspower.data.validation import points
 from gaspower.formulations.options import Options
 
@@ -98,30 +99,30 @@ class Grid:
                 row.priority if options.priorities else 1.0,
                 row.reference,
             )
-            for row in net.buses.itertuples()
+            for row in records(net.buses)
             if row.in_service
         }
         self.branches = {
             row.Index: _branch(row, base, options)
-            for row in net.branches.itertuples()
+            for row in records(net.branches)
             if row.in_service and row.from_bus in self.buses and row.to_bus in self.buses
         }
         junctions = set(net.junctions.index[net.junctions.in_service])
         unfuelled = set(net.plants.gen[~net.plants.junction.isin(junctions)])
         self.gens = {
             row.Index: _gen(row, base, options)
-            for row in net.gens.assign(**_limits(net, "gen", further_mw)).itertuples()
+            for row in records(net.gens.assign(**_limits(net, "gen", further_mw)))
             if row.in_service and row.bus in self.buses and row.Index not in unfuelled
         }
         self.dc_lines = {
             row.Index: _dc_line(row, base, options)
-            for row in net.dc_lines.assign(**_limits(net, "dc_line", further_mw)).itertuples()
+            for row in records(net.dc_lines.assign(**_limits(net, "dc_line", further_mw)))
             if row.in_service and row.from_bus in self.buses and row.to_bus in self.buses
         }
         #: The bus of each electric compressor.
         self.drives = {
             f"compressor:{row.Index}": row.bus
-            for row in net.compressors.itertuples()
+            for row in records(net.compressors)
             if row.in_service and row.bus in self.buses and {row.from_junction, row.to_junction} <= junctions
         }
         #: The voltage nearest to 1 pu that each bus allows.

@@ -19,9 +19,10 @@ from gaspower.engine.backends.choice import scip_takes
 from gaspower.engine.backends.outer import Outer
 from gaspower.engine.compiled.instance import Instance, Solution
 from gaspower.engine.compiled.magnitudes import misfit
+from gaspower.engine.compiled.program import Program
 from gaspower.engine.point import Handle, Values, within
 from gaspower.engine.progress import listener, say
-from gaspower.formulations.handles import GAS, POWER
+from gaspower.formulations.handles import GAS, POWER, UNITS
 from gaspower.parts.commitment import free_to_run
 from gaspower.solvers.procedures.base import Procedure, Subproblems, linked_nodes, overtime
 from gaspower.solvers.procedures.direct import OWN_NODES
@@ -54,6 +55,11 @@ class Committed:
         search = _Search(self, values, ties, deadline, enough)
         search.run()
         return search.answer()
+
+
+def _columns(program: Program, *handles: Handle) -> np.ndarray:
+    found = (program.columns.get(within(prefix, h)) for prefix in program.annotations for h in handles)
+    return np.r_[*(own for own in found if own), []].astype(int)
 
 
 class _Search:
@@ -89,10 +95,13 @@ class _Search:
         self.history.append({"step": step, "objective": self.best.objective, "bound": self.bound})
         say(self.show(step))
 
-    def _columns(self, sub: Subproblem, *handles: Handle) -> np.ndarray:
-        columns = sub.program.columns
-        found = (columns.get(within(prefix, h)) for prefix in sub.program.annotations for h in handles)
-        return np.r_[*(own for own in found if own), []].astype(int)
+    def _around_switches(self, relaxed: Solution) -> np.ndarray:
+        """The columns that let each start and stop of `relaxed` move by a period."""
+        program = relaxed.instance.program
+        running = [program.columns.get(within(prefix, POWER.running)) for prefix in program.annotations]
+        u = np.array([np.r_[own] for own in running if own])
+        moves = np.pad(np.abs(np.diff(relaxed.x[u], axis=0)) > 1e-6, ((1, 1), (0, 0)))
+        return np.r_[u[moves[1:] | moves[:-1]], _columns(program, UNITS.start, UNITS.stop)]
 
     def _instance(self, sub: Subproblem) -> Instance:
         """Units that lose nothing by running do so, since the physics may have a use for them."""
@@ -106,8 +115,8 @@ class _Search:
     def _outer(self, sub: Subproblem, instance: Instance, holds_modes: bool) -> Outer:
         program = sub.program
         whole, switch = program.integer.copy(), np.full(program.n, -1)
-        whole[self._columns(sub, *() if holds_modes else _MODES)] = False
-        switch[self._columns(sub, POWER.p_gen)] = self._columns(sub, POWER.running)
+        whole[_columns(sub.program, *() if holds_modes else _MODES)] = False
+        switch[_columns(sub.program, POWER.p_gen)] = _columns(sub.program, POWER.running)
         return Outer(instance, sub.backend.convexity, whole, switch)
 
     def _held(self, chosen: Solution) -> Values:
@@ -141,7 +150,7 @@ class _Search:
         gap = self.settings.relative_gap * (0.999 if is_all and not outer.blocks else 0.4)
         deadline = now + (self.deadline - now) * (0.95 if is_all else 0.5)
         if quick:
-            return outer.near(quick, deadline, gap)
+            return outer.near(quick, deadline, gap, self._around_switches(quick))
 
         def watch(best: float, bound: float) -> None:
             if show:
@@ -190,7 +199,7 @@ class _Search:
 
     def _repair(self, sub: Subproblem) -> None:
         """Without any point yet, it starts from the exact equations without integrality."""
-        instance, modes = self._instance(sub), self._columns(sub, *_MODES)
+        instance, modes = self._instance(sub), _columns(sub.program, *_MODES)
         for _ in range(_REPAIRS):
             if self.done:
                 return
@@ -210,7 +219,7 @@ class _Search:
                 self.judge(chosen)
                 if self.best.ok or perf_counter() > self.deadline:
                     break
-                outer.exclude(self._columns(sub, POWER.running), chosen.x)
+                outer.exclude(_columns(sub.program, POWER.running), chosen.x)
             self.note("repair")
             if not self.best.objective < before:
                 return
