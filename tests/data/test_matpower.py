@@ -1,6 +1,7 @@
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.io import savemat
 
@@ -92,3 +93,17 @@ def test_bad_mat_files(tmp_path, monkeypatch):
     monkeypatch.setattr("gaspower.data.formats.mat_file.MAX_BYTES", 2**20)
     with pytest.raises(gp.InputError, match="limit of 1 MB"):
         gp.load(path)
+
+
+def test_start_and_stop_costs_are_read_and_paid(tmp_path):
+    (tmp_path / "starts.m").write_text(
+        "function mpc = starts\nmpc.version = '2';\nmpc.baseMVA = 100;\n"
+        "mpc.bus = [1 3 80 0 0 0 1 1 0 110 1 1.1 0.9];\nmpc.branch = [];\n"
+        "mpc.gen = [1 0 0 99 -99 1 100 1 100 40; 1 0 0 99 -99 1 100 1 100 0];\n"
+        "mpc.gencost = [2 5000 7 2 10 0; 2 0 0 2 30 0];\n"
+    )
+    net, loads = gp.load(tmp_path / "starts.m"), pd.DataFrame({"hour": [0, 1], "bus:1": [10, 80]})
+    assert list(net.gens.loc["1", ["start_cost", "stop_cost"]]) == [5000, 7]
+    assert gp.schedule(net, profiles=loads, objective="cost", commitment=True).objective == pytest.approx(
+        2700
+    )

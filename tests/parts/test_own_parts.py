@@ -191,3 +191,22 @@ def test_it_fails_at_random_and_is_drawn(tmp_path):
     assert "block:&lt;b&gt;" in (tmp_path / "report.html").read_text("utf-8")
     figure = gp.reports.plot_network(net)
     assert "Block" in [text.get_text() for text in figure.axes[0].get_legend().texts]
+
+
+def test_a_rolling_horizon_needs_the_stock_to_be_handed_on():
+    class Refilled(Tank):
+        kind, table, columns = "genset", "gensets", [*AT_BUS, gp.Column("fuel_mwh")]
+
+        def link(self, b, row, periods, hours, options):
+            b.fuel = pyo.Constraint(expr=sum(p.out_mw for p in periods) <= row.fuel_mwh)
+
+        def advance(self, row, solved, hours):
+            return {"fuel_mwh": max(row.fuel_mwh - sum(s.out_mw for s in solved), 0)}
+
+    gp.register_part(Tank)
+    gp.register_part(Refilled)
+    day = gp.schedule(town(gensets={"bus": [2], "fuel_mwh": [70]}), "branch:1@1", hours=4, window_hours=1)
+    assert day.energy_not_served_mwh >= 3 * 80 - 70 - 1e-3
+    assert day.gensets.out_mw.sum() == pytest.approx(70, abs=1e-3)
+    with pytest.raises(gp.InputError, match="needs its `advance`"):
+        gp.schedule(town(diesels={"bus": [2]}), hours=4, window_hours=1)

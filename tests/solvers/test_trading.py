@@ -89,3 +89,19 @@ def test_the_price_of_a_pressure_limit_is_the_slope_of_the_cost(run):
     """The flow is √(k·(50² − 40²)) = 60, and each MW of it saves 25."""
     prices = run(town(), objective="cost").junctions.pressure_shadow_price
     assert list(prices)[:2] == pytest.approx([-25 * 4 * 50 / 60, 25 * 4 * 40 / 60], rel=1e-3)
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_the_grid_pays_for_its_fuel(scheme):
+    """Coal at 20 goes before gas at 60, which then sets the price."""
+    net = town(cost_1=20, p_max_mw=40)
+    result = gp.solve(net.copy(supplies=net.supplies.assign(cost=30)), objective="cost", scheme=scheme)
+    assert (result.objective, result.buses.price_per_mwh["1"]) == pytest.approx((1400, 60), rel=1e-3)
+
+
+def test_admm_in_the_commands(cli, tmp_path):
+    gp.save(town(), case := tmp_path / "case")
+    assert cli("solve", case, "--objective", "cost", "--scheme", "admm", "--output", tmp_path / "out")[0] == 0
+    assert (tmp_path / "out" / "rounds.png").stat().st_size > 1000
+    worst = gp.worst(town(), k=1, scheme="admm")
+    assert worst.shed_mw == pytest.approx(gp.worst(town(), k=1).shed_mw, abs=1e-3)
