@@ -20,13 +20,17 @@ GAS = {"transport": 0.4, "pwl": 0.17, "pwl-log": 0.17, "pwl-sos2": 0.2, "misocp"
 NAMES = ["end", "Gen", "bin", "st", "free", "e1", "inflow", "nan", "2nd", "Düren", "RHS", "S2", "max", "name"]
 
 
-def by_scip(path):
+def by_scip(path, rounds=-1):
+    """Its presolve can call a model infeasible that it solves in another order, so that is confirmed."""
     scip = pyscipopt.Model()
     scip.hideOutput()
     scip.readProblem(str(path))
     scip.setParams({"misc/usesymmetry": 0, "limits/gap": 1e-6, "limits/absgap": 1e-6})
+    scip.setParam("presolving/maxrounds", rounds)
     scip.optimize()
-    return math.nan if scip.getStatus() == "infeasible" else scip.getObjVal()
+    if scip.getStatus() == "infeasible":
+        return by_scip(path, 0) if rounds else math.nan
+    return scip.getObjVal()
 
 
 def by_highs(path):
