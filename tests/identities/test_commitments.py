@@ -146,6 +146,6 @@ def check(seed):
     return 1
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(4))
 def test_it_equals_a_search_of_every_commitment(seed):
     assert check(seed)

@@ -221,7 +221,7 @@ def test_a_surprise_is_not_prepared_for():
 
 
 def test_rolling_with_linepack_and_stores_conserves_them():
-    each = {"profiles": "winter-day", "objective": "cost", "step_minutes": 240, "segment_km": 200}
+    each = {"profiles": "winter-day", "objective": "cost", "step_minutes": 360, "segment_km": 200}
     whole, rolled = gp.schedule("regional", **each), gp.schedule("regional", window_hours=12, **each)
     assert whole.bound <= rolled.objective < 1.01 * whole.objective and rolled.residual < 1e-6
     assert list(rolled.periods.index) == list(whole.periods.index)

@@ -54,7 +54,7 @@ def test_admm_says_when_it_has_not_converged(monkeypatch):
     monkeypatch.setattr(admm, "MAX_ROUNDS", (2, 2))
     result = gp.solve("regional", objective="cost", scheme="admm")
     assert result.status == "feasible" and "did not converge" in result.message
-    assert result.bound < 140_939.37 < result.objective and result.residual < 1e-6
+    assert result.bound < 140_939 < result.objective and result.residual < 1e-6
 
 
 def test_each_operator_has_a_model_of_its_own():
