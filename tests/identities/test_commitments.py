@@ -92,7 +92,8 @@ def dispatch_cost(net, loads, pattern, supply_by_hour):
     rows += [(-r[:, t].sum(axis=0), -net.reserves.demand_mw.iloc[0]) for t in range(HOURS)]
     if len(net.plants):
         cost, fixed = cost + GAS_PRICE * fuel.sum(axis=0), GAS_PRICE * idle.sum()
-        rows += [(fuel[t], net.supplies.flow_max.iloc[0] - idle[t]) for t in range(HOURS * supply_by_hour)]
+        most = min(net.supplies.flow_max.iloc[0], math.sqrt(net.pipes.k.iloc[0] * (50**2 - 30**2)))
+        rows += [(fuel[t], most - idle[t]) for t in range(HOURS * supply_by_hour)]
     left, right = zip(*(row for row in rows if row[1] < math.inf), strict=True)
     found = linprog(cost, left, right, p.sum(axis=0), loads)
     return found.fun + fixed if found.success else math.inf
