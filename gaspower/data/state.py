@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
-from gaspower.data.schema import DERATABLE_KINDS
+from gaspower.data.schema import DERATABLE_KINDS, TABLES
 from gaspower.data.units import share
 from gaspower.errors import InputError, unknown
 
@@ -82,7 +82,7 @@ def _checked(outage: Outage, components: Collection[str]) -> Outage:
         if kind != "pipe" or not 0 < outage.leak_m < math.inf:
             raise InputError(f"{outage}: a leak needs a pipe and an orifice diameter above 0")
         return outage._replace(capacity=1.0)
-    if 0 < outage.capacity < 1 and kind not in DERATABLE_KINDS:
+    if 0 < outage.capacity < 1 and not TABLES[kind].derates:
         raise InputError(
             f"{outage}: only these can keep part of their capacity: {', '.join(DERATABLE_KINDS)}"
         )

@@ -120,13 +120,23 @@ class _Screen:
         big_m = program.integer[columns] & (size > LARGE) & (rows < program.m)
         #: Wrong whatever the variables' bounds.
         small_row = top[rows] < np.where(rows < program.m, _NARROW, SMALL)
-        self.extreme = self.found.where(small_row | (size >= VAST / 1e3) | big_m)
+        self.extreme = self.found.where(self._unvouched(program, small_row) | (size >= VAST / 1e3) | big_m)
         #: Wrong if the variable must be small.
         self.steep = self.found.where(size >= 1 / _NARROW)
         self._is_narrow = len(self.narrow(instance).values) > 0
         top[program.m] = 0
         #: Wrong if the variable can be large.
-        self.faint = self.found.where(size < np.maximum(SMALL, OVERLOOKED * top[rows]))
+        faint = size < np.maximum(SMALL, OVERLOOKED * top[rows])
+        self.faint = self.found.where(self._unvouched(program, faint))
+
+    def _unvouched(self, program: Program, small: np.ndarray) -> np.ndarray:
+        """Without the slopes of nonlinear rows that are annotated as ill-conditioned: their units are right."""
+        pieces = {id(p) for a in program.annotations.values() if a.ill_conditioned for p in a.pieces.values()}
+        for i in np.flatnonzero(small & (self.found.rows < program.m)).tolist() if pieces else ():
+            row, column = self.found.rows[i], self.found.columns[i]
+            owners = program.constraints[row].parent_component(), program.variables[column].parent_component()
+            small[i] = program.row_degree[row] <= 1 or not pieces.issuperset(map(id, owners))
+        return small
 
     def narrow(self, instance: Instance) -> Entries:
         low, high = instance.lower[self.steep.columns], instance.upper[self.steep.columns]
