@@ -21,8 +21,10 @@ from .models.result import Result as Result
 from .parts.part import Column as Column
 from .parts.part import Part as Part
 from .parts.part import register_part as register_part
+from .planning.expand import expand as expand
 from .problems.build import build as build
 from .problems.schedule.schedule import schedule as schedule
+from .problems.solve import solve as solve
 from .problems.steady import inject as inject
 from .problems.steady import set_data as set_data
 from .problems.steady import set_state as set_state
@@ -36,5 +38,4 @@ from .simulation.simulate import simulate as simulate
 from .solvers.export import export as export
 from .solvers.plugins import Ipopt as Ipopt
 from .solvers.solver import Solver as Solver
-from .solvers.solver import solve as solve
 from .version import __version__ as __version__

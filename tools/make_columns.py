@@ -16,6 +16,10 @@ SECTIONS = {
         "battery storage heat_store",
         "Only a [schedule](schedule.md) uses these. In a steady state they idle.",
     ),
+    "Candidates": (
+        "candidate",
+        "Equipment that [`expand`](expansion.md) may build. The id is its `KIND:ID`.",
+    ),
 }
 SHARED = "Shared by many tables"
 

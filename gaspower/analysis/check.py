@@ -78,7 +78,7 @@ def _unknown_names(frames: plausibility.Frames, hazards: Iterable[str]) -> Itera
 
 
 def _shed(net: Network) -> Iterator[Problem]:
-    from gaspower.solvers.solver import solve
+    from gaspower.problems.solve import solve
 
     loads = net.loads
     if not len(loads):

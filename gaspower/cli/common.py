@@ -12,7 +12,7 @@ from contextlib import contextmanager, redirect_stdout
 from typing import Any, TextIO
 
 from gaspower.data.units import share
-from gaspower.errors import InputError
+from gaspower.errors import InputError, listed
 
 _FLAGS: dict[str, dict[str, Any]] = {
     "power": {"help": "dc (default), ac, ac-rect, soc, qc, lpac, transport, or your own"},
@@ -24,6 +24,7 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "susceptance": {"help": "DC susceptance: matpower (default) or powermodels"},
     "shunts": {"help": "switched (default) or fixed"},
     "commitment": {"action": "store_true", "help": "choose which units run, with their minimums and starts"},
+    "switching": {"action": "store_true", "help": "the operator may open branches"},
     "segments": {"type": int, "metavar": "N", "help": "pieces of each Weymouth curve (default 8)"},
     "bound": {"nargs": "?", "const": "soc", "metavar": "soc|qc", "help": "bound AC answers by a relaxation"},
     "solver": {"help": "highs, ipopt, scip, gurobi, or any installed Pyomo solver"},
@@ -58,13 +59,42 @@ def add_model_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_objective(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--objective", default="curtailment", help="curtailment (default) or cost")
+def add_objective(parser: argparse.ArgumentParser, names: tuple[str, str] = ("curtailment", "cost")) -> None:
+    parser.add_argument("--objective", default=names[0], help=f"{names[0]} (default) or {names[1]}")
     parser.add_argument(
         "--value-of-lost-load",
         metavar="COST|power=COST,gas=COST",
         help="under cost, shed load at this price per MWh",
     )
+
+
+def add_security(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--secure",
+        default="",
+        metavar="KIND,KIND",
+        help="hold after any one failure, such as branch,gen,pipe",
+    )
+    parser.add_argument(
+        "--response-minutes",
+        type=float,
+        metavar="M",
+        help="for outputs to ramp after it (default 10, but none change after a branch fails)",
+    )
+
+
+def print_precautions(result: Any, width: int) -> None:
+    lines = {"opened": " ".join(result.opened) or "no branch"} if result.options.switching else {}
+    if result.contingencies is not None:
+        cost = f", which adds {figure(result.security_cost)} to the objective" * (result.security_cost >= 0)
+        lines["secure"] = f"against {result.contingencies.secured.sum():,} failures{cost}"
+        lines["binding"] = listed(result.binding, 10)
+        lines["left out"] = (
+            result.not_secured and f"{listed(result.not_secured, 10)}, whose loss splits the grid"
+        )
+    for name, text in lines.items():
+        if text:
+            print(f"{name:{width}}{text}")
 
 
 def _by_carrier(text: str) -> float | dict[str, float]:

@@ -26,6 +26,7 @@ _GRACE = 3.0
 COMMANDS = {
     "solve": "least curtailment or cost, for one outage state or a file of them",
     "schedule": "least curtailment or cost over many periods, with linepack, storage and ramps",
+    "expand": "what to build, for the least cost or the least expected shed",
     "assess": "expected curtailment under a hazard, and the components that matter most",
     "harden": "the best hardening plan for a budget, or the cheapest for a target",
     "restore": "the order of repairs with the least energy not served",
@@ -41,6 +42,7 @@ COMMANDS = {
 EXAMPLES = {
     "solve": "rts79-gas14 --out pipe:9,branch:27 --power ac",
     "schedule": "regional --profiles winter-day --out supply:2@6 --output day/",
+    "expand": "corridor --objective total --hours 8760 --secure branch --output plan/",
     "assess": "regional --hazard m6.5 --rel-error 0.05 --recovery --output results/",
     "harden": "rts79-gas14 --hazard m7.25 --budget 1500",
     "restore": "regional --damage damage.csv --crews power=2,gas=1 --output repairs/",

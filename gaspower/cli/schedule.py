@@ -7,9 +7,11 @@ from gaspower.cli.common import (
     add_case,
     add_model_options,
     add_objective,
+    add_security,
     figure,
     model_options,
     print_json,
+    print_precautions,
     save_figure,
     save_rounds,
 )
@@ -29,6 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--out", action="append", default=[], metavar="ID@HOUR,ID@HOUR", help="failures, and when"
     )
     add_objective(parser)
+    add_security(parser)
     parser.add_argument("--end-stock", help="under cost, refill each of the pipes, or only their total")
     parser.add_argument(
         "--window-hours", type=float, metavar="H", help="roll: plan again after so many hours"
@@ -47,7 +50,7 @@ def run(args: argparse.Namespace) -> int:
     from gaspower.problems.schedule.schedule import schedule
 
     names: tuple[str, ...] = ("profiles", "hours", "step_minutes", "segment_km", "end_stock", "objective")
-    names += ("window_hours", "look_ahead_hours", "surprise")
+    names += ("window_hours", "look_ahead_hours", "surprise", "secure", "response_minutes")
     result = schedule(
         args.case,
         ",".join(args.out),
@@ -84,6 +87,7 @@ def _print(result: Any) -> None:
         print(f"curtailed   {figure(result.renewable_curtailed_mwh)} MWh of renewable output")
     if result.options.commitment and len(units := result.settlement):
         print(f"uplift      {figure(units.uplift.sum())}, to {(units.uplift > 0.005).sum()} of the units")
+    print_precautions(result, 12)
     print(f"survival    {result.survival_hours:.2f} h")
     print(f"residual    {result.residual:.1e}\n")
     columns = ["demand_mw", "shed_mw", *["objective"] * cost, *["linepack_t"] * bool(result.start_linepack_t)]

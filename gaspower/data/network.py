@@ -92,6 +92,7 @@ class Network:
     converters: pd.DataFrame
     chps: pd.DataFrame
     reserves: pd.DataFrame
+    candidates: pd.DataFrame
 
     def __init__(
         self,

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
+from gaspower.data.candidates import as_if_built
 from gaspower.data.carriers import ARC_KINDS, LINE_KINDS, OPERATORS, located
 from gaspower.data.fuel import FuelCurve
 from gaspower.data.islands import island_labels
@@ -55,8 +56,8 @@ class Doubt(InputWarning):
 
 
 def doubts(frames: Frames, gas: Gas, coordinates: str) -> Iterator[Problem]:
-    """All that can be found without a solve."""
-    off = out_of_service(frames)
+    """All that can be found without a solve. Candidates count as built."""
+    off = out_of_service(frames := as_if_built(frames))
     found = (*implausible_units(frames, gas), *odd_plants(frames), *odd_equipment(frames))
     yield from (problem for problem in found if problem[:2] not in off)
     yield from misplaced(frames, coordinates)

@@ -40,6 +40,7 @@ _FACTORS = {
     "gas_load": ("demand", "flow"),
     "heat_load": ("heat", "demand_mw"),
 }
+_WEIGHT = Column("weight", float, 1.0, "", above=0)
 _SERIES = ("timestamp", "component_type", "component_id", "parameter", "value")
 #: Whether each mark means US customary units.
 _UNIT_MARKS = {"si": False, "metric": False, "english": True, "usc": True}
@@ -72,6 +73,8 @@ class Profiles(NamedTuple):
     values: np.ndarray
     targets: list[Target]
     source: str
+    #: For `expand`: by row, how many times it counts.
+    weights: np.ndarray | None = None
 
     def means(self, edges: np.ndarray) -> np.ndarray:
         """By period between `edges`."""
@@ -135,9 +138,17 @@ def read_profiles(given: str | os.PathLike[str] | pd.DataFrame, net: Network) ->
     if len(times := cells.columns.intersection(_TIMES)) != 1:
         raise InputError(f"{source}: needs exactly one column of times, named hour, time, date or timestamp")
     hours = hours_of(cells.pop(times[0]), f"{source}, {row}", dates)
+    weights = None
+    if "weight" in cells:
+        counts = to_numbers(cells, cells.columns.intersection(["weight"]), source).weight
+        weights = np.array(
+            [_number(w, _WEIGHT, f"{source}, {row} {n}: weight", False) for n, w in counts.items()]
+        )
+        cells = cells.drop(columns="weight")
     targets = _targets(list(cells.columns), net, source)
     values = _numbers(cells, targets, source, f"{source}, {row}")
-    return Profiles(np.r_[hours, hours[-1] + hours[1] if len(hours) > 1 else 24.0], values, targets, source)
+    edges = np.r_[hours, hours[-1] + hours[1] if len(hours) > 1 else 24.0]
+    return Profiles(edges, values, targets, source, weights)
 
 
 def with_values(net: Network, values: Mapping[str, Any]) -> Network:

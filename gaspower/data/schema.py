@@ -50,6 +50,8 @@ class Table:
     #: If its equations are a `Part`: from a row to its terminals by name.
     terminals: Callable[[Any], Mapping[str, Terminal]] | None = None
     is_own: bool = False  # whether a user registered it
+    #: The columns that scale with the size of a candidate. The first is that size.
+    size: tuple[str, ...] = ()
 
 
 def _number(name: str, default: Any, doc: str, **limits: Any) -> Column:
@@ -341,6 +343,13 @@ _CHP = (
     _text("name", "a label for people"),
 )
 
+_CANDIDATE = (
+    _number("cost", nan, "of building it, whatever its size", low=0),
+    _number("size_cost", nan, "further cost for each unit of size, if the size is to be chosen", low=0),
+    _number("size_min", 0.0, "the least size, if it is built", low=0),
+    _text("group", "of the candidates that name the same group, at most one is built"),
+)
+
 _FLOWS = ("flow_min", "flow_max")
 _RANGES = tuple(
     (f"{x}_min_{unit}", f"{x}_max_{unit}") for x, unit in (("p", "mw"), ("q_from", "mvar"), ("q_to", "mvar"))
@@ -354,6 +363,8 @@ _ENERGIES, _STOCKS = (
     for x, unit in (("energy", "mwh"), ("stock", "t"))
 )
 _RATIOS = ("ratio_min", "ratio_max")
+_OUTPUTS = ("p_max_mw", "p_min_mw")
+_STORE_SIZES = tuple(column.name for column in _BATTERY[1:7])
 
 _POWER: dict[str, Any] = {"carrier": "power", "derates": True}
 _OF_HEAT: dict[str, Any] = {"carrier": "heat", "since": 4}
@@ -368,6 +379,7 @@ TABLES = {
             "branches",
             _BRANCH + _ROUTE + COMPONENT,
             (("angle_min_deg", "angle_max_deg"),),
+            size=("rating_mva",),
             **_POWER,
         ),
         Table(
@@ -375,9 +387,10 @@ TABLES = {
             "gens",
             _GEN + _UNIT + COMPONENT,
             (("p_min_mw", "p_max_mw"), ("q_min_mvar", "q_max_mvar")),
+            size=_OUTPUTS,
             **_POWER,
         ),
-        Table("dc_line", "dc_lines", _DC_LINE + COMPONENT, _RANGES, since=2, **_POWER),
+        Table("dc_line", "dc_lines", _DC_LINE + COMPONENT, _RANGES, since=2, size=_OUTPUTS, **_POWER),
         Table("junction", "junctions", _JUNCTION + _SITE + COMPONENT, (("p_min", "p_max"),)),
         Table("pipe", "pipes", _ARC + _PIPE + _ROUTE + COMPONENT),
         Table("resistor", "resistors", (*_ARC, _WEYMOUTH, *COMPONENT)),
@@ -387,7 +400,7 @@ TABLES = {
         Table(
             "compressor", "compressors", _ARC + _COMPRESSOR + _STATION + COMPONENT, (_RATIOS,), derates=True
         ),
-        Table("supply", "supplies", _SUPPLY + COMPONENT, (_FLOWS,), derates=True),
+        Table("supply", "supplies", _SUPPLY + COMPONENT, (_FLOWS,), derates=True, size=_FLOWS[::-1]),
         Table("demand", "demands", _DEMAND + COMPONENT),
         # A plant fails through its generator, and stores are idle in a steady state.
         Table("plant", "plants", _PLANT, fails=False),
@@ -399,8 +412,17 @@ TABLES = {
             since=3,
             carrier="power",
             fails=False,
+            size=_STORE_SIZES,
         ),
-        Table("storage", "storages", _STORAGE + _STORE, _STOCKS, since=3, fails=False),
+        Table(
+            "storage",
+            "storages",
+            _STORAGE + _STORE,
+            _STOCKS,
+            since=3,
+            fails=False,
+            size=tuple(column.name for column in _STORAGE[1:]),
+        ),
         Table("heat", "heat_nodes", _HEAT + _SITE + COMPONENT, **_OF_HEAT),
         Table(
             "heat_link",
@@ -408,6 +430,7 @@ TABLES = {
             _HEAT_LINK + _ROUTE + COMPONENT,
             derates=True,
             terminals=connections.heat_link,
+            size=("capacity_mw",),
             **_OF_HEAT,
         ),
         Table(
@@ -417,6 +440,7 @@ TABLES = {
             (("min_mw", "capacity_mw"),),
             derates=True,
             terminals=connections.heat_source,
+            size=("capacity_mw", "min_mw"),
             **_OF_HEAT,
         ),
         Table(
@@ -426,6 +450,7 @@ TABLES = {
             _ENERGIES,
             derates=True,
             terminals=connections.heat_store,
+            size=_STORE_SIZES,
             **_OF_HEAT,
         ),
         # A converter counts with the network of its output, and a CHP unit fails through its generator.
@@ -436,9 +461,11 @@ TABLES = {
             since=4,
             derates=True,
             terminals=connections.converter,
+            size=("capacity_mw",),
         ),
         Table("reserve", "reserves", _RESERVE + _STORE, since=4, carrier="power", fails=False),
         Table("chp", "chps", _CHP, fails=False, **_OF_HEAT),
+        Table("candidate", "candidates", _CANDIDATE, since=5, fails=False),
     )
 }
 

@@ -60,6 +60,12 @@ def parse_state(out: StateLike, components: Collection[str]) -> State:
     return tuple(sorted(outage for outage in found.values() if outage.capacity < 1 or outage.leak_m))
 
 
+def merged(state: Iterable[Outage], more: Iterable[Outage]) -> State:
+    """Both together. A component keeps the worst of its outages."""
+    ranked = sorted([*state, *more], key=lambda outage: (-outage.capacity, outage.leak_m))
+    return tuple(sorted({outage.component: outage for outage in ranked}.values()))
+
+
 def _from_text(text: str) -> Outage:
     for mark in "=~":
         component, marked, number = text.rpartition(mark)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from gaspower.data.candidates import as_if_built, candidate_faults
 from gaspower.data.carriers import CARRIERS, NODES, located
 from gaspower.data.loops import gaining_loop
 from gaspower.data.regions import region_fault
@@ -161,13 +162,15 @@ def conform_all(
     _derive_k(frames["pipe"], gas)
     faulty = {(problem.table, problem.row) for problem in problems}
     problems += [p for p in cross_check(frames) if not (p.cause.startswith("k is") and p[:2] in faulty)]
+    problems += [Problem("candidates", *fault) for fault in candidate_faults(frames)]
+    whole = as_if_built(frames)
     if problems:
-        off = out_of_service(frames)
+        off = out_of_service(whole)
         problems = [p for p in problems if not (isinstance(p, Unphysical) and p[:2] in off)]
     for table in map(TABLES.__getitem__, OWN_KINDS):
         if len(frames[table.kind]) and not any(problem.table == table.name for problem in problems):
-            problems += [Problem(table.name, *fault) for fault in terminal_faults(table, frames)]
-    problems = problems or list(energy_from_nothing(frames))
+            problems += [Problem(table.name, *fault) for fault in terminal_faults(table, whole)]
+    problems = problems or list(energy_from_nothing(whole))
     if coordinates == "lonlat":  # the user wrote these as lon and lat
         names = {"x": "lon", "y": "lat"}
         problems = [p._replace(cause=re.sub(r"^[xy](?= )", lambda m: names[m[0]], p.cause)) for p in problems]

@@ -19,9 +19,14 @@ _DUAL_TOLERANCE = 1e-6
 
 
 def status(solution: Solution, settings: Settings) -> str:
-    if solution.ok:
-        return "optimal" if settings.closed(solution.objective, solution.bound) else "feasible"
-    return "infeasible" if solution.infeasible else "failed"
+    return status_of(solution.objective if solution.ok else math.inf, solution.bound, settings)
+
+
+def status_of(objective: float, bound: float, settings: Settings) -> str:
+    """The objective is infinite if there is no point."""
+    if objective != math.inf:
+        return "optimal" if settings.closed(objective, bound) else "feasible"
+    return "infeasible" if bound == math.inf else "failed"
 
 
 def dual_bound(instance: Instance, x: np.ndarray, y: np.ndarray) -> float:

@@ -43,6 +43,7 @@ class Options:
         value_of_lost_load: Under the cost objective, load may be shed at this cost per MWh, times its
             priority. One number is for every carrier, and a dict such as {"power": 5000} for those that it
             names.
+        switching: The operator may open branches, to save cost or to shed less.
 
     Example:
         >>> gp.Options(power="ac").gas
@@ -66,6 +67,7 @@ class Options:
     gap: float = 1e-5
     bound: str | bool | None = None
     value_of_lost_load: float | dict[str, float] | None = None
+    switching: bool = False
 
     def __post_init__(self) -> None:
         for name, valid in CHOICES.items():
@@ -80,6 +82,8 @@ class Options:
             raise InputError(f"time_limit must be above 0 seconds, not {self.time_limit!r}")
         if not 0 <= self.gap < 1:
             raise InputError(f"gap must be at least 0 and below 1, not {self.gap!r}")
+        if self.switching and (self.scheme != "joint" or self.policy != "optimal"):
+            raise InputError("switching needs the joint scheme and the optimal policy")
         if self.solver_options and self.solver is None:
             raise InputError("solver options need a solver: name the one that they are for")
         if (given := self.value_of_lost_load) is not None:
@@ -122,6 +126,7 @@ class SharedOptions(TypedDict, total=False):
     gap: float
     bound: str | bool | None
     value_of_lost_load: float | dict[str, float] | None
+    switching: bool
 
 
 class AnyOptions(SharedOptions, total=False):

@@ -16,6 +16,7 @@ from gaspower.formulations.power.common import (
 )
 from gaspower.formulations.registry import lookup
 from gaspower.models.built import Built
+from gaspower.models.decisions import add_decisions
 from gaspower.models.exchange import add_exchange, add_exchanged
 from gaspower.models.system import System
 
@@ -55,6 +56,23 @@ def assemble(system: System, power: str, gas: str) -> pyo.ConcreteModel:
     exchange = add_exchanged if system.trades else add_exchange
     shortfall = 0 if power and gas else exchange(model, system, "power" if power else "gas")
     model.objective = pyo.Objective(expr=model.total + shortfall)
+    if system.decisions and system.decisions.idles:
+        relax_equipment(model, system)
+    return _finished(model, system, power, gas)
+
+
+def assemble_flows(system: System, power: str) -> pyo.ConcreteModel:
+    """The flows of a grid without reactive power, and nothing else. Its balances are left to the caller."""
+    model = pyo.ConcreteModel()
+    model.power = power_block(system.grid, system.options)
+    lookup("power", power).apply(model.power, system.grid, system.options)
+    model.total, model.objective = pyo.Expression(expr=0), pyo.Objective(expr=0)
+    return _finished(model, system, power, "")
+
+
+def _finished(model: pyo.ConcreteModel, system: System, power: str, gas: str) -> pyo.ConcreteModel:
+    if system.decisions:
+        add_decisions(model, system.decisions)
     Built(model, system, power, gas)
     return model
 

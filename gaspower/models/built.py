@@ -65,7 +65,7 @@ class Built(Annotation):
         rows = [row for block in self._convex for row in block.component_data_objects(pyo.Constraint)]
         if system.options.objective == "cost" and all(part.has_convex_cost() for part in system.equipment):
             rows.append(self.objective)
-        if not rows or generated.rewritten_expressions():
+        if not rows or system.decisions or generated.rewritten_expressions():
             return []
         unedited = set(map(id, generated.rows)) - set(map(id, generated.rewritten_rows()))
         wider = {id(v) for v, before in generated.edited_variables() if is_widened(v, *before)}

@@ -6,6 +6,7 @@ failed.
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from itertools import combinations
 
 import numpy as np
@@ -45,8 +46,7 @@ class Indicators:
         )
         self._arcs = self._list(list(gas.arcs), GAS.arc_on)
         self._capacity.append((GAS.stage_capacity, positions(column(gas.stages, "arc", object), self.slots)))
-        for part in terminals.equipment:
-            self._list(part.components, part.on, part.capacity)
+        self._equipment = [(p, self._list(p.components, p.on, p.capacity)) for p in terminals.equipment]
         self._ones, self._numbers = np.ones(len(self.slots)), np.arange(self.buses)
 
         lines = [positions(column(grid.branches, f"{end}_bus", object), grid.buses) for end in ("from", "to")]
@@ -64,7 +64,8 @@ class Indicators:
         self._ties = positions([i for pair in ties for i in pair], grid.buses)
         owner = np.array([self.slots[connection.owner] for connection in terminals.connections], np.intp)
         self._liveness = Liveness(terminals, owner)
-        self._attach(terminals, owner, np.c_[np.array(lines), np.array(arcs) + self.buses])
+        self._edge_ends = np.c_[np.array(lines), np.array(arcs) + self.buses]
+        self._attach(terminals, owner, self._edge_ends)
 
     def _list(self, components: Sequence[str], on: Handle | None, capacity: Handle | None = None) -> slice:
         where = slice(len(self.slots), len(self.slots) + len(components))
@@ -102,9 +103,7 @@ class Indicators:
     def values(self, state: State) -> Values:
         """The arrays may be shared between calls: replace them, but do not write to them."""
         on, capacity = self._damage(state)
-        island = np.concatenate(
-            (self._labels[0](on[self._branches]), self._labels[1](on[self._arcs]), self._heat)
-        )
+        island = self._islands(on)
         values: Values = {}
         live = self._live_under_cost(island, on, values) if self.cost else self._liveness.live(island, on)
         reference_of, linked = island[: self.buses], island
@@ -121,6 +120,11 @@ class Indicators:
         )
         values[POWER.island], values[GAS.island] = linked[: self.buses], linked[self._junctions]
         return self._by_handle(state, on, capacity, values)
+
+    def _islands(self, on: np.ndarray) -> np.ndarray:
+        return np.concatenate(
+            (self._labels[0](on[self._branches]), self._labels[1](on[self._arcs]), self._heat)
+        )
 
     def _live_under_cost(self, island: np.ndarray, on: np.ndarray, values: Values) -> np.ndarray:
         """No load can give way, so outside the main island an injection trips if nothing can take it."""
@@ -176,15 +180,52 @@ class Indicators:
             raise InputError(f"{leaks[0]}: this model has no leaks; build it with closable=True")
         return values
 
+    # The rest is for models in which outages are decisions.
+
+    @cached_property
+    def intact(self) -> Values:
+        """The indicators of the components, without any outage or dead island."""
+        return self._by_handle((), *self._damage(()), {})
+
+    def _effects(self, values: Values) -> list[tuple[Handle, int, float]]:
+        return [
+            (handle, i, float(array[i]))
+            for handle, array in values.items()
+            for i in np.flatnonzero(array != self.intact[handle]).tolist()
+        ]
+
     def direct_effects(self, outages: Sequence[Outage]) -> Iterator[list[tuple[Handle, int, float]]]:
         """For each outage, the handle, position and value of the indicators that it changes by itself.
 
         That leaves out dead islands, which depend on the other outages.
         """
-        intact = self._by_handle((), *self._damage(()), {})
-        for outage in outages:
-            yield [
-                (handle, i, float(array[i]))
-                for handle, array in self._by_handle((outage,), *self._damage((outage,)), {}).items()
-                for i in np.flatnonzero(array != intact[handle]).tolist()
-            ]
+        return (self._effects(self._by_handle((own,), *self._damage((own,)), {})) for own in outages)
+
+    def effects_of_darkness(self, nodes: np.ndarray) -> list[tuple[Handle, int, float]]:
+        """The same for these nodes being dead."""
+        self._darken(on := self._ones.copy(), ~np.isin(np.arange(self.nodes), nodes))
+        return self._effects(self._by_handle((), on, self._ones, {}))
+
+    def live(self, values: Values) -> np.ndarray:
+        """By node."""
+        return np.concatenate([values.get(own, []) for own in (POWER.bus_on, GAS.junction_on, HEAT.node_on)])
+
+    def islands(self, state: State) -> np.ndarray:
+        """By node, its label."""
+        return self._islands(self._damage(state)[0])
+
+    def sound_branches(self, state: State) -> np.ndarray:
+        return self._damage(state)[0][self._branches] > 0
+
+    def edges(self, values: Values) -> list[tuple[str, int, int]]:
+        """The branches and arcs that are on, each with the numbers of its ends."""
+        names, on = list(self.slots)[self.nodes :], np.r_[values[POWER.branch_on], values[GAS.arc_on]]
+        return [(names[k], *self._edge_ends[:, k].tolist()) for k in np.flatnonzero(on).tolist()]
+
+    def sizes(self, component: str) -> list[tuple[Handle, int]]:
+        """The handle and position of each indicator that scales with a component's size."""
+        slot = self.slots[component]
+        if slot < self._branches.stop:
+            return [(POWER.branch_capacity, slot - self._branches.start)]
+        part, where = next(pair for pair in self._equipment if pair[1].start <= slot < pair[1].stop)
+        return [(handle, slot - where.start) for handle in (part.capacity, part.built_share) if handle]

@@ -11,12 +11,12 @@ import pyomo.core as pyo
 
 from gaspower.data.profiles import changing_columns
 from gaspower.data.schema import TABLES
-from gaspower.data.state import State
+from gaspower.data.state import Outage, State, merged
 from gaspower.engine.annotation import ATTRIBUTE
 from gaspower.engine.compiled.program import Program
 from gaspower.engine.compiled.recording import Recording, Tile
 from gaspower.engine.point import Point, Values, own_handle, within
-from gaspower.models.assembly import Maker, assemble
+from gaspower.models.assembly import Maker, assemble, assemble_flows
 from gaspower.models.built import copies
 from gaspower.models.generated import Generated
 from gaspower.models.stand_in import StandIn
@@ -35,7 +35,7 @@ class Copy(NamedTuple):
     weight: float = 1.0
     #: Indicators that its state does not set.
     changes: Values | None = None
-    #: "power" or "gas" for one operator's half alone.
+    #: "power" or "gas" for one operator's half alone, and "flows" for only the flows of the grid.
     side: str = "joint"
 
 
@@ -92,6 +92,8 @@ class Problem:
             for t in range(len(group))
         ]
         self.systems = {prefix: own.system for prefix, own in zip(self.prefixes, self.every, strict=True)}
+        #: The bases, and each as it was built and read. Problems that are made from this one share them.
+        self.templates: dict[Any, Any] = {}
 
     def __deepcopy__(self, memo: object) -> "Problem":
         return self
@@ -99,11 +101,14 @@ class Problem:
     @cached_property
     def bases(self) -> list[System]:
         """For each copy, the system that its equations are written from. Copies of one structure share it."""
-        groups = defaultdict(list)
-        for own in self.every:
-            groups[own.side, own.system.structure].append(own.system)
-        shared = {key: _envelope(systems) for key, systems in groups.items()}
-        pairs = ((shared[own.side, own.system.structure], own.system) for own in self.every)
+        keys = [(name, own.side, own.system.structure) for name, each in self.groups.items() for own in each]
+        groups = defaultdict[Any, dict[System, None]](dict)
+        for key, own in zip(keys, self.every, strict=True):
+            groups[key][own.system] = None
+        for systems in (own for own in map(tuple, groups.values()) if own not in self.templates):
+            self.templates[systems] = _envelope(list(systems))
+        shared = {key: self.templates[tuple(systems)] for key, systems in groups.items()}
+        pairs = zip(map(shared.__getitem__, keys), (own.system for own in self.every), strict=True)
         return [basis if basis.covers(own) else own for basis, own in pairs]
 
     def changes(self) -> Values:
@@ -112,13 +117,15 @@ class Problem:
             within(prefix, h): values for prefix, own in pairs for h, values in (own.changes or {}).items()
         }
 
-    def values(self) -> Values:
-        """The indicators of every copy."""
+    def values(self, more: State = ()) -> Values:
+        """The indicators of every copy, with `more` outages in each."""
         return {
             within(prefix, handle): values
             for prefix, own in zip(self.prefixes, self.every, strict=True)
             for handle, values in (
-                own.system.indicators.values(own.state) | own.system.numbers | (own.changes or {})
+                own.system.indicators.values(merged(own.state, more))
+                | own.system.numbers
+                | (own.changes or {})
             ).items()
         }
 
@@ -130,6 +137,11 @@ class Problem:
     def link_residual(self, points: Sequence[Point], systems: Sequence[System]) -> float:
         """The worst relative violation of the links, computed apart from the solver."""
         return 0.0
+
+    def after_failure(self, t: int, component: str, hours: float) -> Copy:
+        """Copy t once `component` has failed too, for so many hours. No reserve need be held then."""
+        own = self.copies[t]
+        return own._replace(system=own.system.responding, state=merged(own.state, [Outage(component)]))
 
     def _frame(self) -> pyo.ConcreteModel:
         model = pyo.ConcreteModel(self.name)
@@ -150,6 +162,8 @@ class Problem:
     def _make(self, basis: System, side: str, power: str | None, gas: str) -> pyo.ConcreteModel:
         if side == "joint":
             return self.make(basis, power or self.options.power, gas)
+        if side == "flows":
+            return assemble_flows(basis, power or self.options.power)
         return assemble(basis, (power or self.options.power) * (side == "power"), gas * (side == "gas"))
 
     def model(self, gas: str, power: str | None = None) -> pyo.ConcreteModel:
@@ -178,21 +192,51 @@ class Problem:
         `private` asks for a whole Pyomo model beneath it, which an outside solver needs. So do disjunctions
         and special ordered sets.
         """
-        templates: dict[System, Recording] = {}
-        sides = {basis: own.side for basis, own in zip(self.bases, self.every, strict=True)}
-        for basis, side in () if private else sides.items():
-            templates[basis] = Recording(self._make(basis, side, power, gas))
-            if not templates[basis].can_be_tiled:
+        tiles = []
+        for prefix, own, basis in () if private else zip(self.prefixes, self.every, self.bases, strict=True):
+            if (key := (basis, own.side, power or self.options.power, gas)) not in self.templates:
+                self.templates[key] = Recording(self._make(*key))
+            if private := not self.templates[key].can_be_tiled:
                 break
-        if private or not all(template.can_be_tiled for template in templates.values()):
+            tiles.append(Tile(prefix, self.templates[key], own.system.numbers, []))
+        if private:
             return Program(self.model(gas, power), keep_sos=keep_sos)
-        tiles = [
-            Tile(prefix, templates[basis], own.system.numbers, [])
-            for prefix, own, basis in zip(self.prefixes, self.every, self.bases, strict=True)
-        ]
         model = self._frame()
         self._link(model, [StandIn(tile.template.model, tile.stand_ins) for tile in tiles])
         return Program(model, keep_sos=keep_sos, tiles=tiles)
+
+
+class Extended(Problem):
+    """Another problem, with further links and copies. `every` may replace its own copies, in their order."""
+
+    def __init__(
+        self,
+        inner: Problem,
+        links: Sequence[Link],
+        what_ifs: Mapping[str, Sequence[Copy]] | None = None,
+        every: Sequence[Copy] | None = None,
+    ) -> None:
+        own, count = iter(every or inner.every), len(inner.every)
+        groups = {name: [next(own) for _ in group] for name, group in inner.groups.items()}
+
+        def inner_links(model: pyo.ConcreteModel, blocks: Sequence[Any]) -> None:
+            for link in inner.links:
+                link(model, blocks[:count])
+
+        copies, others = groups.pop(inner.block), groups | dict(what_ifs or {})
+        super().__init__(inner.name, copies, [inner_links, *links], inner.block, inner.make, others)
+        self.inner, self.templates = inner, inner.templates
+
+    @property
+    def guess(self) -> Point | None:
+        return self.inner.guess
+
+    def link_residual(self, points: Sequence[Point], systems: Sequence[System]) -> float:
+        count = len(self.inner.every)
+        return self.inner.link_residual(points[:count], systems[:count])
+
+    def after_failure(self, t: int, component: str, hours: float) -> Copy:
+        return self.inner.after_failure(t, component, hours)
 
 
 def _envelope(systems: list[System]) -> System:

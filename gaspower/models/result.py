@@ -41,7 +41,36 @@ def own_table(result: Any, name: str) -> pd.DataFrame:
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
-class Result:
+class Precautions:
+    """What switching and security add to an answer."""
+
+    #: With `switching`, the branches that the operator opens.
+    opened: list[str] = field(default_factory=list)
+    #: With `secure`, by each component that may fail: whether it is `secured`, and whether it `binds`.
+    contingencies: pd.DataFrame | None = None
+    #: By how much the objective is above that without `secure`.
+    security_cost: float = math.nan
+
+    @property
+    def not_secured(self) -> list[str]:
+        """The branches that are left out of `secure`, since their loss splits the grid."""
+        table = self.contingencies
+        return [] if table is None else table.index[~table.secured].tolist()
+
+    @property
+    def binding(self) -> list[str]:
+        """The failures that cause the `security_cost`."""
+        table = self.contingencies
+        return [] if table is None else table.index[table.binds].tolist()
+
+    def _precautions(self, options: Options) -> list[str]:
+        """The names of those that were asked for."""
+        secured = ["security_cost", "binding", "not_secured"] * (self.contingencies is not None)
+        return ["opened"] * options.switching + secured
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class Result(Precautions):
     """`status` is "optimal" only when proved for the chosen formulation, "feasible" for a local optimum
     or a limit reached, or else "infeasible" or "failed"; then every number is NaN.
 
@@ -148,6 +177,7 @@ class Result:
     def save(self, folder: str | Path) -> None:
         """Write each table that has rows as a CSV file, and the summary as result.json."""
         tables = {name: self.table(name) for name in ["loads", *self._made]} | {"history": self.history}
+        tables |= {} if self.contingencies is None else {"contingencies": self.contingencies}
         record = {"format_version": FORMAT_VERSION, "gaspower": __version__, "case": self.net.name}
         record |= {"out": [str(outage) for outage in self.state], "options": vars(self.options)}
         files = {Path(folder, f"{name}.csv"): csv_text(table) for name, table in tables.items() if len(table)}
@@ -161,7 +191,7 @@ class Result:
         """The summary that `gaspower solve --json` prints."""
         names = ["status", "objective", "shed_mw", *shed_names(self.net).values()]
         names += ["renewable_curtailed_mw"] * bool(renewables(self.net)) + ["bound", "residual", "seconds"]
-        names += [*["gap"] * bool(self.options.bound), "message"]
+        names += [*["gap"] * bool(self.options.bound), *self._precautions(self.options), "message"]
         return {name: getattr(self, name) for name in names}
 
     def __repr__(self) -> str:

@@ -32,7 +32,8 @@ class StandIn:
         index = [list(item)] if indexed else []
         made: Any
         if kind in (pyo.Var, pyo.Expression, pyo.Objective):
-            made = pyo.Var(*index)
+            is_binary = kind is pyo.Var and all(v.is_binary() for v in (item.values() if indexed else [item]))
+            made = pyo.Var(*index, bounds=(0, 1) if is_binary else None)
         elif kind is pyo.Param and item.parent_component().mutable:
             made = pyo.Param(*index, mutable=True, initialize=0, within=pyo.Reals)
         else:
@@ -40,3 +41,8 @@ class StandIn:
         made.construct()
         self._pairs += zip(made.values(), item.values(), strict=True) if indexed else [(made, item)]
         return made
+
+
+def twins(stand_in: StandIn) -> tuple[Any, list[tuple[Any, Any]]]:
+    """The block that it stands for, and its pairs so far."""
+    return vars(stand_in)["_block"], vars(stand_in)["_pairs"]

@@ -1,5 +1,6 @@
 """A network scaled for modelling under one set of options."""
 
+import copy
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
@@ -19,6 +20,7 @@ from gaspower.formulations.heat import heat_nodes
 from gaspower.formulations.options import Options
 from gaspower.formulations.power.data import Grid
 from gaspower.formulations.registry import claims, is_built_in
+from gaspower.models.decisions import Decisions
 from gaspower.models.indicators import Indicators
 from gaspower.models.residual import Residual
 from gaspower.models.terminals import Terminals
@@ -68,6 +70,8 @@ class System:
     headroom: float = 1.0
     #: Whether each operator's half of it trades with the other at prices, in place of making requests.
     trades: bool = False
+    #: The indicators that its models have as variables. They hold for one outage state.
+    decisions: Decisions | None = None
 
     def __post_init__(self) -> None:
         net, options, edits = self.net, self.options, self.edits
@@ -96,6 +100,7 @@ class System:
         ]
         self.terminals = Terminals(self.setting, self.equipment)
         grid.injection_max, grid.further_angle = self.terminals.throughput(), np.pi * len(edits.ties)
+        grid.sure_branches = self.decisions.sure if self.decisions else None
         gas.obeys_weymouth = claims("gas", options.gas, "weymouth") and not edits.own_law
         gas.inner = self.period.inner if self.period else ()
         given, taken = self.terminals.at_junctions(self.headroom)
@@ -124,6 +129,13 @@ class System:
         """The same in the same units, with some fields changed."""
         same = all(getattr(self, name) is value for name, value in changes.items())
         return self if same else replace(self, **changes)
+
+    @cached_property
+    def responding(self) -> "System":
+        """The same just after a failure, when reserve is used and need not be held."""
+        net = copy.copy(self.net)
+        net.reserves = net.reserves[:0]
+        return self.but(net=net) if len(self.net.reserves) else self
 
     @cached_property
     def components(self) -> dict[str, None]:
@@ -180,7 +192,7 @@ class System:
         reads = not (is_built_in("power", self.options.power) and is_built_in("gas", self.options.gas))
         numbers = b"".join(values.tobytes() for values in self.numbers.values()) if reads else b""
         parts = tuple(part.structure() for part in self.equipment)
-        return self.closable, self.edits.ties, self.edits.own_law, pressures, parts, numbers
+        return self.closable, self.edits.ties, self.edits.own_law, pressures, parts, numbers, self.decisions
 
     def covers(self, other: "System") -> bool:
         """Whether a model of this system is one of `other` too, once it has that one's `numbers`."""

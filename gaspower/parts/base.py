@@ -7,7 +7,7 @@ balance and what two operators exchange all follow from the terminals, so no oth
 import math
 from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
@@ -106,6 +106,12 @@ class Timeline(NamedTuple):
     before: tuple[Network, State] | None
 
 
+class Planned(Protocol):
+    """By handle, a plan's variables or their values, in the order of their index."""
+
+    def __getitem__(self, handle: Handle, /) -> Sequence[Any]: ...
+
+
 class Equipment:
     """All the equipment of one kind in one network. It holds no Pyomo objects, so many models can share it.
 
@@ -119,6 +125,8 @@ class Equipment:
     components: Sequence[str] = ()
     on: Handle | None = None
     capacity: Handle | None = None
+    #: For stores, a parameter that scales their stocks. It is 1 unless their size is being chosen.
+    built_share: Handle | None = None
     #: The keys of `violations` that have one entry a component.
     laws: tuple[str, ...] = ()
     #: The column of the tables of buses and junctions that sums its injections, if any.
@@ -183,6 +191,13 @@ class Equipment:
 
     def branch(self, b: pyo.Block, what_if: Any, periods: Sequence[Any], t: int, timeline: Timeline) -> None:
         """Add to `b` what ties the plan to a gas network in which reserve is called in period t."""
+
+    def respond(self, after: Any, plan: Planned, hours: float | None) -> Iterable[tuple[Any, Any, Any]]:
+        """What ties the copy `after` a failure to the plan, each as (low, body, high) in units of about 1.
+
+        `hours` is the time to respond, or None if outputs are held. This is the equipment of that copy.
+        """
+        return ()
 
     def carried(self, points: Sequence[Point], timeline: Timeline) -> dict[str, pd.DataFrame]:
         """By kind, the cells with which a further schedule goes on from these first periods."""

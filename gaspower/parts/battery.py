@@ -15,7 +15,7 @@ from gaspower.formulations.declare import indicator
 from gaspower.formulations.handles import POWER
 from gaspower.formulations.power.common import UNLIMITED, has_reactive_power
 from gaspower.parts.arrays import column, frame, positions
-from gaspower.parts.base import Connection, Equipment, Setting, Terms, Timeline, alias, last_stock
+from gaspower.parts.base import Connection, Equipment, Planned, Setting, Terms, Timeline, alias, last_stock
 
 ON, CAPACITY = Handle("batteries.on"), Handle("batteries.capacity")
 CHARGE, DISCHARGE = Handle("batteries.charge"), Handle("batteries.discharge")
@@ -26,6 +26,7 @@ class Batteries(Equipment):
     """One that names a generator has no terminal of its own: that generator is its converter."""
 
     block, on, capacity, counts_as = "power", ON, CAPACITY, "generation_mw"
+    built_share = Handle("batteries.built_share")
 
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
@@ -60,10 +61,11 @@ class Batteries(Equipment):
             return Terms()
         model.batteries = b = pyo.Block(concrete=True)
         power, rows, ids, mva = model.power, self.rows, list(self.rows), self.grid.base_mva
-        b.on, b.capacity = indicator(ids), indicator(ids)
+        b.on, b.capacity, b.built_share = indicator(ids), indicator(ids), indicator(ids)
         most = {i: [mw / mva for mw in self._rates_mw(i)] for i in ids}
+        pu = {i: b.built_share[i] / mva for i in ids}
         b.energy = pyo.Var(
-            ids, bounds={i: (rows[i].energy_min_mwh / mva, rows[i].energy_max_mwh / mva) for i in ids}
+            ids, bounds={i: (rows[i].energy_min_mwh * pu[i], rows[i].energy_max_mwh * pu[i]) for i in ids}
         )
         b.charge = pyo.Var(
             ids, bounds={i: (0, most[i][0] * b.on[i] * b.capacity[i]) for i in ids}, initialize=0
@@ -106,22 +108,30 @@ class Batteries(Equipment):
     def reactive_injections(self, model: pyo.Block) -> Iterable[Any]:
         return model.batteries.q.values()
 
+    def _gain(self, b: Any, i: str) -> Any:
+        row = self.rows[i]
+        return row.charge_efficiency * b.charge[i] - b.discharge[i] / row.discharge_efficiency
+
+    def respond(self, after: Any, plan: Planned, hours: float | None) -> Iterator[tuple[Any, Any, Any]]:
+        for n, i in enumerate(self.rows if hours else ()):
+            yield 0, after.batteries.energy[i] - plan[ENERGY][n] - hours * self._gain(after.batteries, i), 0
+
     def link(self, model: pyo.Block, periods: Sequence[Any], timeline: Timeline) -> None:
-        rows, mva = self.rows, self.grid.base_mva
-        energy: Any = {i: row.energy_mwh / mva for i, row in rows.items()}
+        rows = self.rows
+        pu = {i: periods[0].batteries.built_share[i] / self.grid.base_mva for i in rows}
+        energy: Any = {i: row.energy_mwh * pu[i] for i, row in rows.items()}
         for t, period in enumerate(periods if rows else ()):
-            b, balances = period.batteries, {}
-            for i, row in rows.items():
-                gain = row.charge_efficiency * b.charge[i] - b.discharge[i] / row.discharge_efficiency
-                balances[i] = b.energy[i] == energy[i] + model.hours[t] * gain
+            b = period.batteries
+            balances = {i: b.energy[i] == energy[i] + model.hours[t] * self._gain(b, i) for i in rows}
             model.link[t].energy_balance = pyo.Constraint(list(rows), rule=balances)
             alias(model.link[t], energy=b.energy, charge=b.charge, discharge=b.discharge, charging=b.charging)
             energy = b.energy
         if self.options.objective == "cost":
             last = timeline.last
             gen_on = dict(zip(self.grid.gens, last[POWER.gen_on], strict=True))
+            exists = {i: periods[-1].power.gen_on[row.gen] if row.gen else b.on[i] for i, row in rows.items()}
             ends = {
-                i: energy[i] >= last_stock(row.energy_mwh, row.energy_end_mwh, timeline) / mva
+                i: energy[i] >= last_stock(row.energy_mwh, row.energy_end_mwh, timeline) * pu[i] * exists[i]
                 for (i, row), on in zip(rows.items(), last[ON], strict=True)
                 if gen_on.get(row.gen, on)
             }

@@ -1,5 +1,6 @@
 """Generators: their limits and their costs, and what wind and solar leave unused."""
 
+import math
 from collections.abc import Hashable, Iterable, Iterator
 from functools import cached_property
 from itertools import pairwise
@@ -17,7 +18,7 @@ from gaspower.formulations.handles import POWER
 from gaspower.formulations.power.common import UNLIMITED, has_reactive_power
 from gaspower.formulations.power.data import Gen
 from gaspower.parts.arrays import column, frame, positions
-from gaspower.parts.base import Connection, Equipment, Setting, Terms, kept
+from gaspower.parts.base import Connection, Equipment, Planned, Setting, Terms, kept
 
 
 def running(b: pyo.Block, g: str) -> Any:
@@ -135,6 +136,22 @@ class Generators(Equipment):
 
     def reactive_injections(self, model: pyo.Block) -> Iterable[Any]:
         return model.power.q_gen.values()
+
+    def respond(self, after: Any, plan: Planned, hours: float | None) -> Iterator[tuple[Any, Any, Any]]:
+        """A unit that is still on keeps to its ramps. None starts or stops."""
+        b, mva = after.power, self.grid.base_mva
+        rates = self.net.gens.loc[list(self.gens), ["ramp_down_mw_h", "ramp_up_mw_h"]].to_numpy().tolist()
+        for n, (g, gen) in enumerate(self.gens.items()):
+            if self.options.commitment:
+                yield b.gen_on[g] - 1, b.running[g] - plan[POWER.running][n], 0
+            span = max(gen.p_max, 0) - min(gen.p_min, 0)
+            down, up = (
+                min(rate * hours / mva, span) if rate < math.inf and hours is not None else span
+                for rate in rates[n]
+            )
+            if min(down, up) < span and not gen.is_fixed:
+                lost = span * (1 - b.gen_on[g])
+                yield -down - lost, b.p_gen[g] - plan[POWER.p_gen][n], up + lost
 
     def strains(self) -> dict[str, float]:
         return {f"gen:{g}": max(gen.q_min, -gen.q_max, 0.0) for g, gen in self.gens.items()}

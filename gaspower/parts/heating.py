@@ -1,7 +1,7 @@
 """The equipment of a heat network: links, sources whose fuel is not modelled, and stores."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pyomo.core as pyo
@@ -44,13 +44,14 @@ class HeatStore(Bundled):
     kind, needs_time, reports = "heat_store", True, ("energy_mwh",)
 
     def add(self, b: pyo.Block, row: Any, options: Options) -> None:
-        b.stock = pyo.Var(bounds=(0, row.energy_max_mwh - row.energy_min_mwh), initialize=0)
-        b.energy_mwh = pyo.Expression(expr=row.energy_min_mwh + b.stock)
+        b.stock = pyo.Var(bounds=(0, (row.energy_max_mwh - row.energy_min_mwh) * b.built_share), initialize=0)
+        b.energy_mwh = pyo.Expression(expr=row.energy_min_mwh * b.built_share + b.stock)
 
     def link(
         self, b: pyo.Block, row: Any, periods: Sequence[Any], hours: Sequence[Any], options: Options
     ) -> None:
-        stock = idle = row.energy_mwh - row.energy_min_mwh
+        idle, share = row.energy_mwh - row.energy_min_mwh, periods[0].built_share
+        stock = idle * share
         b.balance = pyo.ConstraintList()
         for period, length in zip(periods, hours, strict=True):
             kept = (1 - row.loss_share_h) ** length if row.loss_share_h else 1
@@ -58,7 +59,10 @@ class HeatStore(Bundled):
             stock, idle = period.stock, kept * idle
         if options.objective == "cost":
             least = idle if math.isnan(row.energy_end_mwh) else row.energy_end_mwh - row.energy_min_mwh
-            b.end_stock = pyo.Constraint(expr=stock >= least * periods[-1].on)
+            b.end_stock = pyo.Constraint(expr=stock >= least * share * periods[-1].on)
+
+    def unaccounted_mwh(self, b: Any, planned: Mapping[str, Any], hours: float) -> Any:
+        return b.energy_mwh - planned["energy_mwh"] + hours * b.output_mw
 
     def advance(self, row: Any, solved: Sequence[Any], hours: Sequence[float]) -> dict[str, float]:
         return {"energy_mwh": min(max(solved[-1].energy_mwh, row.energy_min_mwh), row.energy_max_mwh)}

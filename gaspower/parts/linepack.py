@@ -22,9 +22,10 @@ from gaspower.formulations.declare import between
 from gaspower.formulations.gas.closures import is_closable, is_live, is_open
 from gaspower.formulations.handles import GAS
 from gaspower.parts.arrays import positions
-from gaspower.parts.base import Connection, Equipment, Setting, Terms, Timeline, alias
+from gaspower.parts.base import Connection, Equipment, Planned, Setting, Terms, Timeline, alias
 
 PRESSURE, RELEASE = Handle("linepack.pressure"), Handle("linepack.release")
+STOCK = Handle("linepack.stock")
 
 
 class Stocks(NamedTuple):
@@ -153,6 +154,12 @@ class Linepack(Equipment):
             b.mass = pyo.Constraint(
                 list(self.room), rule=self._mass_balances(what_if, before, timeline.hours[t])
             )
+
+    def respond(self, after: Any, plan: Planned, hours: float | None) -> Iterable[tuple[Any, Any, Any]]:
+        """The pipes begin with the gas that the plan leaves in them."""
+        if not (self.room and hours):
+            return ()
+        return self._mass_balances(after, dict(zip(self.room, plan[STOCK], strict=True)), hours).values()
 
     def link(self, model: pyo.Block, periods: Sequence[Any], timeline: Timeline) -> None:
         stock: Any = self.first_stocks(timeline.start)

@@ -16,10 +16,10 @@ from gaspower.data.carriers import Terminal
 from gaspower.engine.point import Handle, Point
 from gaspower.formulations.declare import indicator
 from gaspower.formulations.gas.closures import is_closable
-from gaspower.formulations.handles import GAS, HEAT, POWER
+from gaspower.formulations.handles import GAS, HEAT, NODAL, POWER
 from gaspower.formulations.options import Options, lost_load_price
 from gaspower.parts.arrays import column, frame, positions
-from gaspower.parts.base import Connection, Equipment, Setting, Terms, Timeline
+from gaspower.parts.base import Connection, Equipment, Planned, Setting, Terms, Timeline
 
 #: A share of a load below this is solver noise.
 _NO_SHED = 1e-7
@@ -56,6 +56,11 @@ class Loads(Equipment):
     def served(self, values: Point) -> np.ndarray:
         """The share of each that is not cut off."""
         raise NotImplementedError
+
+    def respond(self, after: Any, plan: Planned, hours: float | None) -> Iterator[tuple[Any, Any, Any]]:
+        """No further load is shed."""
+        shed, planned = getattr(after, self.block).shed.values(), plan[NODAL[self.block].shed]
+        return ((0, now - then, 0) for now, then, mw in zip(shed, planned, self.mw, strict=True) if mw > 0)
 
 
 class PowerLoads(Loads):

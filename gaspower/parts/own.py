@@ -5,6 +5,7 @@ equations say, the islands and bounds that follow from the terminals hold.
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from types import SimpleNamespace
 from typing import Any
@@ -14,6 +15,7 @@ import pandas as pd
 import pyomo.core as pyo
 
 from gaspower.data.carriers import CARRIERS, OPERATORS, Terminal
+from gaspower.data.schema import TABLES
 from gaspower.data.terminals import rows_of, terminals_of
 from gaspower.engine.point import Handle, Point
 from gaspower.errors import InputError
@@ -21,7 +23,7 @@ from gaspower.formulations.declare import between, indicator
 from gaspower.formulations.gas.closures import is_live
 from gaspower.formulations.handles import POWER
 from gaspower.parts.arrays import frame
-from gaspower.parts.base import Connection, Equipment, Setting, Terms, Timeline
+from gaspower.parts.base import Connection, Equipment, Planned, Setting, Terms, Timeline
 from gaspower.parts.part import Bundled, Part
 
 _LIMITS = ("injection_low", "injection_high", "reactive_low", "reactive_high")
@@ -45,6 +47,7 @@ class Own(Equipment):
         self.rows = {i: row for i, row in rows_of(table).items() if i in self.ends}
         self.components = [f"{part.kind}:{i}" for i in self.rows]
         self.on, self.capacity = self._handle("on"), self._handle("capacity")
+        self.built_share = self._handle("built_share")
         self.laws = f"{part.kind} limits", f"{part.kind} equations"
         #: Who decides for each unit in the decoupled scheme: the operator of the first network that it feeds.
         self.operators = {
@@ -83,9 +86,11 @@ class Own(Equipment):
             return
         model.add_component(self.part.table, table := pyo.Block(concrete=True))
         table.on, table.capacity = indicator(list(self.rows)), indicator(list(self.rows))
-        table.unit = pyo.Block(list(self.rows))
+        table.built_share, table.unit = indicator(list(self.rows)), pyo.Block(list(self.rows))
         for i, b in table.unit.items():
             b.on, b.capacity, operated = table.on[i], table.capacity[i], hasattr(model, self.operators[i])
+            if TABLES[self.part.kind].size:
+                b.built_share = table.built_share[i]
             ends = {
                 name: end for name, end in self.ends[i].items() if operated or hasattr(model, end.carrier)
             }
@@ -210,6 +215,23 @@ class Own(Equipment):
         for i, name, _ in (each for each in self._terminals if each[2].carrier == "gas"):
             called, planned = (getattr(own, self.part.table).unit[i] for own in (what_if, periods[t]))
             b.as_planned.add(called.injection[name] == planned.injection[name])
+
+    def respond(self, after: Any, plan: Planned, hours: float | None) -> Iterator[tuple[Any, Any, Any]]:
+        """A user's unit whose periods are linked keeps to the plan: its limits over time are unknown."""
+        if not (hours and self.setting.period) or type(self.part).link is Part.link:
+            return
+        planned = defaultdict[str, dict[str, Any]](dict)
+        for carrier in set(self.operators.values()):
+            for (i, name), value in zip(
+                self._reported(carrier), plan[self._handle(f"by_{carrier}")], strict=True
+            ):
+                planned[i][name] = value
+        for i in self.rows:
+            unit, size = getattr(after, self.part.table).unit[i], self._size_mw(i)
+            if isinstance(self.part, Bundled):
+                yield 0, self.part.unaccounted_mwh(unit, planned[i], hours) / size, 0
+            for name in () if self.is_bundled else (f"{end}_mw" for end in self.ends[i]):
+                yield unit.on - 1, (getattr(unit, name) - planned[i][name]) / size, 1 - unit.on
 
     def _in_each(self, points: Sequence[Point], timeline: Timeline) -> dict[str, list[SimpleNamespace]]:
         """By id, each unit's row of results in each period."""

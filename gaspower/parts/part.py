@@ -76,6 +76,8 @@ class Part:
     converts: ClassVar[bool] = False
     #: True if it means nothing without `link`, as a store does. It then idles in a steady state.
     needs_time: ClassVar[bool] = False
+    #: The columns that scale with a unit, if `expand` may choose its size. The first is that size.
+    sized_by: ClassVar[Sequence[str]] = ()
 
     def terminals(self, row: Any) -> Mapping[str, Terminal]:
         """By name, where the unit meets the networks. It stands at the first, and fails with any of them.
@@ -90,6 +92,7 @@ class Part:
 
         For a terminal `x`, the block has the injections `b.x_mw` and `b.x_mvar`. It also has the indicators
         `b.on`, which is 0 once the unit has failed or is cut off, and `b.capacity`, the share that it keeps.
+        While `expand` chooses its size, `b.built_share` is the share of its row's size that is built.
         """
 
     def link(
@@ -135,6 +138,10 @@ class Bundled(Part):
         declare: Any = TABLES[self.kind].terminals
         return declare(row)
 
+    def unaccounted_mwh(self, b: Any, planned: Mapping[str, Any], hours: float) -> Any:
+        """For a store: by how much its stock after so many hours differs from what the plan's leads to."""
+        raise NotImplementedError
+
 
 PartClass = TypeVar("PartClass", bound=type[Part])
 #: By kind.
@@ -144,7 +151,7 @@ _NAME = re.compile(r"[a-z][a-z0-9_]*")
 _TAKEN = "power gas coupling total objective linepack injection injections drive line transformer others"
 _TAKEN += " case loads periods history parts status message options state net start bound gap residual ok"
 _TAKEN += " name description base_mva coordinates hazards extra_columns seconds save link hourly"
-_TAKEN += " commitment profiles settlement called"
+_TAKEN += " commitment profiles settlement called decided contingencies"
 
 
 def register_part(part: PartClass) -> PartClass:
@@ -183,6 +190,7 @@ def register_part(part: PartClass) -> PartClass:
             derates=True,
             terminals=made.terminals,
             is_own=True,
+            size=tuple(part.sized_by),
         )
     )
     PARTS[part.kind] = made
@@ -204,6 +212,8 @@ def _check_names(part: type[Part]) -> None:
         raise InputError("it needs the method `terminals`")
     if isinstance(part.reports, str) or not all(isinstance(column, Column) for column in part.columns):
         raise InputError("`columns` must be a list of gp.Column, and `reports` a list of names")
+    if isinstance(part.sized_by, str) or {*part.sized_by} - {column.name for column in part.columns}:
+        raise InputError("`sized_by` must be a list of the names of its columns")
     names = [*(column.name for column in part.columns), "id", *(column.name for column in COMPONENT)]
     for name in names:
         if not _NAME.fullmatch(name) or keyword.iskeyword(name) or names.count(name) > 1:

@@ -13,13 +13,13 @@ from gaspower.engine.point import Handle, Point
 from gaspower.formulations.declare import between, indicator
 from gaspower.formulations.gas.closures import is_live
 from gaspower.parts.arrays import column, frame
-from gaspower.parts.base import Connection, Equipment, Setting, Timeline, alias, last_stock
+from gaspower.parts.base import Connection, Equipment, Planned, Setting, Timeline, alias, last_stock
 
 ON, DRAWN, STORED = Handle("storages.on"), Handle("storages.drawn"), Handle("storages.stored")
 
 
 class Storages(Equipment):
-    block, on = "gas", ON
+    block, on, built_share = "gas", ON, Handle("storages.built_share")
 
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
@@ -44,14 +44,13 @@ class Storages(Equipment):
             return
         model.storages = b = pyo.Block(concrete=True)
         rows, ids, base = self.rows, list(self.rows), self.gas.flow_base
-        b.on, b.drawn = indicator(ids), pyo.Var(ids, initialize=0)
-        limits = {
-            i: (row.stock_min_t / self.tonnes, row.stock_max_t / self.tonnes) for i, row in rows.items()
-        }
+        b.on, b.built_share, b.drawn = indicator(ids), indicator(ids), pyo.Var(ids, initialize=0)
+        unit = {i: b.built_share[i] / self.tonnes for i in ids}
+        limits = {i: (row.stock_min_t * unit[i], row.stock_max_t * unit[i]) for i, row in rows.items()}
         b.stored = pyo.Var(ids, bounds=limits)
 
         def drawn_range(i: str) -> tuple[Any, Any, Any]:
-            on = b.on[i] * is_live(model.gas, rows[i].junction)
+            on = b.on[i] * b.built_share[i] * is_live(model.gas, rows[i].junction)
             return -rows[i].fill_max / base * on, b.drawn[i], rows[i].draw_max / base * on
 
         between(b, "drawn", ids, drawn_range)
@@ -60,7 +59,8 @@ class Storages(Equipment):
         return model.storages.drawn.values()
 
     def link(self, model: pyo.Block, periods: Sequence[Any], timeline: Timeline) -> None:
-        stored: Any = {i: row.stock_t / self.tonnes for i, row in self.rows.items()}
+        unit = {i: periods[0].storages.built_share[i] / self.tonnes for i in self.rows}
+        stored: Any = {i: row.stock_t * unit[i] for i, row in self.rows.items()}
         for t, period in enumerate(periods if self.rows else ()):
             b = period.storages
             balances = {i: b.stored[i] == stored[i] - model.hours[t] * b.drawn[i] for i in self.rows}
@@ -68,7 +68,7 @@ class Storages(Equipment):
             alias(model.link[t], stored=(stored := b.stored))
         if self.options.objective == "cost":
             ends = {
-                i: stored[i] >= last_stock(row.stock_t, row.stock_end_t, timeline) / self.tonnes
+                i: stored[i] >= last_stock(row.stock_t, row.stock_end_t, timeline) * unit[i] * b.on[i]
                 for (i, row), on in zip(self.rows.items(), timeline.last[ON], strict=True)
                 if on
             }
@@ -78,6 +78,10 @@ class Storages(Equipment):
         for i, row in self.rows.items():
             before = periods[t - 1].storages.stored[i] if t else row.stock_t / self.tonnes
             b.stocks.add(what_if.storages.stored[i] == before - timeline.hours[t] * what_if.storages.drawn[i])
+
+    def respond(self, after: Any, plan: Planned, hours: float | None) -> Iterator[tuple[Any, Any, Any]]:
+        for n, i in enumerate(self.rows if hours else ()):
+            yield 0, after.storages.stored[i] - plan[STORED][n] + hours * after.storages.drawn[i], 0
 
     def carried(self, points: Sequence[Point], timeline: Timeline) -> dict[str, pd.DataFrame]:
         limits = (column(self.rows, f"stock_{end}_t") for end in ("min", "max"))

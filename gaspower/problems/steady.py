@@ -28,6 +28,10 @@ def gas_equations(options: Options) -> str:
     """The gas formulation of the one model that these options stand for."""
     if options.scheme != "joint" or options.policy != "optimal":
         raise InputError("only the joint scheme with the optimal policy is one model: use `solve` for others")
+    if options.switching:
+        raise InputError(
+            "switching is a search over models, and not one model: give it to `solve` with a case"
+        )
     gas = "minlp" if options.gas == "exact" else options.gas
     if gas in GAS_PROCEDURES:
         raise InputError(f"{gas} is not one model but {GAS_PROCEDURES[gas]}: build either of those")

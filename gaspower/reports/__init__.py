@@ -4,6 +4,7 @@ Every plot function returns a matplotlib `Figure`, which a notebook displays and
 """
 
 from gaspower.reports.charts import plot_convergence, plot_exceedance, plot_loads, plot_ranking
+from gaspower.reports.expansion import plot_expansion
 from gaspower.reports.frontier import plot_frontier
 from gaspower.reports.maps import plot_network, plot_risk
 from gaspower.reports.profile import plot_profile
@@ -16,6 +17,7 @@ from gaspower.reports.state import plot_state
 __all__ = [
     "plot_convergence",
     "plot_exceedance",
+    "plot_expansion",
     "plot_frontier",
     "plot_gantt",
     "plot_loads",

@@ -142,7 +142,12 @@ class Canvas:
     def out_of_service(self) -> None:
         for carrier in self.carriers:
             idle = self.members(EDGES[carrier], False)
+            offered = self.geometry.net.candidates.index.intersection(idle, sort=False)
+            idle = [key for key in idle if key not in offered]
             self.edges(idle, "Out of service", color=FAINT, linewidth=self.scale, linestyle="--")
+            self.edges(
+                offered, "Candidate", color=FAINT, linewidth=self.scale, linestyle=(0, (1, 1.5)), zorder=1
+            )
             self.marks(self.members([NODES[carrier]], False), size=4, marker=MARKERS[carrier], color=FAINT)
 
     def shed(self, by_load: pd.Series, name: str, largest: float = 0) -> None:

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 _SHAKING = ("#fffdf5", "#fdeebb", "#fbcf8b", "#f5a673", "#e57f6c")  # pale, so that the lines stand out
 _PIPE = "#45b79a"
-_PALE = {"power": "#93b2d8", "gas": "#b0dccf", "heat": "#f2c9a0"}
+PALE = {"power": "#93b2d8", "gas": "#b0dccf", "heat": "#f2c9a0"}
 _EDGE_NAMES = {"power": "Power line", "gas": "Gas pipe", "heat": "Heat link"}
 _NODE_NAMES = {"power": "Bus", "gas": "Junction", "heat": "Heat node"}
 _GRID = 140
@@ -76,7 +76,7 @@ def draw_network(
     canvas, net = Canvas(geometry, ax), geometry.net
     if hazard:
         _shaking(canvas, hazard)
-    _networks(canvas, CARRIERS, named=True)
+    draw_networks(canvas, CARRIERS, named=True)
     gens = net.gens.assign(**power_limits(net))[net.gens.in_service & (net.gens.p_max_mw > 0)]
     canvas.marks(canvas.members(["supply"]), "Gas supply", size=8, marker="s", color=GAS)
     canvas.marks(ids("bus", gens.bus.unique()), "Generation", size=6.5, marker="o", color=POWER)
@@ -97,7 +97,7 @@ def draw_risk(geometry: Geometry, assessment: "Assessment", ax: "Axes | None" = 
     shed, importance = assessment.loads.expected_shed_mw, assessment.ranking.importance_mw
     importance = importance[importance > max(0.02 * importance.max(), 0)].head(40)
     canvas.close_in([*shed.index[shed > 0.01 * shed.max()], *importance.index])
-    _networks(canvas, _PALE, named=False)
+    draw_networks(canvas, PALE, named=False)
     canvas.shed(shed, "Expected shed")
     for key, value in importance.items():
         if key in geometry.ends:
@@ -109,7 +109,7 @@ def draw_risk(geometry: Geometry, assessment: "Assessment", ax: "Axes | None" = 
     return canvas.figure
 
 
-def _networks(canvas: Canvas, colours: dict[str, str], named: bool) -> None:
+def draw_networks(canvas: Canvas, colours: dict[str, str], named: bool) -> None:
     # Gas is drawn first and wider, so that both show where they share a corridor.
     for carrier in reversed(canvas.carriers):
         colour, node = colours[carrier], NODES[carrier]

@@ -9,8 +9,18 @@ from gaspower.engine.compiled.instance import Solution
 from gaspower.engine.compiled.presolve import with_integers
 from gaspower.engine.point import Handle, Overlay, Point
 from gaspower.formulations.handles import GAS
+from gaspower.formulations.registry import GAS_PROCEDURES
 from gaspower.models.exchange import asking_fuel, exchanges_only_fuel
 from gaspower.solvers.procedures.base import Subproblems
+
+
+def least_flows(store: Subproblems, found: Solution, shared: bool) -> Point:
+    """The point to report. A solve for totals alone, which has not `shared` its shed, needs no better one."""
+    exact = (
+        store.options.gas in (*GAS_PROCEDURES, "nlp", "minlp") and found.ok and bool(store.system.gas.arcs)
+    )
+    may_circulate = exact and (shared or store.options.objective == "cost") and store.has_free_flows
+    return LeastFlows(store, found) if may_circulate and not store.linked else found
 
 
 class LeastFlows:

@@ -13,6 +13,7 @@ from gaspower.formulations.options import lost_load_price
 from gaspower.models.result import Result
 from gaspower.models.system import System
 from gaspower.models.tables import make_tables
+from gaspower.solvers.procedures.base import Subproblems
 
 
 def make_result(system: System, state: State, found: Solution, settings: Settings, point: Point) -> Result:
@@ -39,3 +40,11 @@ def make_result(system: System, state: State, found: Solution, settings: Setting
         _residual=lambda: system.residual.worst(point),
         _tables=lambda: make_tables(system, point),
     )
+
+
+def without_noise(result: Result, store: Subproblems, found: Solution) -> Result:
+    """Where nothing is shed, what is left of the objective is the solver's noise."""
+    if store.curtails and result.shed_mw == 0:
+        result.objective = result.bound = 0.0
+        result.status = status(found.but(objective=0.0, bound=0.0), store.settings)
+    return result

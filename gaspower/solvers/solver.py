@@ -11,33 +11,37 @@ import pyomo.core as pyo
 
 from gaspower.data.io import as_network, is_model
 from gaspower.data.network import Network
-from gaspower.data.state import State, StateLike, parse_state
+from gaspower.data.state import State, StateLike, merged, parse_state
 from gaspower.engine.backends.choice import check_installed
 from gaspower.engine.compiled.instance import Solution
-from gaspower.engine.proof import status
+from gaspower.engine.point import Values
 from gaspower.errors import InputError
 from gaspower.formulations.options import AnyOptions, Options
 from gaspower.formulations.registry import GAS_PROCEDURES, claims, lookup
 from gaspower.models.exchange import shortfall_price
+from gaspower.models.problem import Copy, Problem
 from gaspower.models.result import Result
 from gaspower.models.system import steady_system
-from gaspower.solvers.least_flows import LeastFlows
+from gaspower.parts.generator import Generators
+from gaspower.solvers.least_flows import least_flows
 from gaspower.solvers.own_model import OwnModel, model_options
 from gaspower.solvers.procedures.base import Procedure, Subproblems
 from gaspower.solvers.procedures.bound import relaxation_bound
 from gaspower.solvers.procedures.choice import make_procedure
+from gaspower.solvers.procedures.design import Verdict
 from gaspower.solvers.procedures.direct import Direct
 from gaspower.solvers.procedures.edited import EditedProcedure, EditedSubproblems
 from gaspower.solvers.procedures.exact import Exact
 from gaspower.solvers.procedures.infeasibility import prove_infeasible
 from gaspower.solvers.procedures.rescue import remedy, rescued, with_shut_ins_of, without
-from gaspower.solvers.results import make_result
+from gaspower.solvers.results import make_result, without_noise
 from gaspower.solvers.sharing import Ties, load_ties
 from gaspower.solvers.shortage import served_shares, short_reserves, shortage
 from gaspower.solvers.subproblem import Subproblem
+from gaspower.solvers.switching import opened, switch
 
 #: The options that a search for what is short shares with the solve that failed.
-_PHYSICS = ("power", "gas", "susceptance", "commitment", "segments", "tighten", "time_limit")
+_PHYSICS = ("power", "gas", "susceptance", "commitment", "segments", "tighten", "time_limit", "switching")
 Out = StateLike | Mapping[str, StateLike] | None
 
 
@@ -77,6 +81,7 @@ class Solver:
         self._components = dict.fromkeys(net.components)
         self._stores: dict[bool, Subproblems] = {}
         self._procedure, self._ties = cache(self._make_procedure), cache(self._make_ties)
+        self._transport = cache(lambda store: make_procedure(store.view(power="transport"), False))
         if options.policy == "optimal" and not self._own:
             self._procedure(self._store(closable=False), "joint")
 
@@ -146,27 +151,30 @@ class Solver:
         found = own.procedure.solve(values, ties, deadline)
         if found.ok and self.options.bound and not store.linked:
             found = self._with_bound(store, own.edited.copies[""].state, found, deadline)
-        point = (
-            LeastFlows(store, found) if not store.linked and self._may_circulate(store, found, ties) else None
-        )
-        own.load(found, point if self._loads_least_flows else None)
-        return _without_noise(own.result(found, point), store, found)
+        point = least_flows(store, found, bool(ties))
+        own.load(found, point if self._loads_least_flows and point is not found else None)
+        return without_noise(own.result(found, point), store, found)
 
     def _optimise(self, store: Subproblems, state: State, ties: Ties, deadline: float) -> Result:
         found = self._procedure(store, "joint").solve(store.values(state), ties, deadline)
-        if found.ok and self.options.bound:
+        tripped, shut, branches = list[str](), Values(), list[str]()
+        if found.ok and self.options.bound and not self.options.switching:
             found = self._with_bound(store, state, found, deadline)
         if not found.ok and self.options.objective == "curtailment":
-            store, found = self._rescue(store, state, found, ties, deadline)
-        elif not found.ok:
-            found = found if found.infeasible else prove_infeasible(store, state, found, deadline)
-            found = (
-                self._with_shortage(store, state, found, deadline)
-                if found.stuck or found.infeasible
-                else found
-            )
-        point = LeastFlows(store, found) if self._may_circulate(store, found, ties) else found
-        return _without_noise(make_result(store.system, state, found, store.settings, point), store, found)
+            store, found, tripped, shut = self._rescue(store, state, found, ties, deadline)
+        if self.options.switching:
+            own = Copy(store.system, state, changes=shut)
+            found, branches = self._switch(store, own, found, tripped, ties, deadline)
+        if not found.ok and self.options.objective == "cost":
+            if not (found.infeasible or self.options.switching):
+                found = prove_infeasible(store, state, found, deadline)
+            if found.stuck or found.infeasible:
+                found = self._with_shortage(store, state, found, deadline)
+        result = make_result(
+            store.system, state, found, store.settings, least_flows(store, found, bool(ties))
+        )
+        result.opened = branches
+        return without_noise(result, store, found)
 
     @cached_property
     def _curtailing(self) -> "Solver":
@@ -208,19 +216,16 @@ class Solver:
             )
         return relaxation_bound(store, state, found, deadline)
 
-    def _may_circulate(self, store: Subproblems, found: Solution, ties: Ties) -> bool:
-        exact = (
-            self.options.gas in (*GAS_PROCEDURES, "nlp", "minlp") and found.ok and bool(store.system.gas.arcs)
-        )
-        return exact and (bool(ties) or self.options.objective == "cost") and store.has_free_flows
-
     def _rescue(
         self, store: Subproblems, state: State, failure: Solution, ties: Ties, deadline: float
-    ) -> tuple[Subproblems, Solution]:
-        """The conventions allow more than the model does, so its having no point proves nothing."""
+    ) -> tuple[Subproblems, Solution, list[str], Values]:
+        """The conventions allow more than the model does, so its having no point proves nothing.
+
+        With the answer come what was switched off, and the indicator that lets junctions be shut in.
+        """
         tripped, shut = remedy(store, partial(self._procedure, store), state, deadline)
         if not tripped and not shut:
-            return store, failure.but(bound=-math.inf)
+            return store, failure.but(bound=-math.inf), [], {}
         store = self._store(closable=store.system.closable or bool(shut))
         procedure = self._procedure(store, "joint")
         values = store.values(without(state, tripped)) | shut
@@ -228,36 +233,50 @@ class Solver:
         if shut and isinstance(procedure, Direct) and procedure.sub.solver == "ipopt":
             found = with_shut_ins_of(Exact(store), procedure, found, values, ties, deadline)
         floor = sum(sub.instance(store.values(state) | shut).floor() for sub in procedure.main[:1])
-        return store, rescued(found, tripped, bool(shut), floor)
+        return store, rescued(found, tripped, bool(shut), floor), tripped, shut
+
+    def _switch(
+        self, store: Subproblems, own: Copy, found: Solution, tripped: list[str], ties: Ties, deadline: float
+    ) -> tuple[Solution, list[str]]:
+        """The best answer over all sets of opened branches. `found` has only those `tripped` by a rescue."""
+        procedure, changes = self._procedure(store, "joint"), own.changes or {}
+        start = [name for name in tripped if name.startswith("branch:")]
+        values = store.values(own.state) | changes
+        floor = procedure.main[0].instance(values).floor() if store.curtails else -math.inf
+        own = own._replace(state=without(own.state, [name for name in tripped if name not in start]))
+        if self.options.power == "dc" and not (tripped or store.settings.closed(found.objective, floor)):
+            floor = max(floor, self._any_path(store, values, deadline))
+        if store.settings.closed(found.objective, floor):
+            return found.but(bound=min(floor, found.objective)), start
+
+        def solve(more: State, ties: Ties | None = None) -> Verdict:
+            answer = procedure.solve(store.values(merged(own.state, more)) | changes, ties or {}, deadline)
+            return Verdict(answer.objective, answer.bound, answer)
+
+        problem, point = Problem(self.net.name, [own], []), found if found.ok else None
+        how: Any = {"point": point, "nonconvex": store.nonconvex_power, "floor": floor, "start": start}
+        search = switch(lambda: problem, solve, store.settings, deadline, **how)
+        branches, bound = opened(search.plan, own), search.bound if len(start) == len(tripped) else floor
+        best = solve(search.choices.state(search.plan), ties).answer if branches != start else found
+        best = best if best.ok else search.verdict.answer or found
+        message = "; ".join(
+            filter(None, [found.message * bool(changes or len(tripped) > len(start)), search.message])
+        )
+        bound = min(bound, best.objective) if best.ok or not store.curtails else -math.inf
+        return best.but(
+            bound=bound, history=search.history, message=message or best.message * (not best.ok)
+        ), branches
+
+    def _any_path(self, store: Subproblems, values: Values, deadline: float) -> float:
+        """A bound for DC switching: power may take any path. It needs units that can idle in an island."""
+        system = store.system
+        strained = any(any(p.strains().values()) for p in system.equipment if not isinstance(p, Generators))
+        if store.curtails and (strained or self.options.shunts == "fixed"):
+            return -math.inf
+        return self._transport(store).solve(values, {}, deadline).bound
 
 
-def _without_noise(result: Result, store: Subproblems, found: Solution) -> Result:
-    """Where nothing is shed, what is left of the objective is the solver's noise."""
-    if store.curtails and result.shed_mw == 0:
-        result.objective = result.bound = 0.0
-        result.status = status(found.but(objective=0.0, bound=0.0), store.settings)
-    return result
+class OneState(Solver):
+    """For a single solve, which leaves the least flows in a user's model too."""
 
-
-class _Once(Solver):
     _loads_least_flows = True
-
-
-def solve(net: Network | str | Path | pyo.Block, out: Out = None, **options: Unpack[AnyOptions]) -> Result:
-    """Solve one outage state, for least curtailment or least cost.
-
-    Args:
-        net: A network, the name of a bundled case, or a path. Or a Pyomo model, such as one from `build`,
-            which is left at the solution.
-        out: The damaged components, such as "pipe:9,gen:3=0.5" or a list of those. A model keeps its own
-            state unless this is given.
-        options: The fields of `Options`, such as `power="ac"`.
-
-    Example:
-        >>> round(gp.solve("rts79", out="bus:3").shed_mw)
-        180
-    """
-    started = perf_counter()
-    result = _Once(net, **options).solve(out, keep_injections=True)
-    result.seconds = perf_counter() - started
-    return result

@@ -158,4 +158,5 @@ def rough_seconds(net: Network, options: Options) -> float:
     gas = len(net.junctions) ** 2 * per_pair
     if options.policy != "optimal" or options.commitment or options.solver not in (None, "highs", "ipopt"):
         power += 5e-3
+    power += len(net.branches) * 1e-3 * options.switching
     return (2e-4 + power + gas) * {"decoupled": 2, "admm": 100}.get(options.scheme, 1)

@@ -18,8 +18,9 @@ from gaspower.models.result import Result
 from gaspower.parts.own import Own
 from gaspower.parts.part import PARTS, Part
 from gaspower.problems.schedule.schedule import schedule
+from gaspower.problems.solve import solve
 from gaspower.problems.steady import build_steady
-from gaspower.solvers.solver import Solver, solve
+from gaspower.solvers.solver import Solver
 
 _NOISE_MW, _RESIDUAL = 0.02, 1e-5
 #: So many units are each failed, derated and cut off.

@@ -24,6 +24,9 @@ def join(drafts: Sequence[Draft]) -> Draft:
                 continue
             if name not in case.tables:
                 case.tables[name] = table
+            elif name == "candidates":  # each file may offer its own
+                again = table["id"].isin(case.tables[name]["id"]).to_numpy()
+                case.tables[name] = pd.concat([_overlay(case.tables[name], table[again]), table[~again]])
             elif draft.is_loose:
                 base = case.tables[name]
                 if (

@@ -43,6 +43,7 @@ def read(content: Any, path: Path) -> Draft:
         for prefix, (level, inner) in levels.items()
         for key, value in (level or {}).items()
         if key not in (inner, "dep", "delivery_gen", *_LABELS) and value not in (None, "", [], {})
+        if not (key.endswith("_ne_weight") and value == 1)
     ]
     weights = [key for key in others if key.endswith("m_load_priority")]
     not_modelled(str(path), "weights of the two carriers; set the priority of each load instead", weights)

@@ -52,6 +52,11 @@ _COLUMNS = {
         "meter_capacity daily_scheduled_flow",
     ),
 }
+#: A candidate has its cost after its status.
+_COLUMNS |= {
+    f"ne_{name}": (f"{_COLUMNS[name][0]} construction_cost", _COLUMNS[name][1])
+    for name in ("pipe", "compressor")
+}
 _EXTENSIONS = {
     "priority",
     "flow_direction",
@@ -68,8 +73,6 @@ _STORAGE = {
 }
 _NOTHING = ("0", "0.0", "''", '""')
 _MEANINGS = {
-    "ne_pipe": "candidate pipes",
-    "ne_compressor": "candidate compressors",
     "storage": "gas storage",
     "price_zone": "price zones",
 }
@@ -198,7 +201,10 @@ class _Reader:
     def read(self) -> Draft:
         for name in _COLUMNS:
             for row in map(self._marked, self._records(name)):
-                getattr(self, f"_{name}")(row)
+                if name.startswith("ne_"):
+                    self._candidate(name.removeprefix("ne_"), row)
+                else:
+                    getattr(self, f"_{name}")(row)
         self._check_coordinates()
         stores = self.fields.get("storage")
         for row in (
@@ -272,8 +278,27 @@ class _Reader:
     def _narrow(self, row: Record, end: str, low: float, high: float) -> None:
         """Fold the pressure limits of an arc into the junction at one of its ends."""
         if (junction := self.junctions.get(row.text(end))) and not row.is_off:
-            junction["p_min"] = max(junction["p_min"], low * self.bar)
-            junction["p_max"] = min(junction["p_max"], high * self.bar)
+            limits = {
+                "p_min": max(junction["p_min"], low * self.bar),
+                "p_max": min(junction["p_max"], high * self.bar),
+            }
+            if "construction_cost" in row.cells:  # they would hold even if it were not built
+                narrows = any(junction[name] != value for name, value in limits.items())
+                self._leave_out("pressure limits of candidates, beyond those of their ends", row, narrows)
+            else:
+                junction |= limits
+
+    def _candidate(self, kind: str, row: Record) -> None:
+        """It keeps its id, unless equipment of its kind has that already. Then it is ne-ID."""
+        cost, before = row.number("construction_cost"), {name: len(own) for name, own in self.rows.items()}
+        getattr(self, f"_{kind}")(row)
+        kind = kind if len(self.rows.get(f"{kind}s", ())) > before.get(f"{kind}s", 0) else "short_pipe"
+        *others, (place, made) = self.rows[f"{kind}s"]
+        if any(own["id"] == made["id"] for _, own in others):
+            made["id"] = f"ne-{made['id']}"
+        if not row.is_off:
+            self.rows["candidates"].append((place, {"id": f"{kind}:{made['id']}", "cost": cost}))
+        made["in_service"] = False
 
     def _arc(self, table: str, row: Record, **columns: Any) -> dict[str, Any]:
         low, high = (

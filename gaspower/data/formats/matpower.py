@@ -23,6 +23,7 @@ _COLUMNS = {
     "storage": "bus ps qs energy energy_rating charge discharge charge_efficiency discharge_efficiency "
     "thermal qmin qmax r x p_loss q_loss status",
     "dclinecost": "model startup shutdown n",
+    "ne_branch": "fbus tbus r x b rate_a rate_b rate_c tap shift status angmin angmax construction_cost",
 }
 _LEAST_WIDTH = {
     "bus": 13,
@@ -32,9 +33,14 @@ _LEAST_WIDTH = {
     "dcline": 17,
     "dclinecost": 4,
     "storage": 17,
+    "ne_branch": 14,
 }
+#: PowerModels.jl's names for the columns of `ne_branch`, which a file may have in any order.
+_NE_BRANCH = (
+    "f_bus t_bus br_r br_x br_b rate_a rate_b rate_c tap shift br_status angmin angmax construction_cost"
+)
 #: Up to here, the further columns hold results and emergency ratings, which change no answer.
-_FULL_WIDTH = {"bus": 17, "gen": 25, "branch": 21, "dcline": 23}
+_FULL_WIDTH = {"bus": 17, "gen": 25, "branch": 21, "dcline": 23, "ne_branch": 14}
 _EXTRA_COLUMNS = {
     **{("bus", name): "x" for name in ("lon", "longitude")},
     **{("bus", name): "y" for name in ("lat", "latitude")},
@@ -48,7 +54,6 @@ _HARMLESS = {
 }
 _MEANINGS = {
     "switch": "switches",
-    "ne_branch": "candidate branches",
     "reserves": "reserve requirements",
     "if": "interface limits",
     "A": "user constraints",
@@ -64,6 +69,8 @@ def read_m(fields: Mapping[str, matlab.Field], path: Path) -> Draft:
         if name == "storage" and not _is_storage(value.rows):
             not_modelled(str(path), "storage units (storage), unless they are as in PowerModels.jl")
             del lines[name]
+        elif name == "ne_branch" and value.rows and "%column_names%" in value.comment:
+            case[name] = _by_names(value, _NE_BRANCH.split(), name, path)
         elif name in _COLUMNS:
             case[name] = _matrix(value, name, path)
         elif name == "baseMVA" and value.rows:
@@ -77,7 +84,7 @@ def read_m(fields: Mapping[str, matlab.Field], path: Path) -> Draft:
     draft = read_dict(case, str(path), lines)
     draft.settings["name"] = path.stem
     for name, value in named.items():
-        _add_columns(draft, name, value, path)
+        _add_columns(draft, name, value, path, len(case.get("ne_branch", ())))
     return draft
 
 
@@ -99,15 +106,22 @@ def _matrix(value: matlab.Field, name: str, path: Path) -> np.ndarray:
         return np.array([[matlab.number(cell, f"{path}, line {n}") for cell in row] for n, row in pairs])
 
 
-def _add_columns(draft: Draft, name: str, value: matlab.Field, path: Path) -> None:
+def _by_names(value: matlab.Field, names: list[str], name: str, path: Path) -> np.ndarray:
+    """The columns `names` of a matrix with a header. Emergency ratings may be left out."""
+    rows = matlab.records(value, value.header, path)
+    if missing := [own for own in names if own not in rows[0].cells and own not in ("rate_b", "rate_c")]:
+        raise InputError(f"{rows[0].place}: {name} has no {listed(missing)}")
+    not_modelled(str(path), f"columns of {name}", [own for own in value.header if own not in names])
+    return np.array([[row.number(own, 0) for own in names] for row in rows])
+
+
+def _add_columns(draft: Draft, name: str, value: matlab.Field, path: Path, candidates: int) -> None:
     """PowerModels' way to extend a table: one row a component, under a `%column_names%` comment."""
     kind = name.partition("_")[0]
     table = draft.tables[TABLES[kind].name]
-    rows = matlab.records(value, value.header, path)
-    if len(rows) != len(table):
-        raise InputError(
-            f"{path}, line {value.line}: {name} has {len(rows)} rows, but {kind} has {len(table)}"
-        )
+    rows, count = matlab.records(value, value.header, path), len(table) - candidates * (kind == "branch")
+    if len(rows) != count:
+        raise InputError(f"{path}, line {value.line}: {name} has {len(rows)} rows, but {kind} has {count}")
     if kind == "gen" and "delivery" in value.header:
         terms = [f"heat_rate_{term}_coeff" for term in ("quad", "linear", "constant")]
         draft.links = [
@@ -119,11 +133,11 @@ def _add_columns(draft: Draft, name: str, value: matlab.Field, path: Path) -> No
     others = []
     for column in value.header:
         if target := _EXTRA_COLUMNS.get((kind, column)):
-            table[target] = [row.number(column) for row in rows]
+            table[target] = [row.number(column) for row in rows] + [np.nan] * (len(table) - count)
             if target == "x":
                 draft.settings["coordinates"] = "lonlat"
         elif column == "name":
-            table["name"] = [row.text(column) for row in rows]
+            table["name"] = [*(row.text(column) for row in rows), *list(table.get("name", []))[count:]]
         elif column not in ("comment", "fuel_type"):
             others.append(column)
     not_modelled(str(path), f"columns of {name}", others)
@@ -142,7 +156,8 @@ def _table(case: Mapping[str, Any], name: str, source: str, lines: Mapping[str, 
     places = places or [f"{source}, {name} row {row + 1}" for row in range(len(matrix))]
     least = _LEAST_WIDTH[name]
     if matrix.ndim != 2 or matrix.shape[1] < least:
-        raise InputError(f"{places[0]}: a {name} row needs {least} values, not {matrix.shape[1]}")
+        last = f", of which the last is its {names[-1]}" * (name == "ne_branch")
+        raise InputError(f"{places[0]}: a {name} row needs {least} values{last}, not {matrix.shape[1]}")
     unknown = np.isnan(matrix[:, :least])
     if name == "bus":  # a row that is out of service needs only its buses
         unknown[matrix[:, 1] == 4, 2:] = False
@@ -184,7 +199,7 @@ def read_dict(case: Mapping[str, Any], source: str, lines: Mapping[str, list[int
         base_mva = float(np.asarray(case["baseMVA"]).item())
     except (TypeError, ValueError):
         raise InputError(f"{source}: baseMVA is not a number") from None
-    bus, gen, branch, cost, line, storage, line_cost = (
+    bus, gen, branch, cost, line, storage, line_cost, offered = (
         _table(case, name, source, lines or {}) for name in _COLUMNS
     )
     if str(case.get("version")) == "1":  # those columns held results then
@@ -205,6 +220,8 @@ def read_dict(case: Mapping[str, Any], source: str, lines: Mapping[str, list[int
     for kind, name in (("bus", "buses"), ("gen", "gens"), ("branch", "branches")):
         if labels := _labels(case.get(f"{kind}_name", []), len(tables[name]), f"{source}: {kind}_name"):
             tables[name]["name"] = labels
+    if len(offered):
+        tables |= _with_candidates(tables["branches"], offered, bus)
     others = [str(name).partition(".")[0] for name, value in case.items() if _holds_data(value)]
     for name in dict.fromkeys(others):
         if name not in _HARMLESS and name not in _COLUMNS:
@@ -305,6 +322,15 @@ def _branches(branch: pd.DataFrame, bus: pd.DataFrame) -> pd.DataFrame:
             in_service=(branch.status > 0) & ~branch.fbus.isin(isolated) & ~branch.tbus.isin(isolated),
         )
     )
+
+
+def _with_candidates(branches: pd.DataFrame, offered: pd.DataFrame, bus: pd.DataFrame) -> dict[str, Any]:
+    """They are numbered on from the last branch. One whose status is 0 cannot be built."""
+    new, numbers = _branches(offered, bus), np.arange(1, len(offered) + 1)
+    ids = (len(branches) + numbers).astype(str)
+    costs = offered[["construction_cost"]].set_axis(["cost"], axis=1).assign(id=[f"branch:{i}" for i in ids])
+    rows = new.assign(id=ids, name=[f"candidate {n}" for n in numbers], in_service=False)
+    return {"branches": pd.concat([branches, rows]), "candidates": costs[new.in_service.to_numpy()]}
 
 
 def _dc_lines(line: pd.DataFrame, cost: pd.DataFrame, bus: pd.DataFrame, source: str) -> pd.DataFrame:

@@ -27,7 +27,7 @@ from gaspower.data.validation import Problem
 from gaspower.errors import InputError, unknown, warn
 
 #: A case is written in the oldest version that holds it.
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 #: Gives a table's text cells, from the names that its header may hold.
 Reader = Callable[[Collection[str]], pd.DataFrame]
 
@@ -92,15 +92,18 @@ def read_settings(given: Mapping[str, Any], place: str, folder: Path) -> tuple[D
 def _belongs(table: Table, version: int, read: Reader) -> bool:
     """In a case that is older than the table, a file of its name may be the user's own.
 
-    Heat, converters and reserves are added by hand to older cases, so their files are known by their columns.
+    Tables since version 4 are added by hand to older cases, so their files are known by what they hold.
     """
     if table.since <= max(version, 2) or table.since < 4:
         return table.since <= max(version, 2)
     needed = {column.name for column in table.columns if column.default is REQUIRED} or {"id", "demand_mw"}
     try:
-        return needed <= set(read(names_of(table)).columns)
+        cells = read(names_of(table))
     except InputError:
         return False
+    if table.kind == "candidate":
+        return "id" in cells and all(str(name).partition(":")[0] in TABLES for name in cells["id"])
+    return needed <= set(cells.columns)
 
 
 def table_named(name: str, place: str, draft: Draft, read: Reader) -> Table | None:

@@ -130,7 +130,7 @@ class _Screen:
         self.faint = self.found.where(self._unvouched(program, faint))
 
     def _unvouched(self, program: Program, small: np.ndarray) -> np.ndarray:
-        """Without the slopes of nonlinear rows that are annotated as ill-conditioned: their units are right."""
+        """Without the slopes of nonlinear rows annotated as ill-conditioned, whose units are right."""
         pieces = {id(p) for a in program.annotations.values() if a.ill_conditioned for p in a.pieces.values()}
         for i in np.flatnonzero(small & (self.found.rows < program.m)).tolist() if pieces else ():
             row, column = self.found.rows[i], self.found.columns[i]

@@ -35,6 +35,42 @@ def add_angles(
         return low, b.angle[branch.from_bus] - b.angle[branch.to_bus], high
 
 
+def open_angles(grid: Grid, limits: Mapping[str, float]) -> dict[str, float]:
+    """In DC, for each branch that may be decided to be off: the most angle that it then needs to allow.
+
+    A branch that is on spans no more than its flow `limits` allow. So that angle is at most the shortest path
+    between its ends over branches that are sure to be on (Binato, Pereira and Granville 2001), and no more
+    than the longest possible path.
+    """
+    if grid.sure_branches is None or all(grid.sure_branches):
+        return {}
+    from scipy import sparse
+    from scipy.sparse.csgraph import dijkstra
+
+    place, sure = (
+        {i: n for n, i in enumerate(grid.buses)},
+        dict(zip(grid.branches, grid.sure_branches, strict=True)),
+    )
+    ends = {k: tuple(sorted((place[br.from_bus], place[br.to_bus]))) for k, br in grid.branches.items()}
+    longest, shortest = dict[Any, float](), dict[Any, float]()
+    for k, branch in grid.branches.items():
+        span = limits[k] / abs(branch.susceptance) + abs(branch.dc_shift) if branch.susceptance else math.inf
+        span = max(min(span, max(-branch.angle_min, branch.angle_max)), 1e-9)
+        if span < math.inf:
+            longest[ends[k]] = max(longest.get(ends[k], 0), span)
+            shortest[ends[k]] = min(shortest.get(ends[k], math.inf), span if sure[k] else math.inf)
+    most = sum(sorted(longest.values(), reverse=True)[: len(place) - 1])
+    graph = sparse.dok_array((len(place), len(place)))
+    for pair, span in (own for own in shortest.items() if own[1] < math.inf):
+        graph[pair] = span
+    decided = [k for k in grid.branches if not sure[k]]
+    paths = dijkstra(graph.tocsr(), directed=False, indices=[ends[k][0] for k in decided])
+    return {
+        k: min(float(own[ends[k][1]]), most) + abs(grid.branches[k].dc_shift)
+        for k, own in zip(decided, paths, strict=True)
+    }
+
+
 def angle_range(grid: Grid, branch: Branch) -> tuple[float, float]:
     """The angles across a branch, less its shift, that its limits and its rating allow. Perhaps infinite.
 

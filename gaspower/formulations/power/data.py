@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -88,6 +89,8 @@ class Grid:
         self.base_mva = base = net.base_mva
         #: All that the terminals can inject and withdraw; and the angle across lines that a user has added.
         self.injection_max = self.further_angle = 0.0
+        #: Where outages are decisions: by branch, whether it is on whatever they are.
+        self.sure_branches: Sequence[bool] | None = None
         self.buses = {
             row.Index: Bus(
                 row.demand_mw / base,

@@ -6,7 +6,7 @@ from typing import Any
 import pyomo.core as pyo
 
 from gaspower.formulations.options import Options
-from gaspower.formulations.power.angles import add_angles
+from gaspower.formulations.power.angles import add_angles, open_angles
 from gaspower.formulations.power.data import Grid
 from gaspower.formulations.power.transport import flow_limits, transport
 from gaspower.formulations.registry import register_formulation
@@ -26,12 +26,13 @@ def dc(b: pyo.Block, grid: Grid, options: Options) -> None:
     )
     widest += grid.further_angle
     add_angles(b, grid, widest, dict.fromkeys(grid.buses, 0.0))
+    reach = dict.fromkeys(grid.branches, 3 * widest) | open_angles(grid, limits)
 
     @b.Constraint(b.BRANCHES)
     def ohms_law(b: pyo.Block, k: str) -> Any:
         branch = grid.branches[k]
         difference = b.angle[branch.from_bus] - b.angle[branch.to_bus] - branch.dc_shift
         if branch.susceptance == math.inf:  # no reactance: equal angles, and any flow
-            return -3 * widest * (1 - b.branch_on[k]), difference, 3 * widest * (1 - b.branch_on[k])
-        slack = 3 * widest * abs(branch.susceptance) * (1 - b.branch_on[k])  # a failed branch ties nothing
+            return -reach[k] * (1 - b.branch_on[k]), difference, reach[k] * (1 - b.branch_on[k])
+        slack = reach[k] * abs(branch.susceptance) * (1 - b.branch_on[k])  # a failed branch ties nothing
         return -slack, b.p_from[k] - branch.susceptance * difference, slack

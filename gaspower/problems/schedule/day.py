@@ -33,8 +33,9 @@ class Day(Problem):
     def __init__(self, horizon: Horizon, start: Start, end_stock: str | None, make: Maker = assemble) -> None:
         """By default each pipe is refilled."""
         self.horizon, self.start, self.end_stock = horizon, start, end_stock
+        self._responding: dict[Any, System] = {}
         periods = zip(
-            horizon.systems(), horizon.states, horizon.hours.tolist(), horizon.shut_ins, strict=True
+            horizon.systems(), horizon.states, horizon.weights.tolist(), horizon.shut_ins, strict=True
         )
         copies, called = [Copy(*period) for period in periods], list[Copy]()
         if called_plants(copies[0].system.setting):
@@ -57,6 +58,18 @@ class Day(Problem):
         """The starting condition."""
         junctions = self.copies[0].system.part(Linepack).segments
         return Overlay({PRESSURE: np.array([self.start.pressure[j] for j in junctions])}, self.start.point)
+
+    def after_failure(self, t: int, component: str, hours: float) -> Copy:
+        """A period of its own, in which a part that the failure cuts off lives on its linepack."""
+        own, (net, state) = self.copies[t], self.horizon.after_failure(t, component)
+        if (
+            own.system.period
+            and (key := (own.system, hours, net.junctions.p_fixed.to_numpy().tobytes()))
+            not in self._responding
+        ):
+            period = own.system.period._replace(hours=hours, lives_on_linepack=True)
+            self._responding[key] = own.system.but(net=net, period=period).responding
+        return own._replace(system=self._responding[key], state=state)
 
     def timelines(self, systems: Sequence[System]) -> list[Timeline]:
         """One for each kind of equipment."""

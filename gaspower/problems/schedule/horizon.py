@@ -15,7 +15,7 @@ import pandas as pd
 from gaspower.data.network import Network
 from gaspower.data.profiles import Profiles
 from gaspower.data.schema import TABLES
-from gaspower.data.state import Outage, State, StateLike, parse_state
+from gaspower.data.state import Outage, State, StateLike, merged, parse_state
 from gaspower.engine.point import Values
 from gaspower.errors import InputError
 from gaspower.formulations.gas.data import GasSystem
@@ -81,6 +81,8 @@ class Horizon:
         step_minutes: float | None,
         segment_km: float | None,
         span: float = math.inf,
+        *,
+        linepack: bool = True,
     ) -> None:
         """With a `span`, it holds only so many of the `hours`, and `window` gives others."""
         self.net, self.options, self.profiles = net, options, profiles
@@ -93,7 +95,9 @@ class Horizon:
         for hour, outage in self.every_outage:
             if hour >= self.length:
                 raise InputError(f"{outage}@{hour:g} is not within the {self.length:g} hours")
-        self.fine, self.segments = refined(net, positive("segment_km", segment_km, SEGMENT_KM))
+        self.fine, self.segments = (
+            refined(net, positive("segment_km", segment_km, SEGMENT_KM)) if linepack else (net, {})
+        )
         #: The case with each number at its mean over the horizon.
         self.mean_net = profiles.applied(net, profiles.means(np.array([0, self.length]))[0])
         #: Whether an island that has no other source stays alive on the gas in its pipes, and on its stores.
@@ -124,7 +128,8 @@ class Horizon:
         marks = np.array([begin, end, *cuts, *(hour for hour, _ in self.outages if hour > begin)])
         regular = step * np.arange(math.ceil(begin / step), math.ceil(end / step))
         self.edges = np.union1d(marks, regular[np.abs(regular[:, None] - marks).min(axis=1) > 1e-3 * step])
-        self.hours = np.diff(self.edges)
+        #: By period, its length, and the hours for which it counts in the objective.
+        self.weights = self.hours = np.diff(self.edges)
         if (size := len(self.fine.components) * len(self.hours)) > _MOST_COMPONENTS:
             raise InputError(
                 f"{len(self.hours):,} periods of this network would have {size:,} components, which is over "
@@ -144,10 +149,12 @@ class Horizon:
         #: By period, the indicator that lets junctions be shut in, if any may be.
         self.shut_ins: list[Values] = [{}] * len(self.hours)
 
-    def window(self, begin: float, end: float, outages: list[tuple[float, Outage]], cut: float) -> "Horizon":
+    def window(
+        self, begin: float, end: float, outages: list[tuple[float, Outage]], *cuts: float
+    ) -> "Horizon":
         """Other hours of the same case, in the same units."""
         other = copy.copy(self)
-        other._lay_out(begin, end, outages, self.edits[0], cut)  # noqa: SLF001
+        other._lay_out(begin, end, outages, self.edits[0], *cuts)  # noqa: SLF001
         return other
 
     def with_cells(self, cells: Mapping[str, pd.DataFrame]) -> "Horizon":
@@ -173,9 +180,14 @@ class Horizon:
         other.states = [other._state(hour + 1e-9) for hour in self.edges[:-1]]  # noqa: SLF001
         return other
 
-    def _state(self, hour: float) -> State:
+    def after_failure(self, t: int, component: str) -> tuple[Network, State]:
+        """The network and the state of period t, once `component` has failed too."""
+        state = merged(self.states[t], self._state(0.0, [(0.0, Outage(component))]))
+        return self._released(self.nets[t], state), state
+
+    def _state(self, hour: float, outages: list[tuple[float, Outage]] | None = None) -> State:
         """In the ids of the fine network. A pipe fails or leaks whole, and fails with either of its ends."""
-        found = {o.component: o for when, o in self.outages if when <= hour}
+        found = {o.component: o for when, o in outages or self.outages if when <= hour}
         for name in (name for name, ids in self.segments.items() if len(ids) > 1) if found else ():
             ends = (f"junction:{self.net.pipes[end][name]}" for end in ("from_junction", "to_junction"))
             own = found.pop(f"pipe:{name}", None)

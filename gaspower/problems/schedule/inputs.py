@@ -11,7 +11,8 @@ from gaspower.data.bundled import bundled_cases
 from gaspower.data.formats.native import profiles_in
 from gaspower.data.formats.pglib_uc import PROFILES
 from gaspower.data.io import as_network
-from gaspower.data.profiles import CONSTANT, read_profiles
+from gaspower.data.network import Network
+from gaspower.data.profiles import CONSTANT, Profiles, read_profiles
 from gaspower.data.state import StateLike
 from gaspower.engine.backends.choice import check_installed
 from gaspower.errors import InputError, unknown
@@ -52,10 +53,20 @@ def read_horizon(
         profiles is None or (isinstance(profiles, str) and profiles == PROFILES)
     ):
         profiles, options = PROFILES, replace(options, commitment=True)
+    found = find_profiles(profiles, net)
+    if found.weights is not None:
+        raise InputError(
+            f"{found.source}: the column weight is for `expand`: a schedule counts each hour once"
+        )
+    return Horizon(net, options, found, out, *steps)
+
+
+def find_profiles(profiles: ProfilesLike, net: Network) -> Profiles:
+    """From a table, a file, or the name of one of the case's own."""
     if isinstance(profiles, str) and not os.path.exists(profiles) and not Path(profiles).suffix:
         bundled = bundled_cases().get(net.name)
         own: dict[str, Any] = (profiles_in(bundled / "profiles") if bundled else {}) | net.profiles
         if profiles not in own:
             raise unknown("profiles", profiles, own)
         profiles = own[profiles]
-    return Horizon(net, options, CONSTANT if profiles is None else read_profiles(profiles, net), out, *steps)
+    return CONSTANT if profiles is None else read_profiles(profiles, net)

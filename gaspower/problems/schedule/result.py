@@ -13,7 +13,7 @@ from gaspower.data.names import carriers_in, renewables
 from gaspower.data.network import Network
 from gaspower.data.output import csv_text, json_text, write_files
 from gaspower.formulations.options import Options
-from gaspower.models.result import NamedTable, own_table
+from gaspower.models.result import NamedTable, Precautions, own_table
 from gaspower.models.settlement import settlement
 from gaspower.problems.schedule.trajectory import Trajectory
 from gaspower.version import __version__
@@ -29,7 +29,7 @@ class Tabulated(NamedTuple):
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
-class Schedule:
+class Schedule(Precautions):
     """Status, bound and residual mean what they do in a `Result`. The objective is summed over the hours.
 
     Tables are indexed by the `hour` at which a period begins, and by id. Flows hold through the period;
@@ -133,7 +133,8 @@ class Schedule:
         """As `gaspower schedule --json` prints it."""
         periods = self.periods.reset_index().to_dict("records") if self.ok else []
         names = _SUMMARY.split() + ["heat_shed_mwh"] * ("heat" in carriers_in(self.net))
-        names += [*["renewable_curtailed_mwh"] * bool(renewables(self.net)), "seconds", "message"]
+        names += [*["renewable_curtailed_mwh"] * bool(renewables(self.net)), *self._precautions(self.options)]
+        names += ["seconds", "message"]
         return {name: getattr(self, name) for name in names} | {"periods": periods}
 
     def save(self, folder: str | os.PathLike[str]) -> None:
@@ -144,6 +145,7 @@ class Schedule:
         }
         tables |= {"start": self.start_pressures.to_frame()} if len(self.start_pressures) else {}
         tables |= {name: own for name in ("settlement", "history") if len(own := getattr(self, name))}
+        tables |= {} if self.contingencies is None else {"contingencies": self.contingencies}
         files = {f"schedule_{name}.csv": csv_text(table) for name, table in tables.items()}
         record = {"format_version": FORMAT, "gaspower": __version__, "case": self.net.name}
         files["schedule.json"] = json_text(record | {"options": asdict(self.options)} | self.to_dict())

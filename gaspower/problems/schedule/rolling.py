@@ -65,9 +65,12 @@ def roll(source: Source, rolling: Rolling, result: Schedule) -> Schedule:
         steps.append({"hour": begin, "status": status(found, run.settings), "objective": found.objective})
         steps[-1] |= {"bound": found.bound, "message": found.message}
         if not found.ok:
-            cause = with_cause(source._replace(day=day), found, perf_counter() + limit).message
+            cause = with_cause(source._replace(day=day), run, found, perf_counter() + limit).message
             result.message = f"the window from hour {begin:g} has no answer: {cause}"
             break
+        if (table := run.precautions.contingencies) is not None:
+            both = pd.concat([table, result.contingencies]).groupby("id", sort=False)
+            result.contingencies = both.agg({"secured": "all", "binds": "any"})
         notes.setdefault(note or found.message, begin)
         trajectory, count = run.trajectory(found, source.variables), int((horizon.edges < end - 1e-9).sum())
         done.append(_first_periods(trajectory, end))

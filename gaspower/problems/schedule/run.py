@@ -1,6 +1,7 @@
 """A schedule's problem with the procedure that solves it."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import pandas as pd
 import pyomo.core as pyo
@@ -10,8 +11,11 @@ from gaspower.engine.compiled.program import Program
 from gaspower.engine.point import Overlay, Point, Values, Within, own_handle, within
 from gaspower.formulations.options import Options
 from gaspower.models.problem import WEIGHT
+from gaspower.models.result import Precautions
+from gaspower.problems.operation import Operation, Outcome, operate
 from gaspower.problems.schedule.day import Day
 from gaspower.problems.schedule.trajectory import Trajectory
+from gaspower.problems.security.security import Securing
 from gaspower.solvers.own_model import OwnModel
 from gaspower.solvers.prices import PRICES
 from gaspower.solvers.procedures.base import ProblemSubproblems, Subproblems
@@ -20,6 +24,9 @@ from gaspower.solvers.procedures.choice import make_procedure
 
 class Run:
     """Of a day as the package writes it, or of a user's `model` of that day."""
+
+    #: Whether `solve` takes changes, and what switching and security added to its last answer.
+    is_plain, precautions = True, Precautions()
 
     def __init__(
         self,
@@ -42,19 +49,47 @@ class Run:
         return self.procedure.solve(self.values | (changes or {}), {}, deadline, enough)
 
     def trajectory(self, found: Solution, names: Sequence[str] = ()) -> Trajectory:
-        """`names` are those of the user's own variables in each period. Prices are for an hour."""
-        priced, prefixes = Values(), list(self.store.systems)
+        """`names` are those of the user's own variables in each period."""
         weights = found.instance.p[found.instance.program.slots[WEIGHT]].tolist()
-        periods, called = prefixes[: len(weights)], prefixes[len(weights) :]
-        for t, (prefix, weight) in enumerate(zip(periods, weights, strict=True)):
-            for price in (price for price in PRICES if within(prefix, price) in found):
-                # A further load must be served when reserve is called, too.
-                handles = (within(own, price) for own in [prefix, *called[t : t + 1]])
-                priced[within(prefix, price)] = sum(found[h] for h in handles if h in found) / weight  # type: ignore[assignment]
-        points: list[Point] = [Within(Overlay(priced, found), prefix) for prefix in prefixes]
+        points = [Within(found, prefix) for prefix in self.store.systems]
+        periods = list(self.store.systems)[: len(weights)]
         variables = [_variables(found, prefix, names) for prefix in periods] if names else []
         systems = [self.store.systems[prefix] for prefix in periods]
-        return Trajectory(self.day, systems, points[: len(periods)], variables, points[len(periods) :])
+        return Trajectory(self.day, systems, hourly(points, weights), variables, points[len(weights) :])
+
+
+class OperatedRun(Run):
+    """With security or switching. One set of branches is open for the whole day."""
+
+    is_plain = False
+
+    def __init__(self, day: Day, securing: Securing | None) -> None:
+        self.day, self.own, self.securing = day, None, securing
+        self.operation = Operation(day)
+        self.store, self.procedure = self.operation.compiled(day)
+        self.values, self.settings, self.curtails = day.values(), self.store.settings, self.store.curtails
+
+    def solve(self, deadline: float, changes: Values | None = None, enough: float | None = None) -> Solution:
+        self.outcome, self.precautions = operate(self.operation, self.securing, deadline)
+        return self.outcome.found
+
+    def trajectory(self, found: Solution, names: Sequence[str] = ()) -> Trajectory:
+        return trajectory_of(self.day, self.outcome)
+
+
+def trajectory_of(day: Day, outcome: Outcome) -> Trajectory:
+    points, systems = hourly(outcome.points, day.horizon.weights.tolist()), [own.system for own in day.copies]
+    return Trajectory(day, systems, points, (), outcome.points[len(points) :], outcome.residual)
+
+
+def hourly(points: Sequence[Point], weights: Sequence[float]) -> list[Point]:
+    """The periods' points, with prices for an hour. A further load must be served when reserve is called."""
+    found: list[Point] = []
+    for t, (point, weight) in enumerate(zip(points, weights, strict=False)):
+        both = [point, *points[len(weights) :][t : t + 1]]
+        prices: Any = {h: sum(own[h] for own in both if h in own) / weight for h in PRICES if h in point}
+        found.append(Overlay(prices, point))
+    return found
 
 
 def _variables(found: Solution, prefix: str, names: Sequence[str]) -> pd.DataFrame:

@@ -2,7 +2,9 @@
 
 import math
 import sys
+from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from time import perf_counter
 from typing import Any, Unpack
@@ -15,15 +17,18 @@ from gaspower.data.network import Network
 from gaspower.data.state import StateLike
 from gaspower.engine.progress import on_standard_error
 from gaspower.engine.proof import status
+from gaspower.errors import InputError
 from gaspower.formulations.options import AnyOptions, Options
 from gaspower.parts.linepack import Linepack
 from gaspower.problems.schedule.day import Day
 from gaspower.problems.schedule.inputs import ProfilesLike
 from gaspower.problems.schedule.result import Schedule
 from gaspower.problems.schedule.rolling import Rolling, roll
+from gaspower.problems.schedule.run import OperatedRun
 from gaspower.problems.schedule.sources import Source, of_case, of_model
 from gaspower.problems.schedule.survival import survival
 from gaspower.problems.schedule.tries import solve_day, with_cause
+from gaspower.problems.security.security import Securing
 
 
 def schedule(
@@ -38,6 +43,8 @@ def schedule(
     window_hours: float | None = None,
     look_ahead_hours: float | None = None,
     surprise: bool = False,
+    secure: str | Iterable[str] = (),
+    response_minutes: float | None = None,
     progress: bool = False,
     **options: Unpack[AnyOptions],
 ) -> Schedule:
@@ -56,6 +63,8 @@ def schedule(
         window_hours: Roll the horizon: plan again after so many hours, from where the last plan left off.
         look_ahead_hours: How far each plan looks beyond its window; half a window by default.
         surprise: Keep each outage from the plans until it happens, and then plan again.
+        secure: As for `solve`, in every period.
+        response_minutes: As for `solve`. The gas in the pipes may bridge that time.
         progress: Show how a long search is going, on standard error.
         options: The fields of `Options`, such as `objective="cost"`.
 
@@ -71,6 +80,13 @@ def schedule(
         if is_model(net)
         else of_case(net, out, Options.of(options), *steps)
     )
+    securing = Securing.of(secure, response_minutes, source.day.horizon.net, source.options)
+    if securing and is_model(net):
+        raise InputError("`secure` takes a case, not a model: write your equipment as a part")
+    if rolling and source.options.switching:
+        raise InputError("a rolling horizon has no switching: give the branches to open as outages")
+    if securing or source.options.switching:
+        source = source._replace(run=partial(OperatedRun, securing=securing))
     with on_standard_error(progress):
         result = roll(source, rolling, _begun(source, source.day)) if rolling else _solved(source)
     result.seconds = perf_counter() - started
@@ -96,8 +112,8 @@ def _begun(source: Source, day: Day) -> Schedule:
 def _solved(source: Source) -> Schedule:
     limit, cost = source.options.time_limit or math.inf, source.day.options.objective == "cost"
     run, found = solve_day(source, source.day, perf_counter() + limit)
-    found = found if found.ok else with_cause(source, found, perf_counter() + limit)
-    result = _begun(source, run.day)
+    found = found if found.ok else with_cause(source, run, found, perf_counter() + limit)
+    result = replace(_begun(source, run.day), **vars(run.precautions))
     result.status = status(found if cost or found.ok else found.but(bound=-math.inf), run.settings)
     result.message, result.history = found.message, pd.DataFrame(found.history)
     if not found.ok:

@@ -29,7 +29,7 @@ def survival(run: Run, found: Solution, shed_mw: np.ndarray, deadline: float) ->
         return run.solve(deadline, changes, tolerance).objective <= tolerance
 
     served = known = first_shed(shed_mw)
-    if served == count or not run.curtails or horizon.options.scheme != "joint":
+    if served == count or not run.curtails or horizon.options.scheme != "joint" or not run.is_plain:
         return float(horizon.edges[served]), found
     fails, reach = count, 1
     while fails - served > 1:

@@ -1,6 +1,6 @@
 """A solved schedule, period by period: its tables, and how far it is from the exact equations."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -23,12 +23,14 @@ class Trajectory:
         points: Sequence[Point],
         variables: Sequence[pd.DataFrame] = (),
         called: Sequence[Point] = (),
+        after_failures: Callable[[], float] = float,
     ) -> None:
         """`variables` holds, by period, the values of the variables that a user added to a built model.
 
-        `called` are the points of the copies in which reserve is called.
+        `called` are the points of the copies in which reserve is called. `after_failures` gives the
+        residual of a secure schedule's contingencies.
         """
-        self.called = called
+        self.called, self.after_failures = called, after_failures
         self.day, self.horizon, self.systems, self.points, self.variables = (
             day,
             day.horizon,
@@ -45,7 +47,8 @@ class Trajectory:
         periods = (
             system.residual.worst(point) for system, point in zip(self.systems, self.points, strict=True)
         )
-        return max(self.day.link_residual([*self.points, *self.called], self.systems), *periods)
+        links = self.day.link_residual([*self.points, *self.called], self.systems)
+        return max(links, self.after_failures(), *periods)
 
     @cached_property
     def shed_mw(self) -> np.ndarray:

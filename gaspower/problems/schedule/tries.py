@@ -112,14 +112,15 @@ def _values(system: System, state: State) -> Values:
     return system.indicators.values(state) | system.numbers
 
 
-def with_cause(source: Source, failure: Solution, deadline: float) -> Solution:
+def with_cause(source: Source, failed: Run, failure: Solution, deadline: float) -> Solution:
     """Under cost, say what is short, by letting load and reserve go unserved at a very high price.
 
     The stocks must still be refilled. If that has no point either, the units' obligations are the suspect.
     """
     day = source.current(source.day)
     hopeless = not (failure.stuck or failure.infeasible) or perf_counter() > deadline
-    if source.run is not Run or day.options.objective != "cost" or hopeless:
+    is_case = source.run is Run or (not failed.is_plain and "survive" not in failure.message)
+    if not is_case or day.options.objective != "cost" or hopeless:
         return failure
     price, net = shortfall_price(day.copies[0].system), day.horizon.net
     options = replace(day.options, priorities=False, value_of_lost_load=price, scheme="joint", gap=_ROUGHLY)

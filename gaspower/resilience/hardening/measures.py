@@ -65,8 +65,9 @@ class Measures:
         rows = [(self.components[i], self.names[v], self.costs[i, v]) for i, v in enumerate(plan) if v]
         return pd.DataFrame(rows, columns=["id", "measure", "cost"]).set_index("id")
 
-    def hardened(self, plan: np.ndarray) -> Network:
-        net = copy.deepcopy(self.net)
+    def hardened(self, plan: np.ndarray, net: Network | None = None) -> Network:
+        """`net` is another network with the same components."""
+        net = copy.deepcopy(self.net if net is None else net)
         for i in np.flatnonzero(plan):
             kind, _, row = self.components[i].partition(":")
             if plan[i] == SPARE:

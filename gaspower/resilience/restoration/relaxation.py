@@ -32,7 +32,7 @@ _HOURS, _HOURS_LARGE = 96, 32
 _DIVES, _OFFER = 120, 0.25
 
 
-def _relaxing(system: System, options: Options) -> str | None:
+def relaxing_power(system: System, options: Options) -> str | None:
     """The linear power formulation that relaxes the chosen model in every state, if one is known to."""
     net = system.net
     chosen = [lookup("power", options.power)] + (
@@ -46,7 +46,9 @@ def _relaxing(system: System, options: Options) -> str | None:
         strained = any(
             any(part.strains().values()) for part in system.equipment if not isinstance(part, Generators)
         )
-        whole = not (branches.shift_deg.any() or strained) and options.shunts == "switched"
+        whole = (
+            not (branches.shift_deg.any() or strained or options.switching) and options.shunts == "switched"
+        )
         return options.power if whole else "transport"
     lossy = (branches.r_pu >= 0) & (branches.g_pu >= 0) & ~branches.rated_current
     return (
@@ -58,7 +60,7 @@ class Relaxation:
     def __init__(self, net: Network, options: Options, work: Work) -> None:
         simple = Options(susceptance=options.susceptance, priorities=False)
         system = System(net, simple, closable=any(outage.leak_m for outage in work.outages))
-        power, self.work, self.hours = _relaxing(system, options), work, np.array(work.hours)
+        power, self.work, self.hours = relaxing_power(system, options), work, np.array(work.hours)
         self.valid, model = power is not None, _model(system, power or "transport", work)
         self.sub = Subproblem.of(model, replace(settings_for(system), relative_gap=0.0))
         self.intact, program = self.sub.instance(system.indicators.values(())), self.sub.program

@@ -191,8 +191,14 @@ class ProblemSubproblems(Subproblems):
 
     linked = rounds = True
 
-    def __init__(self, problem: Problem, standard: bool = True) -> None:
+    def __init__(self, problem: Problem, standard: bool = True, power: str | None = None) -> None:
+        """`power` replaces the problem's own formulation."""
         super().__init__(problem.copies[0].system, problem.make)
+        self.power = power or self.power
+        #: Whether its copies are whole networks in a steady state, which get the proofs of a single one.
+        self._is_steady = self.system.period is None and problem.copies[0].side == "joint"
+        if len(problem.every) == 1 and self._is_steady and not self.system.decisions:
+            self.linked = self.rounds = False
         self.problem, self.systems, self.guess, self.standard = (
             problem,
             problem.systems,
@@ -218,12 +224,10 @@ class ProblemSubproblems(Subproblems):
 
     @cached_property
     def _with_soc(self) -> Subproblems:
-        other = ProblemSubproblems(self.problem, self.standard)
-        other.power, other._own = "soc", (self.side, "soc")
-        return other
+        return ProblemSubproblems(self.problem, self.standard, "soc")
 
     def global_nodes(self, variables: int) -> int:
-        return linked_nodes(variables)
+        return max(linked_nodes(variables), super().global_nodes(variables) // 2 * self._is_steady)
 
 
 def finish(

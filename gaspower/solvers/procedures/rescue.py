@@ -11,7 +11,7 @@ from itertools import compress
 
 import numpy as np
 
-from gaspower.data.state import Outage, State
+from gaspower.data.state import Outage, State, merged
 from gaspower.engine.compiled.instance import Solution
 from gaspower.engine.point import Values
 from gaspower.formulations.handles import GAS, POWER
@@ -27,7 +27,7 @@ _NO_HARM = 1e-4  # MW
 
 def without(state: State, components: list[str]) -> State:
     """`state`, with `components` failed as well."""
-    return tuple(sorted(({o.component: o for o in state} | {c: Outage(c) for c in components}).values()))
+    return merged(state, map(Outage, components))
 
 
 class Rescue:

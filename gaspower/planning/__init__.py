@@ -1,0 +1,1 @@
+"""What to build: for the load to come, or against a hazard."""

@@ -1,0 +1,1 @@
+"""N-1 security: a plan that holds after any one failure."""
