@@ -72,7 +72,8 @@ def assemble_flows(system: System, power: str) -> pyo.ConcreteModel:
 
 def _finished(model: pyo.ConcreteModel, system: System, power: str, gas: str) -> pyo.ConcreteModel:
     if system.decisions:
-        add_decisions(model, system.decisions)
+        has_cones = gas in ("misocp", "minlp") and system.gas.obeys_weymouth and not system.closable
+        add_decisions(model, system.decisions, system.gas if has_cones else None)
     Built(model, system, power, gas)
     return model
 

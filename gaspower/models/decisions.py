@@ -18,6 +18,8 @@ import pyomo.core as pyo
 
 from gaspower.data.state import Outage, State, merged
 from gaspower.engine.point import Handle, Values
+from gaspower.formulations.gas.data import GasSystem
+from gaspower.formulations.gas.perspective import add_perspective_cuts
 from gaspower.formulations.handles import GAS, POWER
 from gaspower.models.indicators import Indicators
 from gaspower.models.products import ONE, Products, Substitute
@@ -51,6 +53,7 @@ class Tie(NamedTuple):
 class Decisions(NamedTuple):
     """Those of one copy of the network in one state. The first binaries are those of the outages."""
 
+    outages: int
     binaries: int
     shares: int
     members: tuple[Member, ...]
@@ -143,6 +146,7 @@ def decisions(
         members.append(Member(handle, i, value, steps, shares.get((handle, i))))
     sure = tuple(indicators.sound_branches(merged(state, outages)).tolist())
     return Decisions(
+        len(outages),
         len(effects),
         len(sized),
         tuple(members),
@@ -172,10 +176,12 @@ def _substitutes(block: Any, decided: Decisions, share: Any, first: int = 0) -> 
     return found
 
 
-def add_decisions(model: pyo.Block, decided: Decisions) -> None:
-    """Add the block `decided` to one copy, and restate its equations."""
+def add_decisions(model: pyo.Block, decided: Decisions, cones: GasSystem | None) -> None:
+    """Add the block `decided` to one copy, and restate its equations. `cones` has pipes that get cuts."""
     model.decided = b = pyo.Block(concrete=True)
-    b.spared = spared = pyo.Var(range(decided.binaries), within=pyo.Binary, initialize=1)
+    b.spared = spared = pyo.Var(range(decided.binaries), bounds=(0, 1), initialize=1)
+    for j in range(decided.outages, decided.binaries):  # the others follow the choices
+        spared[j].domain = pyo.Binary
     b.share = pyo.Var(range(decided.shares), bounds=(0, 1), initialize=1)
     b.islands = rows = pyo.ConstraintList()
     for edge, *ends in decided.ties:
@@ -185,7 +191,15 @@ def add_decisions(model: pyo.Block, decided: Decisions) -> None:
     for loads in decided.main:  # the main island has the most load, so no less than any one of these
         if most := max(load for _, load in loads):
             rows.add(sum(load / most * spared[j] for j, load in loads) >= 1)
-    Products(b, list(spared.values()), _substitutes(model, decided, b.share)).restate(model)
+    products = Products(b, list(spared.values()), _substitutes(model, decided, b.share))
+    products.restate(model)
+    if cones:
+        on = {
+            a: own
+            for a in cones.pipes
+            if (own := products.linear(model.gas.arc_on[a])) is not model.gas.arc_on[a]
+        }
+        add_perspective_cuts(model.gas, cones, on)
 
 
 def decide_links(model: pyo.Block, blocks: Sequence[Any], decided: Sequence[Decisions]) -> None:

@@ -62,6 +62,10 @@ class Choices:
     idles: bool = False
     #: Pairs of equal choices. The second is taken only with the first.
     alike: Sequence[tuple[str, str]] = ()
+    #: Sets of choices, each with a proved least cost of those of them that are taken.
+    floors: Sequence[tuple[frozenset[str], float]] = ()
+    #: For a bound on the cost of the others: choices that are free, and may be taken in part.
+    relaxed: frozenset[str] = frozenset()
     _systems: dict[Any, System] = field(default_factory=dict)
 
     @property
@@ -158,10 +162,17 @@ class Design(Extended):
             m.rules.add(x[second] <= x[first])
         for taken in self.excluded:
             m.rules.add(sum(1 - x[name] if name in taken else x[name] for name in offers) >= 1)
-        costs = [own.cost * x[name] for name, own in offers.items() if own.cost]
-        m.building_cost = pyo.Expression(
-            expr=sum(costs) + sum(offers[n].size_cost * m.share[n] for n in m.share)
-        )
+        for name in choices.relaxed:
+            x[name].domain = pyo.UnitInterval
+
+        def cost(names: Iterable[str]) -> Any:
+            sizes = (offers[name].size_cost * m.share[name] for name in names if name in m.share)
+            return sum(offers[name].cost * x[name] for name in names if offers[name].cost) + sum(sizes)
+
+        for names, least in choices.floors:
+            m.rules.add(cost(sorted(names)) / least >= 1 - 1e-9)
+        m.building_cost = pyo.Expression(expr=cost(offers))
+        priced = cost([name for name in offers if name not in choices.relaxed]) if choices.priced else 0
         if choices.budget < choices.cost(dict.fromkeys(offers, 1.0)):
             scale = choices.budget or min(
                 filter(None, (own.cost or own.size_cost for own in offers.values()))
@@ -170,7 +181,7 @@ class Design(Extended):
         running = choices.runs and choices.runs * pyo.quicksum(
             m.weight[t] * blocks[t].total for t in m.weight
         )
-        m.objective = pyo.Objective(expr=((m.building_cost if choices.priced else 0) + running) / self.unit)
+        m.objective = pyo.Objective(expr=(priced + running) / self.unit)
 
     def _link_choices(self, m: pyo.ConcreteModel, blocks: Sequence[Any]) -> None:
         m.in_force, m.served = pyo.ConstraintList(), pyo.ConstraintList()

@@ -79,7 +79,7 @@ class Products:
         )
         limits = [limit for variable in variables for limit in self._widened(variable)]
         for variable, sign, limit in limits:
-            self.block.limits.add(sign * (variable - self._linear(limit)) <= 0)
+            self.block.limits.add(sign * (variable - self.linear(limit)) <= 0)
         for expression in expressions:
             self._named(expression)
         for row in rows:
@@ -97,7 +97,7 @@ class Products:
     def _row(self, row: Any) -> None:
         ranged = isinstance(row.expr, pe.RangedExpression)
         low, body, high = given = row.expr.args if ranged else row.to_bounded_expression()
-        new_low, new, new_high = restated = [self._linear(part) for part in given]
+        new_low, new, new_high = restated = [self.linear(part) for part in given]
         if all(one is two for one, two in zip(given, restated, strict=True)):
             return
         if row.equality:
@@ -117,7 +117,7 @@ class Products:
     def _named(self, expression: Any) -> None:
         if id(expression) not in self._restated:
             self._restated.add(id(expression))
-            if (new := self._linear(expression.expr)) is not expression.expr:
+            if (new := self.linear(expression.expr)) is not expression.expr:
                 expression.set_value(new)
 
     def _parameters(self, expression: Any) -> list[int]:
@@ -162,7 +162,8 @@ class Products:
         }
         return {ones: sum((-1) ** len(ones - own) * at[own] for own in _subsets(ones)) for ones in at}
 
-    def _linear(self, expression: Any) -> Any:
+    def linear(self, expression: Any) -> Any:
+        """In the binaries, or `expression` itself if it holds none of the parameters."""
         if (polynomial := self._expand(expression)) is None:
             return expression
         terms = [polynomial.get(ONE, 0)]

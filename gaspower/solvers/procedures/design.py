@@ -2,6 +2,7 @@
 
 1. The relaxation, in which the choices are binaries, gives a plan and a bound. Its gas is `transport` at
    first, then `misocp`, and at last the chosen equations.
+   Where only building costs count, each network's part is first chosen alone.
 2. The plan is solved as an outage state would be. While a gap is left, it is excluded, and step 1 repeats.
 3. If that ends without proof, a few plans are all judged. Among many, the best one's neighbours are.
 """
@@ -15,6 +16,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gaspower.data.carriers import ARC_KINDS
 from gaspower.engine.backends.base import Limits
 from gaspower.engine.compiled.instance import Solution
 from gaspower.engine.progress import say
@@ -29,6 +31,7 @@ from gaspower.solvers.subproblem import HELD
 
 #: The most plans from a gas relaxation that is not the last.
 _PLANS = {"transport": 1, "misocp": 3}
+_OF_GAS = (*ARC_KINDS, "supply", "storage")
 #: Up to so many plans are all judged.
 _FEW = 256
 #: Without a time limit, a relaxation gets this many nodes, over its variables.
@@ -135,19 +138,22 @@ class Search:
         return self._judged[key]
 
     def _store(
-        self, excluded: Iterable[frozenset[str]], power: str | None
+        self, excluded: Iterable[frozenset[str]], power: str | None, relaxed: frozenset[str] = frozenset()
     ) -> tuple[ProblemSubproblems, float]:
         """With the unit of its objective."""
         largest = self.choices.priced * self.choices.cost(dict.fromkeys(self.choices.offers, 1.0))
         unit = max(1.0, (abs(self.objective) if self.objective < math.inf else largest) / 1e4)
-        store = ProblemSubproblems(Design(self.problem(), self.choices, excluded, unit), False, power)
+        store = ProblemSubproblems(
+            Design(self.problem(), replace(self.choices, relaxed=relaxed), excluded, unit), False, power
+        )
         store.settings = replace(
             self.settings, absolute_gap=self.settings.absolute_gap / unit, wants_duals=False
         )
         return store, unit
 
-    def _propose(self, effort: Effort, gas: str) -> Solution:
-        store, unit = self._store(self._excluded, effort.power)
+    def _propose(self, effort: Effort, gas: str, relaxed: frozenset[str] = frozenset()) -> Solution:
+        """The best plan of a relaxation. Its objective and its bound are in the problem's own units."""
+        store, unit = self._store(() if relaxed else self._excluded, effort.power, relaxed)
         store.rounds = False
         sub, now = store.get(gas, local=effort.local), perf_counter()
         cutoff = self.objective - self.settings.tolerance(self.objective) / 2
@@ -156,8 +162,31 @@ class Search:
             now + 0.8 * (self.deadline - now), math.inf if math.isnan(cutoff) else cutoff / unit, nodes
         )
         found = sub.solve(sub.instance(store.problem.values()), None, limits)
-        self._rest = max(self._rest, found.bound * unit if effort.proves else -math.inf)
-        return found.but(objective=found.objective * unit)
+        return found.but(
+            objective=found.objective * unit, bound=found.bound * unit if effort.proves else -math.inf
+        )
+
+    def _by_network(self, effort: Effort) -> None:
+        """Where only building costs, the least cost of each network's part is a bound, and they add up."""
+        choices, plan, floors = self.choices, dict[str, float](), []
+        gas = frozenset(name for name in choices.offers if name.partition(":")[0] in _OF_GAS)
+        others = frozenset(choices.offers) - gas
+        for own, rest, law in (
+            ((gas, others, effort.gas[1]), (others, gas, "transport")) if gas and others else ()
+        ):
+            found = self._propose(effort, law, relaxed=rest)
+            floors += [(own, found.bound)] * (found.bound > 0)
+            plan |= (
+                {name: share for name, share in choices.read(found).items() if name in own}
+                if found.ok
+                else {}
+            )
+            self._rest = max(self._rest, sum(least for _, least in floors))
+            self._note("gas alone" if own is gas else "power alone")
+            if self._done:
+                return
+        choices.floors = floors
+        self._try(plan)
 
     def _try(self, plan: Plan) -> Verdict:
         verdict, sized = self._valued(plan), self.choices.sized
@@ -184,6 +213,7 @@ class Search:
         left = _PLANS[gas] if not last else effort.plans if self.deadline == math.inf else math.inf
         while left and not (self._late or self._settles(self._rest)):
             problem, found = self.problem(), self._propose(effort, gas)
+            self._rest = max(self._rest, found.bound)
             if not found.ok or self._settles(found.objective) or self._settles(self._rest):
                 return self._note(gas)
             bound = self._try(plan := self.choices.read(found)).bound
@@ -267,6 +297,8 @@ class Search:
         """The plans `starts` are judged first, and `fallbacks` if no other is found to work."""
         for plan in starts:
             self._valued(plan)
+        if effort.power and len(effort.gas) > 1 and not (self.choices.runs or self._done):
+            self._by_network(effort)
         for gas in effort.gas if effort.power and self.choices.offers else ():
             self._readmit()
             self._relax(effort, gas)
