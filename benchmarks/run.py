@@ -23,6 +23,7 @@ PARTS = {
     "restoration": "ordering repairs, and recoveries (needs --shared)",
     "periods": "a day with linepack, and how it scales (needs --shared)",
     "commitment": "unit commitment beside Egret, with exact gas, and rolling (needs --shared)",
+    "planning": "expansion, and N-1 security beside PyPSA (needs --shared)",
     "worst": "worst cases beside published ones (needs --shared)",
     "large_ac": "AC curtailment on 1,888 to 10,000 buses",
     "sweeps": "whole assessments: samples, memory, workers and estimators",
@@ -60,7 +61,7 @@ def main() -> None:
     for part in args.parts or PARTS:
         if part in ("dc", "ac"):
             import_module("per_state").main(part, args.quick, args.buses, args.peers)
-        elif part not in ("california", "northeast", "restoration", "periods", "commitment", "worst"):
+        elif "--shared" not in PARTS[part]:
             import_module(part).main(quick=args.quick)
         elif args.shared:
             import_module(part).main(args.shared, quick=args.quick)

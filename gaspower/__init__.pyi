@@ -23,6 +23,7 @@ from .parts.part import Part as Part
 from .parts.part import register_part as register_part
 from .planning.expand import expand as expand
 from .problems.build import build as build
+from .problems.scenarios import Scenarios as Scenarios
 from .problems.schedule.schedule import schedule as schedule
 from .problems.solve import solve as solve
 from .problems.steady import inject as inject

@@ -12,7 +12,10 @@ import gaspower as gp
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [
     ROOT / "README.md",
-    *(ROOT / "docs" / f"{name}.md" for name in ("getting-started", "heat", "commitment")),
+    *(
+        ROOT / "docs" / f"{name}.md"
+        for name in ("getting-started", "heat", "commitment", "expansion", "security", "scenarios")
+    ),
 ]
 PAGES += sorted(ROOT.glob("docs/how-to/*.md"))
 BLOCK = re.compile(r"(?:Save this as `(\S+)`:\s+)?^```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)

@@ -148,7 +148,7 @@ class Design(Extended):
         super().__init__(inner, [self._add_choices, self._link_choices], every=every)
 
     def _add_choices(self, m: pyo.ConcreteModel, blocks: Sequence[Any]) -> None:
-        choices, offers, groups = self.choices, self.choices.offers, defaultdict(list)
+        choices, offers, groups = self.choices, self.choices.offers, defaultdict[str, list[Any]](list)
         m.chosen = x = pyo.Var(list(offers), within=pyo.Binary, initialize=0)
         m.share, m.rules = pyo.Var(choices.sized, bounds=(0, 1), initialize=0), pyo.ConstraintList()
         for name in choices.sized:

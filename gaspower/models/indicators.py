@@ -220,7 +220,7 @@ class Indicators:
     def edges(self, values: Values) -> list[tuple[str, int, int]]:
         """The branches and arcs that are on, each with the numbers of its ends."""
         names, on = list(self.slots)[self.nodes :], np.r_[values[POWER.branch_on], values[GAS.arc_on]]
-        return [(names[k], *self._edge_ends[:, k].tolist()) for k in np.flatnonzero(on).tolist()]
+        return [(names[k], i, j) for k, (i, j) in enumerate(self._edge_ends.T.tolist()) if on[k]]
 
     def sizes(self, component: str) -> list[tuple[Handle, int]]:
         """The handle and position of each indicator that scales with a component's size."""

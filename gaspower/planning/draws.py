@@ -13,7 +13,7 @@ from gaspower.resilience.hardening.measures import NOTHING, Measures
 
 #: For each component that some plan leaves damaged: its position, and its outage under each variant, or −1.
 Earthquake = tuple[tuple[int, tuple[int, ...]], ...]
-_MOST_DRAWS, _BATCH = 100_000, 100
+_MOST_DRAWS, _BATCH = 1_000_000, 20_000
 
 
 class Draws:
@@ -32,25 +32,23 @@ class Draws:
         for column in np.flatnonzero(np.diff(owner) == 0)[::-1]:
             self.reached[..., column] += self.reached[..., column + 1]
 
-    def _hit(self, field: int, luck: np.ndarray) -> np.ndarray:
-        """By variant and component."""
-        count = np.add.reduceat(luck[self.damage.owner] < self.reached[:, field], self.first, axis=1)
-        return np.where(count > 0, self.first + count - 1, -1)
+    def _draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """By draw, variant and component. What the weights lack of 1 is the chance of no damage."""
+        fields = rng.choice(len(self.weights), count, p=self.weights / self.weights.sum())
+        luck = rng.random((count, len(self.first))) + (rng.random((count, 1)) > self.weights.sum())
+        reached = np.add.reduceat(luck[:, self.damage.owner] < self.reached[:, fields], self.first, axis=2)
+        return np.where(reached > 0, self.first + reached - 1, -1).swapaxes(0, 1)
 
     def sample(self, distinct: int, rng: np.random.Generator) -> dict[Earthquake, float]:
         """How often each was drawn, in as many draws as give about so many distinct ones."""
         found = Counter[Earthquake]()
-        while len(found) < distinct and found.total() < _MOST_DRAWS:
-            for field in rng.choice(
-                len(self.weights), min(_BATCH, distinct), p=self.weights / self.weights.sum()
-            ):
-                hit = (
-                    self._hit(field, rng.random(len(self.first)))
-                    if rng.random() < self.weights.sum()
-                    else None
-                )
-                struck = () if hit is None else np.flatnonzero(hit.max(axis=0) >= 0).tolist()
-                found[tuple((i, tuple(hit[:, i].tolist())) for i in struck)] += 1  # type: ignore[index]
+        while len(found) < distinct and found.total() < min(_MOST_DRAWS, 1000 * distinct):
+            drawn = self._draw(min(max(distinct - len(found), found.total() // 4), _BATCH), rng)
+            harmful = drawn.max(axis=(1, 2)) >= 0
+            found.update({(): int((~harmful).sum())} if not harmful.all() else {})
+            for hit, count in zip(*np.unique(drawn[harmful], axis=0, return_counts=True), strict=True):
+                struck = np.flatnonzero(hit.max(axis=0) >= 0).tolist()
+                found[tuple((i, tuple(hit[:, i].tolist())) for i in struck)] += int(count)
         return dict(found)
 
     def every(self, most: int) -> dict[Earthquake, float]:

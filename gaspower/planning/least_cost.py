@@ -54,8 +54,10 @@ def least_cost(
     if security:
         insecure = Expanding(net, periods, None, runs, budget).search(perf_counter() + limit)
         result.security_cost = max(search.objective - insecure.objective, 0.0)
-        result.contingencies = security.table(
-            security.in_model * (not search.settings.closed(search.objective, insecure.objective))
+        is_free = search.settings.closed(search.objective, insecure.objective)
+        unbuilt = net.candidates.index.difference(result.build)
+        result.contingencies = security.table(() if is_free else security.in_model).drop(
+            unbuilt, errors="ignore"
         )
     result.holds, failure = _in_exact_physics(net, periods, securing, plan, perf_counter() + limit)
     result.message = "; ".join(filter(None, [search.message, failure, _unscaled(periods, plan)]))

@@ -34,7 +34,8 @@ from gaspower.solvers.solver import Solver
 
 _SAMPLES = 100
 #: For each state of the model, so many distinct ones are drawn to choose it from, and to confirm the gain.
-_DRAWN = 5
+#: The second is for when few of them shed.
+_DRAWN, _DRAWN_IF_RARE = 5, 30
 #: The most components in all the copies of a mixed-integer model.
 _MOST_COMPONENTS = 30_000
 #: A hazard with up to so many outcomes is not sampled.
@@ -70,6 +71,8 @@ class _Design:
         self.choices = Choices(building | hardening, self.unbuilt, budget=budget, priced=False, idles=True)
         self.draws = Draws(measures, self.names)
         self._solver = lru_cache(2)(lambda sizes: Solver(built(self.whole, dict(sizes)), **vars(options)))
+        #: How many distinct states were drawn to choose from.
+        self.distinct = 0
         self._known: dict[Any, tuple[float, float, float]] = {}
 
     def shed(self, plan: Plan, earthquakes: list[Earthquake]) -> np.ndarray:
@@ -86,13 +89,14 @@ class _Design:
 
     def chosen(self, count: int, rng: np.random.Generator) -> dict[Earthquake, float]:
         """From many more. Those that shed much are the likeliest to be taken, and weigh less for it."""
-        drawn = self.draws.sample(_DRAWN * count, rng)
-        weights, shed = (
-            np.array(list(drawn.values())) / sum(drawn.values()),
-            np.nan_to_num(self.shed({}, list(drawn))[:, 0]),
-        )
+        for self.distinct in (_DRAWN * count, _DRAWN_IF_RARE * count):
+            drawn = self.draws.sample(self.distinct, rng)
+            shed = np.nan_to_num(self.shed({}, list(drawn))[:, 0])
+            if (shed > shed.min() + 1e-6).sum() >= 2 * count:
+                break
+        weights = np.array(list(drawn.values())) / sum(drawn.values())
         ranked = np.argsort(shed, kind="stable")
-        chance = inclusion((weights * (shed + 0.1 * (weights @ shed or 1.0)))[ranked], count)
+        chance = inclusion((weights * (shed + 0.03 * (weights @ shed or 1.0)))[ranked], count)
         every = list(drawn)
         return {every[ranked[n]]: weights[ranked[n]] / chance[n] for n in systematic(chance, rng)}
 
@@ -169,7 +173,7 @@ def resilient(
         )
         notes = [f"the plan is chosen for {len(weights)} sampled states, and {proof}"]
     notes += _confirm(
-        result, design, plan, every or design.draws.sample(_DRAWN * count, checking), bool(every)
+        result, design, plan, every or design.draws.sample(design.distinct, checking), bool(every)
     )
     if not plan and budget < (
         cheapest := min(

@@ -70,7 +70,7 @@ def _secure(net: Network, out: StateLike, options: Options, securing: Securing |
     )
     system = steady_system(net, options, any(outage.leak_m for outage in state))
     outcome, precautions = operate(
-        Problem(net.name, [Copy(system, state)], []), securing, deadline, share=True
+        Operation(Problem(net.name, [Copy(system, state)], [])), securing, deadline, share=True
     )
     if not outcome.found.ok and options.objective == "curtailment":
         tripped, shut = remedy(store := Subproblems(system), procedures_by_side(store), state, deadline)

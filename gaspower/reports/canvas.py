@@ -124,7 +124,7 @@ class Canvas:
         if len(points):
             self.ax.plot(*points.T, markersize=size * self.scale, **style)
             if name:
-                self.key(name, **style | {"markersize": min(size, 7)})
+                self.key(name, **style | {"markersize": min(size, 7 + 5 * (style.get("marker") == "*"))})
 
     def parts(self) -> None:
         """A ring round the node of each part, and a dotted line to each further node on this map."""

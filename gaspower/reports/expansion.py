@@ -59,9 +59,9 @@ def plot_expansion(plan: "Expansion", *, ax: "Axes | None" = None) -> "Figure":
             canvas.ax,
             "\n".join(short(key, 22) for key in keys[:4]),
             point,
-            (0, -9),
+            (0, -9 * any(key in sited for key in keys)),
             ha="center",
-            va="top",
+            va="top" if any(key in sited for key in keys) else "center",
             bbox=backing,
         )
     canvas.node_labels(None, dict.fromkeys(CARRIERS, MUTED))

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 import pandas as pd
 
+from gaspower.data.candidates import built
 from gaspower.data.carriers import CARRIERS, NODES
 from gaspower.data.network import Network
 from gaspower.data.schema import PART_KINDS
@@ -88,7 +89,7 @@ class Geometry:
     def _lines(self, routes: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
         net, bends = self.net, {}
         if self.placed and (routes or any(net.table(own[0]).route.any() for own in EDGES.values())):
-            for asset in assets(net, routes):
+            for asset in assets(built(net, dict.fromkeys(net.candidates.index, 1.0)), routes):
                 if len(asset.path) > 2:
                     x, y = asset.path[1:-1].T
                     bends[asset.id] = np.column_stack([self._unwrapped(x), y])

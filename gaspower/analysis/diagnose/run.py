@@ -70,6 +70,8 @@ def diagnose(
         solver = Solver(net, **options)
         if solver.options.policy != "optimal":
             raise InputError(f"the policy {solver.options.policy} is a rule, and has no model to diagnose")
+        if solver.options.switching:
+            raise InputError("switching has no one model to diagnose: give the opened branches as outages")
         if solver.options.scheme != "joint":
             notes.append(
                 f"The {solver.options.scheme} scheme is not one model, so this is about the joint one."

@@ -69,19 +69,18 @@ class Securing(NamedTuple):
             if word in serving and not serving[word]:
                 warn(f"{net.name} has no {word} in service to secure against")
             found += serving.get(word, [word])
-        return cls(tuple(dict.fromkeys(found)), minutes)
+        return cls(tuple(dict.fromkeys(found)), None if minutes is None else float(minutes))
 
 
-class _Between(NamedTuple):
+class _Between:
     """A point a small step from `plan` towards `other`, with the same units running."""
 
-    plan: Point
-    other: Point
+    def __init__(self, plan: Point, other: Point) -> None:
+        self.plan, self.other = plan, other
 
-    def __getitem__(self, handle: Handle) -> np.ndarray:  # type: ignore[override]
-        return self.plan[handle] + _STEP * (handle != POWER.running) * (
-            self.other[handle] - self.plan[handle]
-        )
+    def __getitem__(self, handle: Handle) -> np.ndarray:
+        step = _STEP * (handle != POWER.running)
+        return (1 - step) * self.plan[handle] + step * self.other[handle]
 
 
 class Security:
