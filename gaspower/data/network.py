@@ -73,6 +73,7 @@ class Network:
     branches: pd.DataFrame
     gens: pd.DataFrame
     dc_lines: pd.DataFrame
+    feeders: pd.DataFrame
     junctions: pd.DataFrame
     pipes: pd.DataFrame
     resistors: pd.DataFrame

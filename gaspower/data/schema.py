@@ -73,6 +73,7 @@ COMPONENT = (
     _text("fragility", "name of the fragility class; empty takes the hazard's default"),
     _number("spares", 0.0, "spare copies: the component is lost only when all of them fail too", low=0),
     _number("harden_cost", nan, "cost of one more spare; empty takes the hazard's unit costs", low=0),
+    Column("site", str, "", "the rows of one table that name the same site are damaged together", since=6),
 )
 _SITE = (
     _number("x", nan, "km east, or longitude"),
@@ -84,6 +85,7 @@ _ROUTE = (
     _text("route", "points between the two ends, as `x y; x y`; empty is a straight line"),
 )
 _PRIORITY = _number("priority", 1.0, "weight of this load's shed in the objective", above=0)
+_CUSTOMERS = _number("customers", nan, "how many customers this load stands for", low=0, since=6)
 _ARC = (
     _link("from_junction", "junction", "where positive flow starts"),
     _link("to_junction", "junction", "where positive flow ends"),
@@ -108,12 +110,13 @@ _BUS = (
     _number("v_max_pu", 1.1, "greatest voltage", above=0),
     Column("reference", bool, False, "the angle reference, and the mark of the main grid"),
     _PRIORITY,
+    _CUSTOMERS,
 )
 _BRANCH = (
     _link("from_bus", "bus", "the tap side"),
     _link("to_bus", "bus", "the other end"),
     _number("r_pu", 0.0, "series resistance"),
-    _number("x_pu", REQUIRED, "series reactance"),
+    _number("x_pu", nan, "series reactance; only the `transport` model does without it"),
     _number("b_pu", 0.0, "total charging susceptance"),
     _number("g_pu", 0.0, "total shunt conductance, such as iron losses"),
     _number("rating_mva", 0.0, "flow limit; 0 means none", low=0, endless=inf),
@@ -180,6 +183,7 @@ _UNIT = tuple(
         _number("reserve_max_mw", inf, "the most spinning reserve that it can hold", low=0),
     )
 )
+_FEEDER = (_link("bus", "bus", "whose load these distribution circuits carry"),)
 _RESERVE = (
     _number("demand_mw", 0.0, "spinning reserve that must be held, under the cost objective", low=0),
     _number("load_share", 0.0, "further reserve, as a share of the power load", low=0, high=1),
@@ -257,6 +261,7 @@ _DEMAND = (
     _link("junction", "junction", "where it withdraws"),
     _number("flow", REQUIRED, "gas load; negative is an injection"),
     _PRIORITY,
+    _CUSTOMERS,
 )
 _PLANT = (
     _link("gen", "gen", "the gas-fired generator"),
@@ -283,6 +288,7 @@ _HEAT = (
     _number("demand_mw", 0.0, "heat load", low=0),
     _number("vent_max_mw", 0.0, "the most surplus heat that a cooler can get rid of here", low=0),
     _PRIORITY,
+    _CUSTOMERS,
 )
 _HEAT_LINK = (
     _link("from_heat", "heat", "where the heat enters"),
@@ -391,6 +397,7 @@ TABLES = {
             **_POWER,
         ),
         Table("dc_line", "dc_lines", _DC_LINE + COMPONENT, _RANGES, since=2, size=_OUTPUTS, **_POWER),
+        Table("feeder", "feeders", _FEEDER + COMPONENT, since=6, **_POWER),
         Table("junction", "junctions", _JUNCTION + _SITE + COMPONENT, (("p_min", "p_max"),)),
         Table("pipe", "pipes", _ARC + _PIPE + _ROUTE + COMPONENT),
         Table("resistor", "resistors", (*_ARC, _WEYMOUTH, *COMPONENT)),

@@ -303,6 +303,8 @@ def cross_check(frames: Mapping[str, pd.DataFrame]) -> Iterator[Problem]:
     yield from _chp_faults(frames) if len(frames["chp"]) else ()
     for row, gen in _repeats(_rows(plants, "gen")):
         yield Problem("plants", row, f"gen {gen} already belongs to another plant")
+    for row, bus in _repeats(_rows(frames["feeder"], "bus")):
+        yield Problem("feeders", row, f"bus {bus} already has a row, which stands for all its feeders")
     for row, gen in _repeats(_rows(frames["battery"], "gen")):
         if gen:
             yield Problem("batteries", row, f"gen {gen} already stands for another battery")

@@ -27,7 +27,7 @@ from gaspower.data.validation import Problem
 from gaspower.errors import InputError, unknown, warn
 
 #: A case is written in the oldest version that holds it.
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 #: Gives a table's text cells, from the names that its header may hold.
 Reader = Callable[[Collection[str]], pd.DataFrame]
 
@@ -101,6 +101,8 @@ def _belongs(table: Table, version: int, read: Reader) -> bool:
         cells = read(names_of(table))
     except InputError:
         return False
+    if table.kind == "feeder":
+        return "bus" in cells and set(cells.columns) <= set(names_of(table))
     if table.kind == "candidate":
         return "id" in cells and all(str(name).partition(":")[0] in TABLES for name in cells["id"])
     return needed <= set(cells.columns)
@@ -220,6 +222,7 @@ def _version_needed(net: Network) -> int:
     endless = (
         np.isinf(np.concatenate(numbers)).any() or ((net.branches.r_pu == 0) & (net.branches.x_pu == 0)).any()
     )
+    versions += [6] * bool(net.branches.x_pu.isna().any())
     return max(*versions, 2 if endless or net.gas.gauge_offset or net.gas.flow_unit == "MMSCFD" else 1)
 
 
