@@ -13,6 +13,7 @@ from printing import print_table
 
 import gaspower as gp
 from gaspower.hazards.damage.distributions import ScenarioDamage
+from gaspower.hazards.modes import Mode
 from gaspower.resilience.assess import open_sweep
 from gaspower.resilience.estimators.choice import Effort, steps
 from gaspower.resilience.estimators.enumeration import enumerate_states
@@ -51,7 +52,7 @@ def solves_saved(quick: bool) -> None:
         result = gp.assess(net, hazard, power=power, rel_error=error, max_solves=50_000)
         mean, states = result.expected_shed_mw, result.states
         samples = (1.96 / error) ** 2 * (states.weight @ states.shed_mw**2 / mean**2 - 1)
-        damage = load_hazard(hazard, net).damage(net)
+        damage = load_hazard(hazard, net).damage(net).by_site
         tail = Tail(damage, 2)
         distinct = -np.expm1(-samples * enumerate_states(damage, 2).weights).sum()
         distinct += len(tail.sample(int(samples * tail.mass) + 1, np.random.default_rng(0)).states)
@@ -72,7 +73,7 @@ def coverage(quick: bool) -> None:
     """Thirteen components of rts79 can fail, so all 8,192 states give the exact value."""
     net, seeds, rows = gp.load("rts79"), 5 if quick else 200, []
     ids = [f"branch:{k}" for k in (2, 4, 5, 6, 7, 8, 10, 11, 12)] + [f"gen:{g}" for g in (12, 23, 24, 33)]
-    modes = [gp.Outage(name) for name in ids[: 9 if quick else None]]
+    modes = [Mode.of(gp.Outage(name)) for name in ids[: 9 if quick else None]]
     cases = {"rare": {0.003: 1.0}, "many": {0.3: 1.0}, "correlated": {0.001: 0.999, 0.3: 0.001}}
     with open_sweep(net, gp.Options(), 0, None, None, False) as sweep:
         for name, scenarios in cases.items():

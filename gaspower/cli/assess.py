@@ -42,26 +42,33 @@ def add_crews(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--crews", metavar="N|power=N,gas=M", help="one pool of crews, or one for each carrier"
     )
+    parser.add_argument(
+        "--kw-per-customer",
+        metavar="KW|power=KW,gas=KW",
+        help="estimate the customers of loads that list none",
+    )
 
 
 def add_recovery(parser: argparse.ArgumentParser, purpose: str) -> None:
     parser.add_argument("--recovery", action="store_true", help=purpose)
     add_crews(parser)
+    parser.add_argument(
+        "--annual", action="store_true", help="per year too, from the rates of the hazard's events"
+    )
     parser.add_argument("--ordering", help="of each state's repairs: priority (default) or search")
 
 
-def _crews(text: str) -> int | dict[str, int]:
+def _by_carrier(flag: str, text: str, number: type) -> Any:
     try:
         if "=" not in text:
-            return int(text)
+            return number(text)
         pairs = [part.split("=") for part in text.split(",")]
-        if len(pools := {name.strip(): int(count) for name, count in pairs}) == len(pairs):
-            return pools
+        if len(found := {name.strip(): number(value) for name, value in pairs}) == len(pairs):
+            return found
     except ValueError:
         pass
-    raise InputError(
-        f"--crews takes a whole number, or numbers by carrier such as power=N,gas=M, not {text!r}"
-    )
+    what = "a whole number" if number is int else "a number"
+    raise InputError(f"--{flag} takes {what}, or numbers by carrier such as power=N,gas=M, not {text!r}")
 
 
 def add_sweep_options(parser: argparse.ArgumentParser, without: tuple[str, ...] = ()) -> None:
@@ -74,10 +81,12 @@ def add_sweep_options(parser: argparse.ArgumentParser, without: tuple[str, ...] 
 def sweep_options(args: argparse.Namespace) -> dict[str, Any]:
     given = {
         name: getattr(args, name)
-        for name in (*_SWEEP, "recovery", "ordering")
+        for name in (*_SWEEP, "recovery", "ordering", "annual")
         if getattr(args, name, None) is not None
     }
-    given |= {} if getattr(args, "crews", None) is None else {"crews": _crews(args.crews)}
+    for name, number in (("crews", int), ("kw_per_customer", float)):
+        if (text := getattr(args, name, None)) is not None:
+            given[name] = _by_carrier(name.replace("_", "-"), text, number)
     return given | model_options(args) | {"progress": True}
 
 
@@ -118,6 +127,25 @@ def print_result(args: argparse.Namespace, result: Any, print_text: Callable[[An
         print(f"\nWritten to {args.output}")
 
 
+def _ranged(value: float, unit: str, ends: Any) -> str:
+    return f"{figure(value)}{unit}" + ("   95 % interval {} to {}".format(*map(figure, ends)) if ends else "")
+
+
+def _print_annual(annual: Any) -> None:
+    print(f"\nPer year, with {figure(annual.rate_per_year)} events a year")
+    print(f"{'Annual shed':28}{_ranged(annual.shed_mw, ' MW', annual.ci95)}")
+    if annual.energy_not_served_mwh is not None:
+        energy = _ranged(annual.energy_not_served_mwh, " MWh", annual.energy_ci95)
+        print(f"{'Annual energy not served':28}{energy}")
+    for carrier, hours in annual.customer_hours.items():
+        print(f"{f'Annual {carrier} customer-hours':28}{figure(hours)}")
+    print("\nThe shed that is exceeded once in so many years")
+    print(annual.return_periods.dropna(axis=1).reset_index().to_string(index=False, float_format=figure))
+    if len(annual.events) > 1 and len(top := annual.events[annual.events.annual_shed_mw > 0].head(_SHOWN)):
+        print("\nEvents that matter most")
+        print(top.reset_index().to_string(index=False, float_format=figure, max_colwidth=40))
+
+
 def _print(result: Any) -> None:
     from gaspower.data.names import carriers_in, dependences
 
@@ -128,9 +156,7 @@ def _print(result: Any) -> None:
 
     def with_interval(name: str, unit: str = " MW") -> str:
         ends = result.ci95 if name == "expected_shed_mw" else result.intervals.get(name)
-        return f"{figure(getattr(result, name))}{unit}" + (
-            "   95 % interval {} to {}".format(*map(figure, ends)) if ends else ""
-        )
+        return _ranged(getattr(result, name), unit, ends)
 
     reused = f", {result.states_reused:,} of them reused" if result.states_reused else ""
     lines = [("Expected shed (EDNS)", with_interval("expected_shed_mw"))]
@@ -148,14 +174,22 @@ def _print(result: Any) -> None:
             ("At the states' bounds", f"{figure(bounds['expected_bound_mw'])} MW   a gap of {gap:.3g} %")
         )
         lines.append(("Proved lower limit", proved))
+    for carrier, out in result.customers_out.items():
+        ends = result.intervals.get(f"expected_{carrier}_customers_out")
+        lines.append((f"{carrier.title()} customers out", _ranged(out, "", ends)))
     if recovery := result.recovery:
-        ends = (
-            "   95 % interval {} to {}".format(*map(figure, result.energy_ci95)) if result.energy_ci95 else ""
-        )
+        energy = _ranged(recovery.expected_energy_not_served_mwh, " MWh", result.energy_ci95)
+        lines.append(("Expected energy not served", energy))
+        for carrier, hours in recovery.customer_hours.items():
+            ends = recovery.customer_hours_ci95.get(carrier)
+            lines.append((f"{carrier.title()} customer-hours", _ranged(hours, "", ends)))
         lines.append(
-            ("Expected energy not served", f"{figure(recovery.expected_energy_not_served_mwh)} MWh{ends}")
+            (
+                "Time to 90 % restored",
+                _ranged(recovery.hours_to_90_percent, " h", recovery.hours_to_90_percent_ci95),
+            )
         )
-        lines.append(("Time to 90 % restored", f"{figure(recovery.hours_to_90_percent)} h"))
+        lines.append(("Time to the last repair", f"{figure(recovery.last_repair_hour)} h"))
     lines += [
         ("Probability of shed (PLC)", with_interval("shed_probability", "")),
         ("Served fraction", f"{result.served_fraction:.6f}"),
@@ -164,7 +198,11 @@ def _print(result: Any) -> None:
     ]
     for label, text in lines:
         print(f"{label:28}{text}")
+    if result.annual:
+        _print_annual(result.annual)
     top = result.ranking.head(_SHOWN).drop(columns="shed_given_failure_mw").dropna(axis=1, how="all")
+    if ((together := top.pop("site").map(result.components.site.value_counts())) > 1).any():
+        top["at_its_site"] = together
     top = top.rename(columns={"importance_low_mw": "low_mw", "importance_high_mw": "high_mw"})
     if len(top):
         print("\nComponents that matter most (importance: the drop in expected shed if it never failed)")

@@ -5,6 +5,15 @@ from typing import Any
 
 from gaspower.cli.assess import add_hazard, add_recovery, add_sweep_options, print_result, sweep_options
 from gaspower.cli.common import figure, named, save_figure
+from gaspower.data.units import share
+
+_OWN = ("target_mw", "target_mwh", "value_per_mwh", "years", "discount_rate")
+_BENEFITS = {
+    "annual_benefit_mw": "Saved          {} MW of shed a year",
+    "annual_benefit_mwh": "Saved          {} MWh a year",
+    "benefit_per_cost": "               {} for each unit of cost",
+    "benefit_cost_ratio": "Benefit/cost   {}",
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -18,6 +27,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--target-mwh", type=float, metavar="MWH", help="or for this expected energy not served"
     )
     add_recovery(parser, "minimise the expected energy not served, in place of the shed")
+    parser.add_argument(
+        "--value-per-mwh", type=float, metavar="COST", help="of energy not served: gives benefit over cost"
+    )
+    parser.add_argument("--years", type=float, metavar="N", help="that the measures last (default 50)")
+    parser.add_argument("--discount-rate", type=share, metavar="SHARE", help="for each year (default 0.03)")
     add_sweep_options(parser)
 
 
@@ -28,8 +42,7 @@ def run(args: argparse.Namespace) -> int:
         args.case,
         args.hazard,
         budget=args.budget,
-        target_mw=args.target_mw,
-        target_mwh=args.target_mwh,
+        **{name: getattr(args, name) for name in _OWN},
         **sweep_options(args),
     )
     if args.output is not None:
@@ -57,6 +70,8 @@ def _print(plan: Any) -> None:
                 *map(figure, energies)
             )
         )
+    for name, value in plan.benefit.items() if plan.harden else ():
+        print(_BENEFITS[name].format(figure(value)))
     if len(plan.schemes):
         print("\nNamed schemes")
         print(_text(plan.schemes.drop(columns="harden").reset_index()))

@@ -56,6 +56,8 @@ def _print(result: Any) -> None:
     print(f"Energy not served  {figure(result.energy_not_served_mwh)} MWh ({result.status})")
     print(f"Bound              {figure(result.bound_mwh)} MWh")
     print(f"Shed at first      {figure(curve.shed_mw.iloc[0])} MW")
+    for carrier, hours in result.customer_hours.items():
+        print(f"Customer-hours     {figure(hours)} of {carrier}")
     if len(jobs):
         shown = jobs[["crew", "start_hour", "end_hour"]].head(_SHOWN)
         shown["shed_after_mw"] = curve.set_index("hour").shed_mw.reindex(shown.end_hour).to_numpy()

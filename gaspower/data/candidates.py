@@ -16,7 +16,7 @@ from gaspower.data.terminals import rows_of
 from gaspower.errors import listed
 
 #: These are places, loads or rules, or follow a generator.
-_NO_EQUIPMENT = (*NODES.values(), "demand", "reserve", "plant", "chp", "candidate")
+_NO_EQUIPMENT = (*NODES.values(), "demand", "feeder", "reserve", "plant", "chp", "candidate")
 
 
 def candidate_faults(frames: Mapping[str, pd.DataFrame]) -> Iterator[tuple[str, str]]:

@@ -72,6 +72,7 @@ def sizes_by_component(net: Network) -> dict[str, float]:
         "bus": net.buses.demand_mw.abs() + at(gens, net.gens.bus, net.buses.index),
         "branch": net.branches.rating_mva.replace(0, np.inf),
         "gen": gens,
+        "feeder": net.feeders.bus.map(net.buses.demand_mw.abs()),
         "dc_line": net.dc_lines.p_max_mw.abs(),
         "junction": at(loads, net.demands.junction, junctions)
         + at(supplies, net.supplies.junction, junctions),

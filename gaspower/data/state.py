@@ -8,12 +8,15 @@ from gaspower.data.schema import DERATABLE_KINDS, TABLES
 from gaspower.data.units import share
 from gaspower.errors import InputError, unknown
 
+_LOCAL = "/local"
+
 
 class Outage(NamedTuple):
     """Damage to one component.
 
     As text: `pipe:9` has failed, `gen:3=0.5` keeps half its capacity, and `pipe:9~0.05` is in service
-    but leaks through an orifice of 0.05 m.
+    but leaks through an orifice of 0.05 m. `bus:3=0.5` halves all that touches the bus, with the ratings of
+    its lines, and `bus:3/local=0.5` only its own load and generation.
 
     Args:
         component: Its id, as KIND:ID.
@@ -29,10 +32,35 @@ class Outage(NamedTuple):
     capacity: float = 0.0
     leak_m: float = 0.0
 
+    @property
+    def is_local(self) -> bool:
+        """Whether it is damage to a bus that spares the power which passes through."""
+        return False
+
     def __str__(self) -> str:
         if self.leak_m:
             return f"{self.component}~{float(self.leak_m)!r}"
         return f"{self.component}={float(self.capacity)!r}" if self.capacity else self.component
+
+
+class LocalOutage(Outage):
+    """A bus that keeps a share of its own load and generation. An `Outage` must stay a triple."""
+
+    __slots__ = ()
+    __hash__ = tuple.__hash__
+
+    @property
+    def is_local(self) -> bool:
+        return True
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is LocalOutage and tuple.__eq__(self, other)
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    def __str__(self) -> str:
+        return f"{self.component}{_LOCAL}={float(self.capacity)!r}"
 
 
 #: Sorted, with at most one outage a component, so that equal states are equal tuples.
@@ -54,19 +82,24 @@ def parse_state(out: StateLike, components: Collection[str]) -> State:
         elif item in components:
             outage = Outage(item)
         else:
-            outage = _checked(_from_text(str(item).strip()), components)
+            outage = _checked(_from_text(str(item).strip(), components), components)
         if found.setdefault(outage.component, outage) != outage:
             raise InputError(f"{outage.component} is given twice: as {found[outage.component]} and {outage}")
     return tuple(sorted(outage for outage in found.values() if outage.capacity < 1 or outage.leak_m))
 
 
+def severity(outage: Outage) -> tuple[float, float, bool]:
+    """A key that sorts the outages of one component from the mildest."""
+    return -outage.capacity, outage.leak_m, not outage.is_local
+
+
 def merged(state: Iterable[Outage], more: Iterable[Outage]) -> State:
     """Both together. A component keeps the worst of its outages."""
-    ranked = sorted([*state, *more], key=lambda outage: (-outage.capacity, outage.leak_m))
+    ranked = sorted([*state, *more], key=severity)
     return tuple(sorted({outage.component: outage for outage in ranked}.values()))
 
 
-def _from_text(text: str) -> Outage:
+def _from_text(text: str, components: Collection[str]) -> Outage:
     for mark in "=~":
         component, marked, number = text.rpartition(mark)
         if marked:
@@ -74,6 +107,8 @@ def _from_text(text: str) -> Outage:
                 value = share(number) if mark == "=" else float(number)
             except ValueError:
                 raise InputError(f"{text!r}: {number!r} after '{mark}' is not a number") from None
+            if mark == "=" and component.endswith(_LOCAL) and component not in components:
+                return LocalOutage(component.removesuffix(_LOCAL), value)
             return Outage(component, value) if mark == "=" else Outage(component, 1.0, value)
     return Outage(text)
 
@@ -84,6 +119,8 @@ def _checked(outage: Outage, components: Collection[str]) -> Outage:
     kind = outage.component.partition(":")[0]
     if not 0 <= outage.capacity <= 1:
         raise InputError(f"{outage.component}: capacity {outage.capacity} is not between 0 and 1")
+    if outage.is_local and (kind != "bus" or not outage.capacity):
+        raise InputError(f"{outage}: local damage needs a bus, and a share above 0")
     if outage.leak_m:
         if kind != "pipe" or not 0 < outage.leak_m < math.inf:
             raise InputError(f"{outage}: a leak needs a pipe and an orifice diameter above 0")

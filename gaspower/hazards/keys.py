@@ -39,11 +39,15 @@ class Place(NamedTuple):
 Parser = Callable[[Any, Place], Any]
 
 
-def key(parser: Parser, default: Any = dataclasses.MISSING) -> Any:
-    """A dataclass field that is read by `parser`. Without a default, the key is required."""
-    if isinstance(default, dict):
-        return dataclasses.field(default_factory=dict, metadata={"parser": parser})
-    return dataclasses.field(default=default, metadata={"parser": parser})
+def key(parser: Parser, default: Any = dataclasses.MISSING, later: bool = False) -> Any:
+    """A dataclass field that is read by `parser`. Without a default, the key is required.
+
+    A key that came `later` than the first release is left out of a fingerprint while it has its default.
+    """
+    metadata = {"parser": parser, "later": later, "default": default}
+    if isinstance(default, dict) or dataclasses.is_dataclass(default):
+        return dataclasses.field(default_factory=type(default), metadata=metadata)
+    return dataclasses.field(default=default, metadata=metadata)
 
 
 def build(part: Callable[..., T], given: Any, place: Place) -> T:
@@ -139,6 +143,13 @@ def choice(what: str, names: Iterable[str], otherwise: Parser | None = None) -> 
         raise place.error(unknown(what, value, valid))
 
     return parse
+
+
+def measure(value: Any, place: Place) -> str:
+    """The name of a measure of a hazard's strength, such as `pga_g` or `wind_m_s`."""
+    if not (name := slug(text(value, place)).replace("-", "_")):
+        raise place.error("a measure needs a name")
+    return name
 
 
 def file(value: Any, place: Place) -> Path:

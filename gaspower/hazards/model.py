@@ -7,43 +7,33 @@ from typing import Any
 import numpy as np
 
 from gaspower.data.schema import Kinds
+from gaspower.data.state import Outage
 from gaspower.errors import InputError, unknown
-from gaspower.hazards import keys
-from gaspower.hazards.earthquake.base import Shaking, Uniform, Zoned
-from gaspower.hazards.earthquake.ellipses import Ellipse, Elliptical
-from gaspower.hazards.earthquake.gmm import GroundMotionModel
+from gaspower.hazards import event_list, keys
+from gaspower.hazards.base import Damage
+from gaspower.hazards.earthquake.base import Shaking
+from gaspower.hazards.earthquake.ellipses import Elliptical
+from gaspower.hazards.earthquake.ground import MEASURES
 from gaspower.hazards.earthquake.liquefaction import Liquefaction
-from gaspower.hazards.earthquake.openquake import OpenQuake
-from gaspower.hazards.earthquake.shakemap import ShakeMap
-from gaspower.hazards.earthquake.sources import SourceZones
 from gaspower.hazards.fragility import classes
 from gaspower.hazards.fragility.classes import FragilityClass
-from gaspower.hazards.fragility.curves import IntensityTable
+from gaspower.hazards.fragility.curves import DamageStates, IntensityTable, ShutOff
 from gaspower.hazards.fragility.hardening import Hardening
 from gaspower.hazards.fragility.pipes import MATERIALS, Material, RepairRate
 from gaspower.hazards.keys import Place, key
+from gaspower.hazards.maps import Maps, maps
+from gaspower.hazards.modes import SHUT_OFF, UNKNOWN
 from gaspower.hazards.places import zones
-from gaspower.hazards.places.layout import ROLES
+from gaspower.hazards.places.layout import ROLES, Asset
+from gaspower.hazards.places.sites import SiteRules
 from gaspower.hazards.probabilities import probabilities as read_probabilities
 from gaspower.hazards.repair import Repair
 
-SHAKING: dict[str, type[Shaking]] = {
-    "uniform": Uniform,
-    "zones": Zoned,
-    "ellipse": Ellipse,
-    "source-zones": SourceZones,
-    "gmm": GroundMotionModel,
-    "shakemap": ShakeMap,
-    "openquake": OpenQuake,
-}
 
-
-def _shaking(value: Any, place: Place) -> Shaking:
-    given = keys.as_table(value, place)
-    if "model" not in given:
-        raise place.error(f"the key model is missing. It is one of {', '.join(SHAKING)}.")
-    model = SHAKING[keys.choice("shaking model", SHAKING)(given.pop("model"), place / "model")]
-    return keys.build(model, given, place)
+def _damage(value: Any, place: Place) -> Damage:
+    if not isinstance(value, Damage):
+        raise place.error(f"must be a gaspower.seismic.Damage, not a {type(value).__name__}")
+    return value
 
 
 def _classes(value: Any, place: Place) -> dict[str, FragilityClass]:
@@ -94,7 +84,7 @@ class Model:
     coordinates: str | None = key(keys.choice("kind of coordinates", ["km", "lonlat"]), None)
     unavailability: bool = key(keys.flag, False)
     probabilities: dict[str, float] = key(read_probabilities, {})
-    shaking: Shaking | None = key(_shaking, None)
+    shaking: Shaking | None = key(event_list.shaking, None)
     liquefaction: Liquefaction | None = key(keys.nested(Liquefaction), None)
     routes: dict[str, np.ndarray] = key(zones.routes, {})
     fragility: dict[str, Any] = key(
@@ -105,20 +95,42 @@ class Model:
     counts: Counts | None = key(keys.nested(Counts), None)
     hardening: Hardening | None = key(keys.nested(Hardening), None)
     repair: Repair | None = key(keys.nested(Repair), None)
+    measures: Maps | None = key(maps, None, later=True)
+    sites: SiteRules = key(keys.nested(SiteRules), SiteRules(), later=True)
+    shutoff: ShutOff | None = key(keys.nested(ShutOff), None, later=True)
+    rate_per_year: float | None = key(keys.positive, None, later=True)
+    damage: Damage | None = key(_damage, None, later=True)
 
     def __post_init__(self) -> None:
+        if self.measures and self.shaking:
+            raise InputError("give [shaking] or [measures], not both")
+        self.shaking = self.shaking or self.measures
+        if self.damage and (self.shaking or self.probabilities or self.unavailability):
+            raise InputError("damage takes the place of shaking, measures, probabilities and unavailability")
         if self.shaking is None:
-            for name in ("liquefaction", "fragility", "counts"):
+            for name in ("liquefaction", "fragility", "counts", "shutoff"):
                 if getattr(self, name):
                     raise InputError(f"[{name}] has no effect without [shaking]")
-            if not self.probabilities and not self.unavailability:
-                raise InputError("a hazard needs [shaking], [probabilities] or unavailability = true")
+            if not (self.probabilities or self.unavailability or self.damage):
+                raise InputError(
+                    "a hazard needs [shaking], [probabilities] or unavailability = true, or else [measures]"
+                )
         elif self.unavailability:
             raise InputError("unavailability = true cannot be combined with [shaking]")
+        #: The measures that curves may be in. Without shaking no curve is read.
+        self.given = self.shaking.measures if self.shaking else MEASURES
+        self.is_earthquake = "pga_g" in self.given
+        for name in () if self.is_earthquake else ("liquefaction", "shutoff"):
+            if getattr(self, name):
+                raise InputError(f"[{name}] needs one of the measures {', '.join(MEASURES)}")
         self.materials = MATERIALS | self.materials
         self.fragility = self._class_of_each_role()
         for found in [*self.fragility.values(), *self.classes.values()]:
             for _, curves in found.curves:
+                if curves.needs_measure not in self.given:
+                    raise InputError(
+                        f"class {found.name}: {unknown('measure', curves.needs_measure, self.given)}"
+                    )
                 if isinstance(curves, RepairRate) and keys.slug(curves.material) not in self.materials:
                     raise InputError(
                         f"class {found.name}: {unknown('material', curves.material, self.materials)}"
@@ -128,9 +140,12 @@ class Model:
 
     def _class_of_each_role(self) -> dict[str, FragilityClass]:
         given = dict(self.fragility)
-        others = given.pop("others", "hazus")
+        others = given.pop("others", "hazus" if self.is_earthquake else "none")
         if others not in ("hazus", "none"):
             raise InputError('fragility.others must be "hazus" or "none"')
+        if self.shutoff and "demand" in given:
+            raise InputError("give [shutoff] or fragility.demand, not both")
+        given |= {"demand": FragilityClass("shutoff", [(0, self.shutoff)])} if self.shutoff else {}
         if "branch" in given:
             given = dict.fromkeys(("line", "transformer"), given.pop("branch")) | given
         defaults = classes.DEFAULTS if others == "hazus" else {}
@@ -148,6 +163,19 @@ class Model:
     def class_of(self, role: str) -> FragilityClass | None:
         return self.fragility.get(role) or self._part_defaults.get(role)
 
+    def levels_of(self, role: str, name: str, outage: Outage) -> list[int]:
+        """The damage states that leave this outage, in the class of that name or else in the role's."""
+        found = classes.find(name, self.classes) if name else self.class_of(role)
+        curves = found.curves[0][1] if found and found.curves else None
+        if not isinstance(curves, DamageStates):
+            return [SHUT_OFF] * isinstance(curves, ShutOff)
+        asset = Asset(outage.component, role, {}, (), np.zeros((1, 2)), (), False)
+        states = zip(curves.outages(asset), curves.levels_of(asset), strict=True)
+        return [level for own, level in states if own == tuple(outage) and level != UNKNOWN]
+
+    def gives_measure_of(self, found: FragilityClass) -> bool:
+        return all(curves.needs_measure in self.given for _, curves in found.curves)
+
     def assumptions(self, parts: Sequence[str] = ()) -> list[str]:
         """`parts` are the kinds of part that the network has."""
         found = []
@@ -157,7 +185,8 @@ class Model:
             found.append("The components in the table of probabilities fail independently of each other.")
         if self.shaking:
             found += self.shaking.assumptions()
-            found += self.liquefaction.assumptions() if self.liquefaction else ["The ground does not fail."]
+            firm = ["The ground does not fail."] * self.is_earthquake
+            found += self.liquefaction.assumptions() if self.liquefaction else firm
             named = {role: self.class_of(role) for role in (*self.fragility, *parts)}
             used = [(role, c.name, c.curves[0][1]) for role, c in named.items() if c and c.curves]
             found += [f"Each {role} ({name}) follows {curves.describe()}." for role, name, curves in used]
@@ -171,12 +200,16 @@ class Model:
                 )
             found.append("Nothing else fails. A class in a component's fragility column takes precedence.")
             tables_only = all(isinstance(curves, IntensityTable) for _, _, curves in used)
-            if self.liquefaction or not tables_only or not isinstance(self.shaking, Elliptical):
+            elliptical = isinstance(self.shaking, Elliptical)
+            if self.is_earthquake and (self.liquefaction or not tables_only or not elliptical):
                 author, year = self.shaking.conversion.title().split("-")
                 found.append(
                     "Any measure that the shaking does not give is converted through intensity, after "
                     f"{author} et al. ({year})."
                 )
-            independent = ["Given the shaking, components fail independently."]
-            found += self.counts.assumptions() if self.counts else independent
+            shared, partial = self.sites.assumptions()
+            found += self.counts.assumptions() if self.counts else [shared]
+            found += [partial] * any(role == "bus" for role, _, _ in used)
+        if self.damage:
+            found.append(f"The damage is that of the class {type(self.damage).__name__}.")
         return [*found, *self.notes]

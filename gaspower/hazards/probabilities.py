@@ -6,7 +6,7 @@ from typing import Any
 
 from gaspower.data.network import Network
 from gaspower.data.schema import COMPONENT_KINDS
-from gaspower.data.state import Outage, parse_state
+from gaspower.data.state import Outage, parse_state, severity
 from gaspower.data.table_file import read_table
 from gaspower.errors import InputError
 from gaspower.hazards import keys
@@ -51,7 +51,7 @@ def given_outages(
     for component, outages in found.items():
         if sum(outages.values()) > 1 + 1e-9:
             raise InputError(f"the probabilities of {component} sum to {sum(outages.values()):g}, above 1")
-        found[component] = dict(sorted(outages.items(), key=lambda item: (-item[0].capacity, item[0].leak_m)))
+        found[component] = dict(sorted(outages.items(), key=lambda item: severity(item[0])))
     if unavailability:
         for kind in COMPONENT_KINDS:
             frame = net.table(kind)

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from itertools import groupby
 from typing import Any
@@ -13,15 +13,17 @@ import pandas as pd
 from gaspower.data.carriers import CARRIERS
 from gaspower.data.network import Network
 from gaspower.data.schema import TABLES
-from gaspower.data.state import Outage, parse_state
+from gaspower.data.state import Outage, parse_state, severity
 from gaspower.data.table_file import read_table
-from gaspower.errors import InputError
+from gaspower.errors import InputError, listed
 from gaspower.hazards import keys
+from gaspower.hazards.fragility.curves import ShutOff
 from gaspower.hazards.keys import Place, key
+from gaspower.hazards.modes import DAMAGE_STATES, SHUT_OFF, Mode, level_by_capacity
 from gaspower.hazards.places.layout import PIPE_ROLES, ROLES
 
 #: What is known of the work on one outage.
-COLUMNS = ("hours", "sd_hours", "elapsed", "reset_hours", "reset_capacity")
+COLUMNS = ("hours", "sd_hours", "elapsed", "reset_hours", "reset_capacity", "reset_sd_hours")
 
 #: Hazus's restoration functions: the mean, then the standard deviation, in days, from slight to complete.
 _HAZUS_DAYS = {
@@ -34,14 +36,18 @@ _HAZUS_DAYS = {
 _HAZUS_CLASS = {
     "line": "distribution circuit",
     "transformer": "substation",
+    "feeder": "distribution circuit",
     "gen": "plant",
     "supply": "tank farm",
     "converter": "plant",
     "heat_source": "plant",
     "heat_store": "tank farm",
 }
-#: Damage that leaves at least so much capacity is slight, moderate or extensive. With none it is complete.
-_KEEPS = (0.8, 0.45, 1e-12)
+#: Hours until a damaged substation is back in service, and their standard deviations (Yi, Li and González).
+_SERVICE_HOURS, _SERVICE_SD_HOURS = (1.0, 6.0, 12.0, 36.0), (0.5, 3.0, 4.0, 12.0)
+_SUBSTATIONS = ("bus", "transformer")
+_ROLES = {"branch": "line"}
+_NEVER = (math.inf,) * 4
 #: Hours that a crew of four takes for a leak and for a break, at Hazus's repairs per worker and day.
 _PIPE_HOURS, _LARGE_PIPE_HOURS, _LARGE_PIPE_M = (6.0, 12.0), (15.0, 30.0), 0.508
 
@@ -59,22 +65,50 @@ def _by_state(parser: keys.Parser) -> keys.Parser:
     return lambda value, place: keys.items(parser, 4, 4)([value] * 4 if np.isscalar(value) else value, place)
 
 
+def _resets(value: Any, place: Place) -> tuple[float, ...]:
+    if isinstance(value, str) and keys.choice("value", ["never"])(value, place):
+        return _NEVER
+    return _by_state(_hours)(value, place)
+
+
 @dataclass(kw_only=True)
 class FacilityWork:
     hours: tuple[float, ...] | None = key(_by_state(_hours), None)
     sd_hours: tuple[float, ...] | None = key(_by_state(_hours), None)
     elapsed: bool | None = key(keys.flag, None)
-    reset_hours: tuple[float, ...] = key(_by_state(_hours), (math.inf,) * 4)
+    reset_hours: tuple[float, ...] | None = key(_resets, None)
+    reset_sd_hours: tuple[float, ...] | None = key(_by_state(_hours), None)
     reset_capacity: tuple[float, ...] = key(_by_state(keys.probability), (1.0,) * 4)
 
-    def of(self, role: str, capacity: float) -> tuple[Any, ...]:
-        state = sum(capacity < keeps for keeps in _KEEPS)
-        mean, sd = (24 * days[state] for days in _HAZUS_DAYS[_hazus_class(role)])
+    def has_default_resets(self, role: str) -> bool:
+        """Hours of one's own are the time without service, unless resets are given too."""
+        return role in _SUBSTATIONS and not self.hours and not self.reset_hours
+
+    def of(self, role: str, level: int) -> tuple[Any, ...]:
+        mean, sd = (24 * days[level] for days in _HAZUS_DAYS[_hazus_class(role)])
         if self.hours:
-            mean, sd = self.hours[state], 0.0
-        sd = self.sd_hours[state] if self.sd_hours else sd
+            mean, sd = self.hours[level], 0.0
+        sd = self.sd_hours[level] if self.sd_hours else sd
         elapsed = not self.hours if self.elapsed is None else self.elapsed
-        return mean, sd, elapsed, self.reset_hours[state], self.reset_capacity[state]
+        resets, spreads = self.reset_hours or _NEVER, self.reset_sd_hours or (0.0,) * 4
+        if self.has_default_resets(role):
+            resets, spreads = _SERVICE_HOURS, self.reset_sd_hours or _SERVICE_SD_HOURS
+        return mean, sd, elapsed, resets[level], self.reset_capacity[level], spreads[level]
+
+
+_HAZUS_WORK = FacilityWork()
+
+
+@dataclass(kw_only=True)
+class Relighting:
+    """Gas customers who were cut off are visited one by one, to have their appliances lit again."""
+
+    crews: int = key(keys.whole(1))
+    customers_per_crew_day: float = key(keys.positive)
+
+    @property
+    def customers_per_hour(self) -> float:
+        return self.crews * self.customers_per_crew_day / 24
 
 
 @dataclass(kw_only=True)
@@ -90,7 +124,7 @@ class PipeWork:
         given = self.leak_hours, self.break_hours
         each = np.array([hours if own is None else own for own, hours in zip(given, default, strict=True)])
         sd = math.sqrt(each**2 @ (variances + counts * self.sd_share**2))
-        return float(each @ counts), sd, self.elapsed, math.inf, 1.0
+        return float(each @ counts), sd, self.elapsed, math.inf, 1.0, 0.0
 
 
 def _pipe_counts(outages: Sequence[Outage], chances: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
@@ -106,6 +140,18 @@ def _pipe_counts(outages: Sequence[Outage], chances: np.ndarray) -> list[tuple[n
         (np.array([1 + i * counted, 0]), np.zeros(2)) if outage.leak_m else break_row
         for i, outage in enumerate(outages)
     ]
+
+
+def _pipes_of(modes: Sequence[Mode], chances: np.ndarray) -> dict[Outage, tuple[np.ndarray, np.ndarray]]:
+    """The same for every outage in the modes of one site."""
+    totals: dict[Outage, float] = {}
+    for mode, chance in zip(modes, chances, strict=False):
+        totals |= {outage: totals.get(outage, 0.0) + chance for outage in mode.outages}
+    found: dict[Outage, tuple[np.ndarray, np.ndarray]] = {}
+    for _, group in groupby(sorted(totals, key=lambda o: (o.component, severity(o))), lambda o: o.component):
+        own = list(group)
+        found |= dict(zip(own, _pipe_counts(own, np.array([totals[o] for o in own])), strict=True))
+    return found
 
 
 def crews(value: Any, place: Place) -> dict[str, int]:
@@ -138,16 +184,25 @@ def _yes_or_no(value: Any, place: Place) -> bool:
     return keys.flag(words.get(str(value).lower(), value), place)
 
 
-_PARSERS = dict(zip(COLUMNS, (_hours, _hours, _yes_or_no, _hours, keys.probability), strict=True))
+_PARSERS = dict(zip(COLUMNS, (_hours, _hours, _yes_or_no, _hours, keys.probability, _hours), strict=True))
+_STATE = {"damage_state": keys.choice("damage state", DAMAGE_STATES)}
 #: By id: where it stands, and the cells that are filled in.
 WorkTable = dict[str, tuple[Place, dict[str, Any]]]
 
 
-def work_table(value: Any, place: Place) -> WorkTable:
-    """From a file or DataFrame with the column `id` and any of COLUMNS, or from a dict of hours by id."""
+def work_table(value: Any, place: Place, states: bool = False) -> WorkTable:
+    """From a file or DataFrame with the column `id` and any of COLUMNS, or from a dict of hours by id.
+
+    With `states` it may have the column `damage_state` too.
+    """
+    parsers = _PARSERS | (_STATE if states else {})
     if isinstance(value, str | os.PathLike):
         path, numeric = place.folder / os.path.expanduser(value), [c for c in COLUMNS if c != "elapsed"]
-        frame = read_table(path, required=("id", "hours"), numeric=numeric, shares=("reset_capacity",))
+        frame = read_table(path, required=("id",), numeric=numeric, shares=("reset_capacity",))
+        if not frame.columns.isin(["hours", *parsers.keys() & _STATE]).any():
+            raise InputError(
+                f"{path}: the column 'hours' is missing. Its columns are: {listed(frame.columns, 12)}"
+            )
         rows = [(Place(f"{path}, line {line}"), row) for line, row in frame.to_dict("index").items()]
     elif isinstance(value, pd.DataFrame):
         frame = value if "id" in value else value.rename_axis("id").reset_index()
@@ -168,9 +223,9 @@ def work_table(value: Any, place: Place) -> WorkTable:
             raise where.error("id is empty")
         if name in found:
             raise where.error(f"{name} is given twice")
-        found[name] = where, {c: parse(cells[c], where / c) for c, parse in _PARSERS.items() if c in cells}
-    for other in {*rows[0][1]} - {*COLUMNS, "id"} if rows else ():
-        keys.warn_if_misspelt(other, COLUMNS, rows[0][0])
+        found[name] = where, {c: parse(cells[c], where / c) for c, parse in parsers.items() if c in cells}
+    for other in {*rows[0][1]} - {*parsers, "id"} if rows else ():
+        keys.warn_if_misspelt(other, parsers, rows[0][0])
     return found
 
 
@@ -189,8 +244,22 @@ def outages_of(table: WorkTable, net: Network) -> list[Outage]:
 
 def with_cells(default: Sequence[Any], cells: dict[str, Any]) -> tuple[Any, ...]:
     """Hours of one's own are a crew's work without scatter, unless other cells say otherwise."""
-    own = {"sd_hours": 0.0, "elapsed": False} if "hours" in cells else {}
-    return tuple((dict(zip(COLUMNS, default, strict=True)) | own | cells).values())
+    row = dict(zip(COLUMNS, default, strict=True))
+    row |= {"sd_hours": 0.0, "elapsed": False} if "hours" in cells else {}
+    is_default = (row["reset_hours"], row["reset_sd_hours"]) in zip(
+        _SERVICE_HOURS, _SERVICE_SD_HOURS, strict=True
+    )
+    if "reset_hours" in cells or ("hours" in cells and is_default):
+        row |= {"reset_hours": math.inf, "reset_sd_hours": 0.0}
+    return tuple(cells.get(name, value) for name, value in row.items())
+
+
+def roles_of(net: Network) -> Callable[[str], str]:
+    """A function from the id of a component to its role."""
+    transformers = {f"branch:{k}" for k in net.branches.index[net.branches.transformer]}
+    return lambda name: (
+        "transformer" if name in transformers else _ROLES.get(kind := name.partition(":")[0], kind)
+    )
 
 
 def _work(value: Any, place: Place) -> dict[str, Any]:
@@ -209,7 +278,11 @@ class Repair:
     depot: dict[str, tuple[float, float]] = key(depots, {})
     work: dict[str, Any] = key(_work, {})
     table: WorkTable = key(work_table, {})
+    relighting: Relighting | None = key(keys.nested(Relighting), None)
+    # These come from the hazard's other keys.
     routes: dict[str, np.ndarray] = field(default_factory=dict, init=False, repr=False)
+    shutoff: ShutOff | None = field(default=None, init=False, repr=False)
+    throttle: bool = field(default=False, init=False, repr=False)
 
     def __post_init__(self) -> None:
         if self.depot and not self.speed_km_h:
@@ -218,31 +291,44 @@ class Repair:
             if not cells:
                 raise where.error(f"the hours of {name} are missing")
 
-    def durations(self, net: Network, outages: Sequence[Outage], chances: np.ndarray) -> pd.DataFrame:
-        """COLUMNS for each of `outages`, in which those of one component stand together."""
-        transformers = set(net.branches.index[net.branches.transformer])
+    def durations(self, net: Network, modes: Sequence[Mode], chances: np.ndarray) -> pd.DataFrame:
+        """COLUMNS for each of `modes`, in which those of one site stand together.
+
+        A site is one job, which takes as long as that of its slowest component.
+        """
         given = dict(zip(outages_of(self.table, net), self.table.values(), strict=True))
-        rows: list[tuple[Any, ...]] = []
-        for component, group in groupby(outages, lambda outage: outage.component):
-            own, (role, _, name) = list(group), component.partition(":")
-            if role in PIPE_ROLES:
-                counts = _pipe_counts(own, chances[len(rows) : len(rows) + len(own)])
-                work = self.work.get(role) or PipeWork()
-                rows += [work.of(net.table(role).diameter_m[name], *each) for each in counts]
-            else:
-                role = role if role != "branch" else "transformer" if name in transformers else "line"
-                work = self.work.get(role) or FacilityWork()
-                rows += [work.of(role, outage.capacity) for outage in own]
-        rows = [
-            with_cells(row, given[o][1]) if o in given else row for o, row in zip(outages, rows, strict=True)
-        ]
+        roles, rows = roles_of(net), list[tuple[Any, ...]]()
+        for _, group in groupby(modes, lambda mode: mode.site):
+            own = list(group)
+            pipes = _pipes_of(own, chances[len(rows) :]) if roles(own[0].site) in PIPE_ROLES else {}
+            for mode in own:
+                each = []
+                for outage, level in zip(mode.outages, mode.levels, strict=True):
+                    role, name = roles(outage.component), outage.component.partition(":")[2]
+                    work = self.work.get(role)
+                    if level == SHUT_OFF and self.shutoff:
+                        row = self.shutoff.hours, 0.0, True, math.inf, 1.0, 0.0
+                    elif role in PIPE_ROLES:
+                        row = (work or PipeWork()).of(net.table(role).diameter_m[name], *pipes[outage])
+                    else:
+                        level = level_by_capacity(outage.capacity) if level < 0 else level
+                        row = (work or _HAZUS_WORK).of(role, level)
+                    # A table may name a partly damaged bus in either way.
+                    cells = given and (given.get(outage) or given.get(Outage(*outage)))
+                    each.append((bool(cells), with_cells(row, cells[1]) if cells else row))
+                rows.append(max(each)[1])
         return pd.DataFrame(rows, columns=COLUMNS)
 
     def assumptions(self, roles: Sequence[str]) -> list[str]:
         """Of the work on these kinds of component."""
-        found = ["Durations scatter as lognormals, independently. A repaired component serves again at once."]
+        found = [
+            "Durations scatter as lognormals, independently by site. A repaired site serves again at once."
+        ]
         for role in roles:
             work = self.work.get(role)
+            if role == "demand" and self.shutoff:
+                found.append(f"A gas district that is shut off can be relit after {self.shutoff.hours:g} h.")
+                continue
             if role in PIPE_ROLES:
                 own = work and work.leak_hours is not None and work.break_hours is not None
                 pipes = f"{role}s".replace("_", " ").capitalize()
@@ -257,6 +343,15 @@ class Repair:
                     else "with no further wait for a crew"
                 )
                 found.append(f"Each {role} takes the time of a Hazus {_hazus_class(role)}, {kind}.")
-        if not any(min(getattr(work, "reset_hours", [math.inf])) < math.inf for work in self.work.values()):
-            found.append("No kind of site is reset or bypassed before its repair, which overstates outages.")
+            if role in _SUBSTATIONS and (work or _HAZUS_WORK).has_default_resets(role):
+                found.append(
+                    "That is its time to full repair. It is back in service after about 1, 6, 12 or 36 "
+                    "hours, from slight to complete damage (Yi, Li and González, for California)."
+                )
+        if relighting := self.relighting:
+            found.append(
+                f"Gas customers who were cut off wait for one of {relighting.crews:,} crews, which each "
+                f"relight {relighting.customers_per_crew_day:g} a day. The network is solved as if they took "
+                "their gas."
+            )
         return found + ["The table of repair times takes precedence."] * bool(self.table)

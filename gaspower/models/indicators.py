@@ -66,6 +66,10 @@ class Indicators:
         self._liveness = Liveness(terminals, owner)
         self._edge_ends = np.c_[np.array(lines), np.array(arcs) + self.buses]
         self._attach(terminals, owner, self._edge_ends)
+        #: What stands at a node, in contrast to what passes power or gas through it.
+        self._stands = np.arange(len(self.slots)) >= self._arcs.stop
+        self._stands[self._bridges[:, 0]] = False
+        self._feeders = {f"feeder:{f}": self.slots[f"bus:{i}"] for f, i in grid.feeders.items()}
 
     def _list(self, components: Sequence[str], on: Handle | None, capacity: Handle | None = None) -> slice:
         where = slice(len(self.slots), len(self.slots) + len(components))
@@ -146,13 +150,28 @@ class Indicators:
 
     def _damage(self, state: State) -> tuple[np.ndarray, np.ndarray]:
         on, capacity, at_node = self._ones.copy(), self._ones.copy(), False
-        for component, share, _ in state:
-            if (slot := self.slots.get(component)) is not None:  # or else it is out of service
+        local, loads = self._ones, self._ones
+        for outage in state:
+            component, share, _ = outage
+            if (slot := self.slots.get(component)) is None:  # it is a feeder, or out of service
+                if component in self._feeders:
+                    loads = loads.copy() if loads is self._ones else loads
+                    loads[self._feeders[component]] = share
+            elif slot < self.buses and outage.is_local:
+                local = local.copy() if local is self._ones else local
+                local[slot] = share
+            else:
                 (capacity if share else on)[slot] = share
                 at_node |= slot < self.nodes
         if at_node:
             self._follow(on, self._fails_with)
             self._follow(capacity, self._fails_with)
+        if local is not self._ones:
+            self._follow(local, self._fails_with)
+            local[self.nodes :] = np.where(self._stands, local, 1.0)[self.nodes :]
+            np.minimum(capacity, local, out=capacity)
+        if loads is not self._ones:  # after all that follows a bus, its capacity is the share of its load
+            np.minimum(capacity, loads, out=capacity)
         return on, capacity
 
     def _darken(self, on: np.ndarray, live: np.ndarray) -> None:

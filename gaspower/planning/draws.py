@@ -11,15 +11,15 @@ from gaspower.data.state import Outage, State
 from gaspower.models.design import Conditional, Plan
 from gaspower.resilience.hardening.measures import NOTHING, Measures
 
-#: For each component that some plan leaves damaged: its position, and its outage under each variant, or −1.
+#: For each site that some plan leaves damaged: its position, and its mode under each variant, or −1.
 Earthquake = tuple[tuple[int, tuple[int, ...]], ...]
 _MOST_DRAWS, _BATCH = 1_000_000, 20_000
 
 
 class Draws:
-    """`names` has the name of each measure on offer, by component and variant.
+    """`names` has the name of each measure on offer, by site and variant.
 
-    A component draws one number between 0 and 1, and suffers the worst outage that is likelier than that.
+    A site draws one number between 0 and 1, and suffers the worst mode that is likelier than that.
     """
 
     def __init__(self, measures: Measures, names: Mapping[tuple[int, int], str]) -> None:
@@ -73,21 +73,22 @@ class Draws:
     def outages(self, earthquake: Earthquake, plan: Plan) -> Iterator[Outage]:
         for i, hit in earthquake:
             taken = next((v for v in range(1, len(hit)) if self.names.get((i, v)) in plan), NOTHING)
-            yield from [self.damage.outages[hit[taken]]] if hit[taken] >= 0 else []
+            yield from self.damage.modes[hit[taken]].outages if hit[taken] >= 0 else []
 
     def conditionals(self, earthquake: Earthquake) -> tuple[State, tuple[Conditional, ...]]:
         """The outages that no plan prevents, and the others."""
         sure, others = [], []
         for i, hit in earthquake:
-            for k in sorted(set(hit) - {-1}):
-                is_new = hit[NOTHING] != k
+            by_variant = [self.damage.modes[k].outages if k >= 0 else () for k in hit]
+            for outage in sorted({outage for own in by_variant for outage in own}):
+                is_new = outage not in by_variant[NOTHING]
                 deciding = tuple(
                     name
-                    for v, own in enumerate(hit)
-                    if (own == k) == is_new and (name := self.names.get((i, v)))
+                    for v, own in enumerate(by_variant)
+                    if (outage in own) == is_new and (name := self.names.get((i, v)))
                 )
                 if deciding:
-                    others.append(Conditional(self.damage.outages[k], deciding, if_taken=is_new))
+                    others.append(Conditional(outage, deciding, if_taken=is_new))
                 else:
-                    sure.append(self.damage.outages[k])
+                    sure.append(outage)
         return tuple(sorted(sure)), tuple(others)

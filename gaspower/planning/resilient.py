@@ -18,6 +18,7 @@ from gaspower.data.network import Network
 from gaspower.data.state import State, merged
 from gaspower.errors import InputError
 from gaspower.formulations.options import Options
+from gaspower.hazards.hazard import refuse_given_damage, site_damage, with_feeders
 from gaspower.models.design import Choice, Choices, Plan
 from gaspower.models.problem import Copy, Problem
 from gaspower.models.system import System
@@ -47,8 +48,10 @@ class _Design:
         self, net: Network, hazard: Any, options: Options, budget: float, rng: np.random.Generator
     ) -> None:
         self.options, self.whole = options, all_built(net)
-        hazard = load_hazard(hazard, self.whole)
-        self.measures = measures = Measures(self.whole, hazard, damage := hazard.damage(self.whole), rng)
+        refuse_given_damage(hazard)
+        self.measures = measures = Measures(
+            self.whole, hazard, damage := site_damage(hazard, self.whole), rng
+        )
         self.is_finite = damage.enumerable
         self.system = System(
             self.whole, Options(susceptance=options.susceptance, priorities=options.priorities)
@@ -57,7 +60,7 @@ class _Design:
         warn_of_absent(net, building)
         #: By component and variant, the name of each measure that the budget can buy.
         self.names = {
-            (i, v): f"{measures.names[v]} for {measures.components[i]}"
+            (i, v): f"{measures.names[v]} for {measures.sites[i]}"
             for i, v in np.argwhere(measures.costs <= budget).tolist()
             if v != NOTHING
         }
@@ -140,6 +143,8 @@ def resilient(
         perf_counter() + (options.time_limit or math.inf),
         np.random.default_rng(seed).spawn(2),
     )
+    hazard = load_hazard(hazard, net)
+    net = with_feeders(hazard, net)
     design, count = (
         _Design(net, hazard, replace(options, time_limit=None), budget, choosing),
         samples or _SAMPLES,

@@ -40,17 +40,20 @@ def nothing_shed(assessment: "Assessment") -> str:
     return "" if assessment.distribution().shed_mw.any() else "No solved state sheds any load."
 
 
-def plot_exceedance(assessment: "Assessment", *, ax: "Axes | None" = None) -> "Figure":
+def plot_exceedance(assessment: "Assessment", *, annual: bool = False, ax: "Axes | None" = None) -> "Figure":
     """The probability that total shed is above each level, on a logarithmic scale.
 
     Args:
         assessment: What `assess` returned.
+        annual: Show the return period of each level instead. It needs `assess` with `annual=True`.
         ax: Axes to draw on, in place of a new figure.
 
     Example:
         >>> risk = gp.assess("rts79", "m7.25", samples=50, workers=0)
         >>> figure = gp.reports.plot_exceedance(risk)
     """
+    if annual and not assessment.annual:
+        raise InputError("return periods need assess with annual=True")
     ax = chart(ax)
     ax.set(xlabel="Total shed (MW)", ylabel="Probability of more shed")
     shed, above = assessment.exceedance[["shed_mw", "probability"]].to_numpy().T
@@ -63,6 +66,14 @@ def plot_exceedance(assessment: "Assessment", *, ax: "Axes | None" = None) -> "F
     ax.set(yscale="log", ylim=(low, high), xlim=(0, 1.04 * shed[:shown].max()))
     log_ticks(ax.yaxis, low, high)
     ax.yaxis.set_major_formatter(lambda value, _: percent(value))
+    if annual and (risk := assessment.annual):
+        years = 10.0 ** np.arange(-3, 13)[:, None] * ([1] if high > 300 * low else [1, 2, 5])
+        ticks = {1 / (y * risk.rate_per_year): number(y, 7) for y in years.ravel()}
+        ticks = {at: text for at, text in ticks.items() if low <= at <= high}
+        ax.set_yticks(list(ticks), list(ticks.values()))
+        ax.set_yticks([], minor=True)
+        ax.set_ylabel("Exceeded once in so many years")
+        return figure_of(ax)
     mean = assessment.expected_shed_mw
     ax.axvline(
         mean, color=DAMAGE, linestyle="--", linewidth=1, zorder=3, label=f"Expected shed, {number(mean)} MW"

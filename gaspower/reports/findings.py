@@ -15,7 +15,7 @@ from gaspower.reports.maps import draw_network, draw_risk
 from gaspower.reports.markup import Html, join, picture, table, tag
 from gaspower.reports.recovery import plot_recovery
 from gaspower.reports.style import axes_within
-from gaspower.reports.words import number, percent
+from gaspower.reports.words import number, percent, short
 
 if TYPE_CHECKING:
     from gaspower.resilience.assessment import Assessment
@@ -74,10 +74,8 @@ def exceedance(assessment: "Assessment") -> Html:
 def recovery(assessment: "Assessment") -> Html:
     if not (found := assessment.recovery):
         return join([])
-    lead = (
-        f"{number(found.expected_energy_not_served_mwh)} MWh go unserved on average, from the earthquake to "
-    )
-    lead += "the last repair. Of the load that is lost at first, half is back after "
+    lead = f"{number(found.expected_energy_not_served_mwh)} MWh go unserved on average, from the event to "
+    lead += "the end of its recovery. Of the load that is lost at first, half is back after "
     lead += f"{number(found.hours_to(0.5), 3)} hours, and 90 % after {number(found.hours_to_90_percent, 3)}."
     shown = found.curve[found.curve.hour.isin([0, 3, 6, 12, *24 * 2 ** np.arange(9)])]
     rows = [
@@ -88,12 +86,62 @@ def recovery(assessment: "Assessment") -> Html:
         f"The mean of {found.samples:,} recoveries. The band is the error of that mean, not their range."
     )
     figure = picture(plot_recovery(assessment, ax=axes_within()), "Recovery curve", caption)
+    lead += f" The last repair ends after {number(found.last_repair_hour / 24, 3)} days on average."
     return section(
         "recovery",
         "How long it lasts",
         lead,
         figure,
         table(("Hour", "Expected shed (MW)", "95 % band"), rows),
+    )
+
+
+def customers(assessment: "Assessment") -> Html:
+    if not assessment.customers_out:
+        return join([])
+    found, served = assessment.recovery, assessment.loads.groupby("carrier").customers.sum()
+    heads = ["Network", "Customers", "Out at first"] + ["Customer-hours", "Hours each"] * bool(found)
+    rows = []
+    for carrier, out in assessment.customers_out.items():
+        hours = (
+            [found.customer_hours[carrier], found.customer_hours[carrier] / (served[carrier] or 1)]
+            if found
+            else []
+        )
+        rows.append([carrier.title(), *(number(value, 3) for value in (served[carrier], out, *hours))])
+    lead = "A load that loses a share of its demand is taken to lose that share of its customers."
+    pair = [table(heads, rows)]
+    if found:
+        figure = plot_recovery(assessment, customers=True, ax=axes_within())
+        pair.insert(0, picture(figure, "Customers without service", "The expected number without service."))
+    return section("customers", "Customers without service", lead, *pair)
+
+
+def annual(assessment: "Assessment") -> Html:
+    if not (risk := assessment.annual):
+        return join([])
+    lead = f"With {number(risk.rate_per_year, 3)} events a year, {number(risk.shed_mw)} MW are shed in an "
+    lead += "average year. The other sections are for one event, drawn in proportion to its rate."
+    if nothing_shed(assessment):
+        return section("annual", "Risk per year", lead)
+    caption = "The return period of each level of shed. The far tail rests on few states."
+    figure = picture(plot_exceedance(assessment, annual=True, ax=axes_within()), "Return periods", caption)
+    rows = [
+        (
+            f"{r.Index:,}",
+            number(r.shed_mw),
+            f"{number(r.low_mw)} to {number(r.high_mw)}" if risk.ci95 else "–",
+        )
+        for r in risk.return_periods.itertuples()
+    ]
+    periods = table(("Once in (years)", "Shed above (MW)", "95 % interval (MW)"), rows)
+    events = [
+        (short(r.Index, 40), number(1 / r.rate_per_year, 3), number(r.expected_shed_mw, 3), percent(r.share))
+        for r in risk.events[risk.events.share > 0].head(_SHOWN).itertuples()
+    ]
+    heads = ("Event that matters most", "Once in (years)", "Expected shed (MW)", "Share of the annual shed")
+    return section(
+        "annual", "Risk per year", lead, figure, periods, table(heads, events) if events[1:] else ""
     )
 
 
@@ -120,9 +168,8 @@ def loads(assessment: "Assessment") -> Html:
 def ranking(assessment: "Assessment") -> Html:
     title, components = "Components that matter most", assessment.components
     reason = nothing_shed(assessment)
-    found = pd.concat(
-        [assessment.ranking, components[components.importance_high_mw.fillna(components.importance_mw) < 0]]
-    )
+    helpful = components.importance_high_mw.fillna(components.importance_mw) < 0
+    found = pd.concat([assessment.ranking, components[helpful & (components.site == components.index)]])
     if reason or not (found.importance_mw > 0).any():
         lead = reason or "No one component, if it never failed, is shown to lower the expected shed."
         likely = components[components.probability > 0].sort_values("probability", ascending=False)
@@ -138,6 +185,8 @@ def ranking(assessment: "Assessment") -> Html:
         "Importance (MW)": found.importance_mw.map(number),
         "Shed when damaged (MW)": found.shed_given_failure_mw.map(number),
     }
+    if ((together := found.site.map(components.site.value_counts())) > 1).any():
+        columns["Components at its site"] = together.map(str)
     if found.importance_low_mw.notna().any():
         columns["95 % interval (MW)"] = (
             found.importance_low_mw.map(number) + " to " + found.importance_high_mw.map(number)

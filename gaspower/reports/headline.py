@@ -34,6 +34,13 @@ def _mw(value: float) -> str:
     return "–" if math.isnan(value) else f"{number(value)}\N{NO-BREAK SPACE}MW"
 
 
+def _with_ends(value: float, ends: tuple[float, float] | None, unit: str, digits: int = 4) -> Html:
+    def shown(*values: float) -> str:
+        return f"{' to '.join(number(own, digits) for own in values)}\N{NO-BREAK SPACE}{unit}".strip()
+
+    return join([shown(value), tag("small", shown(*ends)) if ends else ""])
+
+
 def _interval(assessment: "Assessment") -> str:
     if assessment.estimator == "iise":
         return "No interval: the error of a truncated series is unknown"
@@ -61,11 +68,19 @@ def _indices(assessment: "Assessment") -> dict[str, str]:
         indices["Expected shed at the states' bounds"] = _mw(bounds["expected_bound_mw"])
         indices["Proved lower limit"] = _mw(bounds["proved_shed_mw"])
     if recovery := assessment.recovery:
-        ends = tag("small", " to ".join(map(number, recovery.energy_ci95))) if recovery.energy_ci95 else ""
-        indices["Expected energy not served"] = join(
-            [f"{number(recovery.expected_energy_not_served_mwh)} MWh", ends]
-        )
-        indices["Time to 90 % restored"] = f"{number(recovery.hours_to_90_percent, 3)} h"
+        energy = recovery.expected_energy_not_served_mwh
+        indices["Expected energy not served"] = _with_ends(energy, recovery.energy_ci95, "MWh")
+        hours = recovery.hours_to_90_percent
+        indices["Time to 90 % restored"] = _with_ends(hours, recovery.hours_to_90_percent_ci95, "h", 3)
+    for carrier, out in assessment.customers_out.items():
+        ends = assessment.intervals.get(f"expected_{carrier}_customers_out")
+        indices[f"{carrier.title()} customers out"] = _with_ends(out, ends, "", 3)
+    if annual := assessment.annual:
+        indices["Shed per year"] = _with_ends(annual.shed_mw, annual.ci95, "MW")
+        if annual.energy_not_served_mwh is not None:
+            indices["Energy not served per year"] = _with_ends(
+                annual.energy_not_served_mwh, annual.energy_ci95, "MWh"
+            )
     present = carriers_in(assessment.net)
     for own in present if len(present) > 1 else ():
         title = f"{own.capitalize()} shed"

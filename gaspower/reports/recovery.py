@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from gaspower.errors import InputError
 from gaspower.reports.style import (
@@ -18,6 +19,7 @@ from gaspower.reports.style import (
     new_figure,
 )
 from gaspower.reports.words import number, short
+from gaspower.resilience.restoration.relighting import Waiting
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,15 +35,18 @@ _JOB_ROWS = 40
 def _time_axis(ax: "Axes", hours: float) -> float:
     """Label the axis, and say how many hours its unit has."""
     unit, name = (24.0, "Days") if hours > 240 else (1.0, "Hours")
-    ax.set(xlabel=f"{name} after the earthquake", xlim=(0, 1.02 * hours / unit or 1))
+    ax.set(xlabel=f"{name} after the event", xlim=(0, 1.02 * hours / unit or 1))
     return unit
 
 
-def plot_recovery(result: "Restoration | Assessment", *, ax: "Axes | None" = None) -> "Figure":
+def plot_recovery(
+    result: "Restoration | Assessment", *, customers: bool = False, ax: "Axes | None" = None
+) -> "Figure":
     """The shed of each carrier over time: of one schedule, or as expected, with its 95 % band.
 
     Args:
         result: What `restore` returned, or `assess` with `recovery=True`.
+        customers: Show the customers without service instead.
         ax: Axes to draw on, in place of a new figure.
 
     Example:
@@ -50,25 +55,50 @@ def plot_recovery(result: "Restoration | Assessment", *, ax: "Axes | None" = Non
     recovery: Any = getattr(result, "recovery", result)
     if not hasattr(recovery, "curve"):
         raise InputError("a recovery curve needs what restore returns, or assess with recovery=True")
+    if customers and not recovery.customer_hours:
+        raise InputError("no load has customers: fill in that column, or give kw_per_customer")
     ax, curve, expected = chart(ax), recovery.curve, recovery is not result
+    curve = curve if expected else _with_waiting(curve, recovery.relighting)
     ax.set_ylabel("Expected shed (MW)" if expected else "Shed (MW)")
     if not (curve.shed_mw > 0).any():
         return empty(ax, "No load is shed.")
     unit = _time_axis(ax, (expected and recovery.hours_to(0.98)) or curve.hour.iloc[-1])
     x, below = curve.hour / unit, 0 * curve.shed_mw
+    if customers:
+        return _customers(ax, x, curve)
     for carrier, colour in CARRIERS.items():
         if (mw := curve.get(f"{carrier}_shed_mw", 0 * below)).any():
-            step: Any = None if expected else "post"
-            ax.fill_between(
-                x, below, below + mw, step=step, color=colour, alpha=0.6, lw=0, label=carrier.title()
-            )
+            ax.fill_between(x, below, below + mw, color=colour, alpha=0.6, lw=0, label=carrier.title())
             below = below + mw
-    ax.plot(x, curve.shed_mw, color=INK, linewidth=1.2, drawstyle="default" if expected else "steps-post")
+    ax.plot(x, curve.shed_mw, color=INK, linewidth=1.2)
     if expected:
         ax.fill_between(x, curve.low_mw, curve.high_mw, color=INK, alpha=0.2, lw=0, label="95 % band")
         hours = recovery.hours_to_90_percent
         ax.axvline(hours / unit, color=DAMAGE, linestyle="--", lw=1, label=f"90 % back, {number(hours, 3)} h")
     ax.set_ylim(bottom=0)
+    ax.legend(edgecolor="none", framealpha=1, fontsize=SMALL)
+    return figure_of(ax)
+
+
+def _with_waiting(curve: pd.DataFrame, waiting: pd.DataFrame | None) -> pd.DataFrame:
+    """The corners of the steps of one schedule, with the gas that waits to be relit."""
+    hours = np.union1d(curve.hour, [] if waiting is None else waiting.hour)
+    sides = np.c_[hours * (1 - 1e-12), hours].ravel()
+    found = (
+        curve.iloc[np.searchsorted(curve.hour, sides, "right") - 1].assign(hour=sides).reset_index(drop=True)
+    )
+    if waiting is not None:
+        mw, people = Waiting(waiting.hour.to_numpy(), waiting.to_numpy()[:, 1:]).at(sides).T
+        found[["shed_mw", "gas_shed_mw", "gas_customers_out"]] += np.c_[mw, mw, people]
+    return found
+
+
+def _customers(ax: "Axes", x: pd.Series, curve: pd.DataFrame) -> "Figure":
+    for carrier, colour in CARRIERS.items():
+        if f"{carrier}_customers_out" in curve:
+            ax.plot(x, curve[f"{carrier}_customers_out"], color=colour, linewidth=1.8, label=carrier.title())
+    ax.set(ylabel="Customers without service", ylim=(0, None))
+    ax.yaxis.set_major_formatter(lambda value, _: number(value))
     ax.legend(edgecolor="none", framealpha=1, fontsize=SMALL)
     return figure_of(ax)
 

@@ -25,8 +25,10 @@ _HEAD = Html(
 _SECTIONS = (
     findings.maps,
     explorer.explorer,
+    findings.annual,
     findings.exceedance,
     findings.recovery,
+    findings.customers,
     findings.loads,
     findings.ranking,
     method.convergence,

@@ -7,46 +7,44 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
-from gaspower.data.carriers import CARRIERS
-from gaspower.data.names import carriers_in, dependences, shed_columns, shed_names
+from gaspower.data.customers import Customers, KwEach
+from gaspower.data.names import carriers_in, dependences
 from gaspower.data.network import Network
 from gaspower.data.schema import PART_KINDS
 from gaspower.data.terminals import terminals_of
 from gaspower.errors import InputWarning
 from gaspower.formulations.options import AnyOptions, Options
+from gaspower.hazards.hazard import annual_rate, site_damage
+from gaspower.resilience.annual import annual_risk
 from gaspower.resilience.assessment import Assessment
 from gaspower.resilience.bounds import shed_bounds
 from gaspower.resilience.coupling import shed_due_to_other
 from gaspower.resilience.estimators.choice import Effort, steps
-from gaspower.resilience.estimators.interval import Estimate, Spread
+from gaspower.resilience.estimators.interval import Estimate
 from gaspower.resilience.estimators.states import (
-    Picks,
     Shed,
     Weighted,
-    by_component,
-    incidence,
-    orders,
-    stand_ins,
 )
-from gaspower.resilience.importance import Importance, importance
+from gaspower.resilience.indices import component_table, customers_out, other_intervals, state_table
 from gaspower.resilience.record import run_record
 from gaspower.resilience.restoration.earthquakes import Earthquakes, Repairs
 from gaspower.resilience.restoration.expected import expected_recovery
 from gaspower.resilience.restoration.inputs import CrewsLike
 from gaspower.resilience.restoration.losses import Solved
-from gaspower.resilience.setup import Folder, is_large, network_and_options, open_sweep
-from gaspower.seismic import Hazard, load_hazard
+from gaspower.resilience.setup import Folder, hazard_and_network, is_large, network_and_options, open_sweep
+from gaspower.seismic import Damage, Hazard
 from gaspower.sweep.job import rough_seconds
 
 if TYPE_CHECKING:
     from pyomo.core import Block
 
+_ARGUMENTS = ("recovery", "crews", "ordering", "annual", "kw_per_customer")
+
 
 def assess(
     net: "Network | Folder | Block",
-    hazard: Hazard | Folder,
+    hazard: Hazard | Damage | Folder,
     *,
     estimator: str = "hybrid",
     samples: int | None = None,
@@ -57,6 +55,8 @@ def assess(
     recovery: bool = False,
     crews: CrewsLike = None,
     ordering: str = "priority",
+    annual: bool = False,
+    kw_per_customer: KwEach = None,
     workers: int | None = None,
     scheduler: Any = None,
     output: Folder | None = None,
@@ -68,7 +68,7 @@ def assess(
     Args:
         net: A network, the name of a bundled case, or a path. Or a model from `build`, with your own
             constraints.
-        hazard: A `Hazard`, "random", the name of one of the case's own, or a file.
+        hazard: A `Hazard`, "random", the name of one of the case's own, or a file. Or a `Damage`.
         estimator: "hybrid", which aims at 1 % by default; "sampling", which draws 10,000; or "enumeration"
             or "iise", which solve every state up to `order`.
         order: The most outages in an enumerated state; 2 by default.
@@ -79,6 +79,8 @@ def assess(
         recovery: Follow the repairs too, for the expected energy not served and the recovery curve.
         crews: With `recovery`, in place of the hazard's: a number for one pool, or numbers by carrier.
         ordering: With `recovery`: "priority", or "search" to order each state's repairs as `restore` does.
+        annual: Give the risk per year too, from the rates of the hazard's events.
+        kw_per_customer: For loads whose `customers` are empty: one number, or numbers by carrier.
         workers: The most processes to use: all cores by default, and 0 to solve in this process.
         scheduler: The address of a Dask scheduler, or a client.
         output: A folder for the results and the solved states, which later runs reuse.
@@ -93,17 +95,20 @@ def assess(
     source = net, hazard
     effort = Effort(estimator, samples, order, rel_error, max_solves, seed)
     net, model, effort = prepare(net, options, effort)
-    hazard = load_hazard(hazard, net)
-    damage = hazard.damage(net)
-    effort.check(damage)
+    hazard, net = hazard_and_network(hazard, net, source[0])
     repairs = Repairs.of(recovery, crews, ordering, rel_error)
-    quakes = Earthquakes(net, hazard, damage, repairs) if repairs else None
+    rate, customers = annual_rate(hazard) if annual else None, Customers(net, kw_per_customer)
+    damage = site_damage(hazard, net, recovery)
+    effort.check(damage)
+    quakes = Earthquakes(net, hazard, damage, repairs, customers) if repairs else None
     with open_sweep(net, model, workers, scheduler, output, progress, source[0]) as sweep:
         shed = Shed(damage, sweep, float(net.loads.demand_mw.sum()), is_large(net))
-        record = run_record(
-            *source, net, hazard, asdict(effort) | (repairs.arguments if repairs else {}), model
-        )
-        assessment, _ = run(shed, net, hazard, model, effort, record, quakes=quakes)
+        arguments = asdict(effort) | (repairs.arguments if repairs else {})
+        arguments |= {
+            name: own for name, own in (("annual", annual), ("kw_per_customer", kw_per_customer)) if own
+        }
+        record = run_record(*source, net, hazard, arguments, model)
+        assessment, _ = run(shed, net, hazard, model, effort, record, True, quakes, customers, rate)
     if assessment.states_failed:
         warnings.warn(assessment.notes[0], RuntimeWarning, stacklevel=2)
     if output is not None:
@@ -113,7 +118,7 @@ def assess(
 
 def prepare(case: Any, options: Mapping[str, Any], effort: Effort) -> tuple[Network, Options, Effort]:
     """Check the arguments, and fill in defaults."""
-    net, model = network_and_options(case, options, [*vars(effort), "recovery", "crews", "ordering"])
+    net, model = network_and_options(case, options, [*vars(effort), *_ARGUMENTS])
     for name in effort.unused():
         warnings.warn(f"the {effort.estimator} estimator does not use {name}", InputWarning, stacklevel=3)
     return net, model, effort.completed(rough_seconds(net, model))
@@ -128,6 +133,8 @@ def run(
     record: dict[str, Any],
     ranking: bool = True,
     quakes: Earthquakes | None = None,
+    customers: Customers | None = None,
+    rate_per_year: float | None = None,
 ) -> tuple[Assessment, Weighted]:
     rng = np.random.default_rng(effort.seed)
     history = []
@@ -135,7 +142,7 @@ def run(
         history.append((len(shed.known), rows.draws, result.mean, result.low, result.high))
         shed.sweep.show(f"{result.mean:.4g} MW" + (f" ± {result.margin:.2g}" if result.margin else ""))
     random = effort.estimator in ("hybrid", "sampling")
-    components, damaged = _components(shed, rows, rng, effort, ranking)
+    components, damaged = component_table(shed, rows, rng, effort, ranking)
     coupled = ranking and (_is_coupled(net) or (shed.sweep.job.is_model and len(carriers_in(net)) > 1))
     due = {
         name: shed_due_to_other(net, shed, rows, *pair, rng)
@@ -143,8 +150,8 @@ def run(
         else (0.0 if ranking else np.nan,) * 3
         for name, pair in dependences(net).items()
     }
-    states, load_shed = _states(shed, rows, net)
-    along = Solved(shed.sweep, shed.demand_mw, shed.large)
+    states, load_shed = state_table(shed, rows, net)
+    along = Solved(shed.sweep, shed.demand_mw, shed.large, totals=not (quakes and quakes.needs_loads))
     recovery, remarks = expected_recovery(quakes, shed, rows, result, effort, along) if quakes else (None, [])
     outcomes = {
         shed.state(p): o for p, o in (shed.known | shed.totals).items() if np.isnan(o.shed_mw)
@@ -152,7 +159,8 @@ def run(
     failures = [
         (" ".join(map(str, s)), o.status, o.message) for s, o in outcomes.items() if np.isnan(o.shed_mw)
     ]
-    solved = len(shed.known) + len(shed.totals) + len(along.known)
+    distinct = {*map(shed.state, shed.known)}  # Damage states may differ, and yet leave the same outages.
+    solved = len(distinct) + len(shed.totals) + len(along.known)
     converged = None
     if effort.rel_error:
         goal = max(effort.rel_error * result.mean, shed.precision_mw)
@@ -164,22 +172,23 @@ def run(
         table[["low_mw", "high_mw"]] = np.nan
     mean = float(states.weight.to_numpy() @ states.shed_mw.to_numpy())  # to the last bit, as it is reported
     interval = float(np.fmin(result.low, mean)), float(np.fmax(result.high, mean))
+    intervals = other_intervals(shed, rows, net) | {name: found[1:] for name, found in due.items() if ranking}
+    counted = customers_out(shed, rows, customers, load_shed) if customers and customers.carriers else {}
+    intervals |= {f"expected_{carrier}_customers_out": own[1:] for carrier, own in counted.items()}
     assessment = Assessment(
         net=net,
         hazard=hazard,
         options=model,
         estimator=effort.estimator,
         ci95=interval if random else None,
-        intervals=_intervals(shed, rows, net) | {name: found[1:] for name, found in due.items() if ranking}
-        if random
-        else {},
+        intervals=intervals if random else {},
         **{name: found[0] for name, found in due.items()},
         converged=converged,
         states_solved=solved,
-        states_reused=sum(shed.state(picks) in shed.sweep.reused for picks in shed.known)
-        + shed.totals_reused
-        + along.reused,
+        states_reused=len(distinct & shed.sweep.reused) + shed.totals_reused + along.reused,
         recovery=recovery,
+        annual=None,
+        customers_out={carrier: own[0] for carrier, own in counted.items()},
         bounds=shed_bounds(shed, rows, net.loads.priority.to_numpy() ** model.priorities)
         if model.bound
         else {},
@@ -192,7 +201,13 @@ def run(
         _damaged=damaged,
         _load_shed=load_shed,
         _tolerance_mw=shed.tolerance_mw,
+        _customers=customers.counts if customers and counted else None,
     )
+    if rate_per_year:
+        curve = assessment.exceedance
+        assessment.annual = annual_risk(
+            rate_per_year, hazard.name, shed, rows, curve, assessment.ci95, recovery
+        )
     return assessment, rows
 
 
@@ -200,70 +215,6 @@ def _is_coupled(net: Network) -> bool:
     own = (ends for kind in PART_KINDS for ends in terminals_of(kind, net.table(kind)).values())
     crossing = any(len({end.carrier for end in ends.values()}) > 1 for ends in own)
     return bool(crossing or len(net.plants) or len(net.chps) or (net.compressors.bus != "").any())
-
-
-def _intervals(shed: Shed, rows: Weighted, net: Network) -> dict[str, tuple[float, float]]:
-    """A failed state may shed anything, and one with an open gap that much less."""
-    spread, demand = Spread(rows), net.loads.groupby("carrier").demand_mw.sum()
-    *parts, gap = np.array([(*o.by_carrier, o.gap_mw) for o in map(shed.known.__getitem__, rows.states)]).T
-    found, by_carrier = {}, dict(zip(CARRIERS, parts, strict=True))
-    for carrier, name in shed_names(net, "expected_{}_shed_mw").items():
-        mw, most = by_carrier[carrier], float(demand.get(carrier, 0.0))
-        found[name] = spread.of(np.nan_to_num(mw - gap).clip(0), np.nan_to_num(mw, nan=most), most)
-    total = np.sum(parts, axis=0)
-    surely, maybe = total - gap > shed.tolerance_mw, ~(total <= shed.tolerance_mw)
-    return found | {"shed_probability": spread.of(surely.astype(float), maybe.astype(float), 1.0)}
-
-
-def _text(shed: Shed, picks: Picks) -> str:
-    return " ".join(map(str, shed.state(picks)))
-
-
-def _components(
-    shed: Shed, rows: Weighted, rng: np.random.Generator, effort: Effort, ranking: bool
-) -> tuple[pd.DataFrame, sparse.csc_array]:
-    damage = shed.damage
-    outages = incidence(rows.states, len(damage.outages))
-    shape = len(rows.states), len(damage.components)
-    damaged = sparse.csr_array(
-        (outages.data, damage.owner[outages.indices], outages.indptr), shape=shape
-    ).tocsc()
-    values = stand_ins(rows.states, shed(rows.states))
-    met, gain = rows.weights @ damaged, Importance(*np.full((3, shape[1]), np.nan))
-    gain = importance(shed, rows, rng, effort.max_solves or np.inf) if ranking else gain
-    intervals = effort.estimator in ("hybrid", "sampling")
-    table = pd.DataFrame(
-        {
-            "probability": np.minimum(by_component(damage, damage.probabilities()), 1.0),
-            "importance_mw": gain.mw,
-            "shed_given_failure_mw": (rows.weights * values) @ damaged / np.where(met > 0, met, np.nan),
-            "importance_low_mw": gain.low if intervals else np.nan,
-            "importance_high_mw": gain.high if intervals else np.nan,
-        },
-        index=pd.Index(damage.components, dtype=object, name="id"),
-    )
-    rank = np.lexsort((-table.probability, -table.importance_mw))
-    return table.iloc[rank], damaged[:, rank]
-
-
-def _states(shed: Shed, rows: Weighted, net: Network) -> tuple[pd.DataFrame, sparse.csc_array]:
-    outcomes = [shed.known[picks] for picks in rows.states]
-    mw = stand_ins(rows.states, np.array([outcome.by_carrier for outcome in outcomes]))
-    table = pd.DataFrame(
-        {
-            "out": [_text(shed, picks) for picks in rows.states],
-            "order": orders(rows.states),
-            "weight": rows.weights,
-            "shed_mw": mw.sum(axis=1),
-            **shed_columns(net, mw),
-            "status": [outcome.status for outcome in outcomes],
-            "message": [outcome.message for outcome in outcomes],
-        }
-    )
-    by_load = np.zeros((len(outcomes), len(net.loads)))
-    for row, outcome in zip(by_load, outcomes, strict=True):
-        row[:] = np.frombuffer(outcome.loads, "<f8") if outcome.loads else outcome.shed_mw * 0
-    return table, sparse.csc_array(stand_ins(rows.states, by_load))
 
 
 def _notes(

@@ -16,6 +16,7 @@ from gaspower.data.network import Network
 from gaspower.data.output import csv_text, json_text, write_files
 from gaspower.errors import InputError, unknown
 from gaspower.formulations.options import Options
+from gaspower.resilience.annual import Annual
 from gaspower.resilience.geojson import feature_collection
 from gaspower.resilience.record import FORMAT
 from gaspower.resilience.recovery import Recovery
@@ -47,6 +48,10 @@ class Assessment:
     bounds: dict[str, float] = field(default_factory=dict)
     #: Energy not served and the recovery curve, if they were asked for.
     recovery: Recovery | None = None
+    #: The risk per year, if it was asked for.
+    annual: Annual | None = None
+    #: By each carrier that has customers, how many are expected to be without service at first.
+    customers_out: dict[str, float] = field(default_factory=dict)
     #: Whether the requested relative error was met, or None if none was requested.
     converged: bool | None
     #: Distinct states that this assessment needed, and how many of them came from the output folder.
@@ -54,6 +59,7 @@ class Assessment:
     states_reused: int
     #: By id, most important first: probability, importance_mw, shed_given_failure_mw, and the 95 % interval
     #: importance_low_mw to importance_high_mw. An importance that was not estimated is NaN, and comes last.
+    #: Components that are damaged together have one `site`, the id of the first, and that site's importance.
     components: pd.DataFrame
     #: One row a state: out, order, weight, shed_mw, its parts such as power_shed_mw, and status.
     states: pd.DataFrame
@@ -68,6 +74,7 @@ class Assessment:
     _damaged: sparse.csc_array = field()  # states × components, in the order of `components`
     _load_shed: sparse.csc_array = field()  # states × loads
     _tolerance_mw: float = field()
+    _customers: np.ndarray | None = None  # by load
 
     def _mean(self, values: Any) -> float:
         return float(self.states.weight.to_numpy() @ np.asarray(values, dtype=float))
@@ -104,6 +111,14 @@ class Assessment:
         return self.recovery.energy_ci95 if self.recovery else None
 
     @property
+    def annual_shed_mw(self) -> float | None:
+        return self.annual.shed_mw if self.annual else None
+
+    @property
+    def annual_ci95(self) -> tuple[float, float] | None:
+        return self.annual.ci95 if self.annual else None
+
+    @property
     def served_fraction(self) -> float:
         return 1 - self.expected_shed_mw / float(self.loads.demand_mw.sum())
 
@@ -113,18 +128,24 @@ class Assessment:
 
     @property
     def ranking(self) -> pd.DataFrame:
-        """The rows of `components` whose importance the solves show to be above 0."""
-        table = self.components
+        """The rows of `components` whose importance the solves show to be above 0, one for each site."""
+        table = self.components[self.components.site == self.components.index]
         return table[table.importance_low_mw.fillna(table.importance_mw) > 0]
 
     @cached_property
     def loads(self) -> pd.DataFrame:
-        """By id: carrier, demand_mw, expected_shed_mw, shed_probability, served_fraction."""
+        """By id: carrier, demand_mw, expected_shed_mw, shed_probability, served_fraction.
+
+        Where there are customers, also `customers` and `expected_customers_out`.
+        """
         loads, weights = self.net.loads[["carrier", "demand_mw"]].copy(), self.states.weight.to_numpy()
         loads["expected_shed_mw"] = weights @ self._load_shed
         sheds = self._load_shed > self._tolerance_mw / len(loads)
         loads["shed_probability"] = np.clip(weights @ sheds, 0, 1)
         loads["served_fraction"] = 1 - loads.expected_shed_mw / loads.demand_mw
+        if self._customers is not None:
+            loads["customers"] = self._customers
+            loads["expected_customers_out"] = loads.customers * (1 - loads.served_fraction)
         return loads
 
     def distribution(self, of: str = "total", given: str | None = None) -> pd.DataFrame:
@@ -193,6 +214,8 @@ class Assessment:
             "cvar95_mw": self.cvar(0.95),
             "cvar99_mw": self.cvar(0.99),
             **self.bounds,
+            **{f"expected_{carrier}_customers_out": out for carrier, out in self.customers_out.items()},
+            **(self.annual.to_dict() if self.annual else {}),
             **(self.recovery.to_dict() if self.recovery else {}),
             **{name: getattr(self, name) for name in work},
             "components": components,
@@ -206,6 +229,8 @@ class Assessment:
         files = {f"{name}.csv": csv_text(getattr(self, name)) for name in tables}
         if self.recovery:
             files["recovery.csv"] = csv_text(self.recovery.curve)
+        for name in ("exceedance", "return_periods", "events") if self.annual else ():
+            files[f"annual_{name}.csv"] = csv_text(getattr(self.annual, name))
         files["summary.json"] = json_text({"format_version": FORMAT} | self.to_dict())
         files["run.json"] = json_text(self.record)
         features = feature_collection(self.net, self.hazard, self.components, self.loads)

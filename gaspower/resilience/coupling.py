@@ -17,7 +17,7 @@ def shed_due_to_other(
     net: Network, shed: Shed, rows: Weighted, carrier: str, other: str, rng: np.random.Generator
 ) -> tuple[float, float, float]:
     """Σ weight · (this carrier's shed, less its shed with the other carrier repaired), and its interval."""
-    own = [carrier_of(net, outage.component) != other for outage in shed.damage.outages]
+    own = [carrier_of(net, mode.site) != other for mode in shed.damage.modes]
     repaired = [tuple(outage for outage in state if own[outage]) for state in rows.states]
 
     position = list(CARRIERS).index(carrier)

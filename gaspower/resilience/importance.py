@@ -28,6 +28,7 @@ _FEWEST = 3
 _HINTED_STATES = 24
 #: Beyond so many outages, a state's repairs are not looked for among the solved states.
 _SHALLOW = 100
+_GRID = ("bus:", "branch:", "gen:", "feeder:")
 
 
 class Importance(NamedTuple):
@@ -41,8 +42,8 @@ class Importance(NamedTuple):
 def screen(shed: Shed, rows: Weighted, values: np.ndarray) -> np.ndarray:
     """A cheap guess at what each outage adds to the expected shed: from duals, or else by regression."""
     damage, weights = shed.damage, np.abs(rows.weights)
-    held = incidence(rows.states, len(damage.outages))
-    lost = np.array([1.0 if outage.leak_m else 1 - outage.capacity for outage in damage.outages])
+    held = incidence(rows.states, len(damage.modes))
+    lost = damage.lost
     guess = np.zeros(len(lost))
     if shed.large:
         some = np.argsort(-weights * np.abs(values - shed.intact_mw), kind="stable")[
@@ -51,15 +52,13 @@ def screen(shed: Shed, rows: Weighted, values: np.ndarray) -> np.ndarray:
         some = some[np.unique(np.linspace(0, len(some) - 1, _HINTED_STATES).astype(int))]
         for row, hints in zip(some, shed.hints([rows.states[r] for r in some]), strict=True):
             guess[list(rows.states[row])] += hints * weights[row] / weights[some].sum()
-        if all(component.partition(":")[0] in ("bus", "branch", "gen") for component in damage.components):
+        if all(site.startswith(_GRID) for site in damage.sites):
             return guess
     by_owner = sparse.csr_array((lost, (np.arange(len(lost)), damage.owner)))
     features = sparse.hstack([held @ by_owner, np.full((len(values), 1), 100.0)])
     slopes = lsqr(features, values, damp=1.0, iter_lim=200)[0][:-1]
     fitted = np.abs(slopes)[damage.owner] * lost * (weights @ held)
-    is_grid = np.array(
-        [outage.component.startswith(("bus:", "branch:", "gen:")) for outage in damage.outages]
-    )
+    is_grid = np.array([mode.site.startswith(_GRID) for mode in damage.modes])
     return np.where(is_grid & shed.large, guess, fitted)
 
 
@@ -74,7 +73,7 @@ class _Pairs:
         self.shed, self.rows, self.values, self.spread = shed, rows, values, Spread(rows)
         damage, order = shed.damage, orders(rows.states)
         row = np.repeat(np.arange(len(values)), order)
-        outage = incidence(rows.states, len(damage.outages)).indices
+        outage = incidence(rows.states, len(damage.modes)).indices
         self.row, self.place = row, np.arange(len(row)) - np.searchsorted(row, row)
         self.drop = np.full(len(row), np.nan)
         shallow = np.flatnonzero(order[row] <= _SHALLOW)
@@ -86,14 +85,14 @@ class _Pairs:
         # Shed is not monotone in outages, so even a state that sheds nothing keeps some chance.
         weight, excess = np.abs(rows.weights), np.abs(values - shed.intact_mw)
         stake = weight * (excess + 0.1 * weight @ excess / max(weight.sum(), 1e-300) + shed.tolerance_mw)
-        lost = np.array([1.0 if o.leak_m else max((1 - o.capacity) ** 2, 0.05) for o in damage.outages])
+        lost = np.maximum(damage.lost**2, 0.05)
         #: What one repair may save in a state that was not drawn.
         self.worst = float(excess.max()) if excess.max() > shed.tolerance_mw else shed.demand_mw
         self.size = stake[row] * lost[outage] + 1e-300
         self.priority = np.where(np.isnan(self.drop), self.size / (1 - rng.random(len(values)))[row], np.inf)
         owner = damage.owner[outage]
         ranked = np.lexsort((-self.priority, owner))
-        self.of = np.split(ranked, np.searchsorted(owner[ranked], np.arange(1, len(damage.components))))
+        self.of = np.split(ranked, np.searchsorted(owner[ranked], np.arange(1, len(damage.sites))))
         self.free = np.bincount(owner, ~np.isnan(self.drop), len(self.of)).astype(int)
         self.total = np.bincount(owner, minlength=len(self.of))
         self.taken = self.free.copy()
@@ -155,7 +154,7 @@ class _Pairs:
 def importance(shed: Shed, rows: Weighted, rng: np.random.Generator, most: float) -> Importance:
     """`most` is the limit that the user set on the estimate's solves."""
     damage, values = shed.damage, stand_ins(rows.states, shed(rows.states))
-    found = np.full((len(damage.components), 3), np.nan)
+    found = np.full((len(damage.sites), 3), np.nan)
     if np.isnan(values).all():
         return Importance(*found.T)
     budget = min(max(_SHARE * shed.solves, min(_LEAST, 3 * len(shed.known))), _OVER_LIMIT * most)

@@ -9,6 +9,8 @@ from gaspower.data.io import as_network, is_model
 from gaspower.data.network import Network
 from gaspower.errors import InputError, unknown, warn, whole_number
 from gaspower.formulations.options import Options
+from gaspower.hazards.hazard import with_feeders
+from gaspower.seismic import Hazard, load_hazard
 from gaspower.sweep.job import edited_or_none, make_job, rough_seconds
 from gaspower.sweep.sweep import Sweep
 
@@ -45,6 +47,17 @@ def network_and_options(
     if net.loads.empty:
         raise InputError(f"{net.name} has no load, so nothing can be shed")
     return net, model
+
+
+def hazard_and_network(given: Any, net: Network, source: Any) -> tuple[Hazard, Network]:
+    """The network gains any feeders that the hazard implies. `source` is the network as it was given."""
+    hazard = load_hazard(given, net)
+    whole = with_feeders(hazard, net)
+    if whole is not net and edited_or_none(source) is not None:
+        raise InputError(
+            f"{hazard.name} damages feeders, and the model has none: build it from a case with that table"
+        )
+    return hazard, whole
 
 
 def is_large(net: Network) -> bool:

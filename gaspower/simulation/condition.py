@@ -17,6 +17,7 @@ from gaspower.errors import InputError
 class Condition(NamedTuple):
     share: dict[str, np.ndarray]  # by kind: the share of its capacity that each component keeps
     leak_m: np.ndarray  # by pipe
+    load: np.ndarray  # by bus: the share of its load that can be served
 
 
 class Conditions:
@@ -29,6 +30,9 @@ class Conditions:
             for kind in COMPONENT_KINDS
             for i, row in enumerate(net.table(kind).index)
         }
+        self._gen_bus, self._feeder_bus = (
+            net.buses.index.get_indexer(t.bus) for t in (net.gens, net.feeders)
+        )
 
     def __call__(self, state: State) -> Condition:
         share = {kind: values.copy() for kind, values in self.intact.items()}
@@ -38,7 +42,12 @@ class Conditions:
             share[kind][i] *= outage.capacity
             if outage.leak_m:
                 leak_m[i] = outage.leak_m
-        return Condition(share, leak_m)
+        for outage in (outage for outage in state if outage.is_local):
+            there = self._gen_bus == self.places[outage.component][1]
+            share["gen"][there] = share["gen"][there].clip(max=outage.capacity)
+        load, fed = share["bus"].copy(), self.intact["feeder"] > 0
+        np.minimum.at(load, self._feeder_bus[fed], share["feeder"][fed])
+        return Condition(share, leak_m, load)
 
 
 def refuse_parts(net: Network, method: str, carriers: Collection[str] = tuple(NODES)) -> None:

@@ -43,13 +43,17 @@ def repair_hints(system: System, solved: Solution, state: State) -> np.ndarray:
         np.minimum(dark[ends[0]] + dark[ends[1]], rating * grid.base_mva),
         worth,
     )
-    now = np.min([share["branch"], bus[ends[0]], bus[ends[1]]], axis=0)
-    gain["branch"] = worth * (np.minimum(bus[ends[0]], bus[ends[1]]) - now)
+    local = {outage.component for outage in state if outage.is_local}
+    through = np.where([f"bus:{i}" in local for i in grid.buses], 1.0, bus)
+    now = np.min([share["branch"], through[ends[0]], through[ends[1]]], axis=0)
+    gain["branch"] = worth * (np.minimum(through[ends[0]], through[ends[1]]) - now)
     for near, far in (ends, ends[::-1]):
-        gain["bus"] += np.bincount(near, worth * (np.minimum(share["branch"], bus[far]) - now), len(bus))
+        gain["bus"] += np.bincount(near, worth * (np.minimum(share["branch"], through[far]) - now), len(bus))
     found = {
         f"{kind}:{i}": mw
         for kind, table in tables.items()
         for i, mw in zip(table, gain[kind].tolist(), strict=True)
     }
+    for f, i in zip(grid.feeders, positions(list(grid.feeders.values()), grid.buses).tolist(), strict=True):
+        found[f"feeder:{f}"] = price[i] * max(bus[i] - kept.get(f"feeder:{f}", 1.0), 0)
     return np.minimum([found.get(outage.component, 0.0) for outage in state], solved.objective)

@@ -23,12 +23,17 @@ def reached(pga, medians, betas):
 
 
 def of(found, component):
-    return found[found.index.str.fullmatch(f"{component}([=~].*)?")]
+    return found[found.index.str.fullmatch(f"{component}([=~/].*)?")]
 
 
 def test_default_classes_follow_voltage_and_plant_size(small, chances):
     found = chances(uniform(), small)
-    assert list(of(found, "bus:1").index) == ["bus:1=0.95", "bus:1=0.6", "bus:1=0.3", "bus:1"]
+    assert list(of(found, "bus:1").index) == [
+        "bus:1/local=0.95",
+        "bus:1/local=0.6",
+        "bus:1/local=0.3",
+        "bus:1",
+    ]
     for component, medians, betas in [
         ("bus:1", (0.13, 0.26, 0.34, 0.74), (0.65, 0.5, 0.4, 0.4)),
         ("bus:2", (0.1, 0.2, 0.3, 0.5), (0.6, 0.5, 0.4, 0.4)),

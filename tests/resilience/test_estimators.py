@@ -8,15 +8,16 @@ from hypothesis import strategies as st
 import gaspower as gp
 from gaspower.data.state import Outage
 from gaspower.hazards.damage.distributions import ScenarioDamage
+from gaspower.hazards.modes import Mode
 from gaspower.resilience.assess import open_sweep
 from gaspower.resilience.estimators import enumeration, hybrid, sampling, selection
 from gaspower.resilience.estimators.choice import Effort, steps
 from gaspower.resilience.estimators.states import Shed
-from gaspower.seismic import Damage, Hazard
+from gaspower.seismic import Damage
 
 pytestmark = pytest.mark.usefixtures("fake")
 
-MODES = [Outage("gen:1", 0.5), Outage("gen:1"), Outage("gen:2"), Outage("gen:3"), Outage("gen:4")]
+MODES = [Mode.of(Outage("gen:1", 0.5)), *(Mode.of(Outage(f"gen:{i}")) for i in (1, 2, 3, 4))]
 ROWS = np.array([[0.2, 0.1, 0.3, 0.0, 0.5], [0.0, 0.01, 1.0, 0.2, 0.02], [0, 0, 0, 0, 0]])
 WEIGHTS = np.array([0.2, 0.3, 0.5])
 
@@ -104,7 +105,7 @@ def test_truncation_on_the_generators_of_rts79(units):
 )
 def test_estimates_are_unbiased_and_intervals_cover(units, chance, arguments):
     system = units(range(10, 58, 4), 300, [chance] * 12)
-    damage, exact, found = system.hazard.damage(system.net), system.expected(), []
+    damage, exact, found = system.hazard.damage(system.net).by_site, system.expected(), []
     with open_sweep(system.net, gp.Options(), 0, None, None, False) as sweep:
         for seed in range(40):
             *_, (rows, last) = steps(
@@ -136,7 +137,7 @@ def test_hybrid_says_when_the_limit_stopped_it(large):
 
 def test_hybrid_lists_fewer_orders_on_a_larger_network(units):
     system = units([1] * 400, 392, [0.02] * 400)
-    assert hybrid._Population(system.hazard.damage(system.net), None).tail.order == 1
+    assert hybrid._Population(system.hazard.damage(system.net).by_site, None).tail.order == 1
     low, high = system.assess(rel_error=0.05, max_solves=300).ci95
     assert low < system.expected() < high < 2 * low
 
@@ -151,8 +152,8 @@ class Blackouts(Damage):
         return np.full(len(self.modes), 0.005)
 
 
-def test_correlated_failures(large, monkeypatch):
-    monkeypatch.setattr(Hazard, "damage", lambda *_: Blackouts([Outage(name) for name in large.ids]))
+def test_correlated_failures(large):
+    large.hazard = Blackouts([Outage(name) for name in large.ids])
     low, high = large.assess(rel_error=0.1).ci95
     assert low < 0.01 * large.expected(chances=[{0: 0.5}] * 14) < high < 1.25 * low
     for estimator in ("iise", "enumeration"):

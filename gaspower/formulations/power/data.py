@@ -122,6 +122,10 @@ class Grid:
             for row in records(net.dc_lines.assign(**_limits(net, "dc_line", further_mw)))
             if row.in_service and row.from_bus in self.buses and row.to_bus in self.buses
         }
+        #: The bus of each feeder.
+        self.feeders = {
+            row.Index: row.bus for row in records(net.feeders) if row.in_service and row.bus in self.buses
+        }
         #: The bus of each electric compressor.
         self.drives = {
             f"compressor:{row.Index}": row.bus

@@ -4,15 +4,15 @@ import numpy as np
 
 from gaspower.data.state import Outage
 from gaspower.errors import InputError
-from gaspower.hazards.damage.base import Damage
 from gaspower.hazards.damage.exposure import Exposure
 from gaspower.hazards.earthquake.ground import Ground
 from gaspower.hazards.fragility.pipes import RepairRate
 from gaspower.hazards.model import Counts
+from gaspower.hazards.modes import Mode, SiteDamage
 from gaspower.hazards.places.layout import Asset
 
 
-class CountedDamage(Damage):
+class CountedDamage(SiteDamage):
     """Branches are drawn with equal chances, and leaks in proportion to each pipe's expected repairs.
 
     Every other component keeps its own probabilities. Each spare is drawn in a round of its own, and a
@@ -25,9 +25,7 @@ class CountedDamage(Damage):
             curves, role = group.fragility, group.pieces.assets[0].role
             if counts.branches is not None and role in ("line", "transformer"):
                 branches += group.pieces.assets
-                capacity = [
-                    outage.capacity if outage else 1 for outage in curves.outages(group.pieces.assets[0])
-                ]
+                capacity = [o.capacity if o else 1 for o in curves.outages(group.pieces.assets[0])]
                 lost += (curves.exceedance(part, group.pieces) @ -np.diff(capacity, prepend=1)).sum()
             elif counts.leaks is not None and isinstance(curves, RepairRate) and role == "pipe":
                 if not curves.leaks:
@@ -46,19 +44,19 @@ class CountedDamage(Damage):
             raise InputError(f"counts.leaks comes to {self.leak_count}, over the limit of 1000")
 
         # The effect of 1, 2, ... hits on each counted component.
-        effects = {asset.id: [Outage(asset.id)] for asset in branches}
+        effects = {asset.id: [Mode.of(Outage(asset.id))] for asset in branches}
         for asset, rate in pipes:
-            effects[asset.id] = [rate.leak(asset, hits + 1) for hits in range(self.leak_count)]
-        others = {outage: i for i, outage in enumerate(exposure.outages) if outage.component not in effects}
+            effects[asset.id] = [Mode.of(rate.leak(asset, hits + 1)) for hits in range(self.leak_count)]
+        for site in (m.site for m in exposure.modes if m.site in effects and len(m.outages) > 1):
+            raise InputError(f"[counts] draws each branch and pipe alone, but {site} shares its site")
+        others = {mode: i for i, mode in enumerate(exposure.modes) if mode.site not in effects}
         order = {asset.id: i for i, asset in enumerate(exposure.assets)}
-        outages = dict.fromkeys([*others, *(outage for some in effects.values() for outage in some)])
-        super().__init__(sorted(outages, key=lambda outage: order[outage.component]))
+        modes = dict.fromkeys([*others, *(mode for some in effects.values() for mode in some)])
+        super().__init__(sorted(modes, key=lambda mode: order[mode.site]))
 
-        column = {outage: i for i, outage in enumerate(self.outages)}
-        self._base = np.zeros(len(self.outages))
-        self._base[[column[outage] for outage in others]] = exposure.probabilities(ground)[
-            0, list(others.values())
-        ]
+        column = {mode: i for i, mode in enumerate(self.modes)}
+        self._base = np.zeros(len(self.modes))
+        self._base[[column[mode] for mode in others]] = exposure.probabilities(ground)[0, [*others.values()]]
         share = dict(
             zip((asset.id for asset, _ in pipes), np.array(repairs) / (sum(repairs) or 1), strict=True)
         )
@@ -68,9 +66,7 @@ class CountedDamage(Damage):
         self._branches = len(branches)
         self._shares = np.array([share[asset.id] for asset in counted[len(branches) :]])
         self._copies = np.array([1 + int(asset.row["spares"]) for asset in counted], dtype=int)
-        self._columns = [
-            np.array([column[outage] for outage in effects[a.id]], dtype=np.intp) for a in counted
-        ]
+        self._columns = [np.array([column[mode] for mode in effects[a.id]], dtype=np.intp) for a in counted]
 
     def _hits(self, rng: np.random.Generator, n: int) -> np.ndarray:
         chosen = np.arange(self._branches) < self.branch_count

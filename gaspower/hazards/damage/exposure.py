@@ -1,14 +1,15 @@
-"""A network with its fragility classes: from the ground at its sites to the probability of each outage."""
+"""A network with its fragility classes: from the ground at its sites to the probability of each mode."""
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from gaspower.data.network import Network
-from gaspower.data.state import Outage
+from gaspower.data.state import LocalOutage, Outage
 from gaspower.errors import InputError, listed, unknown, warn
 from gaspower.hazards import keys
 from gaspower.hazards.earthquake.ground import Ground
@@ -16,6 +17,7 @@ from gaspower.hazards.fragility import classes
 from gaspower.hazards.fragility.curves import Fragility, IntensityTable
 from gaspower.hazards.fragility.pipes import RepairRate
 from gaspower.hazards.model import Model
+from gaspower.hazards.modes import UNKNOWN, Mode
 from gaspower.hazards.places.layout import (
     LINEAR_ROLES,
     PIPE_ROLES,
@@ -30,6 +32,10 @@ from gaspower.hazards.places.zones import borders, zone_of
 from gaspower.hazards.probabilities import given_outages
 
 _TYPICAL_FRICTION = 0.01
+_MOST_MODES = 1000  # of one site
+#: An outage, and the damage state behind it.
+Effect = tuple[Outage, int]
+Class = tuple[str, Fragility, list[Asset]]
 
 
 class Group(NamedTuple):
@@ -40,31 +46,36 @@ class Group(NamedTuple):
     pieces: Pieces
     zone: np.ndarray  # of liquefaction, for each piece
     states: np.ndarray  # positions in the flattened [assets, states] ...
-    columns: np.ndarray  # ... and the outages that they are
+    columns: np.ndarray  # ... and the effects that they are
 
 
 class Exposure:
-    def __init__(self, model: Model, net: Network) -> None:
+    def __init__(self, model: Model, net: Network, by_level: bool = False) -> None:
+        """`by_level` keeps damage states apart that have the same outage, since their repairs differ."""
         self.liquefaction = model.liquefaction
         self.lonlat = net.coordinates == "lonlat"
         self.assets = assets(net, model.routes)
         given = given_outages(net, model.probabilities, model.unavailability)
-        members = _assign(model, net, [a for a in self.assets if a.id not in given]) if model.shaking else []
+        others = [asset for asset in self.assets if asset.id not in given and model.shaking]
+        members, sites = _assign(model, net, others, self.assets)
 
-        effects = {a.id: _distinct(curves.outages(a)) for _, curves, some in members for a in some}
-        self.outages: list[Outage] = []
-        for asset in self.assets:
-            self.outages += given.get(asset.id) or effects.get(asset.id, {})
-        column = {outage: i for i, outage in enumerate(self.outages)}
+        #: By component, each of its effects with the mildest of its class's states that has it.
+        effects = {name: {(outage, UNKNOWN): 0 for outage in own} for name, own in given.items()}
+        effects |= {a.id: _effects(model, curves, a, by_level) for _, curves, some in members for a in some}
         spares = {asset.id: asset.row["spares"] for asset in self.assets}
-        self.copies = np.array([1 + spares[outage.component] for outage in self.outages])
-        self.has_worse = np.flatnonzero(
-            [a.component == b.component for a, b in zip(self.outages, self.outages[1:], strict=False)]
-        )
-        self.fixed = np.zeros(len(self.outages))
+        column = {e: i for i, e in enumerate(e for name in spares for e in effects.get(name, ()))}
+        self.copies = np.array([1 + spares[outage.component] for outage, _ in column])
+        self.fixed = np.zeros(len(column))
         for component in given.keys() & spares.keys():
             reached = np.cumsum(list(given[component].values())[::-1])[::-1]
-            self.fixed[[column[outage] for outage in given[component]]] = reached
+            self.fixed[[column[effect] for effect in effects[component]]] = reached
+        curves_of = {asset.id: curves for _, curves, some in members for asset in some}
+        sites = [[a for a in site if effects[a.id]] for site in sites] + [
+            [asset] for asset in self.assets if asset.id in given
+        ]
+        order = {name: i for i, name in enumerate(spares)}
+        parted = [alike for site in sites if site for alike in _parted(site, curves_of, effects, model)]
+        self._list_modes(sorted(parted, key=lambda alike: order[alike[0][0]]), effects, column)
 
         zones = [*(model.shaking.zones_drawn() if model.shaking else ())]
         zones += self.liquefaction.zones if self.liquefaction else ()
@@ -83,17 +94,37 @@ class Exposure:
             states, columns = np.array(pairs, dtype=np.intp).reshape(-1, 2).T
             self.groups.append(Group(name, curves, pieces, self.zone_of(pieces.sites), states, columns))
 
+    def _list_modes(
+        self, sites: list[list[list[str]]], effects: dict[str, dict[Effect, int]], column: dict[Effect, int]
+    ) -> None:
+        """A site draws one number between 0 and 1. Each component has the worst effect that is likelier.
+
+        So a mode's probability is the least of those that the draw must lie below, less the greatest of
+        those that it must lie above.
+        """
+        self.modes: list[Mode] = []
+        one, zero, limits = len(column), len(column) + 1, []
+        for site in sites:
+            own = [[list(effects[name]) for name in alike] for alike in site]
+            steps = [[one, *(column[effect] for effect in alike[0]), zero] for alike in own]
+            for picks in list(product(*(range(len(each) - 1) for each in steps)))[1:]:
+                hit = sorted(each[i - 1] for alike, i in zip(own, picks, strict=True) if i for each in alike)
+                self.modes.append(Mode(site[0][0], *zip(*hit, strict=True)))
+                limits.append([each[i : i + 2] for each, i in zip(steps, picks, strict=True)])
+        width = max(map(len, limits), default=1)
+        padded = np.array([row + row[:1] * (width - len(row)) for row in limits], dtype=np.intp)
+        self._below, self._above = padded.reshape(-1, width, 2).T
+
     def zone_of(self, sites: Sites) -> np.ndarray:
         return zone_of(sites.points, self.liquefaction.zones if self.liquefaction else (), self.lonlat)
 
     @property
     def sites(self) -> Sites:
         """The sites of every group, one group after another."""
-        points = [group.pieces.sites.points for group in self.groups]
-        vs30 = [group.pieces.sites.vs30 for group in self.groups]
+        points, vs30, _, _, ids = zip(*(group.pieces.sites for group in self.groups), strict=True)
         facility = [g.pieces.assets[0].role not in LINEAR_ROLES for g in self.groups]
-        sizes = [len(group.zone) for group in self.groups]
-        return Sites(np.concatenate(points), np.concatenate(vs30), self.lonlat, np.repeat(facility, sizes))
+        whole = np.repeat(facility, [len(group.zone) for group in self.groups])
+        return Sites(np.concatenate(points), np.concatenate(vs30), self.lonlat, whole, np.concatenate(ids))
 
     def split(self, ground: Ground) -> list[Ground]:
         """The ground at `sites`, by group."""
@@ -107,60 +138,94 @@ class Exposure:
         return ground
 
     def probabilities(self, ground: Ground) -> np.ndarray:
-        """[fields, outages], from the ground at `sites`."""
+        """[fields, modes], from the ground at `sites`."""
         parts = zip(self.groups, self.split(ground), strict=True)
         return self.combine([group.fragility.exceedance(part, group.pieces) for group, part in parts])
 
     def combine(self, exceedances: Sequence[np.ndarray]) -> np.ndarray:
-        """[fields, outages], from the exceedance of each group."""
-        reached = np.tile(self.fixed, (len(exceedances[0]) if exceedances else 1, 1))
+        """[fields, modes], from the exceedance of each group."""
+        reached = np.tile(np.r_[self.fixed, 1, 0], (len(exceedances[0]) if exceedances else 1, 1))
         for group, values in zip(self.groups, exceedances, strict=True):
             reached[:, group.columns] = values.reshape(len(values), -1)[:, group.states]
         np.clip(reached, 0, 1, out=reached)
         # A component is only as damaged as the least damaged of its copies.
         spared = np.flatnonzero(self.copies > 1)
         reached[:, spared] **= self.copies[spared]
-        reached[:, self.has_worse] = np.maximum(
-            reached[:, self.has_worse] - reached[:, self.has_worse + 1], 0
-        )
-        return reached
+        high, low = reached.take(self._below[0], axis=1), reached.take(self._above[0], axis=1)
+        for below, above in zip(self._below[1:], self._above[1:], strict=True):
+            high, low = np.minimum(high, reached[:, below]), np.maximum(low, reached[:, above])
+        high -= low
+        return np.maximum(high, 0, out=high)
 
 
-def _distinct(outages: list[Outage | None]) -> dict[Outage, int]:
-    """Each effect, with the mildest damage state that has it."""
-    return {outage: outages.index(outage) for outage in outages if outage}
+def _effects(model: Model, curves: Fragility, asset: Asset, by_level: bool) -> dict[Effect, int]:
+    found: dict[Effect, int] = {}
+    local = asset.role == "bus" and not model.sites.throttle
+    for i, (outage, level) in enumerate(zip(curves.outages(asset), curves.levels_of(asset), strict=True)):
+        if outage:
+            outage = LocalOutage(*outage) if local and outage.capacity else outage
+            found.setdefault((outage, level if by_level else UNKNOWN), i)
+    return found
 
 
-def _assign(model: Model, net: Network, candidates: list[Asset]) -> list[tuple[str, Fragility, list[Asset]]]:
-    """Sort the assets by class, and check that each has what its class needs."""
-    plant_mw: Counter[str] = Counter()
-    for asset in candidates:
-        if asset.role == "gen":
-            plant_mw[asset.row["bus"]] += asset.row["p_max_mw"]
+def _parted(
+    site: list[Asset], curves: dict[str, Fragility], effects: dict[str, dict[Effect, int]], model: Model
+) -> Iterator[list[list[str]]]:
+    """The site as lists of components that always have the same damage state."""
+    parts = [site[:1]]
+    for asset in site[1:]:
+        for part in (part for part in parts if curves[part[0].id] == curves[asset.id]):
+            if part[0].row["spares"] == asset.row["spares"] and model.sites.same_ground(part[0], asset):
+                part.append(asset)
+                break
+        else:
+            parts.append([asset])
+    ids = [[asset.id for asset in part] for part in parts]
+    if len(ids) == 1 or math.prod(1 + len(effects[part[0]]) for part in ids) <= _MOST_MODES:
+        yield ids
+    else:
+        names = listed(part[0] for part in ids)
+        warn(f"these differ in too many ways to share the draw of their site, so they fail apart: {names}")
+        yield from ([part] for part in ids)
+
+
+def _assign(
+    model: Model, net: Network, candidates: list[Asset], everything: list[Asset]
+) -> tuple[list[Class], list[list[Asset]]]:
+    """Sort the assets by class and by site, and check that each has what its class needs."""
     named: dict[str, classes.FragilityClass] = {}
-    members: dict[tuple[str, int], tuple[str, Fragility, list[Asset]]] = {}
-    unsized: list[str] = []
-    unrated: list[str] = []
+    chosen: dict[str, classes.FragilityClass] = {}
+    unsized, unrated, unfit = list[str](), list[str](), list[str]()
     bus_kv = net.buses.base_kv.to_dict()
     for asset in candidates:
         found = model.class_of(asset.role)
         if name := asset.row["fragility"]:
             try:
-                found = named[name] = named.get(name) or classes.find(name, model.classes)
+                named[name] = named.get(name) or classes.find(name, model.classes)
             except InputError as error:
                 raise InputError(f"{asset.id}: {error}") from None
-        if asset.role == "gen":
-            asset.row["plant_mw"] = plant_mw[asset.row["bus"]]
+            if model.gives_measure_of(named[name]):
+                found = named[name]
+            else:
+                unfit.append(asset.id)
         if found and found.up_to_kv < math.inf and asset.role == "line":
             kv = np.fmax(*(bus_kv[asset.row[end]] for end in ("from_bus", "to_bus")))
             unrated += [asset.id] * (not kv > 0)
             found = found if 0 < kv <= found.up_to_kv else None
-        if found and (curves := found.curves_for(asset)):
+        if found and found.curves:
+            chosen[asset.id] = found
+    sites = model.sites.group([asset for asset in candidates if asset.id in chosen], everything)
+    _size(sites, candidates, model.sites.shared)
+    members: dict[tuple[str, int], Class] = {}
+    for asset in candidates:
+        if (found := chosen.get(asset.id)) and (curves := found.curves_for(asset)):
             if asset.role not in curves.roles:
                 raise InputError(f"{asset.id}: the class {found.name} is for a {' or '.join(curves.roles)}")
             if found.column and not asset.row.get(found.column, 0) > 0 and found.column != "plant_mw":
                 unsized.append(asset.id)
             members.setdefault((asset.role, id(curves)), (found.name, curves, []))[2].append(asset)
+    if unfit:
+        warn(f"these name a class in a measure that the hazard lacks, and take their kind's: {listed(unfit)}")
     if unrated:
         warn(f"without a base_kv, these count as transmission lines, and never fail: {listed(unrated)}")
     if unsized:
@@ -174,7 +239,25 @@ def _assign(model: Model, net: Network, candidates: list[Asset]) -> list[tuple[s
             _require_lengths(some)
         if isinstance(curves, RepairRate):
             _complete_pipes(some, curves, model, net)
-    return list(members.values())
+    return list(members.values()), sites
+
+
+def _size(sites: list[list[Asset]], candidates: list[Asset], shared: bool) -> None:
+    """A substation has the class of its highest voltage, and a plant that of all its units together."""
+    at_bus: Counter[str] = Counter()
+    for asset in (asset for asset in candidates if asset.role == "gen"):
+        at_bus[asset.row["bus"]] += asset.row["p_max_mw"]
+    for site in sites:
+        if site[0].role == "bus":
+            size = {"base_kv": np.fmax.reduce([bus.row["base_kv"] for bus in site])}
+        elif site[0].role == "gen" and shared and site[0].row["site"]:
+            size = {"plant_mw": sum(gen.row["p_max_mw"] for gen in site)}
+        elif site[0].role == "gen":
+            size = {"plant_mw": sum(at_bus[bus] for bus in {gen.row["bus"] for gen in site})}
+        else:
+            continue
+        for asset in site:
+            asset.row.update(size)
 
 
 def _require_lengths(some: list[Asset]) -> None:

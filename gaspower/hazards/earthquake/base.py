@@ -1,7 +1,7 @@
 """The interface of a shaking model, and the two simplest: uniform everywhere, and uniform by zone."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -12,6 +12,7 @@ from gaspower.hazards import keys
 from gaspower.hazards.earthquake.ground import CONVERSIONS, MEASURES, Ground
 from gaspower.hazards.earthquake.scatter import Scatter
 from gaspower.hazards.keys import key
+from gaspower.hazards.modes import Events
 from gaspower.hazards.places.layout import Sites
 from gaspower.hazards.places.zones import Zone, zone_of, zones_of_type
 
@@ -23,9 +24,17 @@ BLOCK = 500_000
 class Shaking(ABC):
     conversion: str = key(keys.choice("conversion", CONVERSIONS), "worden-2012")
 
-    needs_places: ClassVar[bool] = True
     #: What `typical` gives, as the first word of a map's legend.
     typical_is: ClassVar[str] = ""
+
+    @property
+    def needs_places(self) -> bool:
+        return True
+
+    @property
+    def measures(self) -> Collection[str]:
+        """Those that it gives, or that can be converted from them."""
+        return MEASURES
 
     @abstractmethod
     def typical(self, sites: Sites) -> Ground:
@@ -50,6 +59,13 @@ class Shaking(ABC):
         """Zones at whose borders the shaking jumps."""
         return ()
 
+    def event_table(self, lonlat: bool) -> Events | None:
+        return None
+
+    def annual_rate(self) -> float | None:
+        """How many of its events there are in a year, if it says so."""
+        return None
+
 
 @dataclass(kw_only=True)
 class Levels:
@@ -68,7 +84,9 @@ class Levels:
 
 @dataclass(kw_only=True)
 class Uniform(Levels, Shaking):
-    needs_places = False
+    @property
+    def needs_places(self) -> bool:
+        return False
 
     def typical(self, sites: Sites) -> Ground:
         values = {name: np.full(len(sites.points), level) for name, level in self.levels.items()}

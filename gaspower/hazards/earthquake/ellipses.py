@@ -61,6 +61,7 @@ class Epicentres(NamedTuple):
     km: np.ndarray
     azimuth_deg: float
     weights: dict[float, float]  # by magnitude, for one epicentre
+    zone: str = ""
 
     def turned(self, km: np.ndarray) -> np.ndarray:
         """Points as (along, across) the long axis."""

@@ -18,6 +18,10 @@ CONVERSIONS = {
 }
 
 
+def label(measure: str) -> str:
+    return MEASURES.get(measure, measure)
+
+
 class Ground:
     """Arrays [fields, points] by measure. A measure of shaking that was not given is converted."""
 

@@ -1,8 +1,7 @@
 """Ground-motion fields as the OpenQuake engine exports them: a gmf-data CSV and its sitemesh."""
 
 import math
-import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,7 +13,9 @@ from gaspower.errors import InputError, listed, warn
 from gaspower.hazards import keys
 from gaspower.hazards.earthquake.base import BLOCK, Shaking
 from gaspower.hazards.earthquake.ground import Ground
+from gaspower.hazards.earthquake.openquake_events import EVENT, EventSet, beside, first_of
 from gaspower.hazards.keys import key
+from gaspower.hazards.modes import Events
 from gaspower.hazards.places.geometry import check_lonlat, in_space
 from gaspower.hazards.places.layout import Sites
 
@@ -28,36 +29,28 @@ _COLUMNS = (
     ("gmv_mmi", "intensity", 1.0),
 )
 _SITE = ("custom_site_id", "site_id", "sid")
-_EVENT = ("event_id", "eid")
-_KNOWN = (*_SITE, *_EVENT, "lon", "lat", "rlz_id", "rlzi", "rlz")
+_KNOWN = (*_SITE, *EVENT, "lon", "lat", "rlz_id", "rlzi", "rlz")
 #: The range of PGV in cm/s over PGA in g that earthquakes have, with a wide margin.
 _LEAST_PGV_PER_G, _MOST_PGV_PER_G = 8, 1000
 
 
-def _first_of(names: Sequence[str], frame: pd.DataFrame, path: Path) -> pd.Series:
-    """The first of these columns that is present. It may have no empty cell."""
-    for name in names:
-        if name in frame.columns:
-            for line in frame.index[frame[name].isna() | (frame[name] == "")][:1]:
-                raise InputError(f"{path}, line {line}: {name} is empty")
-            return frame[name]
-    raise InputError(f"{path}: it needs a column {' or '.join(names)}")
-
-
 @dataclass(kw_only=True)
 class OpenQuake(Shaking):
-    """Each event is one scenario, and all are equally likely."""
+    """Each event is one scenario."""
 
     file: Path = key(keys.file)
     sitemesh: Path | None = key(keys.file, None)
     max_distance_km: float = key(keys.positive, 15.0)
     events: int | None = key(keys.whole(1), None)
+    realizations: Path | None = key(keys.file, None, later=True)
+    investigation_time: float | None = key(keys.positive, None, later=True)
+    ses_per_logic_tree_path: int | None = key(keys.whole(1), None, later=True)
 
     coordinates = "lonlat"
     typical_is = "Mean"
 
     def __post_init__(self) -> None:
-        frame = read_table(self.file, numeric=[*(name for name, _, _ in _COLUMNS), *_EVENT, "lon", "lat"])
+        frame = read_table(self.file, numeric=[*(name for name, _, _ in _COLUMNS), *EVENT, "lon", "lat"])
         if frame.empty:
             raise InputError(f"{self.file}: has no rows")
         others = [name for name in frame.columns if name not in _KNOWN and not name.startswith("gmv_")]
@@ -67,18 +60,18 @@ class OpenQuake(Shaking):
         # A mesh also lists the stations that condition the fields, and they have no rows.
         with_rows, self.site = np.unique(site, return_inverse=True)
         self.points = points[with_rows]
-        ids, self.event = np.unique(_first_of(_EVENT, frame, self.file), return_inverse=True)
+        ids, self.event = np.unique(first_of(EVENT, frame, self.file), return_inverse=True)
         for line in frame.index[pd.Series(self.event * len(self.points) + self.site).duplicated()][:1]:
             raise InputError(f"{self.file}, line {line}: this event and site are given twice")
-        self.listed = len(ids)
-        self.events = self.events or self._events_beside(ids)
-        if self.events is not None and self.events < self.listed:
-            raise InputError(f"events is {self.events}, but {self.file.name} holds {self.listed}")
+        self.realizations = self.realizations or beside(self.file, "realizations")
+        self._list = EventSet(self.file, frame, ids, self.events, self.realizations)
+        self.events = self._list.count if self._list.is_whole else None
+        self.weights = self._list.table.weight.to_numpy()
         self.values: dict[str, np.ndarray] = {}
         self.used = []
         for name, measure, factor in _COLUMNS:
             if name in frame.columns and measure not in self.values:
-                column = _first_of([name], frame, self.file)
+                column = first_of([name], frame, self.file)
                 for line, value in column[(column < 0) | np.isinf(column)].head(1).items():
                     raise InputError(f"{self.file}, line {line}: {name} cannot be {value:g}")
                 self.values[measure] = factor * column.to_numpy(dtype=float)
@@ -95,30 +88,21 @@ class OpenQuake(Shaking):
                     "check the units. From ShakeMaps, OpenQuake engines before 3.26 wrote PGV divided by 100"
                 )
 
-    def _events_beside(self, ids: np.ndarray) -> int | None:
-        """The number of events in the engine's own list. Those that shake no site have no rows here."""
-        path = self.file.with_name(re.sub("gmf[-_]data", "events", self.file.name))
-        if path == self.file or not path.is_file():
-            if others := sorted(p.name for p in self.file.parent.glob("*events*.csv") if p != self.file):
-                warn(f"{self.file}: {listed(others)} is not named as its list of events: set the key events")
-            return None
-        table = read_table(path, numeric=_EVENT)
-        every = _first_of(_EVENT, table, path)
-        for missing in np.setdiff1d(ids, every)[:1]:
-            raise InputError(f"{self.file}: the event {missing:g} is not in {path.name}")
-        if "rlz_id" in table and table.rlz_id.nunique() > 1:
-            warn(f"{path}: the events are equally likely here, whatever the weights of their realizations")
-        return int(every.nunique())
+    def annual_rate(self) -> float | None:
+        return self._list.annual_rate(self.investigation_time, self.ses_per_logic_tree_path)
+
+    def event_table(self, lonlat: bool) -> Events:
+        return Events(self._list.table)
 
     def _read_sites(self, frame: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
         """The place of each site, and the site of each row."""
         if self.sitemesh is None and {"lon", "lat"} <= set(frame.columns):
             points, site = np.unique(_places(frame, self.file), axis=0, return_inverse=True)
             return points, site.ravel()
-        ids = _first_of(_SITE, frame, self.file)
+        ids = first_of(_SITE, frame, self.file)
         self.sitemesh = self.sitemesh or self._sitemesh_beside()
         mesh = read_table(self.sitemesh, required=("lon", "lat"), numeric=("lon", "lat"))
-        known = _first_of(
+        known = first_of(
             ["site_id", "sid"] if ids.name != "custom_site_id" else _SITE[:1], mesh, self.sitemesh
         )
         for line, name in known[known.duplicated()].head(1).items():
@@ -153,31 +137,39 @@ class OpenQuake(Shaking):
         return self._nearest(sites) < len(self.points)
 
     def typical(self, sites: Sites) -> Ground:
-        nearest, count = self._nearest(sites), self.events or self.listed
+        nearest, weights = self._nearest(sites), self.weights[self.event]
         means = {
-            m: np.bincount(self.site, v, len(self.points) + 1)[nearest] / count
+            m: np.bincount(self.site, v * weights, len(self.points) + 1)[nearest]
             for m, v in self.values.items()
         }
         return Ground(means, self.conversion, None)
 
-    def scenarios(self, sites: Sites) -> Iterator[tuple[np.ndarray, Ground]]:
+    def fields_at(self, sites: Sites) -> Callable[[np.ndarray], Iterator[Ground]]:
+        """A function from the positions of some events to their fields, in blocks."""
         from scipy.sparse import csr_array
 
-        nearest, count = self._nearest(sites), self.events or self.listed
-        weights = np.full(self.listed, 1 / count)
-        if count > self.listed:  # one field of zeros stands for the events that were left out
-            weights = np.append(weights, 1 - self.listed / count)
-        shape = (len(weights), len(self.points) + 1)
+        nearest, shape = self._nearest(sites), (len(self.weights), len(self.points) + 1)
         fields = {m: csr_array((v, (self.event, self.site)), shape) for m, v in self.values.items()}
-        size = max(1, BLOCK // len(nearest))
-        for start in range(0, len(weights), size):
-            values = {m: field[start : start + size][:, nearest].toarray() for m, field in fields.items()}
-            yield weights[start : start + size], Ground(values, self.conversion, None)
+        size = max(1, BLOCK // max(len(nearest), len(self.points)))
+
+        def blocks(events: np.ndarray) -> Iterator[Ground]:
+            for some in np.split(events, range(size, len(events), size)):
+                yield Ground(
+                    {m: f[some].toarray()[:, nearest] for m, f in fields.items()}, self.conversion, None
+                )
+
+        return blocks
+
+    def scenarios(self, sites: Sites) -> Iterator[tuple[np.ndarray, Ground]]:
+        done = 0
+        for ground in self.fields_at(sites)(np.arange(len(self.weights))):
+            yield self.weights[done : done + len(ground)], ground
+            done += len(ground)
 
     def assumptions(self) -> list[str]:
+        weighted = f"weighted by {self.realizations.name}" if self.realizations else "all equally likely"
         found = [
-            f"The shaking is one of the {self.events or self.listed} equally likely OpenQuake fields of "
-            f"{self.file.name}. Results are per event, not per year.",
+            f"The shaking is one of the {self._list.count} OpenQuake fields of {self.file.name}, {weighted}.",
             f"Each point takes the nearest site with rows within {self.max_distance_km:g} km. Where there is "
             "no row for an event and a site, the shaking is zero.",
         ]
@@ -187,6 +179,6 @@ class OpenQuake(Shaking):
 
 
 def _places(frame: pd.DataFrame, path: Path) -> np.ndarray:
-    points = np.column_stack([_first_of([name], frame, path) for name in ("lon", "lat")])
+    points = np.column_stack([first_of([name], frame, path) for name in ("lon", "lat")])
     check_lonlat(points, str(path))
     return points

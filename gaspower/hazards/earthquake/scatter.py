@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -53,13 +53,7 @@ class Scatter:
 
     @cached_property
     def _factors(self) -> list[np.ndarray]:
-        from scipy.spatial.distance import cdist
-
-        distance = cdist(self.anchors, self.anchors)
-        nugget = 1e-9 * np.eye(len(distance))
-        factors = [np.linalg.cholesky(np.exp(-3 * distance / b) + nugget).T for b in self.ranges_km]
-        # Subnormal numbers would slow every product with these matrices.
-        return [np.where(np.abs(f) > 1e-12, f, 0) for f in factors]
+        return _cholesky(self.anchors.tobytes(), self.anchors.shape[1], self.ranges_km)
 
     def draw(self, rng: np.random.Generator, n: int) -> Ground:
         normal = rng.standard_normal((n, 2, 1 + len(self.anchors)))
@@ -72,6 +66,18 @@ class Scatter:
             median = self.median[measure]
             values[measure] = median + residual if measure == "intensity" else median * np.exp(residual)
         return Ground(values, self.median.conversion, self.median.magnitude)
+
+
+@lru_cache(maxsize=1)
+def _cholesky(anchors: bytes, dimensions: int, ranges_km: tuple[float, ...]) -> list[np.ndarray]:
+    """The events of a list share these large factors, and so do the hardened copies of a network."""
+    from scipy.spatial.distance import cdist
+
+    points = np.frombuffer(anchors).reshape(-1, dimensions)
+    distance, nugget = cdist(points, points), 1e-9 * np.eye(len(points))
+    factors = [np.linalg.cholesky(np.exp(-3 * distance / b) + nugget).T for b in ranges_km]
+    # Subnormal numbers would slow every product with these matrices.
+    return [np.where(np.abs(f) > 1e-12, f, 0) for f in factors]
 
 
 def _anchors(points: np.ndarray, facility: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:

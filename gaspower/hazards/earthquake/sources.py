@@ -4,11 +4,13 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from gaspower.errors import InputError
 from gaspower.hazards import keys
 from gaspower.hazards.earthquake.ellipses import Elliptical, Epicentres
 from gaspower.hazards.keys import key
+from gaspower.hazards.modes import Events
 from gaspower.hazards.places.geometry import Plane, check_lonlat, distance_to_path, inside
 from gaspower.hazards.places.zones import Zone, zones_of_type
 
@@ -20,6 +22,7 @@ class SourceZone(Zone):
     max_magnitude: float = key(keys.magnitude)
     azimuth_deg: float | None = key(keys.number(-360, 360), None)
     activity: float = key(keys.positive, 1.0)
+    rate_per_year: float | None = key(keys.positive, None, later=True)
 
 
 @dataclass(kw_only=True)
@@ -38,6 +41,25 @@ class SourceZones(Elliptical):
         for i, zone in enumerate(self.zones):
             if zone.max_magnitude <= self.min_magnitude or zone.max_magnitude < min(self.bins()):
                 raise InputError(f"zone {zone.name or i + 1}: max_magnitude is below the first magnitude bin")
+            if (zone.rate_per_year is None) != (self.zones[0].rate_per_year is None):
+                raise InputError(f"zone {zone.name or i + 1}: give rate_per_year for every zone, or for none")
+            if zone.rate_per_year and zone.activity != 1:
+                raise InputError(f"zone {zone.name or i + 1}: give rate_per_year or activity, not both")
+
+    def annual_rate(self) -> float | None:
+        return sum(zone.rate_per_year or 0.0 for zone in self.zones) or None
+
+    def event_table(self, lonlat: bool) -> Events:
+        """All epicentres of one zone and magnitude count as one event."""
+        found: dict[tuple[str, float], float] = {}
+        rows = []
+        for group in self.earthquakes(lonlat)[1]:
+            for magnitude, weight in group.weights.items():
+                found[group.zone, magnitude] = found.get((group.zone, magnitude), 0) + weight * len(group.km)
+            rows.append(np.tile([list(found).index((group.zone, m)) for m in group.weights], len(group.km)))
+        names = pd.Index([f"zone {zone}, M{magnitude:g}" for zone, magnitude in found], object, name="event")
+        table = pd.DataFrame({"weight": found.values(), "magnitude": [m for _, m in found]}, names)
+        return Events(table, np.concatenate(rows))
 
     def bins(self) -> dict[float, float]:
         """The probability of each bin of the truncated Gutenberg-Richter law, by its middle magnitude."""
@@ -73,17 +95,23 @@ class SourceZones(Elliptical):
             total = sum(density[i] * len(points[i]) for i in able)
             for i in able:
                 weights[i][magnitude] = chance * density[i] / total
+        if rate := self.annual_rate():  # each zone has a law of its own, cut off at its greatest magnitude
+            for i, zone in enumerate(self.zones):
+                own = {m: chance for m, chance in self.bins().items() if m in weights[i]}
+                scale = (zone.rate_per_year or 0) / rate / sum(own.values()) / len(points[i])
+                weights[i] = {magnitude: chance * scale for magnitude, chance in own.items()}
 
         faults = [
             (z.azimuth_deg, r) for z, r in zip(self.zones, outlines, strict=True) if z.azimuth_deg is not None
         ]
         groups = []
-        for zone, km, weight in zip(self.zones, points, weights, strict=True):
+        for n, (zone, km, weight) in enumerate(zip(self.zones, points, weights, strict=True), 1):
+            name = zone.name or str(n)
             if zone.azimuth_deg is not None:
-                groups.append(Epicentres(km, zone.azimuth_deg, weight))
+                groups.append(Epicentres(km, zone.azimuth_deg, weight, name))
                 continue
             nearest = np.argmin([_distance(km, rings) for _, rings in faults], axis=0)
-            groups += [Epicentres(km[nearest == i], faults[i][0], weight) for i in np.unique(nearest)]
+            groups += [Epicentres(km[nearest == i], faults[i][0], weight, name) for i in np.unique(nearest)]
         return plane, groups
 
     def _grid(self, corners: np.ndarray) -> np.ndarray:
@@ -99,7 +127,7 @@ class SourceZones(Elliptical):
         top = max(zone.max_magnitude for zone in self.zones)
         return [
             f"One earthquake strikes somewhere in {len(self.zones)} source zones, at a point of a "
-            f"{self.grid_km:g} km grid. Results are per earthquake, not per year.",
+            f"{self.grid_km:g} km grid.",
             f"Magnitudes from {self.min_magnitude:g} to {top:g}, in bins of {self.magnitude_step:g}, "
             f"follow the Gutenberg-Richter law with b = {self.b_value:g}.",
             "The long axis follows the zone's fault, or that of the nearest zone that has one.",

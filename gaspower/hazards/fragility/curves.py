@@ -11,8 +11,10 @@ from gaspower.data.schema import DERATABLE_KINDS
 from gaspower.data.state import Outage
 from gaspower.errors import InputError
 from gaspower.hazards import keys
-from gaspower.hazards.earthquake.ground import CM_PER_INCH, MEASURES, Ground
+from gaspower.hazards.earthquake.base import Levels
+from gaspower.hazards.earthquake.ground import CM_PER_INCH, Ground, label
 from gaspower.hazards.keys import key
+from gaspower.hazards.modes import DAMAGE_STATES, SHUT_OFF, UNKNOWN
 from gaspower.hazards.places.layout import LINEAR_ROLES, ROLES, Asset, Pieces
 
 _spacing = keys.number(0.001)
@@ -29,9 +31,18 @@ class Fragility(ABC):
     def feels_ground_failure(self) -> bool:
         return False
 
+    @property
+    def needs_measure(self) -> str:
+        """Any measure of shaking stands for the others, which are converted from it."""
+        return "pga_g"
+
     def outages(self, asset: Asset) -> list[Outage | None]:
         """What each damage state does, mildest first. None is no effect, or a state that cannot occur."""
         return [Outage(asset.id)]
+
+    def levels_of(self, asset: Asset) -> list[int]:
+        """Which of DAMAGE_STATES each of them is."""
+        return [UNKNOWN] * len(self.outages(asset))
 
     @abstractmethod
     def exceedance(self, ground: Ground, pieces: Pieces) -> np.ndarray:
@@ -95,7 +106,8 @@ class IntensityTable(Fragility):
 class DamageStates(Fragility):
     """States that leave `capacity`. Along a line, their probabilities are averaged over its length."""
 
-    measure: str = key(keys.choice("measure", [*MEASURES]), "pga_g")
+    measure: str = key(keys.measure, "pga_g")
+    states: tuple[str, ...] = key(keys.items(keys.choice("damage state", DAMAGE_STATES)), (), later=True)
     capacity: tuple[float, ...] = key(keys.items(keys.probability), (0.0,))
     derate: bool = key(keys.flag, True)
     ground_failure: bool = key(keys.flag, False)
@@ -105,7 +117,15 @@ class DamageStates(Fragility):
     def feels_ground_failure(self) -> bool:
         return self.ground_failure
 
+    @property
+    def needs_measure(self) -> str:
+        return self.measure
+
     def _check_states(self, count: int) -> None:
+        if self.states and sorted({*self.states}, key=DAMAGE_STATES.index) != [*self.states][:count]:
+            raise InputError("states must name each damage state once, from the mildest")
+        if self.states and len(self.states) != count:
+            raise InputError(f"states needs one name for each of the {count} damage states")
         if len(self.capacity) != count:
             raise InputError(f"capacity needs one entry for each of the {count} damage states")
         if (np.diff(self.capacity) > 0).any():
@@ -119,9 +139,13 @@ class DamageStates(Fragility):
         return self.derate and asset.id.partition(":")[0] in DERATABLE_KINDS
 
     def outages(self, asset: Asset) -> list[Outage | None]:
-        if not self._derates(asset):
-            return [Outage(asset.id)]
-        return [Outage(asset.id, capacity) if capacity < 1 else None for capacity in self.capacity]
+        derates = self._derates(asset)
+        return [Outage(asset.id, kept * derates) if kept < 1 else None for kept in self.capacity]
+
+    def levels_of(self, asset: Asset) -> list[int]:
+        if self.states or len(self.capacity) == len(DAMAGE_STATES):
+            return [DAMAGE_STATES.index(name) for name in self.states or DAMAGE_STATES]
+        return [UNKNOWN] * len(self.capacity)
 
     def exceedance(self, ground: Ground, pieces: Pieces) -> np.ndarray:
         curves = self._curves(ground[self.measure])
@@ -137,8 +161,9 @@ class DamageStates(Fragility):
         reached = np.stack([pieces.mean(curve) for curve in curves], axis=2)
         if self._derates(pieces.assets[0]):
             return reached
-        # It is either in or out, and fails with the expected share of capacity lost.
-        return reached @ -np.diff(self.capacity, prepend=1)[:, None]
+        # It is either in or out, and in each state fails with the share of capacity that is lost.
+        failing = -np.diff(reached, axis=2, append=0) * (1 - np.array(self.capacity))
+        return failing[:, :, ::-1].cumsum(axis=2)[:, :, ::-1]
 
     def _describe_states(self) -> str:
         if self.capacity == (0.0,):
@@ -172,7 +197,7 @@ class Lognormal(DamageStates):
         return [_lognormal(shaking, *state) for state in zip(self.median, self.beta, strict=True)]
 
     def describe(self) -> str:
-        return f"lognormal curves in {MEASURES[self.measure]}{self._describe_states()}"
+        return f"lognormal curves in {label(self.measure)}{self._describe_states()}"
 
 
 def _rows(value: object, place: keys.Place) -> tuple:
@@ -198,4 +223,26 @@ class Curve(DamageStates):
         return [np.interp(shaking, self.levels, row, left=0) for row in self.probability]
 
     def describe(self) -> str:
-        return f"tabulated curves in {MEASURES[self.measure]}{self._describe_states()}"
+        return f"tabulated curves in {label(self.measure)}{self._describe_states()}"
+
+
+@dataclass(kw_only=True)
+class ShutOff(Levels, Fragility):
+    """The `[shutoff]` table: a gas district is shut off where the shaking reaches any of these levels."""
+
+    hours: float = key(keys.number(0, 1e7), 0.0)
+
+    roles = ("demand",)
+
+    def outages(self, asset: Asset) -> list[Outage | None]:
+        return [Outage(asset.id) if asset.row["flow"] > 0 else None]
+
+    def levels_of(self, asset: Asset) -> list[int]:
+        return [SHUT_OFF]
+
+    def exceedance(self, ground: Ground, pieces: Pieces) -> np.ndarray:
+        return 1.0 * np.any([ground[name] >= at for name, at in self.levels.items()], axis=0)[:, :, None]
+
+    def describe(self) -> str:
+        levels = " or ".join(f"{label(name)} reaches {at:g}" for name, at in self.levels.items())
+        return f"the rule that it is shut off where {levels}"

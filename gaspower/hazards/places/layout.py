@@ -114,6 +114,7 @@ class Sites(NamedTuple):
     vs30: np.ndarray  # NaN where the network gives none
     lonlat: bool
     facility: np.ndarray | None = None  # true where a whole component stands, not a piece of a line
+    ids: np.ndarray | None = None  # for each point, its component and the nearer node of that
 
 
 class Pieces(NamedTuple):
@@ -158,4 +159,7 @@ def cut(exposed: Sequence[Asset], spacing_km: float, borders: np.ndarray) -> Pie
         parts.append((asset.at(along), vs30, share * asset.length_km, share, along))
     points, vs30, km, share, along = map(np.concatenate, zip(*parts, strict=True))
     starts = np.cumsum([0] + [len(part[1]) for part in parts[:-1]])
-    return Pieces(exposed, Sites(points, vs30, exposed[0].lonlat), km, share, along, starts)
+    names = np.array([(asset.id, asset.nodes[0], asset.nodes[-1]) for asset in exposed], dtype=object)
+    ids = np.repeat(names, np.diff(starts, append=len(km)), axis=0)
+    ids[along >= 0.5, 1] = ids[along >= 0.5, 2]
+    return Pieces(exposed, Sites(points, vs30, exposed[0].lonlat, None, ids[:, :2]), km, share, along, starts)

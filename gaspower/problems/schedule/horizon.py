@@ -15,7 +15,7 @@ import pandas as pd
 from gaspower.data.network import Network
 from gaspower.data.profiles import Profiles
 from gaspower.data.schema import TABLES
-from gaspower.data.state import Outage, State, StateLike, merged, parse_state
+from gaspower.data.state import Outage, State, StateLike, merged, parse_state, severity
 from gaspower.engine.point import Values
 from gaspower.errors import InputError
 from gaspower.formulations.gas.data import GasSystem
@@ -56,11 +56,12 @@ def timed_outages(out: StateLike, net: Network) -> list[tuple[float, Outage]]:
         if not 0 <= hour < math.inf:
             raise InputError(f"{item}: the hour after '@' must be a number of 0 or more")
         found += [(hour, outage) for outage in parse_state([name], components)]
-    found.sort(key=lambda pair: (pair[0], -pair[1].capacity, pair[1].leak_m))
+    found.sort(key=lambda pair: (pair[0], severity(pair[1])))
     last: dict[str, Outage] = {}
     for hour, outage in found:
         before = last.get(outage.component, outage)
-        if outage.capacity > before.capacity or 0 < outage.leak_m < before.leak_m:
+        eased = outage.capacity > before.capacity or outage.is_local > before.is_local
+        if eased or 0 < outage.leak_m < before.leak_m:
             raise InputError(
                 f"{outage}@{hour:g} is less damage than {before} before it: a schedule has no repairs"
             )

@@ -58,7 +58,7 @@ class Securing(NamedTuple):
             return None
         if options.scheme != "joint" or options.policy != "optimal" or options.bound:
             raise InputError("`secure` needs the joint scheme and the optimal policy, and takes no `bound`")
-        kinds = [kind for kind in COMPONENT_KINDS if kind not in (*NODES.values(), "demand")]
+        kinds = [kind for kind in COMPONENT_KINDS if kind not in (*NODES.values(), "demand", "feeder")]
         serving = {k: [f"{k}:{i}" for i in net.table(k).index[net.table(k).in_service]] for k in kinds}
         known, found = {name for ids in serving.values() for name in ids}, []
         for word in map(str, words):

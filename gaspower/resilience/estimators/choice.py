@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from gaspower.errors import InputError, unknown, whole_number
-from gaspower.hazards.damage.base import Damage
+from gaspower.hazards.modes import SiteDamage
 from gaspower.resilience.estimators.enumeration import count_states, enumerate_states, increment_weights
 from gaspower.resilience.estimators.hybrid import hybrid_of_size, hybrid_rounds
 from gaspower.resilience.estimators.interval import Estimate, estimate, failure_range
@@ -76,7 +76,7 @@ class Effort:
             done.max_solves = int(np.clip(round(_WORK_SECONDS / seconds_per_state, -2), fewest, 50_000))
         return done
 
-    def check(self, damage: Damage) -> None:
+    def check(self, damage: SiteDamage) -> None:
         if self.order is None:
             return
         if not damage.enumerable:

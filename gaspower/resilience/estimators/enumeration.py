@@ -4,13 +4,13 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from gaspower.hazards.damage.base import Damage
+from gaspower.hazards.modes import SiteDamage
 from gaspower.resilience.estimators.states import CELLS, Picks, Weighted, by_component, repairs
 
 Blocks = Iterable[tuple[np.ndarray, np.ndarray]]
 
 
-def count_states(damage: Damage) -> Iterator[int]:
+def count_states(damage: SiteDamage) -> Iterator[int]:
     """The number of possible states with at most 0, 1, 2, ... outages."""
     choices = np.bincount(damage.owner[damage.probabilities() > 0])
     ways = np.ones(np.count_nonzero(choices) + 1, dtype=object)  # of one order, among the first i components
@@ -21,7 +21,7 @@ def count_states(damage: Damage) -> Iterator[int]:
         ways = np.concatenate([[0], np.cumsum(ways[:-1] * choices[choices > 0].astype(object))])
 
 
-def highest_order(damage: Damage, limit: float) -> int:
+def highest_order(damage: SiteDamage, limit: float) -> int:
     """The highest order up to which there are no more than `limit` states, and at least 0."""
     highest = 0
     for order, count in enumerate(count_states(damage)):
@@ -31,14 +31,14 @@ def highest_order(damage: Damage, limit: float) -> int:
     return highest
 
 
-def low_order_states(damage: Damage, order: int) -> list[Picks]:
+def low_order_states(damage: SiteDamage, order: int) -> list[Picks]:
     """Every possible state with at most `order` outages, lowest order first."""
     live = np.flatnonzero(damage.probabilities() > 0).tolist()
     owner = damage.owner.tolist()
     later = {outage: [m for m in live if owner[m] > owner[outage]] for outage in live} if order > 1 else {}
     states: list[Picks] = [()]
     level = states
-    for _ in range(min(order, len(damage.components))):
+    for _ in range(min(order, len(damage.sites))):
         level = [(*state, outage) for state in level for outage in (later[state[-1]] if state else live)]
         states = states + level
     return states
@@ -67,7 +67,7 @@ def moments(blocks: Blocks, states: Sequence[Picks]) -> np.ndarray:
     return np.asarray(total)[rows, last]
 
 
-def enumerate_states(damage: Damage, order: int) -> Weighted:
+def enumerate_states(damage: SiteDamage, order: int) -> Weighted:
     """The states up to `order`, each with its exact probability."""
 
     def odds() -> Blocks:
@@ -95,7 +95,7 @@ def increment_steps(states: Sequence[Picks]) -> Iterator[tuple[int, list[int], l
     return ((outage, *steps[outage]) for outage in sorted(steps))
 
 
-def increment_weights(damage: Damage, order: int) -> Weighted:
+def increment_weights(damage: SiteDamage, order: int) -> Weighted:
     """Signed weights such that Σ weight · shed is Σ ΔI(s) · Π p, over the states up to `order`."""
     states = low_order_states(damage, order)
     weights = moments(damage.scenarios(), states)

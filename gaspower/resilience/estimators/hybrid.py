@@ -10,7 +10,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gaspower.hazards.damage.base import Damage
+from gaspower.hazards.modes import SiteDamage
 from gaspower.resilience.estimators.enumeration import count_states, enumerate_states, highest_order
 from gaspower.resilience.estimators.interval import Estimate, estimate
 from gaspower.resilience.estimators.sampling import Tail, Tally, sample, sample_damaged
@@ -36,9 +36,9 @@ _PILOT_SHARE, _PILOT_FROM, _LEAST_SOLVES = 0.2, 80, 100  # where the sample size
 class _Population:
     """Weighted states that stand for the whole distribution. Draws add up from round to round."""
 
-    def __init__(self, damage: Damage, order: int | None) -> None:
+    def __init__(self, damage: SiteDamage, order: int | None) -> None:
         self.damage = damage
-        self.most_draws = self._draw_limit = _DRAWN_CELLS / max(len(damage.outages), _LEAST_WIDTH)
+        self.most_draws = self._draw_limit = _DRAWN_CELLS / max(len(damage.modes), _LEAST_WIDTH)
         self.tail: Tail | None = None
         self._tally = Tally()
         self._deeper = 0

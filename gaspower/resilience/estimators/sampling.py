@@ -1,10 +1,11 @@
 """Draw states in blocks and count the distinct ones, so that memory does not grow with the draws."""
 
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 
 import numpy as np
 
-from gaspower.hazards.damage.base import Damage
+from gaspower.hazards.modes import SiteDamage
 from gaspower.resilience.estimators.states import CELLS, Picks, Weighted, by_component, first_outages, orders
 
 
@@ -15,8 +16,9 @@ class Tally:
         self._rows: dict[Picks, int] = {}
         self._sums = np.zeros((2, 0))
         self.draws = 0
+        self._origins: dict[int, Counter[int]] = defaultdict(Counter)
 
-    def add(self, hits: np.ndarray, weights: np.ndarray) -> None:
+    def add(self, hits: np.ndarray, weights: np.ndarray, events: np.ndarray | None = None) -> None:
         """Count the draws hits[n, outages]."""
         bits = np.packbits(hits, axis=1)
         keys = np.zeros((len(hits), bits.shape[1] // 8 * 8 + 8), np.uint8)
@@ -33,10 +35,16 @@ class Tally:
             self._sums = np.pad(self._sums, ((0, 0), (0, len(known))))
         self._sums[:, rows] += [np.bincount(inverse, weights), np.bincount(inverse, weights**2)]
         self.draws += len(hits)
+        for i, event, weight in (
+            zip(inverse, events.tolist(), weights, strict=True) if events is not None else ()
+        ):
+            self._origins[rows[i]][event] += weight
 
     def weighted(self) -> Weighted:
         sums, squares = self._sums[:, : len(self._rows)]
-        return Weighted(list(self._rows), sums / self.draws, squares / self.draws**2, self.draws)
+        states = list(self._rows)
+        origins = {states[row]: own for row, own in self._origins.items()}
+        return Weighted(states, sums / self.draws, squares / self.draws**2, self.draws, origins=origins)
 
 
 def _blocks(n: int, width: int) -> Iterator[int]:
@@ -44,9 +52,9 @@ def _blocks(n: int, width: int) -> Iterator[int]:
     return (min(step, n - start) for start in range(0, n, step))
 
 
-def outages_hit(damage: Damage, p: np.ndarray, u: np.ndarray) -> np.ndarray:
+def outages_hit(damage: SiteDamage, p: np.ndarray, u: np.ndarray) -> np.ndarray:
     """Which outages occur, given one uniform number a component. Its outages stand side by side in [0, 1)."""
-    if len(damage.outages) == len(damage.components):
+    if len(damage.modes) == len(damage.sites):
         return u < p
     rank = np.arange(p.shape[1]) - first_outages(damage)[damage.owner]
     start = np.zeros(p.shape)
@@ -57,12 +65,12 @@ def outages_hit(damage: Damage, p: np.ndarray, u: np.ndarray) -> np.ndarray:
     return (start <= u) & (u < start + p)
 
 
-def sample(damage: Damage, n: int, rng: np.random.Generator, tally: Tally | None = None) -> Weighted:
+def sample(damage: SiteDamage, n: int, rng: np.random.Generator, tally: Tally | None = None) -> Weighted:
     """`n` plain draws, on top of those in `tally`."""
     tally = tally or Tally()
-    for size in _blocks(n, len(damage.outages)):
-        p = damage.fields(rng, size)
-        tally.add(outages_hit(damage, p, rng.random((size, len(damage.components)))), np.ones(size))
+    for size in _blocks(n, len(damage.modes)):
+        p, weights, events = damage.plain_draws(rng, size)
+        tally.add(outages_hit(damage, p, rng.random((size, len(damage.sites)))), weights, events)
     return tally.weighted()
 
 
@@ -76,13 +84,13 @@ def _at_least(q: np.ndarray, count: int) -> Iterator[np.ndarray]:
         yield chance
 
 
-def _failing(damage: Damage, p: np.ndarray) -> np.ndarray:
+def _failing(damage: SiteDamage, p: np.ndarray) -> np.ndarray:
     """q[components, n]: the probability that each component is damaged in any way."""
     return np.ascontiguousarray(np.minimum(by_component(damage, p), 1).T)
 
 
 def _draw_beyond(
-    damage: Damage, p: np.ndarray, field: np.ndarray, order: int, rng: np.random.Generator
+    damage: SiteDamage, p: np.ndarray, field: np.ndarray, order: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """One draw from each row p[field] on condition of more than `order` outages; and that event's chance."""
     q = _failing(damage, p)
@@ -100,7 +108,7 @@ def _draw_beyond(
 class Tail:
     """The states with more than `order` outages under an enumerable hazard."""
 
-    def __init__(self, damage: Damage, order: int) -> None:
+    def __init__(self, damage: SiteDamage, order: int) -> None:
         self.damage, self.order = damage, order
         self._masses = []
         for weights, p in damage.scenarios():
@@ -114,7 +122,7 @@ class Tail:
         tally = tally or Tally()
         shares = rng.multinomial(n, [masses.sum() / self.mass for masses in self._masses])
         for (_, p), masses, share in zip(self.damage.scenarios(), self._masses, shares, strict=True):
-            for size in _blocks(share, len(self.damage.outages)):
+            for size in _blocks(share, len(self.damage.modes)):
                 rows = rng.choice(len(masses), size, p=masses / masses.sum())
                 rows, field = np.unique(rows, return_inverse=True)
                 hits, _ = _draw_beyond(self.damage, p[rows], field, self.order, rng)
@@ -122,14 +130,18 @@ class Tail:
         return tally.weighted()
 
 
-def sample_damaged(damage: Damage, n: int, rng: np.random.Generator, tally: Tally | None = None) -> Weighted:
+def sample_damaged(
+    damage: SiteDamage, n: int, rng: np.random.Generator, tally: Tally | None = None
+) -> Weighted:
     """`n` fields, each with one damaged state that is weighted by the field's chance of any damage.
 
     The intact state takes the rest of the weight. Failures may be correlated in any way.
     """
     tally = tally or Tally()
-    for size in _blocks(n, len(damage.outages)):
-        tally.add(*_draw_beyond(damage, damage.fields(rng, size), np.arange(size), 0, rng))
+    for size in _blocks(n, len(damage.modes)):
+        p, weights, events = damage.draws(rng, size)
+        hits, chance = _draw_beyond(damage, p, np.arange(size), 0, rng)
+        tally.add(hits, weights * chance, events)
     drawn = tally.weighted()
     drawn = drawn.take(np.flatnonzero(orders(drawn.states)))
     return Weighted.exact([()], np.array([max(1 - drawn.weights.sum(), 0.0)])) + drawn

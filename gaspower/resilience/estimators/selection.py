@@ -34,7 +34,7 @@ def forecast(shed: Shed, states: list[Picks]) -> np.ndarray:
 
     It is linear in the outages, and in the worst shed among solved states that the state contains.
     """
-    outages = len(shed.damage.outages)
+    outages = len(shed.damage.modes)
     solved = list(shed.known)
     excess = shed(solved) - shed.intact_mw
     solved = [state for state, value in zip(solved, excess, strict=True) if not np.isnan(value)]

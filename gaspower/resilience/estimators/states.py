@@ -1,18 +1,19 @@
-"""States as positions among the possible outages, and the weighted lists that estimators work on."""
+"""States as positions among the failure modes, and the weighted lists that estimators work on."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
 from itertools import chain
 
 import numpy as np
 from scipy import sparse
 
-from gaspower.data.state import State
-from gaspower.hazards.damage.base import Damage
+from gaspower.data.state import Outage, State
+from gaspower.hazards.modes import SiteDamage
 from gaspower.sweep.sweep import Sweep
 from gaspower.sweep.worker import Outcome
 
-#: Positions in `Damage.outages`, ascending. The intact state is ().
+#: Positions in `SiteDamage.modes`, ascending. The intact state is ().
 Picks = tuple[int, ...]
 #: The most numbers that one working array holds.
 CELLS = 1_000_000
@@ -30,6 +31,8 @@ class Weighted:
     draws: int = 0
     #: Where only some states were picked for solving, the chance that each had. `weights` allows for it.
     picked: np.ndarray | float = 1.0
+    #: Where draws know their events: for each state, the weight that came from each.
+    origins: Mapping[Picks, Mapping[int, float]] = field(default_factory=dict)
 
     @property
     def variances(self) -> np.ndarray:
@@ -54,16 +57,24 @@ class Weighted:
             np.concatenate([self.weights, other.weights]),
             np.concatenate([self.squares, other.squares]),
             self.draws + other.draws,
+            origins=other.origins or self.origins,
         )
 
     def take(self, rows: np.ndarray) -> "Weighted":
-        return Weighted([self.states[i] for i in rows], self.weights[rows], self.squares[rows], self.draws)
+        return Weighted(
+            [self.states[i] for i in rows],
+            self.weights[rows],
+            self.squares[rows],
+            self.draws,
+            1.0,
+            self.origins,
+        )
 
 
 class Shed:
-    """The shed in each state of one `Damage`, solved on demand."""
+    """The shed in each state of one `SiteDamage`, solved on demand."""
 
-    def __init__(self, damage: Damage, sweep: Sweep, demand_mw: float, large: bool = False) -> None:
+    def __init__(self, damage: SiteDamage, sweep: Sweep, demand_mw: float, large: bool = False) -> None:
         """On a `large` grid, a state that differs little from the last costs far less than any other."""
         self.large = large
         #: States of which only the total was asked for, and how many of them came from the output folder.
@@ -76,14 +87,17 @@ class Shed:
         self.tolerance_mw, self.precision_mw = 1e-6 * demand_mw, 1e-9 * demand_mw
         self.known: dict[Picks, Outcome] = {}
         self._inherited = 0
-        self._position = {outage: i for i, outage in enumerate(damage.outages)}
-        self._rank = {self._position[outage]: i for i, outage in enumerate(sorted(damage.outages))}
+        self._position = {mode.outages: i for i, mode in reversed(list(enumerate(damage.modes)))}
+        self._site = {name: site for site, own in damage.members.items() for name in own}
+        self._outages = sorted({outage for mode in damage.modes for outage in mode.outages}, key=tuple)
+        rank = {outage: i for i, outage in enumerate(self._outages)}
+        self._ranks = [[rank[outage] for outage in mode.outages] for mode in damage.modes]
 
     def inherit(self) -> "Shed":
         """Take over what the sweep has solved for other distributions of damage."""
         solves = self.solves
         for state, outcome in self.sweep.outcomes.items():
-            if all(outage in self._position for outage in state):
+            with suppress(KeyError):
                 self.known[self.picks(state)] = outcome
         self._inherited = len(self.known) - solves
         return self
@@ -104,10 +118,17 @@ class Shed:
         return len(self.known) - self._inherited
 
     def picks(self, state: State) -> Picks:
-        return tuple(sorted(self._position[outage] for outage in state))
+        """Raises KeyError for a state that this damage cannot have."""
+        by_site: dict[str, list[Outage]] = {}
+        for outage in state:
+            by_site.setdefault(self._site[outage.component], []).append(outage)
+        return tuple(sorted(self._position[tuple(own)] for own in by_site.values()))
+
+    def _ranked(self, picks: Picks) -> list[int]:
+        return [rank for mode in picks for rank in self._ranks[mode]]
 
     def state(self, picks: Picks) -> State:
-        return tuple(map(self.damage.outages.__getitem__, sorted(picks, key=self._rank.__getitem__)))
+        return tuple(map(self._outages.__getitem__, sorted(self._ranked(picks))))
 
     def __call__(self, states: Sequence[Picks]) -> np.ndarray:
         """MW shed in each state, and NaN where the solve failed."""
@@ -136,13 +157,14 @@ class Shed:
         )
 
     def hints(self, states: Sequence[Picks]) -> list[np.ndarray]:
-        """For each outage of each state, a guess at the MW that its repair would save."""
+        """For each mode of each state, a guess at the MW that its repair would save."""
         asked = list(dict.fromkeys(map(self.state, states)))
         solved, _ = self.sweep.solve_batches([asked[i : i + 4] for i in range(0, len(asked), 4)], "hints")
         found = []
-        for state in map(self.state, states):
+        for picks, state in zip(states, map(self.state, states), strict=True):
             hints = np.frombuffer(solved[state].loads, "<f8") if solved[state].loads else np.zeros(len(state))
-            found.append(hints[np.argsort([self._position[outage] for outage in state])])
+            owner = np.repeat(np.arange(len(picks)), [len(self._ranks[mode]) for mode in picks])
+            found.append(np.bincount(owner[np.argsort(self._ranked(picks))], hints, len(picks)))
         return found
 
     @property
@@ -167,16 +189,26 @@ def repairs(state: Picks) -> list[Picks]:
     return [state[:i] + state[i + 1 :] for i in range(len(state))]
 
 
-def first_outages(damage: Damage) -> np.ndarray:
-    """The position of each component's first outage."""
+def first_outages(damage: SiteDamage) -> np.ndarray:
+    """The position of each site's first mode."""
     return np.flatnonzero(np.diff(damage.owner, prepend=-1))
 
 
-def by_component(damage: Damage, values: np.ndarray) -> np.ndarray:
-    """Sum the last axis over the outages of each component."""
-    if len(damage.outages) == len(damage.components):
+def by_component(damage: SiteDamage, values: np.ndarray) -> np.ndarray:
+    """Sum the last axis over the modes of each site."""
+    if len(damage.modes) == len(damage.sites):
         return values
     return np.add.reduceat(values, first_outages(damage), axis=-1)
+
+
+def likelihoods(damage: SiteDamage, states: Sequence[Picks]) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """For blocks of scenarios: their weights, and the logarithm of the probability of [state, scenario]."""
+    held, step = incidence(states, len(damage.modes)), CELLS // max(len(states), 1) + 1
+    for weights, chances in damage.scenarios():
+        for i in range(0, len(weights), step):
+            sound = np.log((1 - by_component(damage, chances[i : i + step])).clip(1e-300))
+            odds = np.log(chances[i : i + step].clip(1e-300)) - sound[:, damage.owner]
+            yield weights[i : i + step], held @ odds.T + sound.sum(axis=1)
 
 
 def stand_ins(states: Sequence[Picks], values: np.ndarray) -> np.ndarray:

@@ -50,7 +50,7 @@ def fitted(shed: Shed, rows: Weighted) -> Effects:
     """Effects of single outages and of pairs, by weighted least squares. This suits heavy damage."""
     root = np.sqrt(rows.weights)
     target = root * stand_ins(rows.states, shed(rows.states))
-    singles = incidence(rows.states, len(shed.damage.outages)).tocsc()
+    singles = incidence(rows.states, len(shed.damage.modes)).tocsc()
 
     def fit(terms: list[Picks], columns: list[sparse.csc_array]) -> Effects:
         # The ridge pulls a pair that few samples hold toward 0, and barely touches single outages.

@@ -8,14 +8,18 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
+from gaspower.data.customers import Customers, KwEach
 from gaspower.data.network import Network
 from gaspower.data.state import parse_state
 from gaspower.errors import InputError
 from gaspower.formulations.options import AnyOptions
+from gaspower.hazards.hazard import annual_rate, refuse_given_damage, site_damage
+from gaspower.hazards.modes import SiteDamage
 from gaspower.resilience.assess import prepare, run
 from gaspower.resilience.assessment import Assessment
 from gaspower.resilience.estimators.choice import Effort, steps
 from gaspower.resilience.estimators.states import Shed
+from gaspower.resilience.hardening.benefit import add_benefits, worth_of_one_mwh_a_year
 from gaspower.resilience.hardening.lasting import Lasting
 from gaspower.resilience.hardening.measures import Measures
 from gaspower.resilience.hardening.paired import PairedPlanner
@@ -26,16 +30,17 @@ from gaspower.resilience.record import run_record
 from gaspower.resilience.restoration.earthquakes import Earthquakes, Repairs
 from gaspower.resilience.restoration.inputs import CrewsLike
 from gaspower.resilience.restoration.losses import Solved
-from gaspower.resilience.setup import Folder, is_large, open_sweep
-from gaspower.seismic import Damage, Hazard, load_hazard
+from gaspower.resilience.setup import Folder, hazard_and_network, is_large, open_sweep
+from gaspower.seismic import Hazard
 from gaspower.sweep.job import rough_seconds
 
 if TYPE_CHECKING:
     from pyomo.core import Block
 
 _ENERGY_NOTE = (
-    "Plans were compared as if outages lasted independently, after the waits of the network as it stands. "
-    "The energies before and after are fresh estimates; those of the schemes and the frontier are rough."
+    "Plans were compared as if outages lasted independently, after the waits of the network as it stands, "
+    "and without any relighting. The energies before and after are fresh estimates; those of the schemes and "
+    "the frontier are rough."
 )
 
 
@@ -49,6 +54,11 @@ def harden(
     target_mwh: float | None = None,
     crews: CrewsLike = None,
     ordering: str = "priority",
+    annual: bool = False,
+    value_per_mwh: float | None = None,
+    years: float | None = None,
+    discount_rate: float | None = None,
+    kw_per_customer: KwEach = None,
     schemes: Mapping[str, Sequence[str]] | None = None,
     samples: int | None = None,
     rel_error: float | None = None,
@@ -75,6 +85,12 @@ def harden(
         target_mwh: The most of that energy that the plan may leave. It implies `recovery`.
         crews: As for `assess`.
         ordering: As for `assess`.
+        annual: Give the plan's benefit per year, from the rates of its events. A target is then per year.
+        value_per_mwh: What an MWh not served costs, in the unit of the costs of hardening. It gives the ratio
+            of benefit to cost, and implies `annual` and `recovery`.
+        years: For that ratio, how long the measures last; 50 by default.
+        discount_rate: For that ratio, as a share for each year; 0.03 by default.
+        kw_per_customer: As for `assess`.
         schemes: By name, the components that get a spare, in place of the hazard's own schemes.
         samples: Stop after the work of so many plain draws.
         rel_error: Or stop when half the 95 % interval is within this share of the estimate.
@@ -92,17 +108,31 @@ def harden(
         >>> gp.harden("rts79", hazard, budget=5, workers=0).harden
         ['bus:3']
     """
+    worth = worth_of_one_mwh_a_year(value_per_mwh, years, discount_rate)
+    annual, recovery = annual or worth is not None, recovery or worth is not None
     _check_goal(budget, target_mw, target_mwh, recovery)
     repairs = Repairs.of(recovery or target_mwh is not None, crews, ordering, rel_error)
     target = target_mw if target_mwh is None else target_mwh
     source = net, hazard
     net, model, effort = prepare(net, options, Effort("hybrid", samples, None, rel_error, max_solves, seed))
-    hazard = load_hazard(hazard, net)
+    hazard, net = hazard_and_network(hazard, net, source[0])
+    refuse_given_damage(hazard)
+    rate, customers = annual_rate(hazard) if annual else None, Customers(net, kw_per_customer)
+    asked, target = target, target and target / (rate or 1)
     named = _schemes(net, hazard.hardening.schemes if schemes is None else schemes)
-    damage = hazard.damage(net)
-    quakes = Earthquakes(net, hazard, damage, repairs) if repairs else None
+    damage = site_damage(hazard, net, repairs is not None)
+    quakes = Earthquakes(net, hazard, damage, repairs, customers) if repairs else None
     arguments = {"budget": budget, "target_mw": target_mw, "schemes": named} | asdict(effort)
     arguments |= {"target_mwh": target_mwh} | repairs.arguments if repairs else {}
+    yearly = {
+        "annual": annual,
+        "value_per_mwh": value_per_mwh,
+        "years": years,
+        "discount_rate": discount_rate,
+    }
+    arguments |= (yearly if annual else {}) | (
+        {"kw_per_customer": kw_per_customer} if kw_per_customer else {}
+    )
     del arguments["estimator"], arguments["order"]
     record = run_record(*source, net, hazard, arguments, model)
     solves = effort.max_solves or Effort().completed(rough_seconds(net, model)).max_solves or 0
@@ -121,7 +151,9 @@ def harden(
             if shed.heavy
             else Planner(measures, shed, effort, solves)
         )
-        before, rows = run(shed.inherit(), net, hazard, model, effort, record, not shed.heavy, quakes)
+        before, rows = run(
+            shed.inherit(), net, hazard, model, effort, record, not shed.heavy, quakes, customers, rate
+        )
         if before.ci95 is None or math.isnan(before.expected_shed_mw):
             raise InputError(f"no state could be solved: {before.failures.message.iloc[0]}")
         if repairs:
@@ -133,10 +165,12 @@ def harden(
         hardened, check = measures.hardened(plan), before
         if plan.any():
             after_shed = Shed(measures.damage_after(plan, viewed=False), sweep, shed.demand_mw, shed.heavy)
-            quakes = Earthquakes(hardened, hazard, after_shed.damage, repairs) if repairs else None
+            quakes = Earthquakes(hardened, hazard, after_shed.damage, repairs, customers) if repairs else None
             fresh = replace(effort, seed=effort.seed + 1)
             after_shed = after_shed if shed.heavy else after_shed.inherit()
-            check, _ = run(after_shed, hardened, hazard, model, fresh, record, not shed.heavy, quakes)
+            check, _ = run(
+                after_shed, hardened, hazard, model, fresh, record, not shed.heavy, quakes, customers, rate
+            )
         if check.recovery:
             after, notes = check.recovery.expected_energy_not_served_mwh, [_ENERGY_NOTE]
         else:
@@ -146,7 +180,7 @@ def harden(
             1 + 1e-9
         )
         if not met:
-            notes.insert(0, f"No plan was found that meets {target:g} {units.unit}. This one is the safest.")
+            notes.insert(0, f"No plan was found that meets {asked:g} {units.unit}. This one is the safest.")
         if not proved:
             notes.append("The search stopped at its limit, so a slightly better plan may exist.")
         result = Plan(
@@ -166,6 +200,8 @@ def harden(
             + [f"Before: {n}" for n in before.notes]
             + [f"After: {n}" for n in check.notes if plan.any()],
         )
+    if rate:
+        add_benefits(result, units, rate, worth)
     if output is not None:
         result.save(output)
     return result
@@ -181,9 +217,9 @@ def _learn_energy(planner: Planner | PairedPlanner, before: Assessment, effort: 
     return Units("expected_energy_not_served_mwh", "MWh", shed.intact_mw, scale or 1.0)
 
 
-def _check_costs(net: Network, hazard: Hazard, damage: Damage, needed: bool) -> None:
+def _check_costs(net: Network, hazard: Hazard, damage: SiteDamage, needed: bool) -> None:
     priced = {*hazard.hardening.spare_costs(net).index, *hazard.hardening.upgrade_costs(net).component}
-    if needed and priced.isdisjoint(damage.components):
+    if needed and priced.isdisjoint(name for own in damage.members.values() for name in own):
         raise InputError(
             f"nothing that {hazard.name} can damage has a cost of hardening: fill in the column harden_cost "
             f"of {net.name}, or give the hazard a [hardening] table"

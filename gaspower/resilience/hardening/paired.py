@@ -34,7 +34,7 @@ class PairedPlanner:
         self.measures, self.shed = measures, Shed(measures.damage, shed.sweep, shed.demand_mw, large=True)
         rng = np.random.default_rng([seed, 1])
         self._fields = rng.choice(len(measures.weights), _DRAWS, p=measures.weights / measures.weights.sum())
-        self._luck = rng.random((_DRAWS, len(measures.components)))
+        self._luck = rng.random((_DRAWS, len(measures.sites)))
         self._plans: list[np.ndarray] = []
 
     def learn(self, shed: Shed, rows: Weighted, before_mw: float, interval: tuple[float, float]) -> None:
@@ -62,8 +62,7 @@ class PairedPlanner:
         measures, damage = self.measures, self.measures.damage
         rows = Weighted.exact(states, np.full(len(states), 1 / len(states)))
         at_stake = by_component(damage, screen(self.shed, rows, np.nan_to_num(self._totals(states))))
-        lost = np.array([1.0 if o.leak_m else (1 - o.capacity) ** 2 for o in damage.outages])
-        harm = by_component(damage, measures.weights @ measures.chances * lost)
+        harm = by_component(damage, measures.weights @ measures.chances * damage.lost**2)
         promise = at_stake[:, None] * (1 - harm / np.maximum(harm[NOTHING], 1e-300)).T
         promise[(measures.costs > left) | (plan != NOTHING)[:, None]] = 0
         ratio = (promise / np.maximum(measures.costs, 1e-9)).ravel()

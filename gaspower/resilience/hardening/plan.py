@@ -1,7 +1,7 @@
 """What `harden` returns."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -37,6 +37,10 @@ class Plan:
     #: Plans in order of cost, each safer than the last: cost, expected_shed_mw, harden.
     frontier: pd.DataFrame
     notes: list[str]
+    #: With `annual`, what the plan saves in a year: annual_benefit_mw or annual_benefit_mwh; that over the
+    #: cost, benefit_per_cost; and with `value_per_mwh` the benefit_cost_ratio. The tables then have these
+    #: columns.
+    benefit: dict[str, float] = field(default_factory=dict)
 
     @property
     def harden(self) -> list[str]:
@@ -66,8 +70,14 @@ class Plan:
         if self.before.recovery:
             names += ["expected_energy_before_mwh", "expected_energy_after_mwh"]
             checked += ["expected_energy_not_served_mwh", "energy_ci95"]
+        checked += [name for name in check if name.startswith("annual_")]
+        before = {
+            f"{name}_before": own for name, own in self.before.to_dict().items() if name.startswith("annual_")
+        }
         return {
             **{name: getattr(self, name) for name in names},
+            **before,
+            **self.benefit,
             "check": {name: check[name] for name in checked},
             "measures": self.measures.reset_index().to_dict("records"),
             "schemes": self.schemes.reset_index().to_dict("records"),

@@ -29,7 +29,10 @@ def scheme_table(planner: Planner | PairedPlanner, named: dict[str, list[str]], 
     costs = measures.hazard.hardening.spare_costs(measures.net)
     table = pd.DataFrame(
         [
-            (costs.reindex(ids).sum(skipna=False), units.shown(planner.value(measures.plan(ids))))
+            (
+                costs.reindex(measures.table(measures.plan(ids)).index.union(ids)).sum(skipna=False),
+                units.shown(planner.value(measures.plan(ids))),
+            )
             for ids in named.values()
         ],
         index=pd.Index(list(named), dtype=object, name="scheme"),

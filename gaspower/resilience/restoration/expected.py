@@ -18,6 +18,7 @@ from gaspower.resilience.estimators.states import Shed, Weighted, incidence, sta
 from gaspower.resilience.recovery import Recovery
 from gaspower.resilience.restoration.earthquakes import Course, Earthquakes
 from gaspower.resilience.restoration.losses import Solved
+from gaspower.resilience.restoration.relighting import GAS
 
 #: Recoveries in the first round, on a small network and on a large one; and at most.
 _PILOT, _PILOT_LARGE, _MOST = 128, 24, 20_000
@@ -25,6 +26,7 @@ _PILOT, _PILOT_LARGE, _MOST = 128, 24, 20_000
 _SOLVES = 15
 #: If the first phase takes over the one share of the target, it is repeated to reach the other.
 _TOO_MUCH, _AIM = 0.9, 0.8
+_COUNT = len(CARRIERS)
 _GOLDEN = (5**0.5 - 1) / 2
 #: The hours of the curve: 0, and then four to each doubling.
 _HOURS = np.r_[0, np.outer(2.0 ** np.arange(-1, 30), [1, 1.25, 1.5, 1.75]).ravel()]
@@ -33,7 +35,7 @@ _HOURS = np.r_[0, np.outer(2.0 ** np.arange(-1, 30), [1, 1.25, 1.5, 1.75]).ravel
 class _Sample:
     def __init__(self, quakes: Earthquakes, shed: Shed, rows: Weighted, first: Estimate) -> None:
         self.quakes, self.shed, self.rows, self.first, self.spread = quakes, shed, rows, first, Spread(rows)
-        held, weight = incidence(rows.states, len(quakes.outages)), np.abs(rows.weights)
+        held, weight = incidence(rows.states, len(quakes.modes)), np.abs(rows.weights)
         hours = np.minimum(
             quakes.table["hours"],
             np.where(quakes.table["reset_capacity"] < 1, np.inf, quakes.table["reset_hours"]),
@@ -42,6 +44,10 @@ class _Sample:
             held @ ((quakes.sizes + 1e-9) * (hours + 1e-3)) / np.maximum(held @ (quakes.sizes + 1e-9), 1e-300)
         )
         mw = np.nan_to_num(stand_ins(rows.states, shed(rows.states)))
+        if relighter := quakes.relighter:  # on average, gas customers wait for half of those before them
+            gas = np.nan_to_num([shed.known[state].by_carrier[GAS] for state in rows.states])
+            waits = gas * relighter.counts.sum() / relighter.demand_mw.sum() / relighter.rate / 2
+            lasting += waits * gas / np.maximum(mw, 1e-300)
         # Shed is not monotone, so a state that sheds nothing at first keeps some chance.
         guess = weight * lasting**0.75 * (mw + 0.05 * weight @ mw / weight.sum() + shed.precision_mw)
         self.chance = guess / guess.sum() if guess.any() else np.full(len(guess), 1 / len(guess))
@@ -76,10 +82,31 @@ class _Sample:
             first = spread.widening * (first + spread.variances.sum() * centre**2).clip(0)
         return terms.mean(axis=0), first, second
 
+    def totals(self, failed_mw: float | None = None) -> np.ndarray:
+        """By recovery, the MWh of each carrier and then its customer-hours.
+
+        A failed state sheds `failed_mw`, or as its neighbour does.
+        """
+        return np.array(
+            [
+                np.diff(c.hours) @ _filled(c, failed_mw) + (c.waiting.integral() if c.waiting else 0)
+                for c in self.courses
+            ]
+        )
+
     def energies(self, failed_mw: float | None = None) -> np.ndarray:
-        """By recovery, in all and by carrier. A failed state sheds `failed_mw`, or as its neighbour does."""
-        parts = np.array([np.diff(c.hours) @ _filled(c, failed_mw) for c in self.courses])
+        """By recovery, in all and by carrier."""
+        parts = self.totals(failed_mw)[:, :_COUNT]
         return np.c_[parts.sum(axis=1), parts]
+
+    def customer_hours(self) -> dict[str, tuple[float, float, float]]:
+        """By carrier, the mean and its interval."""
+        mean, first, second = self.moments(self.totals()[:, _COUNT:])
+        margin, known = 1.96 * (first + second) ** 0.5, self.quakes.customers
+        found = np.c_[mean, (mean - margin).clip(0), mean + margin].tolist()
+        return {
+            c: tuple(own) for c, own in zip(CARRIERS, found, strict=True) if known and c in known.carriers
+        }
 
     def margins(self) -> tuple[float, float, float]:
         """The mean energy, and half the interval that each phase alone would give."""
@@ -102,28 +129,40 @@ class _Sample:
         return max(low - 1.96 * variance**0.5 - gaps * lasting, 0.0), high + reach(variance, jump) + above
 
     def curve(self) -> pd.DataFrame:
-        intact = self.shed.known[()]
-        base = np.nan_to_num(intact.by_carrier)
-        hours = _HOURS[: np.searchsorted(_HOURS, max(course.hours[-1] for course in self.courses)) + 1]
+        base = np.nan_to_num(self.quakes.off([self.shed.known[()]])[0])
+        end = max((course.waiting or course).hours[-1] for course in self.courses)
+        hours = _HOURS[: np.searchsorted(_HOURS, end) + 1]
         excess = np.array(
             [
-                np.vstack([_filled(c, None), base])[np.searchsorted(c.hours, hours, "right") - 1] - base
+                np.vstack([_filled(c, None), base])[np.searchsorted(c.hours, hours, "right") - 1]
+                - base
+                + (c.waiting.at(hours) if c.waiting else 0)
                 for c in self.courses
             ]
         )
-        mean, first, second = self.moments(excess.sum(axis=2))
-        mean, margin = mean + base.sum(), 1.96 * (first + second) ** 0.5
+        mean, first, second = self.moments(excess[:, :, :_COUNT].sum(axis=2))
+        mean, margin = mean + base[:_COUNT].sum(), 1.96 * (first + second) ** 0.5
         parts = np.transpose([self.moments(excess[:, :, k])[0] for k in range(len(base))]) + base
         columns = {"shed_mw": mean, "low_mw": (mean - margin).clip(0), "high_mw": mean + margin}
-        return pd.DataFrame({"hour": hours, **columns, **shed_columns(self.quakes.net, parts)})
+        columns |= shed_columns(self.quakes.net, parts[:, :_COUNT])
+        customers = dict(zip(CARRIERS, parts[:, _COUNT:].T, strict=True))
+        columns |= {f"{carrier}_customers_out": customers[carrier] for carrier in self.customer_hours()}
+        return pd.DataFrame({"hour": hours, **columns})
+
+    def last_repair_hour(self) -> float:
+        """The mean over the events that damage anything."""
+        ends = np.array([(course.hours[-1], 1.0) for course in self.courses])
+        damaged = np.array([bool(self.rows.states[row]) for row in self.drawn])
+        hours, share = self.moments(ends * damaged[:, None])[0]
+        return float(hours / share) if share else 0.0
 
 
 def _filled(course: Course, failed_mw: float | None) -> np.ndarray:
-    if not np.isnan(course.mw).any():
-        return course.mw
+    if not np.isnan(course.off).any():
+        return course.off
     if failed_mw is None:
-        return pd.DataFrame(course.mw).ffill().bfill().to_numpy()
-    return np.where(np.isnan(course.mw), failed_mw / course.mw.shape[1], course.mw)
+        return pd.DataFrame(course.off).ffill().bfill().to_numpy()
+    return np.where(np.isnan(course.off), failed_mw / _COUNT, course.off)
 
 
 def expected_recovery(
@@ -169,6 +208,9 @@ def expected_recovery(
         expected_energy_not_served_mwh=mean,
         energy_ci95=(min(low, mean), max(high, mean)) if random else None,
         **{f"expected_{carrier}_energy_mwh": mwh for carrier, mwh in zip(CARRIERS, parts, strict=True)},
+        customer_hours={carrier: own[0] for carrier, own in sample.customer_hours().items()},
+        customer_hours_ci95={carrier: own[1:] for carrier, own in sample.customer_hours().items() if random},
+        last_repair_hour=sample.last_repair_hour(),
         curve=sample.curve(),
         intact_mw=shed.intact_mw,
         samples=len(sample.drawn),

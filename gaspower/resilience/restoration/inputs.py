@@ -10,24 +10,27 @@ import numpy as np
 import pandas as pd
 
 from gaspower.data.network import Network
-from gaspower.data.state import parse_state
+from gaspower.data.state import Outage, parse_state
 from gaspower.errors import InputError, listed, warn
 from gaspower.hazards import repair
+from gaspower.hazards.hazard import model_of
 from gaspower.hazards.keys import Place
+from gaspower.hazards.modes import DAMAGE_STATES, UNKNOWN, Mode, level_by_capacity
+from gaspower.hazards.places.layout import PIPE_ROLES
 from gaspower.resilience.restoration.work import Crews, Order, Work
-from gaspower.seismic import Hazard, load_hazard
+from gaspower.seismic import Hazard
 
 DamageTable: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Mapping[str, float | None]
 CrewsLike = int | Mapping[str, int] | None
-_UNKNOWN = (math.nan, 0.0, False, math.inf, 1.0)
+_UNKNOWN = (math.nan, 0.0, False, math.inf, 1.0, 0.0)
 
 
 def read_work(
-    net: Network, damage: DamageTable, hazard: Hazard | str | os.PathLike[str] | None, crews: dict[str, Any]
+    net: Network, damage: DamageTable, hazard: Hazard | None, crews: dict[str, Any]
 ) -> tuple[list[str], Work]:
     """The ids as they were written, and their work. A hazard fills in what is left open."""
-    plan = repair.Repair() if hazard is None else load_hazard(hazard, net).repair
-    table = repair.work_table(damage, Place("damage"))
+    plan = repair.Repair() if hazard is None else hazard.repair
+    table = repair.work_table(damage, Place("damage"), states=True)
     if isinstance(damage, pd.DataFrame) and not table:
         warn("damage: the table has a header but no rows")
     outages, seen = repair.outages_of(table, net), set()
@@ -39,7 +42,8 @@ def read_work(
             raise where.error(f"the hours of {name} are missing: give them, or a hazard to take them from")
         seen.add(outage.component)
     if hazard is not None:
-        defaults = list(plan.durations(net, outages, np.zeros(len(outages))).itertuples(index=False))
+        modes = _with_states(net, hazard, outages, table)
+        defaults = list(plan.durations(net, modes, np.zeros(len(outages))).itertuples(index=False))
     rows = [repair.with_cells(row, cells) for row, (_, cells) in zip(defaults, table.values(), strict=True)]
     serving = {kind: net.table(kind).in_service for kind in {name.partition(":")[0] for name in seen}}
     if idle := [
@@ -53,7 +57,22 @@ def read_work(
     pools.check(
         [outage.component for outage, elapsed in zip(outages, frame.elapsed, strict=True) if not elapsed]
     )
-    return list(table), Work(outages, frame, pools)
+    return list(table), Work([(outage,) for outage in outages], frame, pools)
+
+
+def _with_states(net: Network, hazard: Hazard, outages: list[Outage], table: repair.WorkTable) -> list[Mode]:
+    """Each damage state is as given, or else the one state of the component's class that has this outage."""
+    modes, guessed, roles = [], [], repair.roles_of(net)
+    for outage, (name, (_, cells)) in zip(outages, table.items(), strict=True):
+        (kind, _, row), role = outage.component.partition(":"), roles(outage.component)
+        levels = model_of(hazard).levels_of(role, net.table(kind).fragility[row], outage)
+        levels = [DAMAGE_STATES.index(cells["damage_state"])] if "damage_state" in cells else levels
+        if len(levels) != 1 and "hours" not in cells and role not in PIPE_ROLES:
+            guessed.append(f"{name} as {DAMAGE_STATES[level_by_capacity(outage.capacity)]}")
+        modes.append(Mode(outage.component, (outage,), (levels[0] if len(levels) == 1 else UNKNOWN,)))
+    if guessed:
+        warn(f"without a damage_state, damage is judged by the capacity that is left: {listed(guessed)}")
+    return modes
 
 
 def read_order(order: str | Sequence[str], net: Network, work: Work) -> Order:

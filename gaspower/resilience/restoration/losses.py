@@ -13,6 +13,14 @@ from gaspower.sweep.worker import Outcome
 _RUN, _RUN_LARGE = 24, 80
 
 
+def shed_by_load(outcomes: Sequence[Outcome], loads: int) -> np.ndarray:
+    """MW by outcome and load, and NaN where the solve failed."""
+    found = np.zeros((len(outcomes), loads))
+    for row, outcome in zip(found, outcomes, strict=True):
+        row[:] = np.frombuffer(outcome.loads, "<f8") if outcome.loads else outcome.shed_mw * 0
+    return found
+
+
 class Solved:
     """Outcomes by state. With `totals`, shed is not shared among the loads, which is quicker."""
 

@@ -103,10 +103,10 @@ def _link_repairs(
 
     for t, block in enumerate(blocks):
         left = [
-            work.resets[j][1] if j in work.resets and steps(work.resets[j][0]) <= t else o
-            for j, o in enumerate(work.outages)
+            work.resets[j][1] if j in work.resets and steps(work.resets[j][0]) <= t else own
+            for j, own in enumerate(work.damage)
         ]
-        Switches(block, {o: 1 - m.done[j, t] for j, o in zip(ids, left, strict=True) if o}).apply()
+        Switches(block, {o: 1 - m.done[j, t] for j, own in zip(ids, left, strict=True) for o in own}).apply()
 
     # What even the intact network sheds counts only until the last repair.
     most = float((net.loads.demand_mw * net.loads.priority.clip(lower=1)).sum())

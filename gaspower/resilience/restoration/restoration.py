@@ -3,19 +3,22 @@
 import math
 import os
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from gaspower.data.carriers import CARRIERS
+from gaspower.data.customers import Customers
 from gaspower.data.names import carrier_of, shed_columns
 from gaspower.data.network import Network
 from gaspower.data.output import csv_text, json_text, write_files
 from gaspower.formulations.options import Options
 from gaspower.resilience.assessment import notebook_html
-from gaspower.resilience.restoration.losses import Losses, Solved
+from gaspower.resilience.restoration.losses import Losses, Solved, shed_by_load
+from gaspower.resilience.restoration.relighting import Relighter
 from gaspower.resilience.restoration.work import Order, Timeline
 from gaspower.version import __version__
 
@@ -35,7 +38,8 @@ class Restoration:
     bound_mwh: float
     #: By id, in order: carrier, crew (empty for elapsed time), leave_hour, start_hour, end_hour, reset_hour.
     jobs: pd.DataFrame
-    #: Each row holds from its hour to the next: hour, shed_mw, and its parts such as power_shed_mw.
+    #: Each row holds from its hour to the next: hour, shed_mw, and its parts such as power_shed_mw and
+    #: power_customers_out. Those who wait to be relit are not among them.
     curve: pd.DataFrame
     #: By id: carrier, demand_mw, energy_not_served_mwh, hours_without_service (that energy over the demand),
     #: hours_curtailed (with any shed), and restored_hour (from which it is served in full).
@@ -46,6 +50,17 @@ class Restoration:
     #: One row a failed solve: out, status, message.
     failures: pd.DataFrame
     notes: list[str]
+    #: By each carrier that has customers, the hours that they are without service or wait to be relit, in
+    #: all.
+    customer_hours: dict[str, float] = field(default_factory=dict)
+    #: If the hazard has relighting, the gas that could be served but waits for that: hour, gas_waiting_mw and
+    #: gas_customers_waiting, in straight lines from row to row. Its energy is not in `energy_not_served_mwh`.
+    relighting: pd.DataFrame | None = None
+
+    @property
+    def relighting_mwh(self) -> float:
+        waits = self.relighting
+        return 0.0 if waits is None else float(np.trapezoid(waits.gas_waiting_mw, waits.hour))
 
     @property
     def order(self) -> list[str]:
@@ -57,6 +72,12 @@ class Restoration:
         return {
             "case": self.net.name,
             **{name: getattr(self, name) for name in names},
+            **({"customer_hours": self.customer_hours} if self.customer_hours else {}),
+            **(
+                {"relighting_mwh": self.relighting_mwh, "relighting": self.relighting.to_dict("records")}
+                if self.relighting is not None
+                else {}
+            ),
             "curve": self.curve.to_dict("records"),
             "jobs": self.jobs.reset_index().to_dict("records"),
             "rules": self.rules.reset_index().to_dict("records"),
@@ -66,9 +87,8 @@ class Restoration:
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write the tables as CSV, and the summary as JSON."""
-        files = {
-            f"restoration_{n}.csv": csv_text(getattr(self, n)) for n in ("jobs", "curve", "loads", "rules")
-        }
+        tables = {name: getattr(self, name) for name in ("jobs", "curve", "loads", "rules", "relighting")}
+        files = {f"restoration_{name}.csv": csv_text(own) for name, own in tables.items() if own is not None}
         run = {"options": asdict(self.options), "fingerprint": self.net.fingerprint(), "version": __version__}
         files["restoration.json"] = json_text({"format_version": FORMAT} | self.to_dict() | run)
         write_files({Path(folder, name): text for name, text in files.items()})
@@ -92,6 +112,8 @@ def describe(
     bound: float,
     losses: Losses,
     shared: Solved,
+    customers: Customers,
+    relighter: Relighter | None,
 ) -> Restoration:
     work, solved = losses.work, losses.solved
 
@@ -120,7 +142,8 @@ def describe(
     closed = lost - bound <= max(options.gap, 1e-7) * lost + 1e-6 * solved.demand_mw * hours[-1]
     if total[-1] > 1e-6 * solved.demand_mw:
         notes.append(f"The intact network sheds {total[-1]:.4g} MW, which counts until the last repair.")
-    return Restoration(
+    by_load = shed_by_load(outcomes, len(customers.counts))
+    result = Restoration(
         net=net,
         options=options,
         status="failed" if math.isnan(lost) else "optimal" if closed else "feasible",
@@ -128,7 +151,7 @@ def describe(
         bound_mwh=float(np.fmin(bound, lost)),
         jobs=_jobs(net, losses, ids, order),
         curve=pd.DataFrame({"hour": hours, "shed_mw": total, **shed_columns(net, parts)}),
-        loads=_loads(net, np.array(hours), outcomes),
+        loads=_loads(net, np.array(hours), by_load),
         rules=table,
         states_solved=len(solved.known),
         failures=pd.DataFrame(
@@ -137,6 +160,27 @@ def describe(
         ),
         notes=notes,
     )
+    for carrier, out in zip(CARRIERS, (by_load @ customers.per_mw).T, strict=True):
+        if carrier in customers.carriers:
+            result.curve[f"{carrier}_customers_out"] = out
+            result.customer_hours[carrier] = float(np.diff(hours) @ out[:-1])
+            result.loads["customers"] = customers.counts
+    if relighter and not math.isnan(lost):
+        first = shed_by_load(shared([work.state(0)]), len(customers.counts))[0]
+        knots, shares = relighter.waiting(np.array(hours), by_load, first)
+        waits = {
+            "gas_waiting_mw": shares @ relighter.demand_mw,
+            "gas_customers_waiting": shares @ relighter.counts,
+        }
+        result.relighting = pd.DataFrame({"hour": knots, **waits}).drop_duplicates(ignore_index=True)
+        result.customer_hours["gas"] += float(np.trapezoid(waits["gas_customers_waiting"], knots))
+        if result.relighting_mwh:
+            notes.append(
+                f"Relighting goes on until hour {knots[np.flatnonzero(shares.any(axis=1))[-1] + 1]:.4g}, and "
+                f"loses a further {result.relighting_mwh:.4g} MWh. The order was not chosen with that in "
+                "mind."
+            )
+    return result
 
 
 def _jobs(net: Network, losses: Losses, ids: list[str], order: Order) -> pd.DataFrame:
@@ -157,11 +201,8 @@ def _jobs(net: Network, losses: Losses, ids: list[str], order: Order) -> pd.Data
     return pd.DataFrame(rows, columns=columns).set_index("id")
 
 
-def _loads(net: Network, hours: np.ndarray, outcomes: list[Any]) -> pd.DataFrame:
+def _loads(net: Network, hours: np.ndarray, shed: np.ndarray) -> pd.DataFrame:
     loads = net.loads[["carrier", "demand_mw"]].copy()
-    shed = np.array(
-        [np.frombuffer(o.loads, "<f8") if o.loads else np.full(len(loads), o.shed_mw * 0) for o in outcomes]
-    )
     cut = shed > 1e-6 * loads.demand_mw.to_numpy() + 1e-6
     loads["energy_not_served_mwh"] = np.diff(hours) @ shed[:-1]
     loads["hours_without_service"] = loads.energy_not_served_mwh / loads.demand_mw

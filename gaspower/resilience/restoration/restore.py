@@ -7,17 +7,19 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
+from gaspower.data.customers import Customers, KwEach
 from gaspower.data.network import Network
 from gaspower.errors import InputError, unknown, whole_number
 from gaspower.formulations.options import AnyOptions, Options
 from gaspower.resilience.restoration.exact import Exact, states_needed
 from gaspower.resilience.restoration.inputs import CrewsLike, DamageTable, read_order, read_work
 from gaspower.resilience.restoration.losses import Losses, Solved
+from gaspower.resilience.restoration.relighting import relighter
 from gaspower.resilience.restoration.restoration import Restoration, describe
 from gaspower.resilience.restoration.rules import rules_of_thumb, sizes_mw
 from gaspower.resilience.restoration.search import Search
 from gaspower.resilience.restoration.work import Order
-from gaspower.resilience.setup import Folder, is_large, network_and_options, open_sweep
+from gaspower.resilience.setup import Folder, hazard_and_network, is_large, network_and_options, open_sweep
 from gaspower.seismic import Hazard
 from gaspower.sweep.job import rough_seconds
 
@@ -41,6 +43,7 @@ def restore(
     hazard: Hazard | Folder | None = None,
     speed_km_h: float | None = None,
     depot: Sequence[float] | Mapping[str, Sequence[float]] | None = None,
+    kw_per_customer: KwEach = None,
     method: str = "auto",
     max_solves: int | None = None,
     workers: int | None = None,
@@ -54,12 +57,13 @@ def restore(
     Args:
         net: A network, the name of a bundled case, or a path. Or a model from `build`.
         damage: One crew's hours of work by outage. Or a file or DataFrame with the columns `id` and `hours`,
-            and perhaps `elapsed`, `reset_hours` and `reset_capacity`.
+            and perhaps `elapsed`, `reset_hours`, `reset_capacity` and `damage_state`.
         crews: A number for one pool, or numbers by carrier. The hazard's by default, or else 1.
         order: Evaluate this order, and do not search.
         hazard: Take the crews, and any hours that are missing, from its `[repair]` table and from Hazus.
         speed_km_h: Crews travel between jobs in straight lines, at this speed.
         depot: Where they start: a point, or one by carrier. By default they start at their first job.
+        kw_per_customer: For loads whose `customers` are empty: one number, or numbers by carrier.
         method: "exact", "search", or "auto" for the exact method where it fits in `max_solves`.
         max_solves: About so many states may be solved, besides those of the rules of thumb.
         workers: The most processes to use: all cores by default, and 0 to solve in this process.
@@ -77,7 +81,10 @@ def restore(
         raise unknown("method", method, METHODS)
     whole_number("max_solves", max_solves, 1)
     source, (net, model) = net, network_and_options(net, options, ["crews", "order", "method", "max_solves"])
-    ids, work = read_work(net, damage, hazard, {"crews": crews, "speed_km_h": speed_km_h, "depot": depot})
+    known, net = (None, net) if hazard is None else hazard_and_network(hazard, net, source)
+    ids, work = read_work(net, damage, known, {"crews": crews, "speed_km_h": speed_km_h, "depot": depot})
+    customers = Customers(net, kw_per_customer)
+    lighting = relighter(net, known, customers)
     given = None if order is None else read_order(order, net, work)
     if method == "exact" and given is None and states_needed(work) > _MOST_STATES:
         raise InputError(f"{len(work.queued)} jobs are too many for the exact method: use the search")
@@ -104,7 +111,9 @@ def restore(
         elif not complete or best is None:
             best = Search(losses, solves).run(starts) if work.queued else starts[0]
         shared = Solved(sweep, losses.solved.demand_mw, large, totals=False)
-        result = describe(net, model, ids, work.by_start(best), rules, floor, losses, shared)
+        result = describe(
+            net, model, ids, work.by_start(best), rules, floor, losses, shared, customers, lighting
+        )
     if result.status == "failed":
         warnings.warn(result.notes[0], RuntimeWarning, stacklevel=2)
     if output is not None:

@@ -3,6 +3,8 @@
 import heapq
 import math
 from collections.abc import Mapping, Sequence
+from itertools import chain
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +13,7 @@ import pandas as pd
 from gaspower.data.names import carrier_of
 from gaspower.data.network import Network
 from gaspower.data.schema import DERATABLE_KINDS
-from gaspower.data.state import Outage, State
+from gaspower.data.state import LocalOutage, Outage, State
 from gaspower.errors import InputError, listed
 from gaspower.hazards import keys, repair
 from gaspower.hazards.places.geometry import check_lonlat, in_space
@@ -88,13 +90,36 @@ class Timeline(NamedTuple):
     progress: list[Progress]
 
 
+def _after_reset(damage: State, capacity: float, local: bool) -> State:
+    if capacity == 1:
+        return ()
+    kind = damage[0].component.partition(":")[0]
+    if kind not in DERATABLE_KINDS:
+        raise InputError(
+            f"{damage[0].component} cannot keep part of its capacity, so reset_capacity must be 1"
+        )
+    return tuple(
+        (LocalOutage if own.is_local or (local and kind == "bus") else Outage)(own.component, capacity)
+        if capacity > own.capacity
+        else own
+        for own in damage
+    )
+
+
 class Work:
     """A free crew takes the next job of its pool at once, and finishes it."""
 
     def __init__(
-        self, outages: Sequence[Outage], table: Mapping[str, Any] | pd.DataFrame, crews: Crews
+        self,
+        damage: Sequence[State],
+        table: Mapping[str, Any] | pd.DataFrame,
+        crews: Crews,
+        local: bool = False,
     ) -> None:
-        self.outages, self.crews, self.n = list(outages), crews, len(outages)
+        """Each job mends the outages of one site. With `local`, a bus that is reset lets all power pass."""
+        self.damage, self.crews, self.n = list(damage), crews, len(damage)
+        #: The first outage of each job.
+        self.outages = outages = [own[0] for own in damage]
         self.hours: list[float] = np.asarray(table["hours"], float).tolist()
         #: None where the hours are elapsed time, which needs no crew.
         self.pools = [
@@ -102,21 +127,14 @@ class Work:
         ]
         self.places = [crews.places.get(outage.component) for outage in outages]
         #: The hour of each reset that gains anything, and the damage that it leaves.
-        self.resets: dict[int, tuple[float, Outage | None]] = {}
+        self.resets: dict[int, tuple[float, State]] = {}
         for j, (hour, capacity) in enumerate(zip(table["reset_hours"], table["reset_capacity"], strict=True)):
-            component = outages[j].component
-            if hour < math.inf and capacity < 1 and component.partition(":")[0] not in DERATABLE_KINDS:
-                raise InputError(f"{component} cannot keep part of its capacity, so reset_capacity must be 1")
-            if hour < math.inf and (capacity > outages[j].capacity or capacity == 1):
-                self.resets[j] = (
-                    round(float(hour), DECIMALS),
-                    Outage(component, float(capacity)) if capacity < 1 else None,
-                )
+            if hour < math.inf and (left := _after_reset(damage[j], float(capacity), local)) != damage[j]:
+                self.resets[j] = round(float(hour), DECIMALS), left
         jobs = {pool: self.pools.count(pool) for pool in dict.fromkeys(self.pools) if pool}
         self.sizes = {pool: min(crews.sizes.get(pool, count), count) for pool, count in jobs.items()}
         #: The jobs whose place in the order matters.
         self.queued = [j for j, pool in enumerate(self.pools) if pool and self.sizes[pool] < jobs[pool]]
-        self._sorted = sorted(range(self.n), key=self.outages.__getitem__)
 
     def visit(self, j: int, crew: int, free: float, last: int) -> Visit:
         """Job j, for a crew that is `free` after its `last` job; that is −1 at first."""
@@ -155,14 +173,21 @@ class Work:
             progress[-1] |= bit
         return Timeline(hours, progress)
 
+    def service(self, order: Order) -> Timeline:
+        """`timeline`, without the moments before its end at which the state stays the same."""
+        hours, progress = self.timeline(order)
+        whole, every = sum(1 << j for j, (_, left) in self.resets.items() if not left), (1 << self.n) - 1
+        back = [own & every | own >> self.n & whole for own in progress]
+        marks = [(mended, own >> self.n & ~mended) for mended, own in zip(back, progress, strict=True)]
+        kept = [i for i in range(len(hours)) if i in (0, len(hours) - 1) or marks[i] != marks[i - 1]]
+        return Timeline([hours[i] for i in kept], [progress[i] for i in kept])
+
     def state(self, progress: Progress) -> State:
         bits, n = format(progress, f"0{2 * self.n}b")[::-1], self.n
         left = (
-            self.resets[j][1] if bits[n + j] == "1" else self.outages[j]
-            for j in self._sorted
-            if bits[j] == "0"
+            self.resets[j][1] if bits[n + j] == "1" else self.damage[j] for j in range(n) if bits[j] == "0"
         )
-        return tuple(outage for outage in left if outage)
+        return tuple(sorted(chain.from_iterable(left), key=itemgetter(0)))
 
     def by_start(self, order: Order) -> Order:
         """The same schedule, listed by the hour at which a crew leaves for each job."""

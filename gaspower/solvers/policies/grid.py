@@ -77,8 +77,8 @@ class GridRule:
         """`gen_mw` is what each generator can give, and `drive_mw` a further load at each bus."""
         share, on = condition.share["bus"], self._on(condition)
         labels = self._labels(on)
-        wanted = self.demand * share + drive_mw
-        capacity = np.concatenate([gen_mw, self.negative * share])
+        wanted = self.demand * condition.load + drive_mw
+        capacity = np.concatenate([gen_mw, self.negative * condition.load])
         rating = self.rating * np.where(on, condition.share["branch"], 1)
         done = Dispatch(
             *(np.zeros(len(like), like.dtype) for like in (share > 0, share, capacity, rating, share))

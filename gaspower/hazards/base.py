@@ -1,4 +1,4 @@
-"""What a hazard does to one network: the interface between the seismic chain and the estimators."""
+"""What a hazard does to one network, as users see it and may write it."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
@@ -18,7 +18,9 @@ class Damage(ABC):
     `modes` is another name for `outages`.
 
     Damage is drawn in two steps: a ground-motion field, which gives each outage a probability, and then
-    each component on its own, given that field.
+    each component on its own, given that field. From a `Hazard`, the components of one site share that draw.
+
+    `assess` takes a subclass of your own, which needs `fields` and `probabilities`.
     """
 
     def __init__(self, modes: Sequence[Outage]) -> None:
