@@ -15,6 +15,7 @@ from gaspower.data.text import read_toml
 from gaspower.data.units import Gas
 from gaspower.data.validation import Problem, conform_all
 from gaspower.errors import InputError, InputWarning, unknown
+from gaspower.formulations.power.reactance import linear_power
 from gaspower.hazards.fragility.classes import NAMES
 from gaspower.hazards.fragility.pipes import MATERIALS
 from gaspower.hazards.keys import slug
@@ -59,6 +60,7 @@ def _problems(draft: Draft) -> Iterator[Problem]:
     frames, problems = conform_all(draft.tables, gas, coordinates)
     yield from problems
     yield from plausibility.doubts(frames, gas, coordinates)
+    yield from plausibility.missing_reactances(frames)
     yield from _unknown_names(frames, draft.settings["hazards"].values())
 
 
@@ -84,7 +86,7 @@ def _shed(net: Network) -> Iterator[Problem]:
     if not len(loads):
         yield Problem("", "", "the case has no load", "warning")
         return
-    result = solve(net)
+    result = solve(net, power=linear_power(net))
     if not result.ok:
         cause = f"with nothing failed, the solve ends as {result.status}: {result.message}"
         yield Problem("", "", cause, "error" if result.status == "infeasible" else "warning")

@@ -26,6 +26,7 @@ from gaspower.data.states_file import read_states
 from gaspower.engine.backends.choice import check_installed
 from gaspower.errors import InputError, whole_number
 from gaspower.formulations.options import Options, SharedOptions
+from gaspower.formulations.power.reactance import linear_power
 from gaspower.formulations.registry import GAS_PROCEDURES, lookup, registered
 from gaspower.solvers.own_model import model_options, only_copy
 from gaspower.solvers.solver import Solver
@@ -141,7 +142,7 @@ def _combinations(
     for carrier, names, present in (("power", power, net.has_power), ("gas", gas, net.has_gas)):
         if len(names) > 1 and not present:
             raise InputError(f"{net.name} has no {carrier} network, so its formulations cannot be compared")
-    usual = Options()
+    usual = Options(power=linear_power(net))
     pairs = list(itertools.product(power or [usual.power], gas or [usual.gas]))
     if not power and not gas:
         pairs += [(usual.power, name) for name in ("two-stage", *registered("gas"))]

@@ -1,4 +1,4 @@
-"""`gaspower convert`: join power, gas and link files into one case."""
+"""`gaspower convert`: join power, gas, link and GIS files into one case."""
 
 import argparse
 import warnings
@@ -8,8 +8,15 @@ from gaspower.errors import InputWarning
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("files", nargs="+", metavar="FILE", help="power, gas, link and table files, or cases")
-    parser.add_argument("--to", required=True, metavar="PATH", help="a case folder, or an .xlsx workbook")
+    parser.add_argument(
+        "files", nargs="+", metavar="FILE", help="power, gas, link, GIS and table files, or cases"
+    )
+    parser.add_argument(
+        "--to", required=True, metavar="PATH", help="a case folder, an .xlsx workbook or a .gpkg file"
+    )
+    parser.add_argument(
+        "--snap-m", type=float, metavar="M", help="how far a GIS line may end from its node (default: 100)"
+    )
     add_plugins(parser)
 
 
@@ -19,7 +26,7 @@ def run(args: argparse.Namespace) -> int:
 
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", InputWarning)
-        net = load(*args.files)
+        net = load(*args.files, **({} if args.snap_m is None else {"snap_m": args.snap_m}))
     notes = [str(warning.message) for warning in caught if warning.category is InputWarning]
     for note in notes:
         warnings.warn(note, InputWarning, stacklevel=1)

@@ -1,9 +1,13 @@
 """Load and save networks: pick the reader for each file."""
 
+import math
 import os
+import re
 import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
+from dataclasses import replace
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -13,34 +17,42 @@ from gaspower.data.formats.draft import Draft
 from gaspower.data.formats.join import join
 from gaspower.data.network import Network
 from gaspower.data.plausibility import Doubt
-from gaspower.data.text import PathLike, read_json, read_text
+from gaspower.data.text import PathLike, read_bytes, read_json, read_text
 from gaspower.errors import InputError, unknown, warn
 
 _GASLIB = (".net", ".scn", ".cs")
 _WORKBOOKS = (".xlsx", ".xlsm")
-_SUFFIXES = (".m", ".mat", ".json", ".csv", ".toml", *_WORKBOOKS, *_GASLIB)
+_GIS = (".gpkg", ".geojson", ".shp", ".zip")
+_SUFFIXES = (".m", ".mat", ".json", ".csv", ".toml", *_WORKBOOKS, *_GASLIB, *_GIS)
+#: The other files of a shapefile.
+_SIDECARS = (".dbf", ".shx", ".prj", ".cpg", ".qix", ".qmd", ".sbn", ".sbx")
+_SNAP_M = 100.0
 
 
-def load(case: Any, *more: Any) -> Network:
+def load(case: Any, *more: Any, snap_m: float = _SNAP_M) -> Network:
     """Read a network, or join several parts into one: power, gas, links and tables.
 
     Files are MATPOWER (.m, .mat), matgas (.m), GasLib (.net, .scn, .cs), GasPowerModels links, pandapower
-    or pglib-uc (.json), or our own tables (.csv, .xlsx). What is not modelled gets an `InputWarning`.
+    or pglib-uc (.json), GIS layers (.gpkg, .geojson, .shp, .zip), or our own tables (.csv, .xlsx). What is
+    not modelled gets an `InputWarning`.
 
     Args:
         case: The name of a bundled case, a case folder, a file, a PYPOWER dict, a pandapower net or a
             `Network`.
         more: Further parts, of the same kinds.
+        snap_m: In GIS layers, how far in metres a line's end or a unit may lie from its node.
 
     Example:
         >>> len(gp.load("rts79").buses)
         24
     """
+    if isinstance(snap_m, bool) or not isinstance(snap_m, Real) or not 0 < snap_m < math.inf:
+        raise InputError(f"snap_m must be a distance above 0, in metres, not {snap_m!r}")
     parts = locate([case, *more])
     bundled = len(parts) == 1 and isinstance(parts[0], Path) and parts[0] in bundled_cases().values()
     # What is odd in a bundled case is as its paper prints it.
     with warnings.catch_warnings(action="ignore", category=Doubt) if bundled else nullcontext():
-        return read_draft(parts).network()
+        return read_draft(parts, float(snap_m)).network()
 
 
 def is_model(given: Any) -> bool:
@@ -58,7 +70,7 @@ def save(net: Any, path: PathLike) -> None:
 
     Args:
         net: A network, the name of a bundled case, or a path.
-        path: A workbook if it ends in .xlsx, and otherwise a folder of CSV tables.
+        path: A workbook if it ends in .xlsx, a GeoPackage if in .gpkg, and otherwise a folder of CSV tables.
 
     Example:
         >>> gp.save("rts79", "my-case")
@@ -68,8 +80,14 @@ def save(net: Any, path: PathLike) -> None:
         from gaspower.data.formats import excel
 
         excel.write(net, path)
-    elif path.suffix.lower() in (*_SUFFIXES, ".xls", ".xml", ".zip") and not path.is_dir():
-        raise InputError(f"{path}: a case is saved as a folder or an .xlsx workbook, not as {path.suffix}")
+    elif path.suffix.lower() == ".gpkg":
+        from gaspower.data.formats import geopackage
+
+        geopackage.write(net, path)
+    elif path.suffix.lower() in (*_SUFFIXES, ".xls", ".xml") and not path.is_dir():
+        raise InputError(
+            f"{path}: a case is saved as a folder, a .gpkg file or an .xlsx workbook, not as {path.suffix}"
+        )
     else:
         native.write_folder(net, path)
 
@@ -80,21 +98,30 @@ def locate(parts: Sequence[Any]) -> list[Any]:
     return [_locate(part) if isinstance(part, str | os.PathLike) else part for part in parts]
 
 
-def read_draft(parts: Sequence[Any]) -> Draft:
+def read_draft(parts: Sequence[Any], snap_m: float = _SNAP_M) -> Draft:
     """What the located parts hold together, before it is validated."""
     xml = [
         part for part in parts if isinstance(part, Path) and part.suffix.lower() in _GASLIB and part.is_file()
     ]
-    drafts = [_read(part) for part in parts if not any(part is path for path in xml)]
+    layers = [part for part in parts if _is_gis(part)]
+    taken = {*xml, *layers, *(path.with_suffix(end) for path in layers for end in _SIDECARS)}
+    drafts = [_read(part, layers) for part in parts if not (isinstance(part, Path) and part in taken)]
     if xml:
         from gaspower.data.formats import gaslib
 
         drafts.append(gaslib.read(xml))
+    if layers:
+        from gaspower.data.formats import gis, gis_connect
+
+        given = {name for own in drafts if not own.is_loose for name, rows in own.tables.items() if len(rows)}
+        drafts = gis.read(layers, given) + drafts
     if not drafts:
         raise InputError("no case or file was given")
-    if len(parts) == 1 and drafts[0].is_loose and parts[0].with_name("case.toml").is_file():
+    if len(parts) == 1 and not layers and drafts[0].is_loose and parts[0].with_name("case.toml").is_file():
         raise InputError(f"{parts[0]} is one table of a case: name its folder, {parts[0].parent}")
     draft = join(drafts)
+    if layers:
+        gis_connect.connect(draft, snap_m)
     if not draft.tables and not draft.faults and not any(isinstance(part, Network) for part in parts):
         raise InputError(f"{draft.source}: no table of a network was found")
     return draft
@@ -114,7 +141,18 @@ def _locate(name: PathLike) -> Path:
     raise unknown("case", str(name), cases)
 
 
-def _read(part: Any) -> Draft:
+def _is_gis(part: Any) -> bool:
+    if not isinstance(part, Path) or not part.is_file():
+        return False
+    if part.suffix.lower() != ".json":
+        return part.suffix.lower() in _GIS
+    # In any encoding. pandapower's files hold GeoJSON too, but inside strings, where quotes are escaped.
+    return bool(re.search(rb'"type"\s*:\s*"Feature(Collection)?"', read_bytes(part).replace(b"\0", b"")))
+
+
+def _read(part: Any, layers: Sequence[Path]) -> Draft:
+    if layers and isinstance(part, Path) and part.name.lower() == "case.toml":
+        return replace(native.read_folder(part.parent, layers), is_loose=True)  # its tables add to the layers
     # Each reader is imported only when it is needed: most runs read a case folder.
     if isinstance(part, Path):
         return native.read_folder(part) if part.is_dir() else _read_file(part)

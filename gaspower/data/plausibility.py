@@ -168,6 +168,15 @@ def odd_equipment(frames: Frames) -> Iterator[Problem]:
         yield _warning("battery", row, cause)
 
 
+def missing_reactances(frames: Frames) -> Iterator[Problem]:
+    """Only `check` lists these: a model that needs them refuses the case."""
+    off, branches = out_of_service(as_if_built(frames)), frames["branch"]
+    if rows := [row for row in branches.index[branches.x_pu.isna()] if ("branches", row) not in off]:
+        yield _warning(
+            "branch", "", f"x_pu is empty for {listed(rows)}: only --power transport does without it"
+        )
+
+
 def shared_references(frames: Frames) -> Iterator[Problem]:
     """MATPOWER and pandapower hold the angle of every reference bus, which fixes the flows between them."""
     buses = frames["bus"][frames["bus"].in_service]

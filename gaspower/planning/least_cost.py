@@ -12,11 +12,12 @@ from gaspower.data.schema import TABLES
 from gaspower.engine.proof import status
 from gaspower.errors import listed
 from gaspower.formulations.options import Options
+from gaspower.formulations.power.reactance import linear_power
 from gaspower.formulations.registry import GAS_PROCEDURES, lookup
 from gaspower.models.design import Plan
 from gaspower.models.result import Precautions, Result
 from gaspower.planning.result import Expansion, candidate_table
-from gaspower.problems.expansion import Expanding, Periods, warn_of_absent
+from gaspower.problems.expansion import Expanding, Periods, all_built, warn_of_absent
 from gaspower.problems.operation import Outcome
 from gaspower.problems.schedule.day import Day
 from gaspower.problems.schedule.result import Schedule, Tabulated
@@ -103,7 +104,7 @@ def _exact(net: Network, options: Options) -> dict[str, str]:
     """By carrier, the exact formulation, where the chosen one relaxes or approximates it."""
     power = lookup("power", options.power)
     found = {"power": "ac"} if power.law and power.kind != "exact" else {}
-    found |= {"power": "dc"} if options.power == "transport" else {}
+    found |= {"power": "dc"} if options.power == "transport" and linear_power(all_built(net)) == "dc" else {}
     if options.gas not in GAS_PROCEDURES and (gas := lookup("gas", options.gas)).law and gas.kind != "exact":
         found["gas"] = "exact"
     return {carrier: name for carrier, name in found.items() if getattr(net, f"has_{carrier}")}

@@ -18,6 +18,7 @@ from gaspower.data.network import Network
 from gaspower.data.state import State, merged
 from gaspower.errors import InputError
 from gaspower.formulations.options import Options
+from gaspower.formulations.power.reactance import linear_power
 from gaspower.hazards.hazard import refuse_given_damage, site_damage, with_feeders
 from gaspower.models.design import Choice, Choices, Plan
 from gaspower.models.problem import Copy, Problem
@@ -132,7 +133,7 @@ class _Design:
                 f"{len(copies)} states of this network are too large a model: take at most "
                 f"{_MOST_COMPONENTS // len(system.components)} samples, or use `harden`"
             )
-        power = None if search.few_plans() else relaxing or "dc"
+        power = None if search.few_plans() else relaxing or linear_power(self.whole)
         return search.run(Effort(power, ("transport",), proves=bool(relaxing), plans=3, trials=150), [{}])
 
 

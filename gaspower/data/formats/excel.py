@@ -15,7 +15,7 @@ from gaspower.data.workbook import Sheet, read_sheets, workbook_bytes
 from gaspower.errors import InputError
 
 
-def _settings(rows: Sheet, place: str) -> dict[str, Any]:
+def settings_of(rows: Sheet, place: str) -> dict[str, Any]:
     """The content of case.toml, from rows such as `gas.flow_unit | kg/s`."""
     frame = table_from_rows(rows, place, ("setting", "value"))
     if not {"setting", "value"} <= set(frame.columns):
@@ -44,7 +44,9 @@ def read(path: Path) -> Draft:
     sheets = read_sheets(path)
     for name in [name for name in sheets if column_name(name) == "case"]:
         place = f"{path}, sheet {name}"
-        draft, extras = native.read_settings(_settings(sheets.pop(name), place), place, path.resolve().parent)
+        draft, extras = native.read_settings(
+            settings_of(sheets.pop(name), place), place, path.resolve().parent
+        )
         draft.source = str(path)
         draft.settings.setdefault("name", path.stem)
     for name, rows in sheets.items():
@@ -66,17 +68,22 @@ def _setting_rows(settings: dict[str, Any]) -> Iterator[tuple[str, Any]]:
                 yield f"{name}.{key}" if key else name, one
 
 
+def settings_and_files(net: Network, path: Path) -> tuple[list[tuple[str, Any]], dict[Path, str | bytes]]:
+    """The rows of the sheet `case`, and what goes beside `path`: hazards, profiles and licence notices."""
+    targets, files = native.hazard_files(net, path.with_name(f"{path.stem}-hazards"))
+    hazards = {name: target.relative_to(path.parent).as_posix() for name, target in targets.items()}
+    files |= notice_files(net.description, path.with_name(f"{path.stem}-{NOTICE}"))
+    files |= native.profile_files(net, path.with_name(f"{path.stem}-profiles"))
+    return list(_setting_rows(native.stored_settings(net, hazards))), files
+
+
 def write(net: Network, path: Path) -> None:
-    """Hazards and profiles are files of their own, so they go into folders beside the workbook."""
     if path.is_file() and path.stat().st_size:
         for name in read_sheets(path):
             if column_name(name) not in ("case", *native.by_name()):
                 raise InputError(f"{path} exists, and its sheet {name!r} would be lost: choose another name")
-    targets, files = native.hazard_files(net, path.with_name(f"{path.stem}-hazards"))
-    hazards = {name: target.relative_to(path.parent).as_posix() for name, target in targets.items()}
-    sheets: dict[str, Any] = {"case": _setting_rows(native.stored_settings(net, hazards))}
+    settings, files = settings_and_files(net, path)
+    sheets: dict[str, Any] = {"case": settings}
     for name, frame in native.stored_tables(net):
         sheets[name] = [frame.columns, *frame.itertuples(index=False, name=None)]
-    files |= notice_files(net.description, path.with_name(f"{path.stem}-{NOTICE}"))
-    files |= native.profile_files(net, path.with_name(f"{path.stem}-profiles"))
     write_files(files | {path: workbook_bytes(sheets)})

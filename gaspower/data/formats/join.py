@@ -73,7 +73,7 @@ def _check_units(case: Draft) -> None:
     if "junctions" in case.tables and "gas" not in case.settings:
         raise InputError(
             f"{case.source}: gas tables need their units: give flow_unit and pressure_unit under [gas] "
-            "in case.toml, or in the case sheet"
+            "in case.toml, or in the case sheet. With GIS layers, name a case.toml among the files"
         )
     if "branches" in case.tables and "base_mva" not in case.settings:
         warn(f"{case.source}: no base_mva is given, so 100 MVA is assumed")

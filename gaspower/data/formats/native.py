@@ -179,7 +179,9 @@ def read_csv(path: Path) -> Draft:
     return draft
 
 
-def read_folder(folder: Path) -> Draft:
+def read_folder(folder: Path, layers: Collection[Path] = ()) -> Draft:
+    """`layers` are GIS files that are read with it."""
+    read_too = {path.resolve().with_suffix("") for path in layers}
     files = sorted(path for path in folder.iterdir() if not path.name.startswith((".", "~$")))
     toml = next((path for path in files if path.name.lower() == "case.toml"), None)
     if toml is None:
@@ -194,6 +196,8 @@ def read_folder(folder: Path) -> Draft:
         if path.suffix.lower() == ".csv":
             if table := table_named(path.stem, str(path), draft, read := partial(read_cells, path)):
                 add_table(draft, table, str(path), read, extras.get(table.name, ()))
+        elif path.resolve().with_suffix("") in read_too:
+            continue
         elif path.is_file() and column_name(path.name.partition(".")[0]) in by_name():
             warn(f"{path} was not read: the tables of a case folder are named TABLE.csv")
     return draft

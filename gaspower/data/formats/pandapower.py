@@ -13,6 +13,7 @@ from gaspower.data.formats.draft import Draft, not_modelled
 from gaspower.data.formats.pandapower_fields import leave_out, warn_of_fields
 from gaspower.data.formats.pandapower_units import SOURCES, Units, given_or
 from gaspower.data.text import parse_json
+from gaspower.data.validation import Problem
 from gaspower.errors import InputError, listed, warn
 
 #: The columns that pandapower's conversion needs above 0, and those that it needs at all.
@@ -45,11 +46,19 @@ def read_net(given: Any, source: str) -> Draft:
         raise
     except Exception as error:
         raise InputError(f"{source}: pandapower cannot convert this net ({error!r})") from None
+    _refuse_unknown_reactances(draft)
     if any("x" in row for row in buses.values()):
         _keep_degrees(draft)
     else:
         _drop_routes(draft)
     return draft
+
+
+def _refuse_unknown_reactances(draft: Draft) -> None:
+    """In pandapower, a branch in service that has none is a mistake."""
+    if (branches := draft.tables.get("branches")) is not None:
+        for place, row in branches["id"][branches.x_pu.isna() & branches.in_service].items():
+            draft.faults.append((place, Problem("branches", row, "x_pu is empty: check its data")))
 
 
 def _mend_idle(net: Any) -> set[str]:

@@ -4,6 +4,7 @@ A formulation adds `p_from` and `p_to`, the power that enters each branch at eit
 `q_from`, `q_to` and `v_squared`, reactive power is balanced too. What injects at a bus comes from `parts`.
 """
 
+import logging
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -14,6 +15,7 @@ from gaspower.errors import InputError
 from gaspower.formulations.declare import add_balance, between, indicator, make_room
 from gaspower.formulations.options import Options
 from gaspower.formulations.power.data import Grid
+from gaspower.formulations.power.reactance import guarded, needs_reactance
 from gaspower.formulations.registry import Formulation
 
 #: Stands in for an unlimited reactive range, in per unit, so that an indicator can switch it off.
@@ -41,12 +43,32 @@ def has_reactive_power(b: pyo.Block) -> bool:
 
 
 def add_power_flow(b: pyo.Block, grid: Grid, formulation: Formulation, options: Options) -> None:
-    formulation.apply(b, grid, options)
+    if grid.without_reactance:
+        _apply_without_reactance(b, grid, formulation, options)
+    else:
+        formulation.apply(b, grid, options)
     for name in ("p_from", "p_to", *(("q_from", "q_to", "v_squared") if has_reactive_power(b) else ())):
         if b.component(name) is None:
             raise InputError(f"the power formulation {formulation.name!r} must add {name} to its block")
     make_room(b, "SHUNTS shunt shunt_low shunt_high thermal_limit q_gen q_balance")
     _add_shunts(b, grid, options)
+
+
+def _apply_without_reactance(b: pyo.Block, grid: Grid, formulation: Formulation, options: Options) -> None:
+    """A formulation is refused if it reads an impedance that is not known, or has reactive power."""
+    refusal = needs_reactance(f"the power formulation {formulation.name!r}", grid.without_reactance)
+    log = logging.getLogger("pyomo.core")
+
+    def is_news(record: logging.LogRecord) -> bool:  # Pyomo logs whatever a rule raises
+        return str(refusal) not in record.getMessage()
+
+    log.addFilter(is_news)
+    try:
+        formulation.apply(b, guarded(grid, refusal), options)
+    finally:
+        log.removeFilter(is_news)
+    if has_reactive_power(b):
+        raise refusal
 
 
 def add_power_balances(

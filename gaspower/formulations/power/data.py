@@ -36,14 +36,14 @@ class Bus:
 class Branch:
     from_bus: str
     to_bus: str
-    impedance: complex
+    impedance: complex  # NaN if x_pu is empty
     charging: complex  # the shunt admittance at each end
     tap: float
     shift: float
     rating: float  # infinite when there is none
     angle_min: float  # infinite unless the objective is cost
     angle_max: float
-    susceptance: float  # of the DC model, by the `susceptance` option; infinite without reactance
+    susceptance: float  # of the DC model, by the `susceptance` option; infinite if x_pu is 0, 0 if empty
     dc_shift: float
     rated_current: bool = False  # in AC, the rating is times the voltage
 
@@ -110,6 +110,8 @@ class Grid:
             for row in records(net.branches)
             if row.in_service and row.from_bus in self.buses and row.to_bus in self.buses
         }
+        #: The branches whose `x_pu` is empty. A formulation that reads their impedance is refused.
+        self.without_reactance = [k for k, br in self.branches.items() if math.isnan(br.impedance.imag)]
         junctions = set(net.junctions.index[net.junctions.in_service])
         unfuelled = set(net.plants.gen[~net.plants.junction.isin(junctions)])
         self.gens = {
@@ -187,7 +189,9 @@ def _limits(net: Network, kind: str, further_mw: float) -> dict[str, Any]:
 def _branch(row: Any, base: float, options: Options) -> Branch:
     shift = math.radians(row.shift_deg)
     dc_shift = 0.0 if options.susceptance == "powermodels" else shift
-    if options.susceptance == "powermodels" and (row.r_pu or row.x_pu):
+    if math.isnan(row.x_pu):
+        susceptance = 0.0
+    elif options.susceptance == "powermodels" and (row.r_pu or row.x_pu):
         susceptance = row.x_pu / (row.r_pu**2 + row.x_pu**2)
     else:
         susceptance = 1 / (row.x_pu * row.tap) if row.x_pu else math.inf

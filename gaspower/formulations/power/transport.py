@@ -17,10 +17,10 @@ LOOP_FLOW_ALLOWANCE = 10
 def flow_limits(grid: Grid) -> dict[str, float]:
     """A finite limit for each branch, so that an indicator can switch its flow off."""
     injection = grid.injection_max + sum(abs(bus.g_shunt) for bus in grid.buses.values())
-    stiffest = max(
-        (abs(br.susceptance) for br in grid.branches.values() if br.susceptance < math.inf), default=0
-    )
-    injection += sum(min(abs(br.susceptance), stiffest) * abs(br.dc_shift) for br in grid.branches.values())
+    unknown = set(grid.without_reactance)
+    known = [branch for k, branch in grid.branches.items() if k not in unknown]
+    stiffest = max((abs(br.susceptance) for br in known if br.susceptance < math.inf), default=0)
+    injection += sum(min(abs(br.susceptance), stiffest) * abs(br.dc_shift) for br in known)
     return {
         k: branch.rating if branch.rating < math.inf else LOOP_FLOW_ALLOWANCE * injection
         for k, branch in grid.branches.items()

@@ -28,7 +28,7 @@ class PowerCheck:
         )
         self.turns = column(branches, "tap") * np.exp(1j * column(branches, "shift"))
         self.susceptance, self.dc_shift = column(branches, "susceptance"), column(branches, "dc_shift")
-        self.tied = np.isinf(self.susceptance)
+        self.tied, self.free = np.isinf(self.susceptance), np.isnan(self.impedance)  # x_pu is 0; is empty
         self.susceptance[self.tied] = _TIE * np.abs(self.susceptance[~self.tied]).max(initial=1)
         self.centre = np.array([grid.start_difference(branch) for branch in branches.values()])
         self.rating, self.rated_current = column(branches, "rating"), column(branches, "rated_current", bool)
@@ -42,7 +42,7 @@ class PowerCheck:
         found["branch ratings"] = flow / (self.rating * point[POWER.branch_capacity]) - 1
         if self.has_angle_limits:
             found["angle limits"] = np.maximum(self.angle_min - difference, difference - self.angle_max)[
-                on > 0
+                (on > 0) & ~self.free
             ]
         return found
 
@@ -68,7 +68,7 @@ class PowerCheck:
             angle = self._fit_angles(on, needed, np.abs(self.susceptance))
         difference = angle[self.start] - angle[self.end]
         flow = on * self.susceptance * (difference - self.dc_shift)
-        flow = np.where(self.tied, on * claimed, flow)
+        flow = np.where(self.tied | self.free, on * claimed, flow)
         size = np.abs(flow)
         gap = self.tied * on * np.abs(difference - self.dc_shift)
         found["branch flows"] = np.abs(flow - claimed) / np.maximum(size, 1) + gap

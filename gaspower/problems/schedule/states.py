@@ -13,6 +13,7 @@ import pyomo.core as pyo
 
 from gaspower.data.state import State
 from gaspower.engine.proof import status
+from gaspower.formulations.power.reactance import linear_power
 from gaspower.models.edited import Edited
 from gaspower.models.problem import FRAME
 from gaspower.models.result import Result
@@ -48,7 +49,7 @@ class DaySolver:
 
     @cached_property
     def _steady(self) -> SweepSolver:
-        return SweepSolver(self.net)
+        return SweepSolver(self.net, power=linear_power(self.net))
 
     def hints(self, state: State) -> np.ndarray:
         return self._steady.hints(state)

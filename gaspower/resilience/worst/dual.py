@@ -22,6 +22,7 @@ from gaspower.data.state import Outage
 from gaspower.engine.point import Handle
 from gaspower.formulations.handles import POWER
 from gaspower.formulations.options import Options
+from gaspower.formulations.power.reactance import linear_power
 from gaspower.models.assembly import assemble, relax_equipment
 from gaspower.models.system import System
 from gaspower.parts.generator import Generators
@@ -35,7 +36,7 @@ class Dual:
     def __init__(self, net: Network, options: Options, choices: Choices) -> None:
         self.options, self.choices = options, choices
         self.system = system = System(net, Options(susceptance=options.susceptance, priorities=False))
-        model = assemble(system, "dc", "transport")
+        model = assemble(system, linear_power(net), "transport")
         relax_equipment(model, system)
         sub = Subproblem.of(model, settings_for(system))
         self.program, values = sub.program, system.indicators.values(())

@@ -4,6 +4,7 @@ from gaspower.data.network import Network
 from gaspower.data.stand_ins import with_stand_ins
 from gaspower.errors import InputError
 from gaspower.formulations.options import Options
+from gaspower.formulations.power.reactance import needs_reactance, without_reactance
 from gaspower.simulation.condition import refuse_parts
 from gaspower.solvers.policies.gas import BalanceRule, PressureRule
 from gaspower.solvers.policies.policy import Policy
@@ -22,5 +23,7 @@ def make_policy(net: Network, options: Options) -> Policy:
                 f"leave out {name}={getattr(options, name)!r}"
             )
     refuse_parts(net, f"the {options.policy} policy")
+    if unknown := without_reactance(net):
+        raise needs_reactance(f"the {options.policy} policy", unknown)
     net = with_stand_ins(net)
     return Policy(net, options, _GAS_RULES[options.policy](net) if net.has_gas else None)

@@ -103,6 +103,8 @@ class Subproblems:
 
     def view(self, *, side: str | None = None, power: str | None = None) -> "Subproblems":
         """The same store of models, for one network alone or for another power formulation."""
+        if power == "dc" and self.system.grid.without_reactance:
+            power = "transport"
         other = copy.copy(self)
         other.side, other.power = side or self.side, power or self.power
         return other

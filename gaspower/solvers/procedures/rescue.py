@@ -86,6 +86,8 @@ class Rescue:
         grid, values = self.system.grid, self.values(state)
 
         def loop_flow(branch: Branch) -> float:
+            if math.isnan(branch.impedance.imag):
+                return 0.0
             unmatched = math.remainder(branch.shift - grid.start_difference(branch), math.tau)
             return abs(unmatched / (branch.impedance.imag or branch.impedance.real) / branch.tap) * (
                 abs(unmatched) > 1e-9
