@@ -173,6 +173,7 @@ def test_impedance_follows_from_voltage_and_length():
         [3.9 / 242, 3.9 / 242, 0.5, math.nan], 1e-4, nan_ok=True
     )
     assert "branches 1, 2 have no x_pu: it is estimated from voltage and length, by PyPSA's" in notes
+    assert "have no rating_mva, so their flows have no limit" in notes
     assert "not read" not in notes
     net, notes = load(buses(), lines())
     assert net.branches.x_pu.isna().all()
@@ -299,7 +300,15 @@ def text(path, content):
     return path
 
 
+def cut_short(path):
+    Path(path).write_bytes(Path(path).read_bytes()[:-20])
+    return path
+
+
 FAULTS = {
+    "the end of this shapefile is missing": lambda: cut_short(buses("buses.shp")),
+    "feature 2: buses, id a: the id is used twice": lambda: [buses(id=list("aab")), lines()],
+    "base_mva must be": lambda: [text("case.toml", "format_version=1\nbase_mva=0"), buses(), lines(kv=[20])],
     "buses.shp: the layer has no projection": lambda: buses("buses.shp", crs=None),
     "layer buses: the layer has no projection": lambda: buses("buses.gpkg", crs=None),
     "feature 1: 500000, 4400000 are not a longitude and a latitude": lambda: without_crs(buses()),

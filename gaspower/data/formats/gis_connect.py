@@ -59,6 +59,8 @@ def connect(case: Draft, snap_m: float) -> None:
     for table in TABLES.values():
         if table.name in features and (links := node_links(table)):
             if (kind := links[0].refers_to) not in maps:
+                for place, row in nodes[kind]["id"][nodes[kind]["id"].duplicated()].items():
+                    raise InputError(f"{place}: {TABLES[kind].name}, id {row}: the id is used twice")
                 given = features.get(TABLES[kind].name, [None] * len(nodes[kind]))
                 maps[kind] = Nodes(nodes[kind], np.array([own and own.shape for own in given], dtype=object))
             _Connector(case, table, maps[kind], snap_m).run(features[table.name])
@@ -125,6 +127,8 @@ class _Connector:
                     row["length_km"] = _EARTH.geometry_length(shape) / 1e3
         if fills and self.table.kind == "branch" and _is_empty(row.get("x_pu")):
             self._set_impedance(row, feature.kv)
+        if fills and self.table.kind == "branch" and _is_empty(row.get("rating_mva")):
+            self.notes["have no rating_mva, so their flows have no limit"].append(row["id"])
         return []
 
     def _is_reversed(self, row: dict[str, Any], ends: list[Any]) -> bool:
@@ -176,7 +180,7 @@ class _Connector:
         if not kv > 0 and at_ends and same_voltage(at_ends[0], at_ends[-1]):
             kv = at_ends[0]
         km, base = row.get("length_km"), self.case.settings.get("base_mva", 100)
-        if _is_transformer(row) or not (0 < kv <= MOST_KV and isinstance(km, float) and km > 0):
+        if _is_transformer(row) or not (0 < kv <= MOST_KV and isinstance(km, float) and km > 0 and base > 0):
             note = (
                 "have no x_pu, and are not lines of a known voltage and length: only --power transport runs"
             )

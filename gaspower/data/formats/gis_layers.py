@@ -70,11 +70,14 @@ class Layer:
 
 def read_layers(path: Path) -> list[Layer]:
     suffix = path.suffix.lower()
+    if suffix not in (".zip", *_SIGNATURES):
+        return [_geojson(path)]
     if suffix == ".zip":
         return list(_zipped(path))
-    if suffix not in _SIGNATURES:
-        return [_geojson(path)]
-    _check_signature(read_bytes(path), suffix, str(path))
+    if "!" in str(path.absolute()):
+        raise InputError(f"{path}: pyogrio takes a ! in a path for an archive: rename or move the file")
+    content = read_bytes(path)
+    _check_header(content, len(content), suffix, str(path))
     if suffix == ".shp":
         return [_with_gdal(str(path.absolute()), None, path.stem, str(path))]
     with _gdal(str(path)):
@@ -85,10 +88,13 @@ def read_layers(path: Path) -> list[Layer]:
     return layers
 
 
-def _check_signature(start: bytes, suffix: str, place: str) -> None:
+def _check_header(start: bytes, size: int, suffix: str, place: str) -> None:
     signature, kind = _SIGNATURES[suffix]
     if not start.startswith(signature):
         raise InputError(f"{place}: this is not a {kind}")
+    # GDAL would give the features beyond the end no shapes. The header counts in pairs of bytes.
+    if suffix == ".shp" and size < 2 * int.from_bytes(start[24:28], "big"):
+        raise InputError(f"{place}: the end of this shapefile is missing")
 
 
 @contextmanager
@@ -113,7 +119,9 @@ def _zipped(path: Path) -> Iterator[Layer]:
             shapefiles = [member for member in members if member.suffix.lower() == ".shp"]
             for member in shapefiles:
                 with archive.open(str(member)) as file:
-                    _check_signature(file.read(4), ".shp", f"{path}, {member}")
+                    _check_header(
+                        file.read(28), archive.getinfo(str(member)).file_size, ".shp", f"{path}, {member}"
+                    )
     except (zipfile.BadZipFile, OSError, RuntimeError, KeyError) as error:
         raise InputError(f"{path}: cannot be unpacked: {error}") from None
     if not shapefiles:
