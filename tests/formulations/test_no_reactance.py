@@ -42,9 +42,9 @@ COMMANDS = [
     ("solve --switching", {"shed_mw": 10}),
     ("solve --secure branch", {"shed_mw": 70}),
     ("schedule --hours 2", {"energy_not_served_mwh": 20, "residual": 0}),
-    ("assess --hazard random --workers 1", {"expected_shed_mw": 10 + 0.1 * 60 + 0.2 * 30}),
-    ("restore --damage damage.csv --crews 1 --workers 1", {"energy_not_served_mwh": 280, "bound_mwh": 280}),
-    ("worst --k 1 --kinds branch --method search --workers 1", {"shed_mw": 70}),
+    ("assess --hazard random --workers 0", {"expected_shed_mw": 10 + 0.1 * 60 + 0.2 * 30}),
+    ("restore --damage damage.csv --crews 1 --workers 0", {"energy_not_served_mwh": 280, "bound_mwh": 280}),
+    ("worst --k 1 --kinds branch --method search --workers 0", {"shed_mw": 70}),
     ("expand", {"building_cost": 7, "residual": 0}),
     ("expand --hazard random --budget 7", {"building_cost": 7}),
 ]
