@@ -37,7 +37,7 @@ def _unforeseeable(result: gp.Assessment, damage: Damage, solves: float) -> floa
     solved = {frozenset(out.split()): row for out, *row in states[["out", "weight", "shed_mw"]].to_numpy()}
     variance = 0.0
     for modes, p, picked in zip(listed.states, listed.weights, chance, strict=True):
-        state = frozenset(str(damage.outages[mode]) for mode in modes)
+        state = frozenset(str(outage) for mode in modes for outage in damage.modes[mode].outages)
         if state in solved and 0 < picked < 1:
             weight, shed = solved[state]
             foreseen = max(solved.get(state - {name}, (0, shed))[1] for name in state)

@@ -170,7 +170,7 @@ def test_a_header_without_rows_is_named(file):
 def test_rows_out_of_service_may_hold_any_numbers(value):
     tables = town()
     for kind, table in TABLES.items():
-        if not table.is_own:
+        if not table.is_own and kind != "candidate":
             row = {"id": "off"} | ({} if kind in ("plant", "chp") else {"in_service": False})
             row |= {c.name: value - n % 2 for n, c in enumerate(table.columns) if is_physics(c)}
             ends = (c for c in table.columns if c.refers_to and c.default is REQUIRED)

@@ -51,6 +51,7 @@ def test_a_better_class_competes_with_a_spare(units):
         fragility={"gen": "weak", "others": "none"},
         classes={"weak": curve | {"probability": [0.3]}, "strong": curve | {"probability": [0.15]}},
         hardening={"upgrades": [{"kind": "gen", "fragility": "strong", "cost": 4}]},
+        sites={"shared": False},
     )
     offers = {"nothing": (0, 0.3), "spare": (10, 0.09), "strong": (4, 0.15)}
     best = min(

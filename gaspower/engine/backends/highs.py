@@ -216,8 +216,8 @@ class HighsBackend(Guarded):
             matrix = sparse.hstack([rows, -sparse.eye_array(self.program.m)], format="csc")
             padded = Penalty(*(np.r_[part, np.zeros(self.program.m)] for part in penalty))
             z = least_on_face(matrix, np.r_[solution.x, rows @ solution.x], duals, lower, upper, padded)
-            if z is not None:
-                return z[:n]
+            if z is not None or n > 10 * _ACTIVE_SET:  # there the active-set method can take hours
+                return z if z is None else z[:n]
         data[len(self._rows) :] = np.append(penalty.linear * scale, 0)
         highs = self._load(
             lower, upper, data, False, qp_iteration_limit=10 * n, qp_regularization_value=1e-12

@@ -21,6 +21,8 @@ _ATTEMPTS: tuple[dict[str, float], ...] = (
     {"tau": 0.9, "iterative_refinement_always_enabled": True, "max_iter": 80},
     {"reg_lower_limit": 1e-9, "preconditioner_iter": 0, "max_iter": 80},
 )
+#: Where it stalls on the face so near the least penalty, the point will do: at once, if the face is so large.
+_NEARLY, _LARGE = 1e-5, 2000
 
 
 def _level(weight: np.ndarray, low: np.ndarray, high: np.ndarray, total: float) -> np.ndarray:
@@ -91,14 +93,19 @@ def least_on_face(
     hessian = sparse.csc_matrix((2 * scale * penalty.quadratic[free], steps[:-1], steps))
     low, high = np.minimum(low[free], z[free]), np.maximum(high[free], z[free])
     low[low < -_VAST], high[high > _VAST] = -np.inf, np.inf
+    nearly = None
     for settings in _ATTEMPTS:
         solver = piqp.SparseSolver()
         for name, value in ({"reg_lower_limit": 1e-12, "max_iter": 40} | settings).items():
             setattr(solver.settings, name, value)
         solver.setup(hessian, scale * penalty.linear[free], part, part @ z[free], None, None, None, low, high)
         solved, info = solver.solve() == piqp.PIQP_SOLVED, solver.result.info
+        moved = z.copy()
+        moved[free] = np.clip(solver.result.x, low, high)
         if solved or max(info.primal_res, info.dual_res) < 1e-8:
-            moved = z.copy()
-            moved[free] = np.clip(solver.result.x, low, high)
             return moved
-    return None
+        if info.primal_res < 1e-8 and max(info.dual_res, 0.1 * info.duality_gap) < _NEARLY:
+            nearly = moved
+            if len(free) > _LARGE:
+                break
+    return nearly

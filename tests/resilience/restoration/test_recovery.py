@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import gaspower as gp
+from gaspower.hazards.modes import Mode
 from gaspower.seismic import Hazard
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*an island")
@@ -16,7 +17,8 @@ def towns(n=3):
 
 def test_hazus_defaults_give_the_mean_duration():
     """An elapsed time does not wait for the one crew."""
-    hazard = Hazard(probabilities={"bus:1": 0.5, "bus:2=0.6": 0.2, "bus:3=0.3": 0.01})
+    never = {"work": {"bus": {"reset_hours": "never"}}}
+    hazard = Hazard(probabilities={"bus:1": 0.5, "bus:2=0.6": 0.2, "bus:3=0.3": 0.01}, repair=never)
     risk = gp.assess(towns(), hazard, recovery=True, crews=1, workers=0)
     exact = 24 * (0.5 * 10 * 30 + 0.2 * 8 * 3 + 0.01 * 21 * 7)
     low, high = risk.energy_ci95
@@ -58,7 +60,9 @@ def test_pipes_take_hours_by_leaks_and_breaks():
         gp.Outage("pipe:1"),
         gp.Outage("pipe:40"),
     ]
-    table = Hazard(unavailability=True).repair.durations(net, outages, np.array([0, 0, 1 - np.exp(-2), 0]))
+    table = Hazard(unavailability=True).repair.durations(
+        net, [*map(Mode.of, outages)], np.array([0, 0, 1 - np.exp(-2), 0])
+    )
     assert table.hours.tolist() == pytest.approx([15, 30, 30 * 2 / (1 - np.exp(-2)), 12])
     assert not table.elapsed.any()
 
