@@ -81,7 +81,7 @@ def arithmetic_solver():
         def reset(self):
             self.count = 0
 
-        def solve(self, state):
+        def solve(self, state, share=True):
             self.count += 1
             fault = self.faults and self.faults.get(" ".join(map(str, state)), self.faults.get("*"))
             if fault == "fail":

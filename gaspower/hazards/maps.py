@@ -77,14 +77,14 @@ class GeoTiff:
                 raise InputError(f"{self.file}: its projection has no place on the globe") from None
             west = min(raster.bounds.left, raster.bounds.right)
             x = west + (np.array(x) - west) % 360 if raster.crs.is_geographic else np.array(x)
-            cells = np.floor(~raster.transform * (x, np.array(y)))[::-1].T
+            cells = np.floor(np.c_[x, y, np.ones(len(x))] @ np.reshape(~raster.transform, (3, 3))[1::-1].T)
             inside = np.flatnonzero(((cells >= 0) & (cells < raster.shape)).all(axis=1))
             cells = cells[inside].astype(int)
             for tile in np.unique(cells // 1024, axis=0):  # a raster may be larger than the memory
                 here = (cells // 1024 == tile).all(axis=1)
                 low, high = cells[here].min(axis=0), cells[here].max(axis=0) + 1
                 try:
-                    values = raster.read(band, window=np.c_[low, high].tolist(), masked=True)
+                    values = raster.read(band, window=tuple(map(tuple, np.c_[low, high].tolist())), masked=True)
                 except OSError:
                     raise InputError(f"{self.file} is damaged or cut off") from None
                 found[inside[here]] = values[*(cells[here] - low).T].astype(float).filled(np.nan)

@@ -51,6 +51,7 @@ class _Sample:
         # Shed is not monotone, so a state that sheds nothing at first keeps some chance.
         guess = weight * lasting**0.75 * (mw + 0.05 * weight @ mw / weight.sum() + shed.precision_mw)
         self.chance = guess / guess.sum() if guess.any() else np.full(len(guess), 1 / len(guess))
+        self._idle = self.chance[mw <= shed.tolerance_mw].sum()
         self._sorted = np.argsort(mw * lasting, kind="stable")
         self.drawn, self._offset = np.zeros(0, int), 0.0
         self.courses: list[Course] = []
@@ -126,7 +127,8 @@ class _Sample:
         lasting = mean / shed.mean if shed.mean > self.shed.tolerance_mw else self.quakes.table["hours"].max()
         above = max(shed.high - shed.mean - 1.96 * shed.variance**0.5, 0) * lasting
         gaps = self.rows.weights @ np.array([self.shed.known[state].gap_mw for state in self.rows.states])
-        return max(low - 1.96 * variance**0.5 - gaps * lasting, 0.0), high + reach(variance, jump) + above
+        below = 1.96 * variance**0.5 + mean * min(self._idle, 1 / len(terms))  # for a harmless state not drawn
+        return max(low - below - gaps * lasting, 0.0), high + reach(variance, jump) + above
 
     def curve(self) -> pd.DataFrame:
         base = np.nan_to_num(self.quakes.off([self.shed.known[()]])[0])

@@ -55,7 +55,7 @@ class Relighter:
             waits = (off - cut).clip(0)
             needed = waits @ self.counts / self.rate
             left = waits * (1 - (end - start) / needed) if needed > end - start else 0 * waits
-            knots += [(start, waits), (min(start + needed, end), left)]
+            knots += [(start, waits), (min(start + needed, end), left)] + [(end, left)] * int(end < np.inf)
             off = cut + left
         return Waiting(*map(np.array, zip(*knots, strict=True)))
 
