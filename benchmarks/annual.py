@@ -14,10 +14,13 @@ import gaspower as gp
 
 
 def write_events(folder: Path, net: gp.Network, count: int) -> Path:
-    """An invented event set in OpenQuake's files: magnitudes from 5 to 7.5 with b = 1, within about 100 km."""
+    """An invented event set in OpenQuake's files: magnitudes from 5 to 7.5 with b = 1, in and near it."""
     rng = np.random.default_rng(0)
     places = pd.concat([net.buses[["x", "y"]], net.junctions[["x", "y"]]]).to_numpy()
-    axes = (np.arange(low - 0.05, high + 0.15, 0.1) for low, high in zip(places.min(0), places.max(0), strict=True))
+    axes = (
+        np.arange(low - 0.05, high + 0.15, 0.1)
+        for low, high in zip(places.min(0), places.max(0), strict=True)
+    )
     mesh = np.array(list(itertools.product(*axes)))
     magnitudes = 5 - np.log10(1 - rng.random(count) * (1 - 10**-2.5))
     centres = rng.uniform(places.min(0) - 0.6, places.max(0) + 0.6, (count, 2))
@@ -26,7 +29,12 @@ def write_events(folder: Path, net: gp.Network, count: int) -> Path:
     pga = np.exp(-3.6 + 0.85 * magnitudes[:, None] - 1.15 * np.log(km) + scatter)
     event, site = np.nonzero(pga > 0.02)
     tables = {
-        "gmf-data": {"event_id": event, "site_id": site, "gmv_PGA": pga[event, site], "gmv_PGV": 90 * pga[event, site]},
+        "gmf-data": {
+            "event_id": event,
+            "site_id": site,
+            "gmv_PGA": pga[event, site],
+            "gmv_PGV": 90 * pga[event, site],
+        },
         "sitemesh": {"site_id": range(len(mesh)), "lon": mesh[:, 0], "lat": mesh[:, 1]},
         "events": {"event_id": range(count), "rup_id": range(count), "rlz_id": rng.integers(0, 2, count)},
         "ruptures": {"rup_id": range(count), "mag": magnitudes.round(1)},
@@ -53,7 +61,10 @@ def coverage(folder: Path, seeds: int) -> dict:
     found = [gp.assess(net, hazard, max_solves=150, seed=seed, **given).annual for seed in range(seeds)]
     covered = np.mean([own.ci95[0] <= exact <= own.ci95[1] for own in found])
     bias = np.mean([own.shed_mw for own in found]) / exact - 1
-    return {"run": f"{seeds} seeds of 150 solves", "result": f"{100 * covered:.0f} % cover; mean off by {100 * bias:.1f} %"}
+    return {
+        "run": f"{seeds} seeds of 150 solves",
+        "result": f"{100 * covered:.0f} % cover; mean off by {100 * bias:.1f} %",
+    }
 
 
 def main(shared: Path, quick: bool = False) -> None:
@@ -61,7 +72,9 @@ def main(shared: Path, quick: bool = False) -> None:
     with tempfile.TemporaryDirectory() as folder:
         events = write_events(Path(folder), gp.load("regional"), count := 200 if quick else 10_000)
         for more in ([], ["--recovery"]):
-            done = run("assess", "regional", "--hazard", events, "--annual", "--rel-error", 0.05, *more, "--json")
+            done = run(
+                "assess", "regional", "--hazard", events, "--annual", "--rel-error", 0.05, *more, "--json"
+            )
             found = done.json
             text = "{:.2f} MW ({:.2f} to {:.2f})".format(found["annual_shed_mw"], *found["annual_ci95"])
             if more:

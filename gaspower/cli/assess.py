@@ -132,7 +132,8 @@ def _ranged(value: float, unit: str, ends: Any) -> str:
 
 
 def _print_annual(annual: Any) -> None:
-    print(f"\nPer year, with {figure(annual.rate_per_year)} events a year")
+    screened = f" ({annual.states_screened:,} states screened)" * bool(annual.states_screened)
+    print(f"\nPer year, with {figure(annual.rate_per_year)} events a year" + screened)
     print(f"{'Annual shed':28}{_ranged(annual.shed_mw, ' MW', annual.ci95)}")
     if annual.energy_not_served_mwh is not None:
         energy = _ranged(annual.energy_not_served_mwh, " MWh", annual.energy_ci95)

@@ -2,10 +2,12 @@
 
 import csv
 import io
+import os
 import re
 from collections.abc import Collection, Iterable
 from itertools import islice
 from pathlib import Path
+from string import ascii_letters, digits
 
 import pandas as pd
 
@@ -16,6 +18,7 @@ from gaspower.data.workbook import read_sheets
 from gaspower.errors import InputError, warn
 
 _DELIMITERS = ",;\t|"
+_LARGE_BYTES, _PLAIN_BYTES = 1_000_000, f"{ascii_letters}{digits}+-.,\n".encode()
 
 
 def _delimiter(text: str, known: Collection[str]) -> str:
@@ -67,6 +70,39 @@ def _percent(cell: float | str) -> float | str:
         return cell
 
 
+def _large_and_plain(path: PathLike, numeric: list[str]) -> pd.DataFrame | None:
+    """A large table as programs write them, read ten times sooner. None if it has anything unusual."""
+    if not os.path.isfile(path) or os.path.getsize(path) < _LARGE_BYTES:
+        return None
+    data = read_bytes(path)
+    if not (top := re.match(rb"(#[^\r\n]*\r?\n)?([\w().]+(?:,[\w().]+)+)\r?\n", data)):
+        return None
+    names, body = top[2].decode().lower().split(","), data[top.end() :].replace(b"\r\n", b"\n").rstrip(b"\n")
+    count = body.count(b"\n") + 1
+    if body.translate(None, _PLAIN_BYTES) or body.count(b",") != count * (len(names) - 1):
+        return None
+    types = {name: float if name in numeric else object for name in names}
+    try:
+        frame = pd.read_csv(
+            io.BytesIO(body),
+            names=names,
+            dtype=types,
+            na_filter=False,
+            index_col=False,
+            float_precision="round_trip",
+        )
+    except ValueError:
+        return None
+    if (
+        len(frame) != count
+        or frame.isna().any(axis=None)
+        or any((frame[n] == "").any() for n in {*names} - {*numeric})
+    ):
+        return None
+    first = 2 + bool(top[1])
+    return frame.set_axis(pd.Index(range(first, first + count), dtype=int, name="line"))
+
+
 def read_table(
     path: PathLike, required: Iterable[str] = (), numeric: Iterable[str] = (), shares: Iterable[str] = ()
 ) -> pd.DataFrame:
@@ -76,6 +112,8 @@ def read_table(
     also `shares` may be written as `5%`.
     """
     required, numeric = list(required), list(numeric)
+    if (frame := _large_and_plain(path, numeric)) is not None and {*required} <= {*frame}:
+        return frame
     frame = read_cells(path, {*required, *numeric})
     for name in required:
         if name not in frame.columns:

@@ -83,6 +83,7 @@ class GAS:
     # Constraints
     balance = Handle("gas.balance")
     weymouth = Handle("gas.weymouth")
+    leak_pressure = Handle("gas.leak_pressure")
 
     # Indicators
     junction_on = Handle("gas.junction_on")

@@ -84,7 +84,9 @@ class GeoTiff:
                 here = (cells // 1024 == tile).all(axis=1)
                 low, high = cells[here].min(axis=0), cells[here].max(axis=0) + 1
                 try:
-                    values = raster.read(band, window=tuple(map(tuple, np.c_[low, high].tolist())), masked=True)
+                    values = raster.read(
+                        band, window=tuple(map(tuple, np.c_[low, high].tolist())), masked=True
+                    )
                 except OSError:
                     raise InputError(f"{self.file} is damaged or cut off") from None
                 found[inside[here]] = values[*(cells[here] - low).T].astype(float).filled(np.nan)

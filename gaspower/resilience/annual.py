@@ -37,6 +37,8 @@ class Annual:
     #: By `event`, those that matter most first: rate_per_year, expected_shed_mw, annual_shed_mw and its
     #: share.
     events: pd.DataFrame
+    #: The states that a quicker model solved, to choose among them.
+    states_screened: int
     #: These need `recovery=True`.
     energy_not_served_mwh: float | None = None
     energy_ci95: tuple[float, float] | None = None
@@ -54,6 +56,7 @@ class Annual:
         return {
             **{name: list(own) if isinstance(own, tuple) else own for name, own in found.items()},
             **({"annual_customer_hours": self.customer_hours} if self.customer_hours else {}),
+            "states_screened": self.states_screened,
             "exceedance": self.exceedance.to_dict("records"),
             "return_periods": self.return_periods.reset_index().to_dict("records"),
             "events": self.events.head(_LISTED).reset_index().to_dict("records"),
@@ -76,6 +79,7 @@ def annual_risk(
         rate_per_year=rate,
         shed_mw=rate * float(rows.weights @ values),
         ci95=ci95 and (rate * ci95[0], rate * ci95[1]),
+        states_screened=len(shed.quick.known) if shed.quick else 0,
         exceedance=curve,
         return_periods=_return_periods(rate, shed, rows, curve, ci95 is not None),
         events=_events(rate, name, shed, rows, values),

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
@@ -32,13 +32,24 @@ from gaspower.resilience.restoration.earthquakes import Earthquakes, Repairs
 from gaspower.resilience.restoration.expected import expected_recovery
 from gaspower.resilience.restoration.inputs import CrewsLike
 from gaspower.resilience.restoration.losses import Solved
-from gaspower.resilience.setup import Folder, hazard_and_network, is_large, network_and_options, open_sweep
+from gaspower.resilience.restoration.rules import lost_mw
+from gaspower.resilience.setup import (
+    Folder,
+    hazard_and_network,
+    is_large,
+    network_and_options,
+    open_sweep,
+    quick_model,
+    screening_sweep,
+)
 from gaspower.seismic import Damage, Hazard
 from gaspower.sweep.job import rough_seconds
 
 if TYPE_CHECKING:
     from pyomo.core import Block
 
+#: The default target where states are dear enough to be screened.
+_SCREENED_ERROR = 0.05
 _ARGUMENTS = ("recovery", "crews", "ordering", "annual", "kw_per_customer")
 
 
@@ -94,7 +105,7 @@ def assess(
     """
     source = net, hazard
     effort = Effort(estimator, samples, order, rel_error, max_solves, seed)
-    net, model, effort = prepare(net, options, effort)
+    net, model, effort, quick = prepare(net, options, effort, annual)
     hazard, net = hazard_and_network(hazard, net, source[0])
     repairs = Repairs.of(recovery, crews, ordering, rel_error)
     rate, customers = annual_rate(hazard) if annual else None, Customers(net, kw_per_customer)
@@ -103,6 +114,8 @@ def assess(
     quakes = Earthquakes(net, hazard, damage, repairs, customers) if repairs else None
     with open_sweep(net, model, workers, scheduler, output, progress, source[0]) as sweep:
         shed = Shed(damage, sweep, float(net.loads.demand_mw.sum()), is_large(net))
+        if screening := screening_sweep(sweep, net, quick):
+            shed.quick = Shed(damage, screening, shed.demand_mw, shed.large)
         arguments = asdict(effort) | (repairs.arguments if repairs else {})
         arguments |= {
             name: own for name, own in (("annual", annual), ("kw_per_customer", kw_per_customer)) if own
@@ -116,12 +129,17 @@ def assess(
     return assessment
 
 
-def prepare(case: Any, options: Mapping[str, Any], effort: Effort) -> tuple[Network, Options, Effort]:
-    """Check the arguments, and fill in defaults."""
+def prepare(
+    case: Any, options: Mapping[str, Any], effort: Effort, annual: bool
+) -> tuple[Network, Options, Effort, Options | None]:
+    """Check the arguments, and fill in defaults. The second model is the one that screens the states."""
     net, model = network_and_options(case, options, [*vars(effort), *_ARGUMENTS])
     for name in effort.unused():
         warnings.warn(f"the {effort.estimator} estimator does not use {name}", InputWarning, stacklevel=3)
-    return net, model, effort.completed(rough_seconds(net, model))
+    screens = annual and effort.estimator == "hybrid" and effort.samples is None
+    if (quick := quick_model(net, model) if screens else None) and effort.rel_error is None:
+        effort = replace(effort, rel_error=_SCREENED_ERROR)
+    return net, model, effort.completed(rough_seconds(net, model)), quick
 
 
 def run(
@@ -137,7 +155,7 @@ def run(
     rate_per_year: float | None = None,
 ) -> tuple[Assessment, Weighted]:
     rng = np.random.default_rng(effort.seed)
-    history = []
+    history, shed.lost_mw = [], lost_mw(net, shed.damage.modes)
     for rows, result in steps(shed, effort, rng):
         history.append((len(shed.known), rows.draws, result.mean, result.low, result.high))
         shed.sweep.show(f"{result.mean:.4g} MW" + (f" ± {result.margin:.2g}" if result.margin else ""))

@@ -9,13 +9,14 @@ from gaspower.data.io import as_network, is_model
 from gaspower.data.network import Network
 from gaspower.errors import InputError, unknown, warn, whole_number
 from gaspower.formulations.options import Options
+from gaspower.formulations.power.reactance import linear_power
 from gaspower.hazards.hazard import with_feeders
 from gaspower.seismic import Hazard, load_hazard
 from gaspower.sweep.job import edited_or_none, make_job, rough_seconds
 from gaspower.sweep.sweep import Sweep
 
 Folder = str | os.PathLike[str]
-_LARGE_BUSES = 500
+_LARGE_BUSES, _QUICKER = 500, 8
 
 
 def network_and_options(
@@ -62,6 +63,16 @@ def hazard_and_network(given: Any, net: Network, source: Any) -> tuple[Hazard, N
 
 def is_large(net: Network) -> bool:
     return len(net.buses) >= _LARGE_BUSES
+
+
+def quick_model(net: Network, model: Options) -> Options | None:
+    """A linear model by which to screen the states of an event set, if it is so much quicker."""
+    quick = Options(power=linear_power(net), gas="transport", priorities=model.priorities)
+    return quick if rough_seconds(net, model) > _QUICKER * rough_seconds(net, quick) else None
+
+
+def screening_sweep(sweep: Sweep, net: Network, quick: Options | None) -> Sweep | None:
+    return sweep.for_screening(make_job(net, quick), rough_seconds(net, quick)) if quick else None
 
 
 def open_sweep(

@@ -61,7 +61,7 @@ class Sweep(ExitStack):
         self._width, self._started = 1, False
         self._solver: Any = None
         self._warned: set[str] = set()
-        self._folder = folder
+        self._folder, self._mode = folder, ""
         self._begun: dict[State, tuple[Batch, list[Outcome], float]] = {}  # by each batch's first state
         self._stores: dict[str, Store] = {}
         self._store_for("")
@@ -80,6 +80,18 @@ class Sweep(ExitStack):
         )
         self.callback(processes.release, keep=1)
 
+    def for_screening(self, job: Job, seconds_per_state: float) -> "Sweep":
+        """One for the total shed under another model, with the same workers, folder and progress bar."""
+        other = Sweep(
+            job,
+            workers=self.workers,
+            scheduler=self._client,
+            folder=self._folder,
+            seconds_per_state=seconds_per_state,
+        )
+        other._bar, other._mode = self._bar, "totals"
+        return self.enter_context(other)
+
     def _store_for(self, mode: str) -> Store | None:
         if self._folder and mode not in self._stores:
             self._stores[mode] = self.enter_context(closing(Store(self._folder, self.job.key + mode)))
@@ -88,7 +100,7 @@ class Sweep(ExitStack):
     def solve(self, states: Sequence[State]) -> list[Outcome]:
         new = sorted(set(states) - self.outcomes.keys())  # Neighbours differ little, which suits hot starts.
         size = min(max(len(new) // 32, 8), 256)
-        solved, stored = self.solve_batches([new[i : i + size] for i in range(0, len(new), size)], "")
+        solved, stored = self.solve_batches([new[i : i + size] for i in range(0, len(new), size)], self._mode)
         self.outcomes |= solved
         self.reused |= stored
         return [self.outcomes[state] for state in states]

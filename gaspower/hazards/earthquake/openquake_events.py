@@ -103,7 +103,9 @@ class EventSet:
         if of_event is None:
             return pd.Series(weight.iloc[0], every.index)
         for line in of_event.index[~of_event.isin(weight.index)][:1]:
-            raise InputError(f"{source}, line {line}: the realization {of_event[line]:g} is not in {path.name}")
+            raise InputError(
+                f"{source}, line {line}: the realization {of_event[line]:g} is not in {path.name}"
+            )
         return of_event.map(weight).set_axis(every.index)
 
     def _magnitudes(self, events: pd.DataFrame) -> dict[str, pd.Series]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from gaspower.errors import InputError, unknown, whole_number
 from gaspower.hazards.modes import SiteDamage
+from gaspower.resilience.estimators import screened
 from gaspower.resilience.estimators.enumeration import count_states, enumerate_states, increment_weights
 from gaspower.resilience.estimators.hybrid import hybrid_of_size, hybrid_rounds
 from gaspower.resilience.estimators.interval import Estimate, estimate, failure_range
@@ -95,6 +96,8 @@ class Effort:
 
 def steps(shed: Shed, effort: Effort, rng: np.random.Generator) -> Steps:
     """Better and better estimates. The last is the answer."""
+    if shed.quick and effort.rel_error:
+        return _screened(shed, shed.quick, effort, effort.rel_error, rng)
     if effort.estimator == "sampling" or (effort.estimator == "hybrid" and shed.crowded and not effort.order):
         return _sampling(shed, effort, rng)
     if effort.estimator != "hybrid":
@@ -103,6 +106,13 @@ def steps(shed: Shed, effort: Effort, rng: np.random.Generator) -> Steps:
     if effort.samples:
         return hybrid_of_size(shed, rng, samples=effort.samples, solves=solves, order=order)
     return hybrid_rounds(shed, rng, rel_error=effort.rel_error or _REL_ERROR, solves=solves, order=order)
+
+
+def _screened(shed: Shed, quick: Shed, effort: Effort, goal: float, rng: np.random.Generator) -> Steps:
+    solves, quick.lost_mw = effort.max_solves or MOST_STATES, shed.lost_mw
+    wider = replace(effort, rel_error=screened.SHARE_OF_ERROR * goal, max_solves=screened.SOLVES * solves)
+    *_, (rows, first) = steps(quick, wider, rng)
+    return screened.screened_rounds(shed, quick, rows, first, rng, goal, solves)
 
 
 def _sampling(shed: Shed, effort: Effort, rng: np.random.Generator) -> Steps:

@@ -72,13 +72,18 @@ class Spread:
 
 
 def estimate(
-    shed: Shed, rows: Weighted, picked: np.ndarray | None = None, pick_variance: float = 0.0
+    shed: Shed,
+    rows: Weighted,
+    picked: np.ndarray | None = None,
+    pick_variance: float = 0.0,
+    screened: np.ndarray | None = None,
 ) -> Estimate:
     """The estimate from `rows`, each of which was solved with probability `picked` (by default 1).
 
     Shed is skewed: a sample that misses a rare, large shed has both a low mean and a low variance. So the
     upper end comes from a gamma distribution with one more such event than was seen, as in Fay and
-    Feuer's interval for weighted counts. With many events this tends to the normal interval.
+    Feuer's interval for weighted counts. With many events this tends to the normal interval. Where every
+    state was `screened` for its shed, what can be missed is a rare, large departure from that.
     """
     picked = np.ones(len(rows.states)) if picked is None else picked
     raw = shed(rows.states)
@@ -103,6 +108,10 @@ def estimate(
     events = np.count_nonzero(rise > shed.tolerance_mw)
     typical = at_stake @ rise**2 / (at_stake @ rise) if at_stake @ rise > 0 else 0.0
     jump = unseen * max(typical, (shed.demand_mw - floor) / (1 + events))
+    if screened is not None and typical:
+        miss = np.abs(values - screened)
+        usual = at_stake @ miss**2 / max(at_stake @ miss, 1e-300)
+        jump = unseen * max(usual, typical / (1 + np.count_nonzero(miss * (stake > 0) > shed.tolerance_mw)))
     below = 1.96 * variance**0.5 + 3.69 * unseen * floor / (1 + events)
     above = reach(variance, jump)
 

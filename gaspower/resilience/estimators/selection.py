@@ -32,7 +32,8 @@ def systematic(chance: np.ndarray, rng: np.random.Generator) -> np.ndarray:
 def forecast(shed: Shed, states: list[Picks]) -> np.ndarray:
     """A guess at what damage adds to the shed, from the states solved so far.
 
-    It is linear in the outages, and in the worst shed among solved states that the state contains.
+    It is linear in the outages, in the MW that they take away, and in the worst shed among solved states
+    that the state contains.
     """
     outages = len(shed.damage.modes)
     solved = list(shed.known)
@@ -55,7 +56,9 @@ def forecast(shed: Shed, states: list[Picks]) -> np.ndarray:
             worst[holders] = np.maximum(worst[holders], excess[row])
             cuts += 1
 
-    features = sparse.hstack([both, np.ones((len(order), 1))], format="csr")
+    lost = both @ shed.lost_mw  # These weigh so much that the fit does not damp them.
+    lost *= 10 / np.maximum(lost[: len(solved)].std(axis=0), shed.tolerance_mw)
+    features = sparse.hstack([both, np.ones((len(order), 1)), lost], format="csr")
     fit = lsqr(features[: len(solved)], excess - worst[: len(solved)], damp=2.0, iter_lim=50)[0]
     return (worst + features @ fit)[len(solved) :]
 

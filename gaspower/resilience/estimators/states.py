@@ -86,6 +86,10 @@ class Shed:
         #: Less than the first is the solvers' noise. No interval need be narrower than the second.
         self.tolerance_mw, self.precision_mw = 1e-6 * demand_mw, 1e-9 * demand_mw
         self.known: dict[Picks, Outcome] = {}
+        #: By mode, any measures of what it takes away. They guide the choice of states before much is solved.
+        self.lost_mw = np.zeros((len(damage.modes), 0))
+        #: The same under a quicker model, if states are to be screened by that.
+        self.quick: Shed | None = None
         self._inherited = 0
         self._position = {mode.outages: i for i, mode in reversed(list(enumerate(damage.modes)))}
         self._site = {name: site for site, own in damage.members.items() for name in own}

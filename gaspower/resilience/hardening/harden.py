@@ -30,7 +30,7 @@ from gaspower.resilience.record import run_record
 from gaspower.resilience.restoration.earthquakes import Earthquakes, Repairs
 from gaspower.resilience.restoration.inputs import CrewsLike
 from gaspower.resilience.restoration.losses import Solved
-from gaspower.resilience.setup import Folder, hazard_and_network, is_large, open_sweep
+from gaspower.resilience.setup import Folder, hazard_and_network, is_large, open_sweep, screening_sweep
 from gaspower.seismic import Hazard
 from gaspower.sweep.job import rough_seconds
 
@@ -114,7 +114,8 @@ def harden(
     repairs = Repairs.of(recovery or target_mwh is not None, crews, ordering, rel_error)
     target = target_mw if target_mwh is None else target_mwh
     source = net, hazard
-    net, model, effort = prepare(net, options, Effort("hybrid", samples, None, rel_error, max_solves, seed))
+    effort = Effort("hybrid", samples, None, rel_error, max_solves, seed)
+    net, model, effort, quick = prepare(net, options, effort, annual)
     hazard, net = hazard_and_network(hazard, net, source[0])
     refuse_given_damage(hazard)
     rate, customers = annual_rate(hazard) if annual else None, Customers(net, kw_per_customer)
@@ -140,6 +141,8 @@ def harden(
 
     with open_sweep(net, model, workers, scheduler, output, progress, source[0]) as sweep:
         shed = Shed(damage, sweep, float(net.loads.demand_mw.sum()), is_large(net))
+        if screening := screening_sweep(sweep, net, quick):
+            shed.quick = Shed(damage, screening, shed.demand_mw, shed.large)
         view = (
             Lasting(net, hazard, damage, repairs, Solved(sweep, shed.demand_mw, shed.large))
             if repairs
@@ -168,6 +171,8 @@ def harden(
             quakes = Earthquakes(hardened, hazard, after_shed.damage, repairs, customers) if repairs else None
             fresh = replace(effort, seed=effort.seed + 1)
             after_shed = after_shed if shed.heavy else after_shed.inherit()
+            if screening:
+                after_shed.quick = Shed(after_shed.damage, screening, shed.demand_mw, shed.large).inherit()
             check, _ = run(
                 after_shed, hardened, hazard, model, fresh, record, not shed.heavy, quakes, customers, rate
             )

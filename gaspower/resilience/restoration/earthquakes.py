@@ -98,7 +98,7 @@ class Earthquakes:
         self.sizes = np.add.reduceat(sizes, np.cumsum([0, *(len(mode.outages) for mode in self.modes[:-1])]))
         self.work(tuple(np.flatnonzero(self.table["reset_capacity"] < 1)), None)  # to check the resets
         self.customers = customers if customers and customers.carriers else None
-        self.relighter = customers and relighter(net, hazard, customers)
+        self.relighter = relighter(net, hazard, customers) if customers else None
         at_risk = [self.modes[i] for i in np.flatnonzero(chances > 0)]
         roles = list(map(roles_of(net), (mode.site for mode in at_risk)))
         rule = (

@@ -127,7 +127,9 @@ class _Sample:
         lasting = mean / shed.mean if shed.mean > self.shed.tolerance_mw else self.quakes.table["hours"].max()
         above = max(shed.high - shed.mean - 1.96 * shed.variance**0.5, 0) * lasting
         gaps = self.rows.weights @ np.array([self.shed.known[state].gap_mw for state in self.rows.states])
-        below = 1.96 * variance**0.5 + mean * min(self._idle, 1 / len(terms))  # for a harmless state not drawn
+        below = 1.96 * variance**0.5 + mean * min(
+            self._idle, 1 / len(terms)
+        )  # for a harmless state not drawn
         return max(low - below - gaps * lasting, 0.0), high + reach(variance, jump) + above
 
     def curve(self) -> pd.DataFrame:

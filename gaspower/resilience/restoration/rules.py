@@ -6,7 +6,9 @@ import numpy as np
 
 from gaspower.data.capacity import sizes_by_component
 from gaspower.data.network import Network
+from gaspower.data.schema import TABLES
 from gaspower.data.state import Outage
+from gaspower.hazards.modes import Mode
 from gaspower.resilience.restoration.work import Order
 
 
@@ -19,6 +21,19 @@ def sizes_mw(net: Network, outages: Sequence[Outage]) -> np.ndarray:
         for o in outages
     ]
     return np.minimum([by_id[outage.component] for outage in outages], most) * lost
+
+
+def lost_mw(net: Network, modes: Sequence[Mode]) -> np.ndarray:
+    """By mode: the load that it cuts off itself, and the capacity of power and of the rest that it takes."""
+    owner, outages = zip(
+        *((i, outage) for i, mode in enumerate(modes) for outage in mode.outages), strict=True
+    )
+    loads = net.loads.demand_mw.to_dict()
+    loads |= {f"feeder:{f}": loads.get(f"bus:{bus}", 0.0) for f, bus in net.feeders.bus.items()}
+    own = np.array([loads.get(outage.component, 0.0) * (1 - outage.capacity) for outage in outages])
+    is_power = np.array([TABLES[outage.component.partition(":")[0]].carrier == "power" for outage in outages])
+    rest = (sizes_mw(net, outages) - own).clip(0)
+    return np.transpose([np.bincount(owner, mw) for mw in (own, rest * is_power, rest * ~is_power)])
 
 
 def by_ratio(gains: np.ndarray, hours: Sequence[float] | np.ndarray) -> Order:

@@ -49,8 +49,10 @@ class Exact:
             self.main.append(subproblems.get("nlp", local=True))
         #: The tighter formulations, each with the share of the remaining time that it may take.
         self.ladder = {"misocp": 0.5, "minlp": 1.0}
-        if self.delivery.small and not self.linked and any(map(system.gas.work_matters, system.gas.stages)):
-            del self.ladder["misocp"]  # it understates the compressors' work, so it seldom closes a gap
+        #: `misocp` understates the compressors' work, so it then seldom closes a gap, unless leaks cause it.
+        self.cone_needs_leaks = (
+            self.delivery.small and not self.linked and any(map(system.gas.work_matters, system.gas.stages))
+        )
         #: Whether the quick steps apply, which look for any point that sheds no more than the relaxation.
         self.quick = subproblems.curtails and not self.linked
         # Step 2 keeps the power side and the fuel as they are. That settles nothing if the gas side has
@@ -67,6 +69,7 @@ class Exact:
         """The same with DC power, on which `misocp` can propose modes."""
         other = Exact(self.subproblems.view(power="dc"))
         other.delivery, other.ladder = self.delivery, {"misocp": 0.5}
+        other.cone_needs_leaks = False
         return other
 
     def solve(self, values: Values, ties: Ties, deadline: float, enough: float | None = None) -> Solution:
@@ -192,8 +195,11 @@ class _Search:
 
     def _settled(self, best: Solution, bound: float) -> bool:
         """On a large network with leaks, branching takes a hundred times longer and seldom closes a gap."""
-        leaks = GAS.leaking in self.relaxed and self.relaxed[GAS.leaking].any()
-        return self._good_enough(best.objective, best.objective if leaks else bound)
+        return self._good_enough(best.objective, best.objective if self._leaks else bound)
+
+    @property
+    def _leaks(self) -> bool:
+        return GAS.leaking in self.relaxed and bool(self.relaxed[GAS.leaking].any())
 
     def run(self, enough: float | None) -> None:
         exact = self.exact
@@ -211,6 +217,8 @@ class _Search:
         if exact.nonconvex or enough is not None:
             return
         for name, part in exact.ladder.items():
+            if name == "misocp" and exact.cone_needs_leaks and not self._leaks:
+                continue
             if not self.done and not self._settled(self.search.best, self.bound):
                 tighten = self._bound_by_cone if exact.linked and name == "misocp" else self._tighten
                 tighten(name, perf_counter() + part * (self.deadline - perf_counter()))
@@ -268,6 +276,8 @@ class _Search:
         sub = store.get(name)
         cutoff = best.objective - sub.settings.tolerance(best.objective) / 2 if best.ok else math.inf
         instance = sub.instance(self.values)
+        if name == "minlp" and self.exact.quick:
+            self._free_idle_pressures(instance)
         if name == "misocp" and best.ok and self._tangents_prove(sub, instance, cutoff):
             found = Solution(instance, bound=cutoff)
         else:
@@ -279,6 +289,21 @@ class _Search:
             if name == "minlp" and not self.search.over and found.objective < self.search.best.objective:
                 self.search.best = Solution(self.instance, self.local.program.vector(found))
         self.note(name)
+
+    def _free_idle_pressures(self, instance: Instance) -> None:
+        """Only a leak reads the root of a squared pressure, so a solver need not branch on the others."""
+        if rows := instance.program.row_positions(GAS.leak_pressure):
+            gas = self.exact.subproblems.system.gas
+            leaking = [
+                arc for arc, leaks in zip(gas.arcs.values(), self.values[GAS.leaking], strict=True) if leaks
+            ]
+            ends = {j for arc in leaking for j in (arc.from_junction, arc.to_junction)}
+            idle = [
+                instance.program.n + row
+                for j, row in zip(gas.junctions, rows, strict=True)
+                if j not in ends and row >= 0
+            ]
+            instance.lower[idle], instance.upper[idle] = -math.inf, math.inf
 
     def _tangents_prove(self, sub: Subproblem, instance: Instance, cutoff: float) -> bool:
         if sub.named or not self.exact.delivery.small or not sub.backend.convexity.holds(instance):
