@@ -12,6 +12,12 @@ from printing import print_table
 
 import gaspower as gp
 
+_WITHOUT_LEAKS = """
+format_version = 1
+shaking = { model = "openquake", file = "gmf-data_1.csv" }
+fragility = { pipe = { model = "hazus-pipe", leaks = false } }
+"""
+
 
 def write_events(folder: Path, net: gp.Network, count: int) -> Path:
     """An invented event set in OpenQuake's files: magnitudes from 5 to 7.5 with b = 1, in and near it."""
@@ -71,18 +77,21 @@ def main(shared: Path, quick: bool = False) -> None:
     yardstick, rows = yardstick_alone(shared), []
     with tempfile.TemporaryDirectory() as folder:
         events = write_events(Path(folder), gp.load("regional"), count := 200 if quick else 10_000)
-        for more in ([], ["--recovery"]):
-            done = run(
-                "assess", "regional", "--hazard", events, "--annual", "--rel-error", 0.05, *more, "--json"
-            )
+        (tight := Path(folder, "tight.toml")).write_text(_WITHOUT_LEAKS)
+        for name, hazard, more in (
+            ("default classes", events, []),
+            ("pipes that do not leak", tight, []),
+            ("the same with `--recovery`", tight, ["--recovery"]),
+        ):
+            done = run("assess", "regional", "--hazard", hazard, "--annual", *more, "--json")
             found = done.json
             text = "{:.2f} MW ({:.2f} to {:.2f})".format(found["annual_shed_mw"], *found["annual_ci95"])
             if more:
-                text = "{:.1f} MWh ({:.1f} to {:.1f})".format(
-                    found["annual_energy_not_served_mwh"], *found["annual_energy_ci95"]
-                )
-            text += f"; {found['states_solved']:,} states"
-            row = done.row(" ".join([f"{count:,} events", *(f"`{word}`" for word in more)]), text)
-            rows.append(row | {"yardsticks": done.seconds / yardstick})
+                energies = found["annual_energy_not_served_mwh"], *found["annual_energy_ci95"]
+                text = "{:.0f} MWh ({:.0f} to {:.0f})".format(*energies)
+            text += f"; {found['states_screened']:,} states screened, {found['states_solved']:,} solved"
+            rows.append(
+                done.row(f"{count:,} events, {name}", text) | {"yardsticks": done.seconds / yardstick}
+            )
         rows.append(coverage(Path(folder), 3 if quick else 100))
     print_table("Risk per year on `regional`", rows, f"Wall time. A yardstick is {yardstick:.2f} s.")

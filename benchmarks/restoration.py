@@ -1,4 +1,4 @@
-"""Restoration: the search beside the optimum, real sizes, and recoveries from real earthquakes."""
+"""Restoration: the search beside the optimum, and real sizes."""
 
 import tempfile
 from pathlib import Path
@@ -66,36 +66,9 @@ def sizes(shared: Path, case: Path, quick: bool) -> None:
     print_table("Restoration at real size", rows, f"Wall time. A yardstick is {yardstick:.2f} s.")
 
 
-def observed(shared: Path, case: Path, quick: bool) -> None:
-    rows = []
-    for name in ("shakemap/lomaprieta_1989_grid.xml", "shakemap-northridge/Northridge_PGA.covjson"):
-        found = run(
-            "assess",
-            case,
-            "--hazard",
-            shared / "data" / name,
-            "--recovery",
-            "--samples",
-            4 if quick else 12,
-            "--json",
-        ).json
-        mw = pd.DataFrame(found["recovery_curve"]).set_index("hour").shed_mw
-        shares = {f"out at {hour} h, %": 100 * mw[hour] / mw[0] for hour in (12, 48)}
-        rows.append(
-            {
-                "earthquake": name,
-                "MW at first": mw[0],
-                **shares,
-                "hours to 90 %": found["hours_to_90_percent"],
-            }
-        )
-    print_table("Recovery by Hazus's defaults", rows, "The California Test System.")
-
-
 def main(shared: Path, quick: bool = False) -> None:
     quality(2 if quick else 100)
     with tempfile.TemporaryDirectory() as folder:
         case, cats = Path(folder, "california"), shared / "data" / "cats"
         run("convert", cats / "CaliforniaTestSystem.m", cats / "buses.csv", "--to", case)
         sizes(shared, case, quick)
-        observed(shared, case, quick)

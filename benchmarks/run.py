@@ -21,6 +21,8 @@ PARTS = {
     "california": "a real grid under real ShakeMaps, and GasLib-582 (needs --shared)",
     "northeast": "the US Northeast with leaks, and Belgium, beside an earlier commit (needs --shared)",
     "restoration": "ordering repairs, and recoveries (needs --shared)",
+    "observed": "California's recoveries beside those of real earthquakes (needs --shared)",
+    "annual": "risk per year from 10,000 events (needs --shared)",
     "periods": "a day with linepack, and how it scales (needs --shared)",
     "commitment": "unit commitment beside Egret, with exact gas, and rolling (needs --shared)",
     "planning": "expansion, and N-1 security beside PyPSA (needs --shared)",

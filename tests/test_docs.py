@@ -14,7 +14,7 @@ PAGES = [
     ROOT / "README.md",
     *(
         ROOT / "docs" / f"{name}.md"
-        for name in ("getting-started", "heat", "commitment", "expansion", "security", "scenarios")
+        for name in ("getting-started", "heat", "commitment", "expansion", "security", "scenarios", "annual")
     ),
 ]
 PAGES += sorted(ROOT.glob("docs/how-to/*.md"))

@@ -76,7 +76,7 @@ def plot_recovery(
         hours = recovery.hours_to_90_percent
         ax.axvline(hours / unit, color=DAMAGE, linestyle="--", lw=1, label=f"90 % back, {number(hours, 3)} h")
     ax.set_ylim(bottom=0)
-    ax.legend(edgecolor="none", framealpha=1, fontsize=SMALL)
+    ax.legend(loc="upper right", edgecolor="none", framealpha=1, fontsize=SMALL)
     return figure_of(ax)
 
 

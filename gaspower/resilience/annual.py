@@ -2,16 +2,19 @@
 
 from bisect import bisect_left
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import nnls
 from scipy.special import logsumexp
 
 from gaspower.hazards.damage.distributions import ScenarioDamage
+from gaspower.hazards.damage.events import EventDamage
+from gaspower.hazards.modes import Events
 from gaspower.resilience.estimators.interval import Spread
 from gaspower.resilience.estimators.selection import inclusion, systematic
-from gaspower.resilience.estimators.states import Shed, Weighted, likelihoods, stand_ins
+from gaspower.resilience.estimators.states import Shed, Weighted, incidence, likelihoods, stand_ins
 from gaspower.resilience.recovery import Recovery
 
 _RETURN_PERIODS = (10, 25, 50, 100, 250, 475, 1000, 2475, 10_000)
@@ -117,45 +120,65 @@ def _return_periods(
 
 
 def _events(rate: float, name: str, shed: Shed, rows: Weighted, values: np.ndarray) -> pd.DataFrame:
-    """What each state adds to the expected shed goes to the events, as far as each is its likely cause."""
-    damage, added = shed.damage, rows.weights * np.nan_to_num(values - shed.intact_mw)
-    added[np.abs(values - shed.intact_mw) <= shed.tolerance_mw] = 0
+    """An event's shed is a linear forecast from its expected damage, plus the error of that in its states."""
+    damage, excess = shed.damage, np.nan_to_num(values - shed.intact_mw)
     table = (
         damage.events.table
         if damage.events
         else pd.DataFrame({"weight": 1.0}, pd.Index([name], name="event"))
     )
-    parts: np.ndarray = np.zeros(len(table))
-    if len(table) == 1:
-        parts += added.sum()
-    elif isinstance(damage, ScenarioDamage) and damage.events and added.any():
-        ranked = np.argsort(values, kind="stable")
-        chance = inclusion(np.abs(added[ranked]), max(int(_PAIRS / len(damage.rows)), 300))
-        picks = systematic(chance, np.random.default_rng(0))
-        states, stakes = [rows.states[i] for i in ranked[picks]], added[ranked[picks]] / chance[picks]
-        # Logarithms, since a state with many outages is unlikely under every event.
-        overall = np.logaddexp.reduce([logsumexp(own, 1, w) for w, own in likelihoods(damage, states)])
-        by_row = np.concatenate(
-            [
-                stakes @ np.exp((own - overall[:, None]).clip(max=700))
-                for _, own in likelihoods(damage, states)
-            ]
-        )
-        of_scenario = (
-            np.arange(len(table)) if damage.events.of_scenario is None else damage.events.of_scenario
-        )
-        parts = np.bincount(of_scenario, by_row[damage.row_of] * damage.scenario_weights, len(table))
-        parts *= added.sum() / (parts.sum() or 1)
-    else:
-        for row in np.flatnonzero(added):
-            own = rows.origins.get(rows.states[row], {})
-            parts[list(own)] += added[row] * np.array(list(own.values())) / (sum(own.values()) or 1)
-    weights = table.weight.to_numpy()
-    parts += weights * shed.intact_mw
+    weights, total = table.weight.to_numpy(), rows.weights @ excess
+    each = np.full(len(table), total)
+    if len(table) > 1:
+        by_mode = np.c_[damage.lost, shed.lost_mw] if damage.enumerable else damage.lost[:, None]
+        features, root = incidence(rows.states, len(damage.modes)) @ by_mode, np.abs(rows.weights) ** 0.5
+        slopes = nnls(root[:, None] * features, root * excess)[0]
+        stakes = rows.weights * np.array([np.ones(len(excess)), excess - features @ slopes])
+        if isinstance(damage, EventDamage):
+            forecast, (met, error) = damage.harm * slopes[0], _by_origin(rows, stakes, len(table))
+        else:
+            forecast, met, error = _by_likelihood(
+                cast(ScenarioDamage, damage), rows, stakes, by_mode @ slopes
+            )
+        # One state may stand for many events, and says no more of its own than its own shed.
+        each = (forecast + error / np.maximum(met, weights + 1e-300)).clip(-shed.intact_mw, shed.demand_mw)
+        each[np.abs(each) <= shed.tolerance_mw * 1e-6] = 0
+        each *= total / (weights @ each or np.inf)
+    each = (each + shed.intact_mw).clip(max=shed.demand_mw)
     found = table.drop(columns="weight").assign(
         rate_per_year=rate * weights,
-        expected_shed_mw=parts / np.where(weights > 0, weights, np.nan),
-        annual_shed_mw=rate * parts,
-        share=parts / (parts.sum() or np.nan),
+        expected_shed_mw=each,
+        annual_shed_mw=rate * weights * each,
+        share=weights * each / (weights @ each or np.nan),
     )
     return found.sort_values("annual_shed_mw", ascending=False, kind="stable")
+
+
+def _by_origin(rows: Weighted, stakes: np.ndarray, events: int) -> np.ndarray:
+    """Share each row of `stakes`, by state, among the events that drew each state."""
+    found = np.zeros((len(stakes), events))
+    for state, stake in zip(rows.states, stakes.T, strict=True):
+        if own := rows.origins.get(state):
+            found[:, list(own)] += np.outer(stake, list(own.values())) / (sum(own.values()) or 1)
+    return found
+
+
+def _by_likelihood(
+    damage: ScenarioDamage, rows: Weighted, stakes: np.ndarray, slopes: np.ndarray
+) -> list[np.ndarray]:
+    """Each event's forecast, and then the `stakes` shared among the events by Bayes' rule."""
+    chance = inclusion(np.abs(stakes[1]) + 1e-3 * np.abs(stakes[0]), max(int(_PAIRS / len(damage.rows)), 300))
+    picks = systematic(chance, np.random.default_rng(0))
+    states, stakes = [rows.states[i] for i in picks], stakes[:, picks] / chance[picks]
+    # Logarithms, since a state with many outages is unlikely under every event.
+    overall = np.logaddexp.reduce([logsumexp(own, 1, w) for w, own in likelihoods(damage, states)])
+    by_row = np.hstack(
+        [stakes @ np.exp((own - overall[:, None]).clip(max=700)) for _, own in likelihoods(damage, states)]
+    )
+    events = cast(Events, damage.events)
+    of_scenario = np.arange(damage.scenario_count) if events.of_scenario is None else events.of_scenario
+    forecast, *shared = (
+        np.bincount(of_scenario, own[damage.row_of] * damage.scenario_weights, len(events.table))
+        for own in (damage.rows @ slopes, *by_row)
+    )
+    return [forecast / (events.table.weight.to_numpy() + 1e-300), *shared]

@@ -25,7 +25,9 @@ from gaspower.resilience.estimators.interval import Estimate
 from gaspower.resilience.estimators.states import (
     Shed,
     Weighted,
+    stand_ins,
 )
+from gaspower.resilience.importance import Importance, importance
 from gaspower.resilience.indices import component_table, customers_out, other_intervals, state_table
 from gaspower.resilience.record import run_record
 from gaspower.resilience.restoration.earthquakes import Earthquakes, Repairs
@@ -50,6 +52,7 @@ if TYPE_CHECKING:
 
 #: The default target where states are dear enough to be screened.
 _SCREENED_ERROR = 0.05
+_EXPLAINS = 0.1
 _ARGUMENTS = ("recovery", "crews", "ordering", "annual", "kw_per_customer")
 
 
@@ -160,7 +163,8 @@ def run(
         history.append((len(shed.known), rows.draws, result.mean, result.low, result.high))
         shed.sweep.show(f"{result.mean:.4g} MW" + (f" ± {result.margin:.2g}" if result.margin else ""))
     random = effort.estimator in ("hybrid", "sampling")
-    components, damaged = component_table(shed, rows, rng, effort, ranking)
+    gain, caveats = _importance(shed, rows, result, rng, effort) if ranking else (None, [])
+    components, damaged = component_table(shed, rows, gain, effort)
     coupled = ranking and (_is_coupled(net) or (shed.sweep.job.is_model and len(carriers_in(net)) > 1))
     due = {
         name: shed_due_to_other(net, shed, rows, *pair, rng)
@@ -214,7 +218,7 @@ def run(
         states=states,
         failures=pd.DataFrame(failures, columns=["out", "status", "message"]),
         history=table,
-        notes=_notes(shed, effort, rows, result, (len(failures), solved), converged) + remarks,
+        notes=_notes(shed, effort, rows, result, (len(failures), solved), converged) + caveats + remarks,
         record=record,
         _damaged=damaged,
         _load_shed=load_shed,
@@ -227,6 +231,22 @@ def run(
             rate_per_year, hazard.name, shed, rows, curve, assessment.ci95, recovery
         )
     return assessment, rows
+
+
+def _importance(
+    shed: Shed, rows: Weighted, result: Estimate, rng: np.random.Generator, effort: Effort
+) -> tuple[Importance, list[str]]:
+    """Under the model that screened the states, if that explains the shed: it allows more pairs."""
+    most = effort.max_solves or np.inf
+    if shed.quick and (listed := shed.screened) and len(listed.states) > len(rows.states) and result.mean > 0:
+        share = listed.weights @ stand_ins(listed.states, shed.quick(listed.states)) / result.mean
+        if abs(share - 1) <= _EXPLAINS:
+            note = (
+                "The importances are those under the linear model that screened the states, without gas "
+                f"pressures. It sheds {100 * share:.0f} % of the estimate."
+            )
+            return importance(shed.quick, listed, rng, most), [note]
+    return importance(shed, rows, rng, most), []
 
 
 def _is_coupled(net: Network) -> bool:

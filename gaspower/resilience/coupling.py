@@ -33,7 +33,7 @@ def shed_due_to_other(
     open_ = np.flatnonzero([state not in shed.known for state in repaired])
     open_ = open_[np.argsort(values[open_], kind="stable")]
     size = weight * (values + 0.1 * weight @ values / weight.sum() + shed.tolerance_mw)
-    chance[open_] = inclusion(size[open_], int(max(_SHARE * shed.solves, _LEAST)))
+    chance[open_] = inclusion(size[open_], int(max(_SHARE * shed.solves * (not shed.quick), _LEAST)))
     drawn = open_[systematic(chance[open_], rng)]
     picks = np.r_[np.setdiff1d(np.arange(len(values)), open_), drawn]
     drop = np.zeros(len(values))

@@ -11,7 +11,7 @@ from gaspower.data.network import Network
 from gaspower.resilience.estimators.choice import Effort
 from gaspower.resilience.estimators.interval import Spread
 from gaspower.resilience.estimators.states import Picks, Shed, Weighted, incidence, orders, stand_ins
-from gaspower.resilience.importance import Importance, importance
+from gaspower.resilience.importance import Importance
 from gaspower.resilience.restoration.losses import shed_by_load
 
 
@@ -33,7 +33,7 @@ def _text(shed: Shed, picks: Picks) -> str:
 
 
 def component_table(
-    shed: Shed, rows: Weighted, rng: np.random.Generator, effort: Effort, ranking: bool
+    shed: Shed, rows: Weighted, gain: Importance | None, effort: Effort
 ) -> tuple[pd.DataFrame, sparse.csc_array]:
     """Each component has the importance of its site."""
     damage = shed.damage
@@ -44,8 +44,7 @@ def component_table(
     )
     damaged = (incidence(rows.states, len(damage.modes)) @ holds).tocsc()
     values = stand_ins(rows.states, shed(rows.states))
-    met, gain = rows.weights @ damaged, Importance(*np.full((3, len(damage.sites)), np.nan))
-    gain = importance(shed, rows, rng, effort.max_solves or np.inf) if ranking else gain
+    met, gain = rows.weights @ damaged, gain or Importance(*np.full((3, len(damage.sites)), np.nan))
     intervals = effort.estimator in ("hybrid", "sampling")
     table = pd.DataFrame(
         {

@@ -18,7 +18,7 @@ def examples(language):
 @pytest.mark.filterwarnings("ignore::gaspower.errors.InputWarning")
 def test_every_toml_example_damages_the_bundled_case():
     net = gp.load("rts79-gas14")
-    assert len(examples("toml")) == 8
+    assert len(examples("toml")) == 10
     for example in examples("toml"):
         tables = {"shaking": {"model": "uniform", "intensity": 7}} | tomllib.loads(example)
         tables.pop("format_version", None)

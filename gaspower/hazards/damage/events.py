@@ -29,6 +29,8 @@ class EventDamage(SiteDamage):
         for block in means:
             self._overall += self._weights[len(harm) : len(harm) + len(block)] @ block
             harm += (block @ self.lost).tolist()
+        #: By event, the expected number of sites that it damages, each by the share of capacity lost.
+        self.harm = np.array(harm)
         stakes = self._weights * harm if any(harm) else self._weights
         self.chances = _PLAIN * self._weights + (1 - _PLAIN) * stakes / stakes.sum()
 

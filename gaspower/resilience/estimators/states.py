@@ -90,6 +90,7 @@ class Shed:
         self.lost_mw = np.zeros((len(damage.modes), 0))
         #: The same under a quicker model, if states are to be screened by that.
         self.quick: Shed | None = None
+        self.screened: Weighted | None = None
         self._inherited = 0
         self._position = {mode.outages: i for i, mode in reversed(list(enumerate(damage.modes)))}
         self._site = {name: site for site, own in damage.members.items() for name in own}
