@@ -185,7 +185,7 @@ def named(table: Any, net: Any) -> Any:
     from gaspower.data.names import describe
 
     known = dict.fromkeys(net.components)
-    ids = [key if key in known else re.sub(r"(/local)?[=~][^=~]*$", "", key) for key in table.index]
+    ids = [key if key in known else re.sub(r"[=~][^=~]*$", "", key) for key in table.index]
     table = table.rename_axis("id").reset_index()
     names = ["".join(filter(str.isprintable, describe(net, key)))[:30] for key in ids]
     if any(names):

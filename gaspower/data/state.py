@@ -16,7 +16,7 @@ class Outage(NamedTuple):
 
     As text: `pipe:9` has failed, `gen:3=0.5` keeps half its capacity, and `pipe:9~0.05` is in service
     but leaks through an orifice of 0.05 m. `bus:3=0.5` halves all that touches the bus, with the ratings of
-    its lines, and `bus:3/local=0.5` only its own load and generation.
+    its lines, and `bus:3=0.5/local` only its own load and generation.
 
     Args:
         component: Its id, as KIND:ID.
@@ -60,7 +60,7 @@ class LocalOutage(Outage):
         return not self == other
 
     def __str__(self) -> str:
-        return f"{self.component}{_LOCAL}={float(self.capacity)!r}"
+        return f"{self.component}={float(self.capacity)!r}{_LOCAL}"
 
 
 #: Sorted, with at most one outage a component, so that equal states are equal tuples.
@@ -82,7 +82,7 @@ def parse_state(out: StateLike, components: Collection[str]) -> State:
         elif item in components:
             outage = Outage(item)
         else:
-            outage = _checked(_from_text(str(item).strip(), components), components)
+            outage = _checked(_from_text(str(item).strip()), components)
         if found.setdefault(outage.component, outage) != outage:
             raise InputError(f"{outage.component} is given twice: as {found[outage.component]} and {outage}")
     return tuple(sorted(outage for outage in found.values() if outage.capacity < 1 or outage.leak_m))
@@ -99,16 +99,16 @@ def merged(state: Iterable[Outage], more: Iterable[Outage]) -> State:
     return tuple(sorted({outage.component: outage for outage in ranked}.values()))
 
 
-def _from_text(text: str, components: Collection[str]) -> Outage:
+def _from_text(text: str) -> Outage:
     for mark in "=~":
         component, marked, number = text.rpartition(mark)
         if marked:
             try:
-                value = share(number) if mark == "=" else float(number)
+                value = share(number.removesuffix(_LOCAL)) if mark == "=" else float(number)
             except ValueError:
                 raise InputError(f"{text!r}: {number!r} after '{mark}' is not a number") from None
-            if mark == "=" and component.endswith(_LOCAL) and component not in components:
-                return LocalOutage(component.removesuffix(_LOCAL), value)
+            if number.endswith(_LOCAL):
+                return LocalOutage(component, value)
             return Outage(component, value) if mark == "=" else Outage(component, 1.0, value)
     return Outage(text)
 

@@ -1,4 +1,4 @@
-"""`bus:3/local=0.5` and `feeder:3=0.5`: damage that spares the power which passes through a bus."""
+"""`bus:3=0.5/local` and `feeder:3=0.5`: damage that spares the power which passes through a bus."""
 
 import pickle
 
@@ -27,11 +27,11 @@ def chain():
 @pytest.mark.parametrize(
     ("out", "shed"),
     [
-        ("bus:sub/local=0.25", 30),
-        ("bus:sub/local=0.25 gen:1=0.5", 140 - 52.5 - 10),
+        ("bus:sub=0.25/local", 30),
+        ("bus:sub=0.25/local gen:1=0.5", 140 - 52.5 - 10),
         ("feeder:f", 40),
         ("feeder:f=0.75 gen:1=0.5", 140 - 52.5 - 40),
-        ("feeder:f=0.5 bus:sub/local=0.75", 20),
+        ("feeder:f=0.5 bus:sub=0.75/local", 20),
     ],
 )
 def test_by_hand(chain, out, shed, options):
@@ -52,7 +52,7 @@ def test_it_equals_a_network_with_less_load_and_generation(shares):
         lost += (1 - share) * net.buses.demand_mw[str(bus)]
         smaller.buses.loc[str(bus), "demand_mw"] *= share
         smaller.gens.loc[smaller.gens.bus == str(bus), ["p_min_mw", "p_max_mw"]] *= share
-    out = [f"bus:{bus}/local={share}" for bus, share in shares.items()]
+    out = [f"bus:{bus}={share}/local" for bus, share in shares.items()]
     rest = ["branch:7", "branch:23"]
     assert gp.solve(net, out + rest).shed_mw == pytest.approx(
         lost + gp.solve(smaller, rest).shed_mw, abs=1e-4
@@ -64,11 +64,11 @@ def test_a_dc_line_passes_through(chain):
         branches=chain.branches.iloc[:1],
         dc_lines={"from_bus": ["sub"], "to_bus": ["town"], "p_max_mw": [100]},
     )
-    assert gp.solve(net, "bus:sub/local=0.25").shed_mw == pytest.approx(30)
+    assert gp.solve(net, "bus:sub=0.25/local").shed_mw == pytest.approx(30)
 
 
 def test_in_the_other_commands(chain):
-    local = "bus:sub/local=0.25"
+    local = "bus:sub=0.25/local"
     day = gp.schedule(chain, hours=4, out=f"feeder:f=0.5@1,{local}@2")
     assert day.energy_not_served_mwh == pytest.approx(20 + 2 * 30)
     assert gp.solve(gp.build(chain, local)).shed_mw == pytest.approx(30)
@@ -86,12 +86,12 @@ def test_in_the_other_commands(chain):
 
 def test_the_notation(chain):
     (local,), (plain,) = (
-        parse_state(text, chain.components) for text in ("bus:sub/local=50%", "bus:sub=0.5")
+        parse_state(text, chain.components) for text in ("bus:sub=50%/local", "bus:sub=0.5")
     )
-    assert str(local) == "bus:sub/local=0.5" and local.is_local and not plain.is_local
+    assert str(local) == "bus:sub=0.5/local" and local.is_local and not plain.is_local
     assert local != plain != local and len({local, plain}) == 2
     assert tuple(local) == plain == ("bus:sub", 0.5, 0) and pickle.loads(pickle.dumps(local)) == local
-    for text in ("gen:1/local=0.5", "bus:sub/local=0"):
+    for text in ("gen:1=0.5/local", "bus:sub=0/local"):
         with pytest.raises(gp.InputError, match="needs a bus, and a share above 0"):
             gp.solve(chain, text)
 

@@ -23,15 +23,15 @@ def reached(pga, medians, betas):
 
 
 def of(found, component):
-    return found[found.index.str.fullmatch(f"{component}([=~/].*)?")]
+    return found[found.index.str.fullmatch(f"{component}([=~].*)?")]
 
 
 def test_default_classes_follow_voltage_and_plant_size(small, chances):
     found = chances(uniform(), small)
     assert list(of(found, "bus:1").index) == [
-        "bus:1/local=0.95",
-        "bus:1/local=0.6",
-        "bus:1/local=0.3",
+        "bus:1=0.95/local",
+        "bus:1=0.6/local",
+        "bus:1=0.3/local",
         "bus:1",
     ]
     for component, medians, betas in [

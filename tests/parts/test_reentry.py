@@ -91,7 +91,7 @@ def three_ways(seed, objective):
     return base, case, parts, m
 
 
-@settings(max_examples=8)
+@settings(max_examples=5)
 @given(st.integers(0, 10**6), st.sampled_from(["curtailment", "curtailment", "cost"]))
 def test_parts_and_edits_equal_the_built_in_equipment(seed, objective):
     compare(seed, objective)

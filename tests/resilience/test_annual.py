@@ -73,7 +73,9 @@ def test_every_figure_equals_a_sum_by_hand():
         wanted = min(mw for mw in shed if rates @ chance @ (shed > mw) <= 1 / years)
         assert row.tolist() == pytest.approx([wanted] * 3)
     assert found.events.expected_shed_mw.sort_index().to_numpy() == pytest.approx(chance @ shed)
-    assert found.events.annual_shed_mw.is_monotonic_decreasing and found.events.share.sum() == pytest.approx(1)
+    assert found.events.annual_shed_mw.is_monotonic_decreasing and found.events.share.sum() == pytest.approx(
+        1
+    )
 
 
 def test_openquake_weights_and_times(tmp_path, cli):

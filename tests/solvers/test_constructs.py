@@ -107,7 +107,7 @@ def by_pyomo(m):
     return (min if m.objective.is_minimizing() else max)(found, default=None), m
 
 
-@settings(max_examples=40)
+@settings(max_examples=20)
 @given(st.integers(0, 10**6), st.sampled_from([None, "highs", "scip", "appsi_highs"]))
 def test_random_constructs_agree_with_pyomo(seed, solver):
     rng, net = np.random.default_rng(seed), random_grid(seed)

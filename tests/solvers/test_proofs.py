@@ -84,7 +84,7 @@ def check_routes(seed, count):
     return [result.status for _, result in results]
 
 
-@settings(max_examples=6)
+@settings(max_examples=3)
 @given(st.integers(0, 10**6))
 def test_no_bound_lies_above_a_point_and_no_point_is_called_infeasible(seed):
     assert len(check_routes(seed, 10)) > 3

@@ -99,7 +99,7 @@ def test_restore_takes_the_state_from_a_column_or_from_the_class(tmp_path):
         return gp.restore(town(), damage, hazard=hazard, workers=0).jobs.end_hour.iloc[0]
 
     (path := tmp_path / "damage.csv").write_text("id,damage_state\nbus:2=0.5,slight\n")
-    assert (hours(path), hours({"bus:2/local=0.45": None})) == (1, 12)
+    assert (hours(path), hours({"bus:2=0.45/local": None})) == (1, 12)
     with pytest.warns(gp.InputWarning, match="judged by the capacity that is left: bus:2=0.5 as moderate"):
         assert hours({"bus:2=0.5": None}) == 6
     path.write_text("id,damage_state\nbus:2=0.5,light\n")
@@ -172,7 +172,7 @@ def test_customers_are_counted_load_by_load(cli, tmp_path):
         buses={"demand_mw": [10, 20, 30], "customers": [7, 9000, np.nan]},
         gens={"bus": [1, 2, 3], "p_max_mw": 50},
     )
-    odds = {"bus:1": 0.5, "bus:2/local=0.75": 0.2, "bus:3": 0.1}
+    odds = {"bus:1": 0.5, "bus:2=0.75/local": 0.2, "bus:3": 0.1}
     hazard = Hazard(probabilities=odds, repair={"table": dict(zip(odds, (2, 3, 4), strict=True))})
     each = np.array([3.5, 450, 1000])
     risk = gp.assess(net, hazard, recovery=True, kw_per_customer=3, rel_error=0.02, workers=0)
