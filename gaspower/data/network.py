@@ -29,12 +29,12 @@ class InvalidNetwork(InputError):
 
 def _frame(given: Any, place: str) -> pd.DataFrame:
     try:
-        frame = pd.DataFrame(given)
+        frame = given if type(given) is pd.DataFrame else pd.DataFrame(given)
     except (TypeError, ValueError) as error:
         raise InputError(
             f"{place} must be a DataFrame, a dict of columns or a list of rows: {error}"
         ) from None
-    if not all(isinstance(name, str) for name in frame.columns) or not frame.columns.is_unique:
+    if not all(isinstance(name, str) for name in frame.columns.tolist()) or not frame.columns.is_unique:
         raise InputError(
             f"{place}: each column needs a name of its own, but they are {listed(frame.columns)}"
         )

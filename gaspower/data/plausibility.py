@@ -87,7 +87,9 @@ def _warning(kind: str, row: str, cause: str) -> Problem:
 
 
 def _outside(values: pd.Series, low: float, high: float) -> Iterator[tuple[str, float]]:
-    return values[(values.abs() < low) | ((values.abs() > high) & np.isfinite(values))].items()
+    sizes = np.abs(values.to_numpy(float))
+    odd = (sizes < low) | ((sizes > high) & np.isfinite(sizes))
+    return values[odd].items() if odd.any() else iter(())
 
 
 def implausible_units(frames: Frames, gas: Gas) -> Iterator[Problem]:
@@ -100,6 +102,8 @@ def implausible_units(frames: Frames, gas: Gas) -> Iterator[Problem]:
     for name, (low, high) in _USUAL_GAS.items():
         if not low <= (value := getattr(gas, name)) <= high:
             yield Problem("gas", name, f"{value:g} is implausible: gases have {low:g} to {high:g}", "warning")
+    if not len(frames["junction"]):
+        return
     unit = "absolute, " * (not gas.gauge_offset) + f"in {gas.pressure_unit}"
     for row, bar in _outside(
         (frames["junction"].p_max + gas.gauge_offset) * gas.pa_per_pressure / 1e5, 1, 300
@@ -119,7 +123,8 @@ def implausible_units(frames: Frames, gas: Gas) -> Iterator[Problem]:
 
 
 def odd_plants(frames: Frames) -> Iterator[Problem]:
-    plants = frames["plant"]
+    if not len(plants := frames["plant"]):
+        return
     curve = FuelCurve.of(plants)
     low, high = (
         plants.gen.map(dict(frames["gen"][c].items())).astype(float) for c in ("p_min_mw", "p_max_mw")
@@ -179,8 +184,8 @@ def missing_reactances(frames: Frames) -> Iterator[Problem]:
 
 def shared_references(frames: Frames) -> Iterator[Problem]:
     """MATPOWER and pandapower hold the angle of every reference bus, which fixes the flows between them."""
-    buses = frames["bus"][frames["bus"].in_service]
-    references = set(buses.index[buses.reference])
+    buses = frames["bus"]
+    references = set(buses.index[buses.reference.to_numpy() & buses.in_service.to_numpy()])
     for members in _connected(frames, "bus", ("branch",)) if len(references) > 1 else ():
         if len(shared := [bus for bus in members if bus in references]) > 1:
             cause = (
@@ -214,7 +219,10 @@ def _connected(frames: Frames, kind: str, arc_kinds: tuple[str, ...]) -> list[pd
     nodes = frames[kind].index[frames[kind].in_service].unique()
     if not len(nodes):
         return []
-    pairs = np.vstack([frames[arc][frames[arc].in_service].iloc[:, :2].to_numpy() for arc in arc_kinds])
+    tables = [frames[arc] for arc in arc_kinds if len(frames[arc])]
+    pairs = np.vstack(
+        [np.empty((0, 2), object), *(t.to_numpy(object)[t.in_service.to_numpy(), :2] for t in tables)]
+    )
     ends = nodes.get_indexer(pairs.ravel()).reshape(-1, 2)
     ends = ends[(ends >= 0).all(axis=1)]
     return list(nodes.groupby(np.array(island_labels(len(nodes), ends.tolist()))).values())

@@ -81,6 +81,8 @@ def _large_and_plain(path: PathLike, numeric: list[str]) -> pd.DataFrame | None:
     count = body.count(b"\n") + 1
     if body.translate(None, _PLAIN_BYTES) or body.count(b",") != count * (len(names) - 1):
         return None
+    if b"true" in (lower := body.lower()) or b"false" in lower:  # pandas would take them for numbers
+        return None
     types = {name: float if name in numeric else object for name in names}
     try:
         frame = pd.read_csv(

@@ -69,9 +69,11 @@ def _convert(column: Column, raw: pd.Series) -> tuple[np.ndarray, list[tuple[int
     """The column's values in its type, and the faults by row position."""
     faults = []
     if column.type is str:
-        values = np.array([_as_text(value) for value in raw], dtype=object)
+        values = np.array([v.strip() if type(v) is str else _as_text(v) for v in raw.tolist()], dtype=object)
         missing = values == ""
     elif column.type is bool:
+        if raw.dtype == bool:
+            return raw.to_numpy(copy=True), []
         words = [_as_text(value).lower() for value in raw]
         faults = [
             (i, f"{w!r} is neither true nor false") for i, w in enumerate(words) if w and w not in _TRUTH
@@ -113,9 +115,10 @@ def conform(table: Table, frame: Any) -> tuple[pd.DataFrame, list[Problem]]:
 
     Ids come from a column `id`, else from the index; a default index numbers the rows from 1.
     """
-    frame = pd.DataFrame(frame)
-    if not len(frame) and table.kind in _EMPTY and not table.is_own:
+    frame = frame if frame is None or type(frame) is pd.DataFrame else pd.DataFrame(frame)
+    if (frame is None or not len(frame)) and table.kind in _EMPTY and not table.is_own:
         return _EMPTY[table.kind].copy(), []
+    frame = pd.DataFrame() if frame is None else frame
     if "id" in frame.columns:
         frame = frame.set_index("id")
     elif frame.index.name != "id" and frame.index.equals(pd.RangeIndex(len(frame))):
@@ -181,7 +184,8 @@ def out_of_service(frames: Mapping[str, pd.DataFrame]) -> set[tuple[str, str]]:
     """The table and id of each row that is out of service, or that needs a node or generator that is."""
     off: set[tuple[str, str]] = set()
     for kind, table in TABLES.items():
-        frame = frames[kind]
+        if not len(frame := frames[kind]):
+            continue
         if any(column.name == "in_service" for column in table.columns):
             off |= {(table.name, row) for row, on in _rows(frame, "in_service") if not on}
         for column in (

@@ -62,7 +62,9 @@ def plot_recovery(
     ax.set_ylabel("Expected shed (MW)" if expected else "Shed (MW)")
     if not (curve.shed_mw > 0).any():
         return empty(ax, "No load is shed.")
-    unit = _time_axis(ax, (expected and recovery.hours_to(0.98)) or curve.hour.iloc[-1])
+    changes = curve.hour[curve.shed_mw.diff().abs() > 1e-6]  # Repairs may go on long after service is back.
+    last = changes.iloc[-1] if len(changes) else curve.hour.iloc[-1]
+    unit = _time_axis(ax, (expected and recovery.hours_to(0.98)) or last)
     x, below = curve.hour / unit, 0 * curve.shed_mw
     if customers:
         return _customers(ax, x, curve)

@@ -127,3 +127,35 @@ def test_a_failed_write_changes_nothing(tmp_path):
     with pytest.raises(InputError, match="cannot write"):
         write_files({tmp_path / "a": "new", tmp_path / "a" / "b": "below a file"})
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("a", "old")]
+
+
+@pytest.mark.parametrize(
+    "row",
+    [
+        "7,1.5e-3,ab",
+        "7,,ab",
+        "7,True,ab",
+        "7,nan,ab",
+        "7,1,",
+        "7,1",
+        "7,1,a,b\n8,1",
+        "\n7,1,a",
+        "7,0x1,a",
+        "a,b,c",
+    ],
+)
+@pytest.mark.parametrize("top", ["", '#,,"a note"\r\n'])
+@pytest.mark.filterwarnings("ignore::gaspower.errors.InputWarning")
+def test_a_large_table_is_read_as_a_small_one(tmp_path, monkeypatch, top, row):
+    from gaspower.data import table_file
+
+    def read():
+        try:
+            return table_file.read_table(tmp_path / "t.csv", numeric=["a", "b"]).to_csv()
+        except ValueError as error:
+            return str(error)
+
+    (tmp_path / "t.csv").write_bytes(f"{top}A,b,c\r\n{row}\r\n{row}\r\n".encode())
+    small = read()
+    monkeypatch.setattr(table_file, "_LARGE_BYTES", 0)
+    assert read() == small

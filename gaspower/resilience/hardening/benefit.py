@@ -1,5 +1,7 @@
 """What a plan saves in a year, and that benefit over its cost."""
 
+import math
+
 import numpy as np
 
 from gaspower.errors import InputError
@@ -40,6 +42,12 @@ def add_benefits(plan: Plan, units: Units, rate_per_year: float, worth: float | 
     plan.benefit = {
         name: float(value) for name, value in figures(np.array(after), np.array(plan.cost)).items()
     }
+    ends = [own.energy_ci95 or own.ci95 or (0, 0) for own in (plan.before, plan.check)]
+    if plan.harden and plan.before.recovery and (margin := math.hypot(*np.ptp(ends, axis=1)) / 2):
+        plan.notes.append(
+            "The benefit is the difference of two estimates, and is uncertain by "
+            f"±{rate_per_year * margin:.3g} MWh a year."
+        )
     for table in (plan.schemes, plan.frontier):
         for name, values in figures(table[units.column].to_numpy(), table.cost.to_numpy()).items():
             table.insert(len(table.columns) - 1, name, values)

@@ -199,8 +199,8 @@ def harden(
             met=bool(met),
             before=before,
             check=check,
-            schemes=scheme_table(planner, named, units),
-            frontier=frontier_table(planner, plan, after, units),
+            schemes=(compared := scheme_table(planner, named, units)),
+            frontier=frontier_table(planner, plan, after, units, compared),
             notes=notes
             + [f"Before: {n}" for n in before.notes]
             + [f"After: {n}" for n in check.notes if plan.any()],

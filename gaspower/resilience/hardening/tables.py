@@ -48,7 +48,7 @@ def scheme_table(planner: Planner | PairedPlanner, named: dict[str, list[str]], 
 
 
 def frontier_table(
-    planner: Planner | PairedPlanner, chosen: np.ndarray, after: float, units: Units
+    planner: Planner | PairedPlanner, chosen: np.ndarray, after: float, units: Units, schemes: pd.DataFrame
 ) -> pd.DataFrame:
     measures = planner.measures
     plans = {tuple(plan): plan for plan in [measures.plan(), *planner.frontier(), chosen]}
@@ -60,6 +60,8 @@ def frontier_table(
         )
         for key, plan in plans.items()
     ]
+    # The search for the frontier is rough, so a named scheme may beat it.
+    rows += schemes[["cost", units.column, "harden"]].dropna().itertuples(index=False, name=None)
     table = pd.DataFrame(sorted(rows), columns=["cost", units.column, "harden"])
     safer = table[units.column] < table[units.column].cummin().shift(fill_value=np.inf)
     return table[safer].reset_index(drop=True)
