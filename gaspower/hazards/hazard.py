@@ -33,7 +33,7 @@ from gaspower.hazards.maps import Maps
 from gaspower.hazards.model import Model
 from gaspower.hazards.modes import SiteDamage
 from gaspower.hazards.places.layout import PIPE_ROLES, Sites
-from gaspower.hazards.repair import Repair
+from gaspower.hazards.repair.plan import Repair
 
 #: With fewer damaged components than this to expect, the hazard has probably missed the network.
 _HARMLESS = 1e-6

@@ -27,7 +27,7 @@ from gaspower.hazards.places import zones
 from gaspower.hazards.places.layout import ROLES, Asset
 from gaspower.hazards.places.sites import SiteRules
 from gaspower.hazards.probabilities import probabilities as read_probabilities
-from gaspower.hazards.repair import Repair
+from gaspower.hazards.repair.plan import Repair
 
 
 def _damage(value: Any, place: Place) -> Damage:

@@ -13,7 +13,7 @@ from gaspower.errors import InputError, listed, unknown
 from gaspower.hazards.hazard import model_of
 from gaspower.hazards.modes import UNKNOWN, SiteDamage
 from gaspower.hazards.places.layout import PIPE_ROLES
-from gaspower.hazards.repair import roles_of
+from gaspower.hazards.repair.plan import roles_of
 from gaspower.resilience.estimators.states import Picks
 from gaspower.resilience.restoration.inputs import CrewsLike
 from gaspower.resilience.restoration.losses import Losses, Solved, shed_by_load

@@ -12,11 +12,12 @@ import pandas as pd
 from gaspower.data.network import Network
 from gaspower.data.state import Outage, parse_state
 from gaspower.errors import InputError, listed, warn
-from gaspower.hazards import repair
 from gaspower.hazards.hazard import model_of
 from gaspower.hazards.keys import Place
 from gaspower.hazards.modes import DAMAGE_STATES, UNKNOWN, Mode, level_by_capacity
 from gaspower.hazards.places.layout import PIPE_ROLES
+from gaspower.hazards.repair.plan import Repair, roles_of
+from gaspower.hazards.repair.table import COLUMNS, WorkTable, outages_of, with_cells, work_table
 from gaspower.resilience.restoration.work import Crews, Order, Work
 from gaspower.seismic import Hazard
 
@@ -29,11 +30,11 @@ def read_work(
     net: Network, damage: DamageTable, hazard: Hazard | None, crews: dict[str, Any]
 ) -> tuple[list[str], Work]:
     """The ids as they were written, and their work. A hazard fills in what is left open."""
-    plan = repair.Repair() if hazard is None else hazard.repair
-    table = repair.work_table(damage, Place("damage"), states=True)
+    plan = Repair() if hazard is None else hazard.repair
+    table = work_table(damage, Place("damage"), states=True)
     if isinstance(damage, pd.DataFrame) and not table:
         warn("damage: the table has a header but no rows")
-    outages, seen = repair.outages_of(table, net), set()
+    outages, seen = outages_of(table, net), set()
     defaults = [_UNKNOWN] * len(outages)
     for outage, (name, (where, cells)) in zip(outages, table.items(), strict=True):
         if outage.component in seen:
@@ -44,7 +45,7 @@ def read_work(
     if hazard is not None:
         modes = _with_states(net, hazard, outages, table)
         defaults = list(plan.durations(net, modes, np.zeros(len(outages))).itertuples(index=False))
-    rows = [repair.with_cells(row, cells) for row, (_, cells) in zip(defaults, table.values(), strict=True)]
+    rows = [with_cells(row, cells) for row, (_, cells) in zip(defaults, table.values(), strict=True)]
     serving = {kind: net.table(kind).in_service for kind in {name.partition(":")[0] for name in seen}}
     if idle := [
         o.component
@@ -53,16 +54,16 @@ def read_work(
     ]:
         warn(f"these are out of service in {net.name}, so their repair brings nothing back: {listed(idle)}")
     pools = Crews(net, plan, crews | ({"crews": 1} if crews["crews"] is None and not plan.crews else {}))
-    frame = pd.DataFrame(rows, columns=repair.COLUMNS)
+    frame = pd.DataFrame(rows, columns=COLUMNS)
     pools.check(
         [outage.component for outage, elapsed in zip(outages, frame.elapsed, strict=True) if not elapsed]
     )
     return list(table), Work([(outage,) for outage in outages], frame, pools)
 
 
-def _with_states(net: Network, hazard: Hazard, outages: list[Outage], table: repair.WorkTable) -> list[Mode]:
+def _with_states(net: Network, hazard: Hazard, outages: list[Outage], table: WorkTable) -> list[Mode]:
     """Each damage state is as given, or else the one state of the component's class that has this outage."""
-    modes, guessed, roles = [], [], repair.roles_of(net)
+    modes, guessed, roles = [], [], roles_of(net)
     for outage, (name, (_, cells)) in zip(outages, table.items(), strict=True):
         (kind, _, row), role = outage.component.partition(":"), roles(outage.component)
         levels = model_of(hazard).levels_of(role, net.table(kind).fragility[row], outage)

@@ -8,7 +8,7 @@ from gaspower.data.carriers import CARRIERS
 from gaspower.data.customers import Customers
 from gaspower.data.network import Network
 from gaspower.errors import InputError
-from gaspower.hazards.repair import Relighting
+from gaspower.hazards.repair.plan import Relighting
 from gaspower.seismic import Hazard
 
 GAS = list(CARRIERS).index("gas")

@@ -15,9 +15,10 @@ from gaspower.data.network import Network
 from gaspower.data.schema import DERATABLE_KINDS
 from gaspower.data.state import LocalOutage, Outage, State
 from gaspower.errors import InputError, listed
-from gaspower.hazards import keys, repair
+from gaspower.hazards import keys
 from gaspower.hazards.places.geometry import check_lonlat, in_space
 from gaspower.hazards.places.layout import assets
+from gaspower.hazards.repair.plan import Repair
 
 #: Bit j is set once job j is finished, and bit n + j once its site is reset.
 Progress = int
@@ -29,13 +30,11 @@ DECIMALS = 9
 class Crews:
     """Pools of crews, by carrier or under "all". With no pools, every job has a crew of its own."""
 
-    def __init__(self, net: Network, plan: repair.Repair, given: Mapping[str, Any]) -> None:
+    def __init__(self, net: Network, plan: Repair, given: Mapping[str, Any]) -> None:
         """`given` holds the arguments `crews`, `speed_km_h` and `depot`, which replace those of `plan`."""
         kept: dict[str, Any] = {"crews": plan.crews.get("all", plan.crews), "speed_km_h": plan.speed_km_h}
         kept["depot"] = plan.depot.get("all", plan.depot)
-        own = keys.build(
-            repair.Repair, kept | {k: v for k, v in given.items() if v is not None}, keys.Place("")
-        )
+        own = keys.build(Repair, kept | {k: v for k, v in given.items() if v is not None}, keys.Place(""))
         self.net, self.sizes, self.speed_km_h = net, own.crews, own.speed_km_h
         #: The places of components and of depots, in hours of travel. A line or pipe counts at its middle.
         self.places: dict[str, tuple[float, ...]] = {}

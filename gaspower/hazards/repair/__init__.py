@@ -1,0 +1,1 @@
+"""How long damage takes to repair, and who repairs it."""
