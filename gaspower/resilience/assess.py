@@ -25,7 +25,6 @@ from gaspower.resilience.estimators.interval import Estimate
 from gaspower.resilience.estimators.states import (
     Shed,
     Weighted,
-    stand_ins,
 )
 from gaspower.resilience.importance import Importance, importance
 from gaspower.resilience.indices import component_table, customers_out, other_intervals, state_table
@@ -163,8 +162,8 @@ def run(
         history.append((len(shed.known), rows.draws, result.mean, result.low, result.high))
         shed.sweep.show(f"{result.mean:.4g} MW" + (f" ± {result.margin:.2g}" if result.margin else ""))
     random = effort.estimator in ("hybrid", "sampling")
-    gain, caveats = _importance(shed, rows, result, rng, effort) if ranking else (None, [])
-    components, damaged = component_table(shed, rows, gain, effort)
+    # A worker holds one model at a time, so any work under the quick one comes last.
+    ranked = _importance(shed, rows, result, rng, effort) if ranking and not shed.quick else None
     coupled = ranking and (_is_coupled(net) or (shed.sweep.job.is_model and len(carriers_in(net)) > 1))
     due = {
         name: shed_due_to_other(net, shed, rows, *pair, rng)
@@ -172,6 +171,8 @@ def run(
         else (0.0 if ranking else np.nan,) * 3
         for name, pair in dependences(net).items()
     }
+    gain, caveats = ranked or (_importance(shed, rows, result, rng, effort) if ranking else (None, []))
+    components, damaged = component_table(shed, rows, gain, effort)
     states, load_shed = state_table(shed, rows, net)
     along = Solved(shed.sweep, shed.demand_mw, shed.large, totals=not (quakes and quakes.needs_loads))
     recovery, remarks = expected_recovery(quakes, shed, rows, result, effort, along) if quakes else (None, [])
@@ -238,9 +239,9 @@ def _importance(
 ) -> tuple[Importance, list[str]]:
     """Under the model that screened the states, if that explains the shed: it allows more pairs."""
     most = effort.max_solves or np.inf
-    if shed.quick and (listed := shed.screened) and len(listed.states) > len(rows.states) and result.mean > 0:
-        share = listed.weights @ stand_ins(listed.states, shed.quick(listed.states)) / result.mean
-        if abs(share - 1) <= _EXPLAINS:
+    if shed.quick and shed.screened and result.mean > 0:
+        listed, share = shed.screened[0], shed.screened[1].mean / result.mean
+        if len(listed.states) > len(rows.states) and abs(share - 1) <= _EXPLAINS:
             note = (
                 "The importances are those under the linear model that screened the states, without gas "
                 f"pressures. It sheds {100 * share:.0f} % of the estimate."

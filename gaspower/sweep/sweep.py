@@ -9,6 +9,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, closing, suppress
+from itertools import accumulate, groupby
 from pathlib import Path
 from time import monotonic
 from typing import Any
@@ -100,7 +101,10 @@ class Sweep(ExitStack):
     def solve(self, states: Sequence[State]) -> list[Outcome]:
         new = sorted(set(states) - self.outcomes.keys())  # Neighbours differ little, which suits hot starts.
         size = min(max(len(new) // 32, 8), 256)
-        solved, stored = self.solve_batches([new[i : i + size] for i in range(0, len(new), size)], self._mode)
+        # A leak makes a state slow, and small batches of those leave no worker waiting for the last.
+        work = accumulate(1 + 3 * (not self._mode and any(o.leak_m for o in state)) for state in new)
+        runs = groupby(zip(work, new, strict=True), lambda pair: (pair[0] - 1) // size)
+        solved, stored = self.solve_batches([[state for _, state in run] for _, run in runs], self._mode)
         self.outcomes |= solved
         self.reused |= stored
         return [self.outcomes[state] for state in states]

@@ -112,7 +112,7 @@ def _screened(shed: Shed, quick: Shed, effort: Effort, goal: float, rng: np.rand
     solves, quick.lost_mw = effort.max_solves or MOST_STATES, shed.lost_mw
     wider = replace(effort, rel_error=screened.SHARE_OF_ERROR * goal, max_solves=screened.SOLVES * solves)
     *_, (rows, first) = steps(quick, wider, rng)
-    shed.screened = rows
+    shed.screened = rows, first
     return screened.screened_rounds(shed, quick, rows, first, rng, goal, solves)
 
 

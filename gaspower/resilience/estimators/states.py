@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import chain
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -88,9 +89,9 @@ class Shed:
         self.known: dict[Picks, Outcome] = {}
         #: By mode, any measures of what it takes away. They guide the choice of states before much is solved.
         self.lost_mw = np.zeros((len(damage.modes), 0))
-        #: The same under a quicker model, if states are to be screened by that.
+        #: The same under a quicker model, if states are to be screened by that; and its states and estimate.
         self.quick: Shed | None = None
-        self.screened: Weighted | None = None
+        self.screened: tuple[Weighted, Any] | None = None
         self._inherited = 0
         self._position = {mode.outages: i for i, mode in reversed(list(enumerate(damage.modes)))}
         self._site = {name: site for site, own in damage.members.items() for name in own}

@@ -33,7 +33,10 @@ _HOURS = np.r_[0, np.outer(2.0 ** np.arange(-1, 30), [1, 1.25, 1.5, 1.75]).ravel
 
 
 class _Sample:
-    def __init__(self, quakes: Earthquakes, shed: Shed, rows: Weighted, first: Estimate) -> None:
+    def __init__(
+        self, quakes: Earthquakes, shed: Shed, rows: Weighted, first: Estimate, gaps_mw: float
+    ) -> None:
+        self.gaps_mw = gaps_mw
         self.quakes, self.shed, self.rows, self.first, self.spread = quakes, shed, rows, first, Spread(rows)
         held, weight = incidence(rows.states, len(quakes.modes)), np.abs(rows.weights)
         hours = np.minimum(
@@ -126,11 +129,10 @@ class _Sample:
         shed = self.first
         lasting = mean / shed.mean if shed.mean > self.shed.tolerance_mw else self.quakes.table["hours"].max()
         above = max(shed.high - shed.mean - 1.96 * shed.variance**0.5, 0) * lasting
-        gaps = self.rows.weights @ np.array([self.shed.known[state].gap_mw for state in self.rows.states])
         below = 1.96 * variance**0.5 + mean * min(
             self._idle, 1 / len(terms)
         )  # for a harmless state not drawn
-        return max(low - below - gaps * lasting, 0.0), high + reach(variance, jump) + above
+        return max(low - below - self.gaps_mw * lasting, 0.0), high + reach(variance, jump) + above
 
     def curve(self) -> pd.DataFrame:
         base = np.nan_to_num(self.quakes.off([self.shed.known[()]])[0])
@@ -178,12 +180,15 @@ def expected_recovery(
     solved: Solved,
 ) -> tuple[Recovery, list[str]]:
     """The recovery, and notes on it."""
-    goal = quakes.rel_error
+    goal, gaps_mw = quakes.rel_error, rows.weights @ [shed.known[state].gap_mw for state in rows.states]
+    if shed.quick and shed.screened:  # The first phase only guides the second, and there are more of these.
+        shed.quick.known[()] = shed.known[()]
+        shed, (rows, first) = shed.quick, shed.screened
     rng, limit = np.random.default_rng([effort.seed, 3]), _SOLVES * (effort.max_solves or 1000)
     random, pilot = effort.estimator in ("hybrid", "sampling"), _PILOT_LARGE if shed.large else _PILOT
     pilot = max(min(effort.samples, _MOST // 10) if effort.samples else min(pilot, limit // _SOLVES), 2)
     for last in (False, False, True):
-        sample = _Sample(quakes, shed, rows, first)
+        sample = _Sample(quakes, shed, rows, first, gaps_mw)
         sample.draw(pilot, rng, solved)
         mean, margin, _ = sample.margins()
         if last or not (effort.rel_error and margin > _TOO_MUCH * goal * mean and first.mean > 0):
