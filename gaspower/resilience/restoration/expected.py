@@ -183,7 +183,7 @@ def expected_recovery(
     goal, gaps_mw = quakes.rel_error, rows.weights @ [shed.known[state].gap_mw for state in rows.states]
     if shed.quick and shed.screened:  # The first phase only guides the second, and there are more of these.
         shed.quick.known[()] = shed.known[()]
-        shed, (rows, first) = shed.quick, shed.screened
+        (rows, first), shed = shed.screened, shed.quick
     rng, limit = np.random.default_rng([effort.seed, 3]), _SOLVES * (effort.max_solves or 1000)
     random, pilot = effort.estimator in ("hybrid", "sampling"), _PILOT_LARGE if shed.large else _PILOT
     pilot = max(min(effort.samples, _MOST // 10) if effort.samples else min(pilot, limit // _SOLVES), 2)
