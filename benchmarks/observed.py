@@ -36,7 +36,7 @@ def draw(curves: dict[str, pd.DataFrame]) -> None:
         )
         ax.spines[["top", "right"]].set_visible(False)
     figure.axes[0].set_ylabel("Still out (% of the first outage)")
-    figure.axes[-1].legend(frameon=False, fontsize=9)
+    figure.axes[0].legend(frameon=False, fontsize=8, loc="upper right")
     figure.savefig(PICTURE, dpi=100)
 
 

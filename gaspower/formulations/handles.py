@@ -69,6 +69,7 @@ class GAS:
     fuel = Handle("gas.fuel")
     work = Handle("gas.work")
     pi = Handle("gas.pi")
+    pressure = Handle("gas.pressure")  # only where pipes may leak
     drop = Handle("gas.drop")
     engaged = Handle("gas.engaged")
     passing = Handle("gas.passing")

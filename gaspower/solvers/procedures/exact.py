@@ -276,7 +276,7 @@ class _Search:
         sub = store.get(name)
         cutoff = best.objective - sub.settings.tolerance(best.objective) / 2 if best.ok else math.inf
         instance = sub.instance(self.values)
-        if name == "minlp" and self.exact.quick:
+        if freed := name == "minlp" and self.exact.quick and store.views_relax:
             self._free_idle_pressures(instance)
         if name == "misocp" and best.ok and self._tangents_prove(sub, instance, cutoff):
             found = Solution(instance, bound=cutoff)
@@ -287,7 +287,10 @@ class _Search:
             self.search.target = max(self.search.target, self.bound)
             self.descend(found, found)
             if name == "minlp" and not self.search.over and found.objective < self.search.best.objective:
-                self.search.best = Solution(self.instance, self.local.program.vector(found))
+                roots = (
+                    {GAS.pressure: found[GAS.pi].clip(0) ** 0.5} if freed and GAS.pressure in found else {}
+                )
+                self.search.best = Solution(self.instance, self.local.program.vector(Overlay(roots, found)))
         self.note(name)
 
     def _free_idle_pressures(self, instance: Instance) -> None:
