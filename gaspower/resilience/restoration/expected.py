@@ -181,10 +181,11 @@ def expected_recovery(
 ) -> tuple[Recovery, list[str]]:
     """The recovery, and notes on it."""
     goal, gaps_mw = quakes.rel_error, rows.weights @ [shed.known[state].gap_mw for state in rows.states]
+    rng, limit = np.random.default_rng([effort.seed, 3]), _SOLVES * (effort.max_solves or 1000)
+    first_limit = limit // 5
     if shed.quick and shed.screened:  # The first phase only guides the second, and there are more of these.
         shed.quick.known[()] = shed.known[()]
-        (rows, first), shed = shed.screened, shed.quick
-    rng, limit = np.random.default_rng([effort.seed, 3]), _SOLVES * (effort.max_solves or 1000)
+        (rows, first), shed, first_limit = shed.screened, shed.quick, limit // 2
     random, pilot = effort.estimator in ("hybrid", "sampling"), _PILOT_LARGE if shed.large else _PILOT
     pilot = max(min(effort.samples, _MOST // 10) if effort.samples else min(pilot, limit // _SOLVES), 2)
     for last in (False, False, True):
@@ -194,10 +195,11 @@ def expected_recovery(
         if last or not (effort.rel_error and margin > _TOO_MUCH * goal * mean and first.mean > 0):
             break
         finer = min(first.margin / first.mean * _AIM * goal * mean / margin, 0.5)
-        if len(shed.known) >= limit // 5 or not finer > 0:
+        # The first phase starts anew, so with few solves left it would end less precise than it is.
+        if len(shed.known) > first_limit // 2 or not finer > 0:
             break
         *_, (rows, first) = steps(
-            shed, replace(effort, rel_error=finer, max_solves=limit // 5), np.random.default_rng(effort.seed)
+            shed, replace(effort, rel_error=finer, max_solves=first_limit), np.random.default_rng(effort.seed)
         )
     while not effort.samples and len(solved.known) < limit and (n := len(sample.drawn)) < _MOST:
         (mean, margin, second), (low, high) = sample.margins(), sample.interval()
