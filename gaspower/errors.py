@@ -56,6 +56,8 @@ def require(module: str, extra: str, purpose: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError as error:
-        raise InputError(
-            f"{purpose} needs the '{extra}' extra: in the gaspower folder, run pip install \".[{extra}]\""
-        ) from error
+        cause = (
+            "" if isinstance(error, ModuleNotFoundError) else f" (it is there, but does not load: {error})"
+        )
+        how = f'in the gaspower folder, run pip install ".[{extra}]"'
+        raise InputError(f"{purpose} needs the '{extra}' extra{cause}: {how}") from error

@@ -56,8 +56,8 @@ def stoppable(work: Callable[[], T], stop: Callable[[], Any]) -> T:
 
 
 @contextmanager
-def never_swallowed() -> Iterator[None]:
-    """Whatever a signal's handler raises within the block also leaves it."""
+def never_swallowed() -> Iterator[list[Any]]:
+    """Whatever a signal's handler raises within the block also leaves it. Until then the list is empty."""
     handlers: dict[int, Any] = {n: own for n in _SIGNALS if callable(own := signal.getsignal(n))}
     raised: list[tuple[BaseException, Any]] = []
 
@@ -73,7 +73,7 @@ def never_swallowed() -> Iterator[None]:
     try:
         for number in numbers:
             signal.signal(number, note)
-        yield
+        yield raised
     finally:
         try:
             for number in numbers:

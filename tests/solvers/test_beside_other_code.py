@@ -18,7 +18,7 @@ from random_networks import random_coupled
 
 import gaspower as gp
 from gaspower.engine import interrupts
-from gaspower.engine.backends import ipopt
+from gaspower.engine.backends import nlp
 from gaspower.sweep import sweep
 from gaspower.sweep.processes import Job
 from gaspower.sweep.worker import Outcome
@@ -84,16 +84,7 @@ def test_ctrl_c_ends_a_search_and_the_solver_works_again(solver, ctrl_c, monkeyp
 
 @posix
 def test_ipopt_does_not_swallow_ctrl_c(ctrl_c, monkeypatch, capfd):
-    make = ipopt.IpoptBackend._solver
-
-    def swallowing(backend, *arguments):
-        try:
-            signal.raise_signal(signal.SIGINT)
-        except KeyboardInterrupt:
-            print("as CasADi does", file=sys.stderr)
-        return make(backend, *arguments)
-
-    monkeypatch.setattr(ipopt.IpoptBackend, "_solver", swallowing)
+    monkeypatch.setattr(nlp.NlpFunctions, "curvature", lambda *_: signal.raise_signal(signal.SIGINT))
     with pytest.raises(KeyboardInterrupt):
         gp.solve(town(), solver="ipopt")
     assert capfd.readouterr().err == "" and signal.getsignal(signal.SIGINT) is signal.default_int_handler
@@ -129,7 +120,7 @@ def test_an_interrupt_keeps_the_solved_states_of_a_slow_batch(tmp_path, monkeypa
 
     monkeypatch.setattr(sweep, "solve_states", three_then_ctrl_c)
     monkeypatch.setattr(sweep, "SLOW_SECONDS", -1)
-    job, states = Job("key", pickle.dumps(object), 60), [(f"gen:{i}",) for i in range(5)]
+    job, states = Job("key", pickle.dumps(object), 60), [(gp.Outage(f"gen:{i}"),) for i in range(5)]
     with pytest.raises(KeyboardInterrupt), sweep.Sweep(job, workers=0, folder=tmp_path) as first:
         first.solve(states)
     with sweep.Sweep(job, workers=0, folder=tmp_path) as second:

@@ -4,7 +4,6 @@ import math
 from functools import partial
 from typing import Any
 
-import casadi as ca
 import highspy
 import numpy as np
 
@@ -12,10 +11,8 @@ from gaspower.engine.backends.base import NO_LIMITS, Limits, Penalty, seconds_le
 from gaspower.engine.backends.guarded import Guarded
 from gaspower.engine.backends.highs_run import run
 from gaspower.engine.backends.ties import equal_shares, least_on_face
-from gaspower.engine.compiled.function import Function
 from gaspower.engine.compiled.instance import Instance, Solution
 from gaspower.engine.compiled.program import Program
-from gaspower.engine.interrupts import never_swallowed
 from gaspower.engine.proof import dual_bound
 from gaspower.engine.settings import Settings
 from gaspower.errors import InputError
@@ -34,7 +31,6 @@ _HARMLESS = {"time_limit", "output_flag", "log_to_console", "threads", "random_s
 
 
 class HighsBackend(Guarded):
-    @never_swallowed()
     def __init__(self, program: Program, settings: Settings, relax: bool = False) -> None:
         """`relax` drops integrality, special ordered sets, and whatever is not linear.
 
@@ -44,33 +40,27 @@ class HighsBackend(Guarded):
         entries, rows, columns = program.jacobian
         self._dropped = program.n + np.flatnonzero(program.row_degree > 1)
         kept = np.flatnonzero(program.row_degree[rows] <= 1)
-        if len(self._dropped):
-            entries = entries[kept.tolist()] if len(kept) else ca.SX(0, 1)
         self._rows, self._columns = rows[kept], columns[kept]
         self._starts = np.searchsorted(self._columns, np.arange(program.n + 1)).astype(np.int32)
         self.linear_only, self.keeps_integers = relax, not relax
         self._mixed = bool(program.integer.any()) and not relax
         self._retries = () if relax else _RETRIES
         self._priced = program.objective_degree <= 1 or not relax
-        f = program.f if self._priced else ca.SX(0)
-        hessian, cost = (
-            ca.hessian(f, program.x) if program.objective_degree > 1 else (None, ca.gradient(f, program.x))
+        self._is_quadratic = (
+            self._priced and program.objective_degree > 1 and len(program.objective_hessian.rows) > 0
         )
-        self._hessian = None
-        if hessian is not None and hessian.nnz():
-            self._hessian = ca.Function("hessian", [program.p], [ca.tril(hessian)])
-
-        def at_zero(expression: ca.SX) -> ca.SX:
-            return ca.substitute(ca.densify(expression), program.x, ca.SX.zeros(program.n))
-
+        algebra = program.algebra
         # The constants of the rows move to their bounds. The rest seldom depends on the state.
-        self._shift = Function([program.p], ca.vertcat(ca.SX.zeros(program.n), at_zero(program.g)))
-        coefficients = at_zero(ca.vertcat(entries, cost, f))
-        self._coefficients = Function([program.p], coefficients)
-        #: The parameters on which a coefficient depends.
-        self._moving = np.flatnonzero(
-            ca.which_depends(coefficients, program.p, 1, False) if program.parameters else []
+        self._shift = algebra.function([program.p], algebra.at_zero(algebra.join(program.x, program.g)))
+        objective = (
+            (program.slopes, program.f)
+            if self._priced
+            else (program.x, algebra.pick(program.x, [0][: program.n]))
         )
+        coefficients = algebra.at_zero(algebra.join(algebra.pick(entries, kept), *objective))
+        self._coefficients = algebra.function([program.p], coefficients)
+        #: The parameters on which a coefficient depends.
+        self._moving = algebra.parameters_in(coefficients)
         self._constant = not len(self._moving)
         self.reset()
 
@@ -105,11 +95,11 @@ class HighsBackend(Guarded):
     def _start_afresh(self, instance: Instance, lower: np.ndarray, upper: np.ndarray, **options: Any) -> None:
         self._data, self._moved_to = self._coefficients(instance.p), instance.p[self._moving]
         self._highs = self._load(lower, upper, self._data, self._mixed, **options)
-        if self._hessian is not None:
-            hessian = self._hessian(instance.p).sparse()
-            self._highs.passHessian(
-                self.program.n, hessian.nnz, 1, hessian.indptr, hessian.indices, hessian.data
-            )
+        if self._is_quadratic:
+            (entries, rows, columns), n = self.program.objective_hessian, self.program.n
+            values, order = entries(np.zeros(n), instance.p, 1), np.argsort(rows, kind="stable")
+            starts = rows[order].searchsorted(np.arange(n + 1))
+            self._highs.passHessian(n, len(order), 1, starts, columns[order], values[order])
 
     def _update(self, instance: Instance, lower: np.ndarray, upper: np.ndarray) -> None:
         highs, n, size = self._highs, self.program.n, len(self._rows)
@@ -141,13 +131,13 @@ class HighsBackend(Guarded):
         lower[self._dropped], upper[self._dropped] = -np.inf, np.inf
         if (lower > upper + _CROSSED).any() or not self.program.n:
             return _without_solving(instance, lower, upper)
-        if self._highs is None or self._hessian is not None:
+        if self._highs is None or self._is_quadratic:
             self._start_afresh(instance, lower, upper, **({} if self._mixed else HOT))
         else:
             self._update(instance, lower, upper)
         self._lower, self._upper = lower, upper
         status = self._run(limits)
-        if status in _NO_VERDICT and self._hessian is not None and not self.convexity.holds(instance):
+        if status in _NO_VERDICT and self._is_quadratic and not self.convexity.holds(instance):
             raise InputError(
                 "HiGHS takes only a convex quadratic objective, and this one is not: use the solver scip "
                 "for a global optimum, or ipopt for a local one"
@@ -172,14 +162,14 @@ class HighsBackend(Guarded):
             self._limited = seconds < math.inf
         if self._mixed and "mip_max_nodes" not in given:
             highs.setOptionValue("mip_max_nodes", limits.nodes or highspy.kHighsIInf)
-        return run(highs, not self._mixed and self._hessian is None, "threads" in given)
+        return run(highs, not self._mixed and not self._is_quadratic, "threads" in given)
 
     def _solution(self, instance: Instance, status: Any) -> Solution:
         found = self._highs.getSolution()
         if status == _STATUS.kOptimal and not self._mixed:
             x = np.array(found.col_value)
             solution = Solution(instance, x, duals=lambda: np.array(found.col_dual + found.row_dual))
-            if self._hessian is None and not self.settings.options.keys() - _HARMLESS:
+            if not self._is_quadratic and not self.settings.options.keys() - _HARMLESS:
                 solution.bound = solution.objective if self._priced else -math.inf
             elif self.convexity.holds(instance):
                 solution.bound = min(dual_bound(instance, x, np.array(found.row_dual)), solution.objective)
@@ -196,7 +186,7 @@ class HighsBackend(Guarded):
 
     def _break_ties(self, solution: Solution, penalty: Penalty, deadline: float) -> np.ndarray | None:
         """The optimal points of an LP are those that keep every bound with a nonzero dual: a QP on them."""
-        if self._mixed or self._hessian is not None or solution.duals is None:
+        if self._mixed or self._is_quadratic or solution.duals is None:
             return None
         instance, n = solution.instance, self.program.n
         shift, duals = self._shift(instance.p), solution.duals()

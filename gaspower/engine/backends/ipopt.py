@@ -6,15 +6,14 @@ from itertools import islice
 from time import perf_counter
 from typing import Any
 
-import casadi as ca
 import numpy as np
 
 from gaspower.engine.backends.base import Limits, Penalty
 from gaspower.engine.backends.guarded import Guarded
+from gaspower.engine.backends.nlp import Nlp, NlpFunctions
 from gaspower.engine.compiled.instance import Instance, Solution
 from gaspower.engine.compiled.presolve import all_duals, presolve
 from gaspower.engine.compiled.program import Program
-from gaspower.engine.interrupts import never_swallowed
 from gaspower.engine.proof import dual_bound
 from gaspower.engine.settings import Settings
 from gaspower.errors import InputError
@@ -84,39 +83,26 @@ class IpoptBackend(Guarded):
 
     def __init__(self, program: Program, settings: Settings) -> None:
         super().__init__(program, settings)
-        self._solvers: dict[str, ca.Function] = {}
-        self._no_penalty = Penalty(np.zeros(program.n), np.zeros(program.n))
+        self._functions = NlpFunctions(program)
+        self._solvers: dict[str, Nlp] = {}
 
-    def _make(self, profile: str, g: ca.SX, **options: Any) -> ca.Function:
-        program = self.program
-        linear, quadratic = ca.SX.sym("linear", program.n), ca.SX.sym("quadratic", program.n)
-        problem = {
-            "x": program.x,
-            "p": ca.vertcat(program.p, linear, quadratic),
-            "f": program.f + ca.dot(linear + quadratic * program.x, program.x),
-            "g": ca.densify(g),
-        }
+    def _make(self, profile: str, rows: np.ndarray) -> Nlp:
         ipopt = _COMMON | _PROFILES[profile] | self.settings.options
         if self.settings.time_limit is not None:
             ipopt.setdefault("max_wall_time", self.settings.time_limit)
-        options |= {"ipopt": ipopt, "print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
         try:
-            return ca.nlpsol(
-                "ipopt", "ipopt", problem, options | {"no_nlp_grad": True, "inputs_check": False}
-            )
+            return Nlp(self._functions, rows, ipopt)
         except RuntimeError as error:
             if not self.settings.options:
                 raise
             cause = str(error).strip().splitlines()[-1].rpartition(": ")[2]
             raise InputError(f"Ipopt does not accept the options {self.settings.options}: {cause}") from None
 
-    def _solver(self, profile: str, rows: np.ndarray) -> ca.Function:
+    def _solver(self, profile: str, rows: np.ndarray) -> Nlp:
         if len(rows) < self.program.m:
-            return self._make(profile, self.program.g.nz[rows.tolist()] if len(rows) else ca.SX(0, 1))
+            return self._make(profile, rows)
         if profile not in self._solvers:
-            other = next(iter(self._solvers.values()), None)  # every profile has the same derivatives
-            shared = {name: other.get_function(name) for name in ("nlp_jac_g", "nlp_hess_l")} if other else {}
-            self._solvers[profile] = self._make(profile, self.program.g, cache=shared)
+            self._solvers[profile] = self._make(profile, rows)
         return self._solvers[profile]
 
     def _attempts(
@@ -157,19 +143,15 @@ class IpoptBackend(Guarded):
             none = np.zeros(self.program.m)
             return Solution(instance, low, bound=math.inf, duals=lambda: all_duals(reduced, low, none))
         convex = penalty is None and self.convexity.holds(reduced)
-        p = np.concatenate([instance.p, *(penalty or self._no_penalty)])
         rows = np.flatnonzero(np.isfinite(reduced.lower[n:]) | np.isfinite(reduced.upper[n:]))
         if self.program.m - len(rows) < max(_RELEASED_ROWS, self.program.m / 4):
             rows = np.arange(self.program.m)
-        bounds = {"lbx": low, "ubx": high, "lbg": reduced.lower[n + rows], "ubg": reduced.upper[n + rows]}
         verdicts = []
         for profile, x0 in islice(self._attempts(start, thorough, convex, rough), limits.nodes):
-            with never_swallowed():
-                solver = self._solver(profile, rows)
-                found = solver(x0=np.clip(x0, low, high), p=p, **bounds)
-                verdicts.append(solver.stats()["return_status"])
-            if verdicts[-1] in ("Solve_Succeeded", "Solved_To_Acceptable_Level"):
-                return self._solution(instance, reduced, found, rows, convex)
+            verdict, x, y = self._solver(profile, rows).solve(reduced, x0, penalty)
+            verdicts.append(verdict)
+            if verdict in ("Solve_Succeeded", "Solved_To_Acceptable_Level"):
+                return self._solution(instance, reduced, x, y, convex)
             stuck = verdicts.count("Infeasible_Problem_Detected")
             if perf_counter() > limits.deadline or stuck >= (2 if thorough else 1):
                 break
@@ -177,10 +159,8 @@ class IpoptBackend(Guarded):
         return Solution(instance, message=message, stuck=bool(stuck))
 
     def _solution(
-        self, instance: Instance, reduced: Instance, found: dict[str, ca.DM], rows: np.ndarray, convex: bool
+        self, instance: Instance, reduced: Instance, x: np.ndarray, y: np.ndarray, convex: bool
     ) -> Solution:
-        x, y = np.array(found["x"].nonzeros()), np.zeros(self.program.m)
-        y[rows] = np.negative(found["lam_g"].nonzeros())
         bound = max(instance.floor(), dual_bound(reduced, x, y) if convex else -math.inf)
         return Solution(instance, x, bound=bound, duals=lambda: all_duals(reduced, x, y))
 

@@ -8,7 +8,6 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-import casadi as ca
 import highspy
 import numpy as np
 from scipy import sparse
@@ -18,7 +17,6 @@ from gaspower.engine.backends.base import seconds_left
 from gaspower.engine.backends.highs_run import run
 from gaspower.engine.compiled.convexity import Convexity
 from gaspower.engine.compiled.instance import Instance, Solution
-from gaspower.engine.interrupts import never_swallowed
 
 _STATUS = highspy.HighsModelStatus
 #: A row this near to its limit is on it, and one this near gets a tangent.
@@ -28,15 +26,14 @@ _FIRST_TANGENTS, _TRIAL_NODES = 6, 100
 _MISSING = 100.0
 
 
-@never_swallowed()
 def hessian_of(instance: Instance) -> sparse.csr_array:
     """Of an objective that is at most quadratic."""
     program = instance.program
     if program.objective_degree < 2:
         return sparse.csr_array((program.n, program.n))
-    matrix = ca.Function("hessian", [program.p], [ca.hessian(program.f, program.x)[0]])(instance.p).sparse()
-    matrix.eliminate_zeros()
-    return sparse.csr_array(matrix)
+    entries, *places = program.objective_hessian
+    upper = sparse.csr_array((entries(np.zeros(program.n), instance.p, 1), places), (program.n, program.n))
+    return upper + sparse.triu(upper, 1).T
 
 
 def rows_at(instance: Instance, x: np.ndarray) -> tuple[sparse.csr_array, np.ndarray]:

@@ -12,8 +12,8 @@ from pyscipopt import cos, exp, log, sin
 from gaspower.engine.backends.base import Limits, Penalty, seconds_left
 from gaspower.engine.backends.guarded import Guarded
 from gaspower.engine.compiled.instance import Instance, Solution
+from gaspower.engine.compiled.operations import NAMES, evaluate
 from gaspower.engine.compiled.program import Program
-from gaspower.engine.compiled.tape import evaluate
 from gaspower.engine.interrupts import stoppable
 from gaspower.errors import InputError
 
@@ -41,9 +41,8 @@ _TIE_NODES = 2000
 
 def takes(program: Program) -> bool:
     """SCIP has no inverse trigonometric functions."""
-    tape = program.tape
-    nonlinear = (tape.nodes[node][0] for node in np.flatnonzero(np.isinf(tape.degree)))
-    return all(operation in _OPERATIONS for operation in nonlinear)
+    nonlinear = np.unique(program.tape.arrays.code[np.isinf(program.tape.degree)])
+    return all(NAMES[code] in _OPERATIONS for code in nonlinear)
 
 
 class ScipBackend(Guarded):

@@ -1,20 +1,31 @@
 """A Pyomo model as  min f(x, p)  subject to  lower(p) ≤ (x, g(x, p)) ≤ upper(p)."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from copy import copy
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
-import casadi as ca
 import numpy as np
 import pyomo.core as pyo
 
-from gaspower.engine.compiled.function import Function
+from gaspower.engine.compiled.derivatives import Derivatives
 from gaspower.engine.compiled.recording import Recording
-from gaspower.engine.interrupts import never_swallowed
+from gaspower.engine.compiled.symbols import Symbols
 from gaspower.engine.point import Handle, Point
 
-_MANY_ROWS, _SHORT_ROW = 5000, 12
+#: A tape is compiled to arrays if it has so many nodes, and so many for each level of its depth.
+MANY_NODES, _WIDE = 20_000, 200
+
+#: From numpy vectors to one.
+Function = Callable[..., np.ndarray]
+
+
+class Hessian(NamedTuple):
+    """The upper triangle, column by column. `entries` takes x, p, and the weight of each function."""
+
+    entries: Function
+    rows: np.ndarray
+    columns: np.ndarray
 
 
 def best_window(values: np.ndarray, level: int) -> int:
@@ -29,21 +40,23 @@ class Program(Recording):
         super().__init__(model, **arguments)
         self._make_functions()
 
-    @never_swallowed()
     def _make_functions(self) -> None:
-        self.x, self.p = ca.SX.sym("x", self.n), ca.SX.sym("p", len(self.parameters))
-        nodes = self.tape.to_casadi(ca.vertcat(self.x, self.p))
-
-        def pick(which: list[int]) -> ca.SX:
-            return nodes.nz[which] if which else ca.SX(0, 1)
-
-        self.f, self.g = nodes[self.objective_node], pick(self.row_nodes)
-        self._limits_of_p = pick(self.bound_nodes)
-        self._bounds = Function([self.p], self._limits_of_p)
-        self.objective = Function([self.x, self.p], self.f)
-        self._expressions = pick(self.expression_nodes)
-        self.row_degree = np.array([self.tape.degree[node] for node in self.row_nodes], dtype=float)
+        is_large = len(self.tape) >= max(MANY_NODES, _WIDE * self.tape.arrays.depth.max(initial=0))
+        #: `x`, `p`, `f` and `g` are its expressions.
+        self.algebra: Any = (Derivatives if is_large else Symbols)(self.tape, self.n)
+        self.x, self.p, of = self.algebra.x, self.algebra.p, self.algebra.of
+        self.f, self.g, self._limits_of_p = (
+            of([self.objective_node]),
+            of(self.row_nodes),
+            of(self.bound_nodes),
+        )
+        self._bounds = self.algebra.function([self.p], self._limits_of_p)
+        self.objective = self._function(self.f)
+        self.row_degree = np.array(list(map(self.tape.degree.__getitem__, self.row_nodes)), dtype=float)
         self.objective_degree = self.tape.degree[self.objective_node]
+
+    def _function(self, output: Any, *further: Any) -> Function:
+        return self.algebra.function([self.x, self.p, *further], output)
 
     def in_units(self, units: np.ndarray, factors: np.ndarray) -> "Program":
         """In x / units, with each row and then the objective times its factor, and no bounds."""
@@ -71,7 +84,7 @@ class Program(Recording):
 
     @cached_property
     def evaluate_expressions(self) -> Function:
-        return Function([self.x, self.p], self._expressions)
+        return self._function(self.algebra.of(self.expression_nodes))
 
     def parameter_vector(self, values: Mapping[Handle, np.ndarray]) -> np.ndarray:
         p = self.default.copy()
@@ -107,55 +120,60 @@ class Program(Recording):
         return both[: self.n + self.m], both[self.n + self.m :]
 
     @cached_property
-    @never_swallowed()
-    def jacobian(self) -> tuple[ca.SX, np.ndarray, np.ndarray]:
+    def jacobian(self) -> tuple[Any, np.ndarray, np.ndarray]:
         """The entries of dg/dx as one vector, column by column, with their rows and columns."""
-        groups = [np.arange(self.m)]
-        if self.m > _MANY_ROWS:  # short rows take few forward sweeps, and long ones few in reverse
-            long = np.bincount(ca.jacobian_sparsity(self.g, self.x).row(), minlength=self.m) > _SHORT_ROW
-            groups = [np.flatnonzero(own) for own in (long, ~long) if own.any()]
-        entries, places = [ca.SX(0, 1)], []
-        for group in groups:
-            matrix = ca.jacobian(self.g if len(groups) == 1 else self.g[group.tolist()], self.x)
-            rows, columns = np.array(matrix.sparsity().get_triplet(), np.intp)
-            entries += [ca.vec(matrix.nz[:])] if len(rows) else []
-            places.append([group[rows], columns])
-        (rows, columns), joined = np.hstack(places), ca.vertcat(*entries)
-        order = np.lexsort((rows, columns))
-        return joined if len(groups) == 1 else joined[order.tolist()], rows[order], columns[order]
+        return self.algebra.jacobian(self.g)
 
     @cached_property
     def linearise(self) -> Function:
         """(x, p) to g, followed by the entries of `jacobian`."""
-        return Function([self.x, self.p], ca.vertcat(self.g, self.jacobian[0]))
+        return self._function(self.algebra.join(self.g, self.jacobian[0]))
+
+    @cached_property
+    def slopes(self) -> Any:
+        """df/dx"""
+        return self.algebra.gradient(self.f, self.x)
 
     @cached_property
     def gradient(self) -> Function:
-        return Function([self.x, self.p], ca.gradient(self.f, self.x))
+        return self._function(self.slopes)
+
+    def _hessian(self, rows: np.ndarray) -> Hessian:
+        """That of the objective and these rows."""
+        algebra, weights = self.algebra, self.algebra.symbols(1 + len(rows))
+        entries, *places = algebra.hessian(algebra.join(self.f, algebra.pick(self.g, rows)), weights)
+        return Hessian(self._function(entries, weights), *places)
 
     @cached_property
-    @never_swallowed()
-    def sensitivity(self) -> Function:
-        """(x, p, duals) to the slope of the least objective by each parameter."""
-        size, duals = self.n + self.m, ca.SX.sym("duals", self.n + self.m)
-        low, high = self._limits_of_p[:size], self._limits_of_p[size:]
-        binding = ca.dot(ca.fmax(duals, 0), low) + ca.dot(ca.fmin(duals, 0), high)
-        lagrangian = self.f + binding - (ca.dot(duals[self.n :], self.g) if self.m else 0)
-        return Function([self.x, self.p, duals], ca.gradient(lagrangian, self.p))
+    def hessian(self) -> Hessian:
+        """That of the Lagrangian. The weights are the objective's, and those of the nonlinear rows."""
+        return self._hessian(np.flatnonzero(self.row_degree > 1))
 
     @cached_property
-    @never_swallowed()
+    def objective_hessian(self) -> Hessian:
+        return self._hessian(np.zeros(0, int)) if self.row_degree.max(initial=0) > 1 else self.hessian
+
+    @cached_property
+    def _sensitivity(self) -> Function:
+        algebra, weights = self.algebra, self.algebra.symbols(1 + 2 * self.n + 3 * self.m)
+        return self._function(
+            algebra.gradient(algebra.join(self.f, self._limits_of_p, self.g), self.p, weights), weights
+        )
+
+    def sensitivity(self, x: np.ndarray, p: np.ndarray, duals: np.ndarray) -> np.ndarray:
+        """The slope of the least objective by each parameter."""
+        return self._sensitivity(x, p, np.r_[1, np.fmax(duals, 0), np.fmin(duals, 0), -duals[self.n :]])
+
+    @cached_property
     def in_coefficients(self) -> np.ndarray:
         """The parameters on which a slope of a row or of the objective depends."""
-        slopes = ca.vertcat(self.jacobian[0], ca.gradient(self.f, self.x))
-        return np.flatnonzero(
-            ca.which_depends(slopes, self.p, 1, False) if self.parameters and self.n else []
-        )
+        return self.algebra.parameters_in(self.algebra.join(self.jacobian[0], self.slopes))
 
     @cached_property
     def nonlinear(self) -> np.ndarray:
         """By variable, whether any row is not linear in it."""
-        return np.array(ca.which_depends(self.g, self.x, 2, False), bool)
+        entries, _, columns = self.jacobian
+        return np.bincount(columns, self.algebra.varies(entries), self.n) > 0
 
     @cached_property
     def may_be_flat(self) -> np.ndarray:

@@ -206,7 +206,7 @@ class Recording:
     @cached_property
     def used(self) -> np.ndarray:
         """By variable and then parameter, whether the objective, a constraint or a bound holds it."""
-        used = np.zeros(len(self.tape.nodes), dtype=bool)
+        used = np.zeros(len(self.tape), dtype=bool)
         used[self.tape.beneath([self.objective_node, *self.row_nodes, *self.bound_nodes])] = True
         for _, members in self.sos:
             used[members] = True

@@ -1,42 +1,35 @@
-"""Pyomo expressions as one flat list of operations, and that list as CasADi expressions."""
+"""Pyomo expressions as one flat list of operations."""
 
 import math
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial, reduce
+from itertools import compress
+from operator import itemgetter
 from typing import Any
 
-import casadi as ca
 import numpy as np
 from pyomo.core import expr as pe
 
-_BINARY = {
-    "add": ca.plus,
-    "mul": ca.times,
-    "div": ca.rdivide,
-    "pow": ca.power,
-    "min": ca.fmin,
-    "max": ca.fmax,
-}
-#: The last is its second argument where the first is true, and otherwise 0.
-_BINARY |= {"lt": ca.lt, "le": ca.le, "eq": ca.eq, "if": lambda test, value: ca.if_else(test, value, 0)}
-_SMOOTH: tuple[str, ...] = ("sqrt", "exp", "log", "log10", "sin", "cos", "tan", "asin", "acos", "atan")
-_SMOOTH += ("sinh", "cosh", "tanh", "asinh", "acosh", "atanh")
-_UNARY = {name: getattr(ca, name) for name in (*_SMOOTH, "ceil", "floor")} | {"abs": ca.fabs}
+from gaspower.engine.compiled.operations import (
+    BINARY,
+    CODES,
+    CONSTANT,
+    FIRST_UNARY,
+    NAMES,
+    SMOOTH,
+    UNARY,
+    Nodes,
+)
+
 _OPERATORS = (
-    (pe.ProductExpression, "mul"),
     (pe.DivisionExpression, "div"),
     (pe.PowExpression, "pow"),
     (pe.numeric_expr.MinExpression, "min"),
     (pe.numeric_expr.MaxExpression, "max"),
 )
 _BY_DISJUNCTION = "state its cases with a Disjunction or a Piecewise"
-
-
-def evaluate(operation: str, *numbers: float) -> float:
-    if operation in ("add", "mul"):
-        return numbers[0] + numbers[1] if operation == "add" else numbers[0] * numbers[1]
-    return float((_BINARY | _UNARY)[operation](*numbers))
+#: None of these is level in one region and not in another. Nor is a power with a constant exponent.
+_REGULAR = [CODES[name] for name in ("add", "mul", "if", "div", "sin", "cos", "sqrt", "log")]
 
 
 class Unsupported(Exception):
@@ -52,18 +45,24 @@ class Tape:
 
     def __init__(self, variables: Sequence[Any], parameters: Sequence[Any]) -> None:
         self.leaves = len(variables) + len(parameters)
-        self.nodes: list[tuple[str, Any, int]] = [("leaf", n, 0) for n in range(self.leaves)]
         #: The polynomial degree of each node in the variables; infinite if it is no polynomial.
         self.degree: list[float] = [1.0] * len(variables) + [0.0] * len(parameters)
         self.strangers: list[Any] = []
         self._depth = [0] * self.leaves
-        self._listed: tuple[int, tuple[Any, ...]] = -1, ()
-        self._known: dict[Any, int] = {}
-        self._named = {id(leaf): n for n, leaf in enumerate([*variables, *parameters])}
+        #: The nodes that were added one by one, by what they are. The others are in `_repeats`.
+        self._known: dict[tuple[str, Any, int], int] = {}
+        self._repeats: list[tuple[slice, np.ndarray, np.ndarray, np.ndarray]] = []
+        self._constants: dict[float, int] = {}
+        self._nodes: list[tuple[str, Any, int]] = []
+        self._arrays: Nodes | None = None
+        self._named = dict(zip(map(id, [*variables, *parameters]), range(self.leaves), strict=True))
         self._rules: dict[type, Callable[[Any], int]] = {}
         for variable in variables:
             if variable.fixed and variable.value is not None:
                 self._named[id(variable)] = self._constant(variable.value)
+
+    def __len__(self) -> int:
+        return len(self._depth)
 
     def add(self, expression: Any) -> int:
         """The node of a Pyomo expression or a number."""
@@ -88,8 +87,9 @@ class Tape:
             if isinstance(expression, kind):
                 return partial(self._fold, operation)
         rules = (
+            (pe.ProductExpression, self._product),
             (pe.SumExpression | pe.NPV_SumExpression, self._sum),
-            (pe.NegationExpression, lambda e: self._binary("mul", self._constant(-1), self.add(e.args[0]))),
+            (pe.NegationExpression, lambda e: self._times(self._constant(-1), self.add(e.args[0]))),
             (pe.UnaryFunctionExpression, self._function),
             (pe.Expr_ifExpression, self._choice),
         )
@@ -97,10 +97,13 @@ class Tape:
             if isinstance(expression, kinds):
                 return rule
         name = type(expression).__name__.removesuffix("Expression").removeprefix("NPV_")
-        raise Unsupported(name, f"use + - * / **, abs, {', '.join(_SMOOTH)}")
+        raise Unsupported(name, f"use + - * / **, abs, {', '.join(SMOOTH)}")
 
     def _constant(self, value: Any) -> int:
-        return self._node("const", float(value), 0, 0, 0)
+        node = self._constants.get(value)
+        if node is None:
+            node = self._constants[float(value)] = self._node("const", float(value), 0, 0, 0)
+        return node
 
     def _leaf(self, leaf: Any) -> int:
         if not leaf.is_numeric_type() or (leaf.is_potentially_variable() and not leaf.is_variable_type()):
@@ -111,18 +114,38 @@ class Tape:
         return self._constant(leaf())
 
     def _sum(self, expression: Any) -> int:
-        args = [self.add(arg) for arg in expression.args]
-        while len(args) > 1:  # in pairs, to keep the tape shallow
-            pairs = [self._binary("add", a, b) for a, b in zip(args[::2], args[1::2], strict=False)]
-            args = pairs + args[2 * len(pairs) :]
-        return args[0] if args else self._constant(0)
+        args = list(map(self.add, expression.args))
+        while (count := len(args)) > 3:  # in pairs, to keep the tape shallow
+            args = [*map(self._plus, args[::2], args[1::2]), *args[count - count % 2 :]]
+        return reduce(self._plus, args) if args else self._constant(0)
+
+    def _product(self, expression: Any) -> int:
+        a, b = expression.args
+        return self._times(self.add(a), self.add(b))
+
+    def _plus(self, a: int, b: int) -> int:
+        """Sums and products are nearly all of a tape, so this and `_times` spare every call that they can."""
+        degree, depth = self.degree, self._depth
+        node = self._known.setdefault(("add", a, b), new := len(depth))
+        if node == new:
+            degree.append(degree[a] if degree[a] > degree[b] else degree[b])
+            depth.append(1 + (depth[a] if depth[a] > depth[b] else depth[b]))
+        return node
+
+    def _times(self, a: int, b: int) -> int:
+        degree, depth = self.degree, self._depth
+        node = self._known.setdefault(("mul", a, b), new := len(depth))
+        if node == new:
+            degree.append(degree[a] + degree[b])
+            depth.append(1 + (depth[a] if depth[a] > depth[b] else depth[b]))
+        return node
 
     def _fold(self, operation: str, expression: Any) -> int:
         return reduce(partial(self._binary, operation), map(self.add, expression.args))
 
     def _function(self, expression: Any) -> int:
         name, inner = expression.getname(), self.add(expression.args[0])
-        if name not in _UNARY or (name in ("ceil", "floor") and self.degree[inner]):
+        if name not in UNARY or (name in ("ceil", "floor") and self.degree[inner]):
             raise Unsupported(f"{name} of a variable", "use an integer variable, or a Piecewise")
         return self._node(name, inner, 0, self.degree[inner] and math.inf, self._depth[inner] + 1)
 
@@ -130,7 +153,7 @@ class Tape:
         holds = self._condition(expression.args[0])
         fails = self._binary("eq", holds, self._constant(0))
         cases = zip((holds, fails), expression.args[1:], strict=True)
-        return self._binary("add", *(self._binary("if", test, self.add(value)) for test, value in cases))
+        return self._plus(*(self._binary("if", test, self.add(value)) for test, value in cases))
 
     def _condition(self, test: Any) -> int:
         if isinstance(test, pe.EqualityExpression):
@@ -143,28 +166,24 @@ class Tape:
         if any(self.degree[side] for side in sides):
             raise Unsupported("Expr_if with a condition on variables", _BY_DISJUNCTION)
         tests = [self._binary(sign, a, b) for sign, a, b in zip(signs, sides, sides[1:], strict=False)]
-        return reduce(partial(self._binary, "mul"), tests or sides)
+        return reduce(self._times, tests or sides)
 
     def _binary(self, operation: str, a: int, b: int) -> int:
         one, two = self.degree[a], self.degree[b]
-        if operation == "add":
-            degree = one if one > two else two
-        elif operation in ("mul", "if"):
+        exponent = next((n for n in (2, 1, 3, 4) if self._constants.get(n) == b), 0)
+        if operation == "if":
             degree = one + two
         elif operation == "div":
             degree = math.inf if two else one
-        elif operation == "pow" and self.nodes[b][0] == "const" and self.nodes[b][1] in (1, 2, 3, 4):
-            degree = one * self.nodes[b][1]
+        elif operation == "pow" and exponent:
+            degree = one * exponent
         else:
             degree = math.inf if one or two else 0
         return self._node(operation, a, b, degree, max(self._depth[a], self._depth[b]) + 1)
 
     def _node(self, operation: str, a: Any, b: int, degree: float, depth: int) -> int:
-        key = (operation, a, b)
-        node = self._known.get(key)
-        if node is None:
-            node = self._known[key] = len(self.nodes)
-            self.nodes.append(key)
+        node = self._known.setdefault((operation, a, b), new := len(self._depth))
+        if node == new:
             self.degree.append(degree)
             self._depth.append(depth)
         return node
@@ -175,13 +194,17 @@ class Tape:
 
     def repeat(self, other: "Tape", leaves: np.ndarray) -> np.ndarray:
         """Append the operations of `other`, on `leaves` in place of its own. Returns where each node went."""
-        constants, made, operations, first, second, binary = other._columns()  # noqa: SLF001
-        node = np.r_[leaves, np.zeros(len(other.nodes) - other.leaves)].astype(np.intp)
-        node[constants] = [self._constant(other.nodes[n][1]) for n in constants]
-        node[made] = len(self.nodes) + np.arange(len(made))
-        self.nodes += zip(operations, node[first].tolist(), (node[second] * binary).tolist(), strict=True)
-        self.degree += map(other.degree.__getitem__, made)
-        self._depth += map(other._depth.__getitem__, made)  # noqa: SLF001
+        code, first, second, value, depth = other.arrays
+        node, made = (
+            np.r_[leaves, np.zeros(len(other) - other.leaves)].astype(np.int32),
+            np.flatnonzero(depth),
+        )
+        node[code == CONSTANT] = list(map(self._constant, value[code == CONSTANT].tolist()))
+        node[made] = len(self) + np.arange(len(made))
+        where = slice(len(self), len(self) + len(made))
+        self._repeats.append((where, code[made], node[first[made]], node[second[made]]))
+        self.degree += compress(other.degree, other._depth)  # noqa: SLF001
+        self._depth += filter(None, other._depth)  # noqa: SLF001
         return node
 
     def in_units(self, units: np.ndarray, roots: list[int], factors: np.ndarray) -> tuple["Tape", list[int]]:
@@ -191,62 +214,56 @@ class Tape:
         other._named.clear()
 
         def times(node: int, factor: float) -> int:
-            return node if factor == 1 else other._binary("mul", other.add(factor), node)
+            return node if factor == 1 else other._times(other.add(factor), node)
 
         leaves = [*map(times, range(len(units)), units.tolist()), *range(len(units), self.leaves)]
-        first, node = len(other.nodes), other.repeat(self, np.array(leaves))
+        first, node = len(other), other.repeat(self, np.array(leaves))
         other._depth[first:] = [depth and depth + 1 for depth in other._depth[first:]]
         return other, list(map(times, node[roots].tolist(), factors.tolist()))
 
-    def _columns(self) -> tuple[Any, ...]:
-        """The nodes of the constants; and the other nodes with their operations and arguments."""
-        if self._listed[0] != len(self.nodes):
-            inner = list(enumerate(self.nodes))[self.leaves :]
-            made = [(n, *node) for n, node in inner if node[0] != "const"]
-            nodes, operations, first, second = ([entry[i] for entry in made] for i in range(4))
-            binary = np.array([operation in _BINARY for operation in operations], int)
-            constants = [n for n, node in inner if node[0] == "const"]
-            arguments = np.array(first, np.intp), np.array(second, np.intp)
-            self._listed = len(self.nodes), (constants, nodes, operations, *arguments, binary)
-        return self._listed[1]
+    @property
+    def arrays(self) -> Nodes:
+        if self._arrays is None or len(self._arrays.code) != len(self):
+            (first, second), value = np.zeros((2, len(self)), np.int32), np.zeros(len(self))
+            code, count = np.zeros(len(self), np.int8), len(self._known)
+            at = np.fromiter(self._known.values(), np.intp, count)
+            code[at] = np.fromiter(map(CODES.get, map(itemgetter(0), self._known)), np.int8, count)
+            value[at] = np.fromiter(map(itemgetter(1), self._known), float, count)
+            second[at] = np.fromiter(map(itemgetter(2), self._known), np.int32, count)
+            first[:] = np.where(code == CONSTANT, 0, value)
+            second[code >= FIRST_UNARY] = first[code >= FIRST_UNARY]
+            for where, *repeated in self._repeats:
+                code[where], first[where], second[where] = repeated
+            self._arrays = Nodes(code, first, second, value, np.array(self._depth, np.int32))
+        return self._arrays
+
+    @property
+    def nodes(self) -> list[tuple[str, Any, int]]:
+        if (start := len(self._nodes)) != len(self):
+            self._nodes += [("leaf", n, 0) for n in range(start, len(self))]
+            for key, node in self._known.items():
+                self._nodes[node] = key
+            for where, code, first, second in (own for own in self._repeats if own[0].start >= start):
+                names, second = map(NAMES.__getitem__, code.tolist()), second * (code < FIRST_UNARY)
+                self._nodes[where] = zip(names, first.tolist(), second.tolist(), strict=True)
+        return self._nodes
 
     def arguments(self, node: int) -> tuple[int, ...]:
         operation, a, b = self.nodes[node]
-        return (a, b) if operation in _BINARY else (a,) if operation in _UNARY else ()
+        return (a, b) if operation in BINARY else (a,) if operation in UNARY else ()
 
     def beneath(self, roots: Iterable[int]) -> list[int]:
         """The nodes that `roots` are made of, with themselves, each after its arguments."""
-        seen = set(roots)
-        waiting = list(seen)
-        while waiting:
-            for node in self.arguments(waiting.pop()):
-                if node not in seen:
-                    seen.add(node)
-                    waiting.append(node)
-        return sorted(seen)
+        listed = np.fromiter(roots, np.intp)  # first, since making them may add to the tape
+        return self.arrays.beneath(listed).tolist()
 
     def may_be_flat(self) -> np.ndarray:
         """By node, whether it can be level in one region and not in another, as max(x, 0) is."""
-        flat = [False] * len(self.nodes)
-        for node in np.flatnonzero(np.isinf(self.degree)).tolist():
-            regular = self.nodes[node][0] in ("add", "mul", "if", "div", "sin", "cos", "sqrt", "log")
-            flat[node] = not regular or any(flat[argument] for argument in self.arguments(node))
-            if self.nodes[node][0] == "pow" and self.nodes[self.nodes[node][2]][0] == "const":
-                flat[node] = flat[self.nodes[node][1]]
-        return np.array(flat, dtype=bool)
-
-    def to_casadi(self, leaves: ca.SX) -> ca.SX:
-        """Every node as an entry of one vector. One CasADi call makes all like nodes of one depth."""
-        constants = [a if operation == "const" else 0.0 for operation, a, _ in self.nodes[self.leaves :]]
-        values = ca.vertcat(leaves, ca.SX(ca.DM(constants)))
-        layers = defaultdict(list)
-        for n, (operation, a, b) in enumerate(self.nodes):
-            if self._depth[n]:
-                layers[self._depth[n], operation].append((n, a, b))
-        for (_, operation), members in sorted(layers.items()):
-            nodes, left, right = (list(side) for side in zip(*members, strict=True))
-            if operation in _BINARY:
-                values.nz[nodes] = _BINARY[operation](values.nz[left], values.nz[right])
-            else:
-                values.nz[nodes] = _UNARY[operation](values.nz[left])
-        return values
+        code, first, second, *_ = arrays = self.arrays
+        nonlinear = np.flatnonzero(np.isinf(self.degree))
+        flat = np.zeros(len(self), bool)
+        is_power = (code[nonlinear] == CODES["pow"]) & (code[second[nonlinear]] == CONSTANT)
+        flat[nonlinear] = ~(np.isin(code[nonlinear], _REGULAR) | is_power)
+        for _, group in arrays.layers(nonlinear) if flat.any() else ():
+            flat[group] |= flat[first[group]] | flat[second[group]]
+        return flat
