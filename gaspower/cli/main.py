@@ -4,6 +4,8 @@ Those modules import the library inside `run`, so that start-up stays quick.
 """
 
 import argparse
+import atexit
+import gc
 import io
 import os
 import signal
@@ -23,6 +25,8 @@ from gaspower.version import __version__
 
 #: After Ctrl-C, a command has so many seconds to store what it has solved.
 _GRACE = 3.0
+#: Imports and models make many objects and free few, so cycles are sought only after so many new ones.
+_YOUNG_OBJECTS = 200_000
 COMMANDS = {
     "solve": "least curtailment or cost, for one outage state or a file of them",
     "schedule": "least curtailment or cost over many periods, with linepack, storage and ramps",
@@ -140,6 +144,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         if argv is None and threading.current_thread() is threading.main_thread():  # the process is ours
             watchdog.arm()
+            gc.set_threshold(_YOUNG_OBJECTS)
+            atexit.register(gc.freeze)  # the system takes the memory back sooner than Python would
         code = _run(sys.argv[1:] if argv is None else argv)
     except BaseException as error:  # a library may turn the interrupt into an error of its own
         if not (watchdog.interrupted or isinstance(error, KeyboardInterrupt)):

@@ -15,6 +15,10 @@ class Annotation:
     #: For a local solver: whether the Jacobian tends to be singular, or else badly conditioned when large.
     singular = ill_conditioned = False
 
+    def seldom_binding(self) -> list[Any]:
+        """The constraints of which few rows bind, and without which the model still has an optimum."""
+        return []
+
     def convex_rows(self) -> list[Any]:
         """The constraints and objectives that are promised to be convex."""
         return []

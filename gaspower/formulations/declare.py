@@ -13,6 +13,12 @@ def indicator(index: Any, default: float = 1.0) -> pyo.Param:
     return pyo.Param(index, initialize=default, mutable=True, within=pyo.NonNegativeReals)
 
 
+def start_at(variable: pyo.Var, values: Mapping[Any, float] | float) -> None:
+    """As `initialize`, which would work out each bound to check the value against it."""
+    own = values if isinstance(values, Mapping) else dict.fromkeys(variable.index_set(), values)
+    variable.set_values(own, skip_validation=True)
+
+
 def mark(b: pyo.Block, feature: str) -> None:
     """Note that the block has a feature. A component's name would not do: a formulation may use any."""
     setattr(b, feature, True)

@@ -33,6 +33,8 @@ class POWER:
     # Constraints
     p_balance = Handle("power.p_balance")
     q_balance = Handle("power.q_balance")
+    thermal_limit = Handle("power.thermal_limit")
+    angle_limit = Handle("power.angle_limit")
 
     # Indicators
     bus_on = Handle("power.bus_on")

@@ -59,6 +59,9 @@ class Built(Annotation):
         self._written = self._by_hand = np.zeros(0)
         setattr(model, ATTRIBUTE, self)
 
+    def seldom_binding(self) -> list[Any]:
+        return [self.pieces[name] for name in (POWER.thermal_limit, POWER.angle_limit) if name in self.pieces]
+
     def convex_rows(self) -> list[Any]:
         """The constraints of convex formulations, and a convex cost, for which the promise still holds."""
         system, generated = self.system, self.generated

@@ -14,7 +14,7 @@ import pyomo.core as pyo
 
 from gaspower.data.carriers import Terminal
 from gaspower.engine.point import Handle, Point
-from gaspower.formulations.declare import indicator
+from gaspower.formulations.declare import indicator, start_at
 from gaspower.formulations.gas.closures import is_closable
 from gaspower.formulations.handles import GAS, HEAT, NODAL, POWER
 from gaspower.formulations.options import Options, lost_load_price
@@ -98,7 +98,8 @@ class PowerLoads(Loads):
             i: _shed_range(b, b.bus_on[i] * b.bus_capacity[i], i, bus.p_demand < 0, self.options, price)
             for i, bus in self.buses.items()
         }
-        b.shed = pyo.Var(b.LOADS, bounds=ranges, initialize=0)
+        b.shed = pyo.Var(b.LOADS, bounds=ranges)
+        start_at(b.shed, 0)
 
     def add(self, model: pyo.Block, gas_kind: str) -> Terms:
         demand, mw = self.given(model, POWER.given_p_demand), self.grid.base_mva

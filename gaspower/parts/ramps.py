@@ -41,8 +41,8 @@ class Ramps(Equipment):
         """Without commitment, only an outage switches a unit."""
         n, on = units.at[g], periods[t].power.gen_on[g]
         if sign > 0:
-            return units.step_up(t, n) + max(units.low[t, n], 0) * (1 - was_on)
-        return units.down[t, n] + max(units.low_before[t, n], 0) * (1 - on)
+            return float(units.step_up(t, n)) + max(float(units.low[t, n]), 0) * (1 - was_on)
+        return float(units.down[t, n]) + max(float(units.low_before[t, n]), 0) * (1 - on)
 
     def _switching_limit(
         self, units: Units, periods: Sequence[Any], t: int, g: str, sign: int, was_on: Any

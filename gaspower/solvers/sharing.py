@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from gaspower.data.islands import island_labels
 from gaspower.engine.backends.base import Penalty
 from gaspower.engine.compiled.instance import Solution
 from gaspower.engine.point import Handle, within
@@ -26,12 +27,21 @@ def load_ties(system: System, nonconvex_power: bool, injections: bool, prefix: s
     mw, buses = system.load_mw, system.load_spans["power"]
     at_stake = np.abs(mw) * _INJECTION_WEIGHT * injections
     at_stake[mw > 0] = mw[mw > 0] * system.priorities
-    if nonconvex_power and all(branch.impedance.real > 0 for branch in system.grid.branches.values()):
-        at_stake[buses] *= mw[buses] < 0  # losses leave no ties among loads
+    if nonconvex_power:  # losses leave no ties among loads
+        at_stake[buses] *= (mw[buses] < 0) | _have_lossless_neighbours(system)
     return {
         within(prefix, NODAL[carrier].shed): (at_stake[span], 1.0)
         for carrier, span in system.load_spans.items()
     }
+
+
+def _have_lossless_neighbours(system: System) -> np.ndarray:
+    """By power load, whether another can be reached from it over branches without resistance."""
+    place = {i: n for n, i in enumerate(system.grid.buses)}
+    lossless = [br for br in system.grid.branches.values() if not br.impedance.real > 0]
+    labels = island_labels(len(place), [(place[br.from_bus], place[br.to_bus]) for br in lossless])
+    own = np.array([labels[place[i]] for i in system.loads or ()], int)
+    return np.bincount(own)[own] > 1
 
 
 def share(

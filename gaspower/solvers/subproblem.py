@@ -220,4 +220,6 @@ class Subproblem:
             reduced = presolve(with_integers(best, self.intact) if self.program.integer.any() else best)
             if reduced is not None and (x := project(reduced, self.intact.x)) is not None:
                 return Solution(instance, x, bound=corner[2])
-        return self.solve(instance, self.intact.x, Limits(deadline))
+        if self.named or self.program.integer.any():
+            return self.solve(instance, self.intact.x, Limits(deadline))
+        return self.helper("ipopt").solve(instance, self.intact.x, Limits(deadline), is_near=True)

@@ -1,12 +1,14 @@
 """HiGHS, for linear models. Between states only the data that differ are sent, and the basis stays."""
 
 import math
+from copy import copy
 from functools import partial
 from typing import Any
 
 import highspy
 import numpy as np
 
+from gaspower.engine.backends import crash
 from gaspower.engine.backends.base import NO_LIMITS, Limits, Penalty, seconds_left
 from gaspower.engine.backends.guarded import Guarded
 from gaspower.engine.backends.highs_run import run
@@ -24,6 +26,8 @@ HOT = {"simplex_scale_strategy": 0, "simplex_dual_edge_weight_strategy": 1}
 _RETRIES: tuple[dict[str, Any], ...] = ({}, {"presolve": "off"}, {"solver": "ipm"})
 _NO_VERDICT = (_STATUS.kNotset, _STATUS.kModelError)
 _CROSSED = 1e-7
+#: From so many variables on, linked copies of a grid are first solved by shift factors.
+_MANY_FLOWS = 20_000
 #: Up to so many variables, HiGHS's active-set method breaks ties sooner than an interior-point one.
 _ACTIVE_SET = 300
 #: Under any other option of the user's, an LP optimum is checked against its duals.
@@ -69,6 +73,7 @@ class HighsBackend(Guarded):
 
     def reset(self) -> None:
         self._highs: Any = None
+        self._relaxation: HighsBackend | None = None
         self._limited = False
 
     def _load(
@@ -131,12 +136,12 @@ class HighsBackend(Guarded):
         lower[self._dropped], upper[self._dropped] = -np.inf, np.inf
         if (lower > upper + _CROSSED).any() or not self.program.n:
             return _without_solving(instance, lower, upper)
-        if self._highs is None or self._is_quadratic:
-            self._start_afresh(instance, lower, upper, **({} if self._mixed else HOT))
-        else:
+        if self._mixed and (found := self._by_rounding(instance, lower, upper, limits)):
+            return found
+        if is_hot := self._highs is not None and not self._is_quadratic:
             self._update(instance, lower, upper)
         self._lower, self._upper = lower, upper
-        status = self._run(limits)
+        status = self._run(limits) if is_hot else self._run_afresh(instance, lower, upper, limits)
         if status in _NO_VERDICT and self._is_quadratic and not self.convexity.holds(instance):
             raise InputError(
                 "HiGHS takes only a convex quadratic objective, and this one is not: use the solver scip "
@@ -152,6 +157,47 @@ class HighsBackend(Guarded):
             self.reset()
             return solution
         return self._solution(instance, status)
+
+    def _run_afresh(self, instance: Instance, lower: np.ndarray, upper: np.ndarray, limits: Limits) -> Any:
+        self._start_afresh(instance, lower, upper, **({} if self._mixed else HOT))
+        if not self._mixed and (basis := self._first_basis(self._data, lower, upper)) is not None:
+            crash.set_basis(self._highs, basis)
+            if len(self.program.annotations) > 1 and self.program.n >= _MANY_FLOWS:
+                from gaspower.engine.backends.shift_factors import improve_basis
+
+                improve_basis(self._highs, self._as_lp(self._data, lower, upper), limits.deadline)
+            if (status := self._run(limits)) in (_STATUS.kOptimal, _STATUS.kTimeLimit):
+                return status
+            self._start_afresh(instance, lower, upper, **HOT)
+        return self._run(limits)
+
+    def _as_lp(self, data: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> crash.Lp:
+        size = len(self._rows)
+        return crash.Lp(data[:size], self._rows, self._columns, data[size:-1], lower, upper)
+
+    def _first_basis(self, data: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray | None:
+        is_plain = not self._is_quadratic and not self.settings.options.keys() - _HARMLESS
+        return crash.first_basis(self._as_lp(data, lower, upper)) if is_plain else None
+
+    def _by_rounding(
+        self, instance: Instance, lower: np.ndarray, upper: np.ndarray, limits: Limits
+    ) -> Solution | None:
+        """Binaries that cost nothing, such as a battery's, often fit the relaxation's optimum as it is.
+
+        That point is then optimal, and the relaxation's duals hold for it.
+        """
+        if self.program.m < crash.MANY_EQUATIONS:
+            return None
+        lp = self._as_lp(data := self._coefficients(instance.p), lower, upper)
+        if lp.cost[self.program.integer].any() or self._first_basis(data, lower, upper) is None:
+            return None
+        if self._relaxation is None:
+            self._relaxation = relaxation = copy(self)
+            vars(relaxation).update(_mixed=False, _retries=(), _highs=None, _relaxation=None)
+        found = self._relaxation._solve(instance, None, limits)  # noqa: SLF001
+        if found.duals is None or (x := crash.rounded(lp, found.x, self.program.integer)) is None:
+            return None
+        return Solution(instance, x, bound=found.bound, duals=found.duals)
 
     def _run(self, limits: Limits) -> Any:
         highs, given = self._highs, self.settings.options

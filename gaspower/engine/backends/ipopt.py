@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import cached_property, partial
 from itertools import islice
 from time import perf_counter
 from typing import Any
@@ -11,6 +12,7 @@ import numpy as np
 from gaspower.engine.backends.base import Limits, Penalty
 from gaspower.engine.backends.guarded import Guarded
 from gaspower.engine.backends.nlp import Nlp, NlpFunctions
+from gaspower.engine.backends.screening import screened
 from gaspower.engine.compiled.instance import Instance, Solution
 from gaspower.engine.compiled.presolve import all_duals, presolve
 from gaspower.engine.compiled.program import Program
@@ -37,10 +39,11 @@ _LEAN = {
     "mumps_permuting_scaling": 0,
     "mumps_scaling": 0,
 }
+_QUICK = _LEAN | {"mu_strategy": "adaptive", "mu_oracle": "probing", "max_iter": 80}
 _LARGE = {"obj_scaling_factor": 0.01, "mumps_pivot_order": 0, "mumps_pivtolmax": 1e-5, "max_iter": 400}
 _LARGE_VARIABLES = 2500
 _PROFILES: dict[str, dict[str, Any]] = {
-    "quick": _LEAN | {"mu_strategy": "adaptive", "mu_oracle": "probing", "max_iter": 80},
+    "quick": _QUICK,
     # The relaxation of a large model converges slowly, and a rough point of it is enough for rounding.
     "rough": _LEAN
     | {
@@ -66,10 +69,18 @@ _PROFILES: dict[str, dict[str, Any]] = {
     },
     # On a large, badly conditioned model the lean settings lose digits, and the adaptive barrier wanders.
     "large": _LARGE | {"mu_init": 10.0},
+    "large, screened": _LEAN
+    | _LARGE
+    | {"mu_init": 10.0, "mu_linear_decrease_factor": 0.1, "barrier_tol_factor": 1000, "max_iter": 100},
+    # Not `mehrotra_algorithm`, with which Ipopt crashes once it has to restore feasibility.
+    "near": _QUICK | {"corrector_type": "affine", "bound_push": 0.2, "bound_frac": 0.2},
     "large, pushed": _LARGE | {"mu_init": 1.0, "bound_push": 0.1, "bound_frac": 0.1},
     "steady": {"max_iter": 600, "expect_infeasible_problem": "yes"},
     "patient": {"mu_strategy": "adaptive", "max_iter": 1500, "perturb_always_cd": "yes"},
 }
+#: The profiles that first try without the limits that seldom bind, if there are so many, and under which
+#: name.
+_SCREENED, _MANY_LIMITS = {"large": "large, screened", "near": "near"}, 200
 #: Ipopt pays for a row even when presolving has released it. Past this many, a smaller problem is made.
 _RELEASED_ROWS = 500
 #: Weights of the tie-breaking penalty. The largest that leaves the objective as it was is used.
@@ -86,8 +97,8 @@ class IpoptBackend(Guarded):
         self._functions = NlpFunctions(program)
         self._solvers: dict[str, Nlp] = {}
 
-    def _make(self, profile: str, rows: np.ndarray) -> Nlp:
-        ipopt = _COMMON | _PROFILES[profile] | self.settings.options
+    def _make(self, profile: str, rows: np.ndarray, changes: dict[str, Any] | None = None) -> Nlp:
+        ipopt = _COMMON | _PROFILES[profile] | (changes or {}) | self.settings.options
         if self.settings.time_limit is not None:
             ipopt.setdefault("max_wall_time", self.settings.time_limit)
         try:
@@ -106,7 +117,7 @@ class IpoptBackend(Guarded):
         return self._solvers[profile]
 
     def _attempts(
-        self, start: np.ndarray | None, thorough: bool, convex: bool, rough: bool
+        self, start: np.ndarray | None, thorough: bool, convex: bool, usual: str
     ) -> Iterator[tuple[str, np.ndarray]]:
         initial = self.program.initial
         degenerate = self.program.lone.singular and not convex and not self.settings.wants_duals
@@ -114,7 +125,7 @@ class IpoptBackend(Guarded):
         if self.program.n >= _LARGE_VARIABLES and self.program.lone.ill_conditioned and not degenerate:
             yield from (("large", first), ("large, pushed", initial))
         else:
-            yield "degenerate" if degenerate else "rough" if rough and not convex else "quick", first
+            yield "degenerate" if degenerate else usual, first
         yield "steady", initial
         if thorough:
             yield "patient", initial + np.random.default_rng(0).uniform(-0.05, 0.05, len(initial))
@@ -128,11 +139,13 @@ class IpoptBackend(Guarded):
         penalty: Penalty | None = None,
         thorough: bool = True,
         rough: bool = False,
+        is_near: bool = False,
         **_: Any,
     ) -> Solution:
         """Unless `thorough`, the first verdict of local infeasibility stands. A start counts as a node.
 
-        A `rough` point may miss the equations a little, so it is no answer.
+        A `rough` point may miss the equations a little, so it is no answer. `is_near` says that
+        `start` is the optimum of another state.
         """
         reduced = presolve(instance, keep_equalities=self.settings.wants_duals)
         if reduced is None:
@@ -146,17 +159,33 @@ class IpoptBackend(Guarded):
         rows = np.flatnonzero(np.isfinite(reduced.lower[n:]) | np.isfinite(reduced.upper[n:]))
         if self.program.m - len(rows) < max(_RELEASED_ROWS, self.program.m / 4):
             rows = np.arange(self.program.m)
-        verdicts = []
-        for profile, x0 in islice(self._attempts(start, thorough, convex, rough), limits.nodes):
+        verdicts, usual = [], "near" if is_near else "rough" if rough and not convex else "quick"
+        for profile, x0 in islice(self._attempts(start, thorough, convex, usual), limits.nodes):
+            screens = penalty is None and profile in _SCREENED
+            if screens and (found := self._screened(profile, reduced, x0, is_near, limits.deadline)):
+                return self._solution(instance, reduced, found[0], found[1][n:], convex)
             verdict, x, y = self._solver(profile, rows).solve(reduced, x0, penalty)
             verdicts.append(verdict)
             if verdict in ("Solve_Succeeded", "Solved_To_Acceptable_Level"):
-                return self._solution(instance, reduced, x, y, convex)
+                return self._solution(instance, reduced, x, y[n:], convex)
             stuck = verdicts.count("Infeasible_Problem_Detected")
             if perf_counter() > limits.deadline or stuck >= (2 if thorough else 1):
                 break
         message = f"Ipopt: {', '.join(verdicts).replace('_', ' ').lower()}"
         return Solution(instance, message=message, stuck=bool(stuck))
+
+    @cached_property
+    def _limits(self) -> np.ndarray:
+        named = set(map(id, self.program.lone.seldom_binding()))
+        return np.array([id(row.parent_component()) in named for row in self.program.constraints], bool)
+
+    def _screened(
+        self, profile: str, instance: Instance, start: np.ndarray, is_near: bool, deadline: float
+    ) -> Any:
+        if self.settings.options or self._limits.sum() < max(_MANY_LIMITS, self.program.m / 3):
+            return None
+        make = partial(self._make, _SCREENED[profile])
+        return screened(make, instance, self._limits, start, is_near, deadline)
 
     def _solution(
         self, instance: Instance, reduced: Instance, x: np.ndarray, y: np.ndarray, convex: bool

@@ -130,9 +130,9 @@ class Nlp:
         self._solver = ca.nlpsol("ipopt", "ipopt", sizes, how)
 
     def solve(
-        self, instance: Instance, start: np.ndarray, penalty: Penalty | None
+        self, instance: Instance, start: np.ndarray, penalty: Penalty | None, duals: np.ndarray | None = None
     ) -> tuple[str, np.ndarray, np.ndarray]:
-        """Ipopt's verdict, its last point, and the dual of every row."""
+        """Ipopt's verdict, its last point, and the dual of every variable and row."""
         (low, high, row_low, row_high), rows = instance.bounds(), self.rows
         self.functions.set(instance.p, penalty)
         given = {
@@ -142,7 +142,9 @@ class Nlp:
             "lbg": row_low[rows],
             "ubg": row_high[rows],
         }
-        found = {"x": np.zeros(len(low)), "lam_g": np.zeros(len(rows))}
+        if duals is not None:
+            given |= {"lam_x0": -duals[: len(low)], "lam_g0": -duals[len(low) + rows]}
+        found = {"x": np.zeros(len(low)), "lam_x": np.zeros(len(low)), "lam_g": np.zeros(len(rows))}
         with never_swallowed() as stopped:
             for callback in self._callbacks.values():
                 callback.stopped = stopped
@@ -153,6 +155,6 @@ class Nlp:
                 buffer.set_res(self._solver.index_out(name), array.data)
             run()
             verdict = buffer.stats()["return_status"]
-        duals = np.zeros(len(row_low))
-        duals[rows] = -found["lam_g"]
+        duals = np.r_[-found["lam_x"], np.zeros(len(row_low))]
+        duals[len(low) + rows] = -found["lam_g"]
         return verdict, found["x"], duals

@@ -52,7 +52,7 @@ class Program(Recording):
         )
         self._bounds = self.algebra.function([self.p], self._limits_of_p)
         self.objective = self._function(self.f)
-        self.row_degree = np.array(list(map(self.tape.degree.__getitem__, self.row_nodes)), dtype=float)
+        self.row_degree = np.asarray(self.tape.degree)[self.row_nodes]
         self.objective_degree = self.tape.degree[self.objective_node]
 
     def _function(self, output: Any, *further: Any) -> Function:
@@ -123,6 +123,16 @@ class Program(Recording):
     def jacobian(self) -> tuple[Any, np.ndarray, np.ndarray]:
         """The entries of dg/dx as one vector, column by column, with their rows and columns."""
         return self.algebra.jacobian(self.g)
+
+    @cached_property
+    def row_order(self) -> np.ndarray:
+        """The rows, so that those which share a variable stand near each other."""
+        from scipy.sparse import csr_array
+        from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+        _, rows, columns = self.jacobian
+        pattern = csr_array((np.ones(len(rows)), (rows, columns)), shape=(self.m, self.n))
+        return reverse_cuthill_mckee(pattern @ pattern.T, symmetric_mode=True) if self.m else rows
 
     @cached_property
     def linearise(self) -> Function:

@@ -12,94 +12,109 @@ from gaspower.engine.compiled.instance import Instance
 from gaspower.engine.compiled.magnitudes import misfit
 
 TOLERANCE = 1e-9
-_STEPS = 12
-_DENSE_ROWS = 200
+_STEPS, _TRIES = 12, 8
+#: A band is factored in less time than a sparse matrix takes to set up, unless its rows times its width pass
+#: this.
+_BAND = 200_000
 #: A violated inequality is aimed this far inside its limit, so that curvature does not undo the step.
 _MARGIN = 1e-4
+#: A longer step comes from rows that contradict each other.
+_FAR = 10
 
 
 def project(instance: Instance, start: np.ndarray) -> np.ndarray | None:
     """A point within every bound and row of a presolved instance, or None. Integers must be fixed."""
     if misfit(instance):
         return None
-    program = instance.program
-    m = program.m
-    _, rows, columns = program.jacobian
+    program, m = instance.program, instance.program.m
     low, high, row_low, row_high = instance.bounds()
-    point = np.clip(start, low, high)
-    free = (low < high).nonzero()[0]
-    x, movable, low, high = point[free], (low < high)[columns], low[free], high[free]
-    columns = free.searchsorted(columns)
-    margin = np.minimum(_MARGIN, (row_high - row_low) / 2)
-    inner_low, inner_high = row_low + margin, row_high - margin
-    held = row_low == row_high
-    ease = np.minimum(high - low, 1.0) ** 2  # how readily each variable moves
+    x, steps = np.clip(start, low, high), _Steps(instance)
     best, stalls = np.inf, 0
     for _ in range(_STEPS):
-        both = program.linearise(point, instance.p)
-        g, entries = both[:m], both[m:]
-        violation = np.maximum(row_low - g, g - row_high)
-        worst = violation.max(initial=0)
-        if worst <= TOLERANCE and np.isfinite(point).all():
-            return point
+        both = program.linearise(x, instance.p)
+        worst = np.maximum(row_low - both[:m], both[:m] - row_high).max(initial=0)
+        if worst <= TOLERANCE and np.isfinite(x).all():
+            return x
         stalls += not worst < 0.7 * best
-        if stalls > 2 or not len(free):
-            return None
         best = min(best, worst)
-        held = held | (violation > 0)
-        change = (np.minimum(np.maximum(g, inner_low), inner_high) - g)[held]
-        used = held[rows] & movable
-        kind = _Dense if len(change) <= _DENSE_ROWS else _Sparse
-        jacobian = kind(entries[used], (held.cumsum() - 1)[rows[used]], columns[used], (len(change), len(x)))
-
-        # Variables that would pass a bound stop there, and the others make up for them.
-        step, weight = np.zeros(len(x)), ease.copy()
-        for _ in range(4):
-            trial = x + step + jacobian.least_change(weight, change - jacobian.matrix @ step)
-            inside = np.minimum(np.maximum(trial, low), high)
-            stopped = inside != trial
-            if not stopped.any():
-                break
-            step[stopped], weight[stopped] = (inside - x)[stopped], 0
-        point[free] = x = inside
+        if stalls > 2 or (moved := steps.take(x, both[:m], both[m:])) is None:
+            return None
+        x = moved
     return None
 
 
-class _Dense:
-    """A small Jacobian."""
+class _Steps:
+    """Each is the least change that keeps the linearised rows and the bounds, by a primal-dual active set."""
+
+    def __init__(self, instance: Instance) -> None:
+        self.low, self.high, self.row_low, self.row_high = low, high, row_low, row_high = instance.bounds()
+        _, self.rows, self.columns = instance.program.jacobian
+        margin = np.minimum(_MARGIN, (row_high - row_low) / 2)
+        self.inner, self.is_equation = (row_low + margin, row_high - margin), row_low == row_high
+        self.ease = np.minimum(high - low, 1.0) ** 2  # how readily each variable moves
+        self.order, self.movable = instance.program.row_order, (low < high)[self.columns]
+        #: By row, 1 if it is held at its lower limit, and −1 at its upper.
+        self.side = np.zeros(len(row_low))
+
+    def take(self, x: np.ndarray, g: np.ndarray, entries: np.ndarray) -> np.ndarray | None:
+        rows, columns, side = self.rows, self.columns, self.side
+        side[g < self.row_low], side[g > self.row_high] = 1, -1
+        stopped, moved, normal = np.zeros(len(x), bool), x, None
+        for _ in range(_TRIES):
+            if normal is None:
+                held = self.order[(self.is_equation | (side != 0))[self.order]]
+                normal = _Normal(entries * self.movable, rows, columns, held, len(g))
+            forced, y = (moved - x) * stopped, np.zeros(len(g))
+            change = np.where(side < 0, self.inner[1], self.inner[0]) - g
+            change -= np.bincount(rows, entries * forced[columns], len(g))
+            y[held] = normal.solve(self.ease * ~stopped, change[held])
+            trial = x + self.ease * np.bincount(columns, entries * y[rows], len(x))
+            moved = np.minimum(np.maximum(trial, self.low), self.high)
+            expected = g + np.bincount(rows, entries * (moved - x)[columns], len(g))
+            sides = np.where(
+                side != 0, side * (side * y > 0), 1.0 * (expected < self.row_low) - (expected > self.row_high)
+            )
+            if (sides != side)[~self.is_equation].any():
+                side[:], normal = sides, None
+            elif ((moved != trial) == stopped).all():
+                return moved
+            stopped = moved != trial
+            if not np.abs(moved - x).max() < _FAR:
+                return None
+        return None
+
+
+class _Normal:
+    """J·W·Jᵀ for the `held` rows of the Jacobian J. A little damping covers dependent rows."""
 
     def __init__(
-        self, entries: np.ndarray, rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int]
+        self, entries: np.ndarray, rows: np.ndarray, columns: np.ndarray, held: np.ndarray, m: int
     ) -> None:
-        self.matrix: Any = np.zeros(shape)
-        self.matrix[rows, columns] = entries
+        place = np.full(m, -1)
+        place[held] = np.arange(len(held))
+        used = np.flatnonzero((place[rows] >= 0) & (entries != 0))
+        entries, rows, columns = entries[used], place[rows[used]], columns[used]
+        counts = np.arange(len(used)) - columns.searchsorted(columns) + 1  # each pairs with those before it
+        one = np.repeat(np.arange(len(used)), counts)
+        two = one - (np.arange(len(one)) - np.repeat(counts.cumsum() - counts, counts))
+        self.products, self.columns = entries[one] * entries[two], columns[one]
+        self.first, self.below = np.minimum(rows[one], rows[two]), np.abs(rows[one] - rows[two])
+        self.size, self.width = len(held), self.below.max(initial=0) + 1
+        self.places = self.first * self.width + self.below
 
-    def least_change(self, weight: np.ndarray, change: np.ndarray) -> np.ndarray:
-        """The step d with J·d = change and least Σ d²/weight. A little damping covers dependent rows."""
-        weighted = self.matrix * weight
-        normal = weighted @ self.matrix.T
-        return weighted.T @ self._solve(normal, 1e-12 * normal.diagonal() + 1e-14, change)
-
-    def _solve(self, normal: Any, damping: np.ndarray, change: np.ndarray) -> np.ndarray:
-        from scipy.linalg.lapack import dposv
-
-        normal.flat[:: len(change) + 1] += damping
-        return dposv(normal.T, change, overwrite_a=True)[1]
-
-
-class _Sparse(_Dense):
-    def __init__(
-        self, entries: np.ndarray, rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int]
-    ) -> None:
-        from scipy.sparse import csr_array
-
-        self.matrix = csr_array((entries, (rows, columns)), shape=shape)
-
-    def _solve(self, normal: Any, damping: np.ndarray, change: np.ndarray) -> np.ndarray:
-        from scipy.sparse import diags_array
+    def solve(self, weight: np.ndarray, change: np.ndarray) -> Any:
+        from scipy.linalg.lapack import dpbsv
+        from scipy.sparse import csc_array, diags_array
         from scipy.sparse.linalg import splu
 
+        terms, size = self.products * weight[self.columns], self.size
+        if size * self.width <= _BAND:
+            band = np.bincount(self.places, terms, size * self.width).reshape(size, self.width).T
+            band[0] += 1e-12 * band[0] + 1e-14
+            return dpbsv(band, change, lower=True, overwrite_ab=True)[1]
+        half = csc_array((terms, (self.first + self.below, self.first)), shape=(size, size))
+        normal = half + half.T + diags_array((1e-12 - 1) * half.diagonal() + 1e-14)
         try:
-            return splu((normal + diags_array(damping)).tocsc(), "MMD_AT_PLUS_A", 0.0).solve(change)
-        except RuntimeError:  # singular after all: no step, and the search stalls
-            return np.zeros(len(change))
+            return splu(normal.tocsc(), "MMD_AT_PLUS_A", 0.0).solve(change)
+        except RuntimeError:  # singular after all
+            return np.full(size, np.nan)

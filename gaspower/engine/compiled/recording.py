@@ -4,7 +4,7 @@ import hashlib
 import math
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cached_property
 from numbers import Real
 from typing import Any, NamedTuple
@@ -128,56 +128,57 @@ class Recording:
         for tile, stays in zip(self._tiles, kept, strict=True):
             self._repeat(tile, stays, parameter)
             parameter += int(stays.sum())
-        lowest, highest, row_lowest, row_highest = self._limits
-
-        def limit(value: Any, otherwise: float) -> int:
-            node = tape.add(otherwise if value is None else value)
-            if tape.degree[node]:
-                raise Unsupported("a variable in a limit of a range", "write one constraint for each side")
-            return node
-
-        owner = None
-        try:
-            for owner in own.variables:
-                if owner.fixed and owner.value is None:
-                    raise InputError(f"{owner.name} is fixed, but has no value")
-                low, high = (owner.value, owner.value) if owner.fixed else (owner.lower, owner.upper)
-                lowest.append(limit(low, -math.inf))
-                highest.append(limit(high, math.inf))
-            for owner in own.rows:
-                ranged = isinstance(owner.expr, pyo.expr.RangedExpression)
-                low, body, high = owner.expr.args if ranged else owner.to_bounded_expression()
-                self.row_nodes.append(tape.add(body))
-                row_lowest.append(limit(low, -math.inf))
-                row_highest.append(limit(high, math.inf))
-            owner = own.objective
-            self.objective_node = tape.add(0 if owner is None else own.sense * owner.expr)
-            for sos in own.sets:
-                [tape.add(member) for member in sos.get_variables()]
-            self.excess_nodes = [tape.add(big_m.excess) for big_m in self.copy.big_ms]
-        except Unsupported as error:
-            what, way_round = error.args
-            raise InputError(f"{owner} has {what}, which gaspower cannot solve: {way_round}") from None
+        if unset := [variable for variable in own.variables if variable.fixed and variable.value is None]:
+            raise InputError(f"{unset[0].name} is fixed, but has no value")
+        rows = list(map(_sides, own.rows))
+        ends = list(map(_range, own.variables))
+        self.row_nodes += self._added(own.rows, [row[1] for row in rows]).tolist()
+        sides: Any = (
+            (own.variables, ends, 0),
+            (own.variables, ends, -1),
+            (own.rows, rows, 0),
+            (own.rows, rows, -1),
+        )
+        for nodes, (owners, given, side) in zip(self._limits, sides, strict=True):
+            endless = math.inf if side else -math.inf
+            found = self._added(owners, [endless if each[side] is None else each[side] for each in given])
+            for i in np.flatnonzero(np.asarray(tape.degree)[found]):
+                raise _refusal(
+                    owners[i], "a variable in a limit of a range", "write one constraint for each side"
+                )
+            nodes += found.tolist()
+        objective = 0 if own.objective is None else own.sense * own.objective.expr
+        excesses = [big_m.excess for big_m in self.copy.big_ms]
+        [tape.add(member) for sos in own.sets for member in sos.get_variables()]
+        self.objective_node = int(self._added([own.objective], [objective])[0])
+        self.excess_nodes = self._added(["a disjunction"] * len(excesses), excesses).tolist()
         self.constraints += own.rows
+        lowest, highest, row_lowest, row_highest = self._limits
         self.bound_nodes = lowest + row_lowest + highest + row_highest
         self.expressions |= _shifted(own.named_expressions, "", len(self.expression_nodes))
-        for expression in own.expressions:
+        self.expression_nodes += self._added(None, own.expressions).tolist()
+
+    def _added(self, owners: Sequence[Any] | None, expressions: Sequence[Any]) -> np.ndarray:
+        """The nodes. What cannot be read is refused by its owner's name. Without owners, it is NaN."""
+        with suppress(Unsupported):
+            return self.tape.add_all(expressions)
+        nodes = np.full(len(expressions), self.tape.add(math.nan))
+        for i, expression in enumerate(expressions):
             try:
-                self.expression_nodes.append(tape.add(expression))
-            except Unsupported:  # no constraint uses it
-                self.expression_nodes.append(tape.add(math.nan))
+                nodes[i] = self.tape.add(expression)
+            except Unsupported as error:
+                if owners:
+                    raise _refusal(owners[i], *error.args) from None
+        return nodes
 
     def _repeat(self, tile: Tile, stays: np.ndarray, first_parameter: int) -> None:
         tape, template = self.tape, tile.template
-        meant = [template.tape.add(original) for _, original in tile.stand_ins]
+        meant = template.tape.add_all([original for _, original in tile.stand_ins])
         parameters = first_parameter + stays.cumsum() - 1
         for handle in tile.constants.keys() & template.slots.keys():
-            parameters[template.slots[handle]] = [
-                tape.add(value) for value in tile.constants[handle].tolist()
-            ]
+            parameters[template.slots[handle]] = tape.add_all(tile.constants[handle].tolist())
         node = tape.repeat(template.tape, np.r_[len(self._limits[0]) + np.arange(template.n), parameters])
-        for (stand_in, _), own in zip(tile.stand_ins, meant, strict=True):
-            tape.alias(stand_in, int(node[own]))
+        tape.alias([stand_in for stand_in, _ in tile.stand_ins], node[meant])
         for ours, theirs in zip(self._limits, template._limits, strict=True):  # noqa: SLF001
             ours += node[theirs].tolist()
         self._first_rows[tile.prefix] = len(self.constraints)
@@ -248,6 +249,22 @@ class Recording:
         rows: Any = self.inventory.named.get(within(prefix, handle))
         indices = () if rows is None else rows.index_set()
         return [self.row_of.get(id(rows[i]), -1) if i in rows else -1 for i in indices]
+
+
+def _range(variable: Any) -> tuple[Any, Any]:
+    if variable.fixed:
+        return variable.value, variable.value
+    if variable.domain is pyo.Reals:
+        return variable._lb, variable._ub  # noqa: SLF001  (`lower` and `upper` are ten times slower)
+    return variable.lower, variable.upper
+
+
+def _sides(row: Any) -> tuple[Any, Any, Any]:
+    return row.expr.args if isinstance(row.expr, pyo.expr.RangedExpression) else row.to_bounded_expression()
+
+
+def _refusal(owner: Any, what: str, way_round: str) -> InputError:
+    return InputError(f"{owner} has {what}, which gaspower cannot solve: {way_round}")
 
 
 def _shifted(places: dict[Handle, slice], prefix: str, by: int) -> dict[Handle, slice]:

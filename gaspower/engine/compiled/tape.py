@@ -1,9 +1,9 @@
 """Pyomo expressions as one flat list of operations."""
 
 import math
+from array import array
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial, reduce
-from itertools import compress
 from operator import itemgetter
 from typing import Any
 
@@ -46,9 +46,9 @@ class Tape:
     def __init__(self, variables: Sequence[Any], parameters: Sequence[Any]) -> None:
         self.leaves = len(variables) + len(parameters)
         #: The polynomial degree of each node in the variables; infinite if it is no polynomial.
-        self.degree: list[float] = [1.0] * len(variables) + [0.0] * len(parameters)
+        self.degree = array("d", [1]) * len(variables) + array("d", [0]) * len(parameters)
         self.strangers: list[Any] = []
-        self._depth = [0] * self.leaves
+        self._depth = array("i", [0]) * self.leaves
         #: The nodes that were added one by one, by what they are. The others are in `_repeats`.
         self._known: dict[tuple[str, Any, int], int] = {}
         self._repeats: list[tuple[slice, np.ndarray, np.ndarray, np.ndarray]] = []
@@ -73,6 +73,9 @@ class Tape:
         if rule is None:
             rule = self._rules[type(expression)] = self._rule(expression)
         return rule(expression)
+
+    def add_all(self, expressions: Sequence[Any]) -> np.ndarray:
+        return np.fromiter(map(self.add, expressions), np.intp, len(expressions))
 
     def _rule(self, expression: Any) -> Callable[[Any], int]:
         if isinstance(expression, int | float | np.number | np.bool_):
@@ -114,7 +117,9 @@ class Tape:
         return self._constant(leaf())
 
     def _sum(self, expression: Any) -> int:
-        args = list(map(self.add, expression.args))
+        if len(args := expression.args) == 2:
+            return self._plus(self.add(args[0]), self.add(args[1]))
+        args = list(map(self.add, args))
         while (count := len(args)) > 3:  # in pairs, to keep the tape shallow
             args = [*map(self._plus, args[::2], args[1::2]), *args[count - count % 2 :]]
         return reduce(self._plus, args) if args else self._constant(0)
@@ -188,9 +193,9 @@ class Tape:
             self._depth.append(depth)
         return node
 
-    def alias(self, leaf: Any, node: int) -> None:
-        """From now on `leaf` stands for `node`. The caller keeps it alive."""
-        self._named[id(leaf)] = node
+    def alias(self, leaves: Sequence[Any], nodes: np.ndarray) -> None:
+        """From now on each of `leaves` stands for its node. The caller keeps them alive."""
+        self._named.update(zip(map(id, leaves), nodes.tolist(), strict=True))
 
     def repeat(self, other: "Tape", leaves: np.ndarray) -> np.ndarray:
         """Append the operations of `other`, on `leaves` in place of its own. Returns where each node went."""
@@ -203,8 +208,8 @@ class Tape:
         node[made] = len(self) + np.arange(len(made))
         where = slice(len(self), len(self) + len(made))
         self._repeats.append((where, code[made], node[first[made]], node[second[made]]))
-        self.degree += compress(other.degree, other._depth)  # noqa: SLF001
-        self._depth += filter(None, other._depth)  # noqa: SLF001
+        self.degree.frombytes(np.asarray(other.degree)[made].tobytes())
+        self._depth.frombytes(depth[made].tobytes())
         return node
 
     def in_units(self, units: np.ndarray, roots: list[int], factors: np.ndarray) -> tuple["Tape", list[int]]:
@@ -218,7 +223,7 @@ class Tape:
 
         leaves = [*map(times, range(len(units)), units.tolist()), *range(len(units), self.leaves)]
         first, node = len(other), other.repeat(self, np.array(leaves))
-        other._depth[first:] = [depth and depth + 1 for depth in other._depth[first:]]
+        other._depth[first:] = array("i", [depth and depth + 1 for depth in other._depth[first:]])
         return other, list(map(times, node[roots].tolist(), factors.tolist()))
 
     @property

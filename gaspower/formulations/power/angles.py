@@ -6,6 +6,7 @@ from typing import Any
 
 import pyomo.core as pyo
 
+from gaspower.formulations.declare import start_at
 from gaspower.formulations.power.data import Branch, Grid
 
 #: In radians. A narrower range would only cost digits.
@@ -21,17 +22,22 @@ def add_angles(
     """
 
     def bus_range(b: pyo.Block, i: str) -> tuple[Any, Any]:
-        return start[i] - widest * (1 - b.reference[i]), start[i] + widest * (1 - b.reference[i])
+        reach = widest * (1 - b.reference[i])
+        return start[i] - reach, start[i] + reach
 
-    b.angle = pyo.Var(b.BUSES, bounds=bus_range, initialize=start)
+    b.angle = pyo.Var(b.BUSES, bounds=bus_range)
+    start_at(b.angle, start)
     if not limits:
         return
 
     @b.Constraint([k for k, br in grid.branches.items() if min(-br.angle_min, br.angle_max) < math.inf])
     def angle_limit(b: pyo.Block, k: str) -> Any:
         branch, on = grid.branches[k], b.branch_on[k]
-        low = max(branch.angle_min, -2 * widest) * on - 2 * widest * (1 - on)
-        high = min(branch.angle_max, 2 * widest) * on + 2 * widest * (1 - on)
+        slack = 2 * widest * (1 - on)
+        low, high = (
+            max(branch.angle_min, -2 * widest) * on - slack,
+            min(branch.angle_max, 2 * widest) * on + slack,
+        )
         return low, b.angle[branch.from_bus] - b.angle[branch.to_bus], high
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import pyomo.core as pyo
 
+from gaspower.formulations.declare import start_at
 from gaspower.formulations.options import Options
 from gaspower.formulations.power.data import Grid
 from gaspower.formulations.registry import register_formulation
@@ -38,5 +39,6 @@ def transport(b: pyo.Block, grid: Grid, options: Options) -> None:
             limit *= b.branch_capacity[k]
         return -limit, limit
 
-    b.p_from = pyo.Var(b.BRANCHES, bounds=flow_range, initialize=0)
+    b.p_from = pyo.Var(b.BRANCHES, bounds=flow_range)
+    start_at(b.p_from, 0)
     b.p_to = pyo.Expression(b.BRANCHES, rule=lambda b, k: -b.p_from[k])
