@@ -4,8 +4,6 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from gaspower.engine.point import Point
 from gaspower.formulations.handles import POWER
@@ -58,6 +56,9 @@ class OutageFactors:
     """
 
     def __init__(self, grid: Grid, point: Point) -> None:
+        from scipy import sparse
+        from scipy.sparse.linalg import splu
+
         susceptance, self.size = column(grid.branches, "susceptance"), len(grid.branches)
         self.on = on = (point[POWER.branch_on] > 0) & (susceptance != 0)
         self.splits, self.ranges = splits(grid, on), flow_ranges(grid, point[POWER.branch_capacity])
