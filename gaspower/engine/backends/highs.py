@@ -163,7 +163,7 @@ class HighsBackend(Guarded):
         if not self._mixed and (basis := self._first_basis(self._data, lower, upper)) is not None:
             crash.set_basis(self._highs, basis)
             if len(self.program.annotations) > 1 and self.program.n >= _MANY_FLOWS:
-                from gaspower.engine.backends.shift_factors import improve_basis
+                from gaspower.engine.backends.linked_basis import improve_basis
 
                 improve_basis(self._highs, self._as_lp(self._data, lower, upper), limits.deadline)
             if (status := self._run(limits)) in (_STATUS.kOptimal, _STATUS.kTimeLimit):

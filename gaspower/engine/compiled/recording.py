@@ -3,6 +3,7 @@
 import hashlib
 import math
 import sys
+from array import array
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cached_property
@@ -122,7 +123,7 @@ class Recording:
         self.row_nodes: list[int] = []
         self.expression_nodes: list[int] = []
         #: The nodes of the lower and of the upper limits: of the variables, and of the rows.
-        self._limits: tuple[list[int], ...] = ([], [], [], [])
+        self._limits = [array("i") for _ in range(4)]
         self._first_rows: dict[str, int] = {}
         parameter = len(self.variables)
         for tile, stays in zip(self._tiles, kept, strict=True):
@@ -146,7 +147,7 @@ class Recording:
                 raise _refusal(
                     owners[i], "a variable in a limit of a range", "write one constraint for each side"
                 )
-            nodes += found.tolist()
+            nodes.fromlist(found.tolist())
         objective = 0 if own.objective is None else own.sense * own.objective.expr
         excesses = [big_m.excess for big_m in self.copy.big_ms]
         [tape.add(member) for sos in own.sets for member in sos.get_variables()]
@@ -180,7 +181,7 @@ class Recording:
         node = tape.repeat(template.tape, np.r_[len(self._limits[0]) + np.arange(template.n), parameters])
         tape.alias([stand_in for stand_in, _ in tile.stand_ins], node[meant])
         for ours, theirs in zip(self._limits, template._limits, strict=True):  # noqa: SLF001
-            ours += node[theirs].tolist()
+            ours.frombytes(node[np.asarray(theirs)].tobytes())
         self._first_rows[tile.prefix] = len(self.constraints)
         self.constraints += template.constraints
         self.row_nodes += node[template.row_nodes].tolist()

@@ -29,6 +29,7 @@ from gaspower.problems.schedule.sources import Source, of_case, of_model
 from gaspower.problems.schedule.survival import survival
 from gaspower.problems.schedule.tries import solve_day, with_cause
 from gaspower.problems.security.security import Securing
+from gaspower.solvers.procedures.base import no_garbage_collection
 
 
 def schedule(
@@ -75,11 +76,12 @@ def schedule(
     started, rolling = perf_counter(), Rolling.of(window_hours, look_ahead_hours, surprise)
     span = min(rolling.window + rolling.look_ahead, sys.float_info.max) if rolling else math.inf
     steps: Any = profiles, end_stock, hours, step_minutes, segment_km, span
-    source = (
-        of_model(net, out, options, *steps)
-        if is_model(net)
-        else of_case(net, out, Options.of(options), *steps)
-    )
+    with no_garbage_collection():
+        source = (
+            of_model(net, out, options, *steps)
+            if is_model(net)
+            else of_case(net, out, Options.of(options), *steps)
+        )
     securing = Securing.of(secure, response_minutes, source.day.horizon.net, source.options)
     if securing and is_model(net):
         raise InputError("`secure` takes a case, not a model: write your equipment as a part")

@@ -33,7 +33,8 @@ class _Flows:
         whole.eliminate_zeros()
         self.others, laws = np.flatnonzero(~is_basic[:n]), n + np.flatnonzero(~is_basic[n:])
         self.by_flows, self.by_others = whole[:, np.flatnonzero(is_basic[:n])], whole[:, self.others]
-        self._factors, self._rhs = splu((square := self.by_flows[laws]).tocsc()), lp.lower[laws]
+        square, self._rhs = self.by_flows[laws], lp.lower[laws]
+        self._factors = splu(square.tocsc(), relax=1, panel_size=1)  # so sparse that blocks only take memory
         self._injections = self.by_others[laws]
         self._count, labels = connected_components(sparse.block_array([[None, square], [square.T, None]]))
         self._copy_of_law, copy_of_flow = np.split(labels, 2)
