@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from california import yardstick_alone
 from commands import run
-from printing import print_table
+from printing import print_table, print_timed
 
 import gaspower as gp
 
@@ -67,10 +67,7 @@ def coverage(folder: Path, seeds: int) -> dict:
     found = [gp.assess(net, hazard, max_solves=150, seed=seed, **given).annual for seed in range(seeds)]
     covered = np.mean([own.ci95[0] <= exact <= own.ci95[1] for own in found])
     bias = np.mean([own.shed_mw for own in found]) / exact - 1
-    return {
-        "run": f"{seeds} seeds of 150 solves",
-        "result": f"{100 * covered:.0f} % cover; mean off by {100 * bias:.1f} %",
-    }
+    return {"seeds": seeds, "intervals that cover it, %": 100 * covered, "mean error, %": 100 * bias}
 
 
 def main(shared: Path, quick: bool = False) -> None:
@@ -79,8 +76,8 @@ def main(shared: Path, quick: bool = False) -> None:
         events = write_events(Path(folder), gp.load("regional"), count := 200 if quick else 10_000)
         (tight := Path(folder, "tight.toml")).write_text(_WITHOUT_LEAKS)
         for name, hazard, more in (
-            ("default classes", events, []),
-            ("pipes that do not leak", tight, []),
+            ("default classes, so that pipes leak", events, []),
+            ("every repair of a pipe is a break", tight, []),
             ("the same with `--recovery`", tight, ["--recovery"]),
         ):
             done = run("assess", "regional", "--hazard", hazard, "--annual", *more, "--json")
@@ -88,10 +85,9 @@ def main(shared: Path, quick: bool = False) -> None:
             text = "{:.2f} MW ({:.2f} to {:.2f})".format(found["annual_shed_mw"], *found["annual_ci95"])
             if more:
                 energies = found["annual_energy_not_served_mwh"], *found["annual_energy_ci95"]
-                text = "{:.0f} MWh ({:.0f} to {:.0f})".format(*energies)
-            text += f"; {found['states_screened']:,} states screened, {found['states_solved']:,} solved"
-            rows.append(
-                done.row(f"{count:,} events, {name}", text) | {"yardsticks": done.seconds / yardstick}
-            )
-        rows.append(coverage(Path(folder), 3 if quick else 100))
-    print_table("Risk per year on `regional`", rows, f"Wall time. A yardstick is {yardstick:.2f} s.")
+                text = "{:,.0f} MWh ({:,.0f} to {:,.0f})".format(*energies)
+            counts = {"states screened": found["states_screened"], "solved": found["states_solved"]}
+            rows.append({"run": name, "a year": text, **counts, "seconds": done.seconds})
+        covered = coverage(Path(folder), 3 if quick else 100)
+    print_timed(f"{count:,} earthquakes", rows, yardstick)
+    print_table("Beside the exact value", [covered], "Each seed has 150 solves.")

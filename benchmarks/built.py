@@ -37,10 +37,11 @@ def main(quick: bool = False) -> None:
     net = gp.load("rts79-gas14")
     sampled = gp.assess(net, "m7.25", estimator="sampling", samples=5000, gas="transport", workers=0).states
     states = [parse_state(out, net.components) for out in sampled.out.head(12 if quick else 200)]
-    sources = {"the case": net, "built": gp.build(net), "with one constraint": _constrained(net)}
+    sources = {"the case": net, "built, without edits": gp.build(net)}
+    sources["with one linear constraint"] = _constrained(net)
     paths: dict[str, Callable[[Any], Any]] = {
-        "Solver": gp.Solver,
-        "assess": lambda source: pickle.loads(make_job(net, Options(), edited_or_none(source)).recipe)(),
+        "`Solver`": gp.Solver,
+        "`assess`": lambda source: pickle.loads(make_job(net, Options(), edited_or_none(source)).recipe)(),
     }
     ms = {
         (name, path): _ms(make(source), states)
@@ -50,9 +51,7 @@ def main(quick: bool = False) -> None:
     rows = [
         {"model": name}
         | {f"{path}, ms": ms[name, path] for path in paths}
-        | {f"{path} / the case": ms[name, path] / ms["the case", path] for path in paths}
+        | {f"{path}, times the case": ms[name, path] / ms["the case", path] for path in paths}
         for name in sources
     ]
-    print_table(
-        "Built models", rows, f"CPU time per state, on {len(states)} states of `m7.25` on `rts79-gas14`."
-    )
+    print_table("CPU time per state", rows, f"There are {len(states)} states.")

@@ -25,19 +25,12 @@ def main(quick: bool = False) -> None:
         {
             "states": name,
             "count": int(among.sum()),
-            "with shed": int((minlp.shed_mw[among] > absolute).sum()),
             "agree": int((difference <= absolute + relative * minlp.shed_mw)[among].sum()),
-            "worst difference, MW": round(difference[among].max(), 3),
-            "exact, ms": 1e3 * exact.seconds[among].mean(),
-            "minlp, ms": 1e3 * minlp.seconds[among].mean(),
-            "minlp / exact": minlp.seconds[among].sum() / exact.seconds[among].sum(),
+            "`exact`, ms": 1e3 * exact.seconds[among].mean(),
+            "`minlp`, ms": 1e3 * minlp.seconds[among].mean(),
+            "ratio": minlp.seconds[among].sum() / exact.seconds[among].sum(),
         }
         for name, among in groups.items()
         if among.any()
     ]
-    print_table(
-        "Exact gas",
-        rows,
-        "A random choice of the distinct states in 5,000 samples of `m7.25` on `rts79-gas14`, with DC power. "
-        f"CPU time per state, after a setup of {exact.setup_seconds:.2f} s and {minlp.setup_seconds:.2f} s.",
-    )
+    print_table("CPU time per state", rows)

@@ -21,15 +21,13 @@ def main(quick: bool = False, powers: Sequence[str] = ("dc", "ac")) -> None:
         runs = pd.DataFrame(solver.solve(out.tolist()).to_dict() for out in states)
         rows.append(
             {
-                "power": power,
+                "power": power.upper(),
                 "states": len(runs),
                 "without an answer": int(runs.shed_mw.isna().sum()),
                 "proved optimal": int((runs.status == "optimal").sum()),
                 "needed switching": int(runs.message.str.contains("switched off").sum()),
                 "worst residual": f"{runs.residual.max():.0e}",
-                "mean shed, MW": runs.shed_mw.mean(),
-                "ms per state": 1e3 * runs.seconds.mean(),
+                "ms a state": 1e3 * runs.seconds.mean(),
             }
         )
-    note = f"Exact gas. Each branch, generator, pipe and compressor fails with probability {CHANCE}."
-    print_table("Heavy damage", rows, note)
+    print_table(f"Each component fails with probability {CHANCE}", rows)

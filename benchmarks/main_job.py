@@ -11,8 +11,8 @@ def main(quick: bool = False) -> None:
     for options in OPTIONS:
         words = "assess rts79-gas14 --hazard m7.25 --workers 0 --json --power " + options
         done = run(*words.split(), *["--max-solves", 20] * quick)
-        found, row = done.json, {"--power": options, "seconds": done.seconds}
-        row |= {"shed, MW": found["expected_shed_mw"], "states": found["states_solved"]}
-        row |= {"ms a state": 1e3 * done.seconds / found["states_solved"]}
-        rows.append(row | {"proved, MW": found.get("proved_shed_mw", "")})
-    print_table("The main job", rows, "Wall time of the command on one core.")
+        found = done.json
+        row = {"`--power`": f"`{options}`", "expected shed, MW": found["expected_shed_mw"]}
+        row |= {"proved lower limit, MW": found.get("proved_shed_mw"), "states": found["states_solved"]}
+        rows.append(row | {"seconds": done.seconds})
+    print_table("Wall time of the command", rows)

@@ -1,52 +1,58 @@
-"""Gas networks in which pressure binds, beside commit bd4ec59: the US Northeast with leaks, and Belgium."""
+"""Gas networks in which pressure binds, beside SCIP on the `minlp` model: the US Northeast, and Belgium."""
 
 import json
 import tempfile
 from pathlib import Path
 
-from commands import check_out, run
+import pandas as pd
+from commands import run
 from printing import print_table
 
-BASELINE = "bd4ec59"
 HAZARD = Path(__file__).parents[1] / "examples" / "new-york-m7.toml"
+#: SCIP's time limit for each state, in seconds.
+LIMIT = 10
 
 
-def _states(name: str, case: object, states: Path, earlier: Path) -> dict:
-    now, before = (run("solve", case, "--states", states, code=code) for code in (None, earlier))
-    lines = [[json.loads(line) for line in done.output.splitlines()] for done in (now, before)]
-    solving = [sum(line["seconds"] for line in each) for each in lines]
-    wide = [sum(r["objective"] - r["bound"] > 0.01 * r["objective"] + 1e-3 for r in each) for each in lines]
-    return {
-        "states": f"{name}, {len(lines[0])}",
-        "seconds": now.seconds,
-        "speed-up": before.seconds / now.seconds,
-        "without start-up": solving[1] / solving[0],
-        "gaps over 1 %": f"{wide[0]} (was {wide[1]})",
-        "mean shed, MW": "{:.1f} (was {:.1f})".format(
-            *(sum(r["shed_mw"] for r in each) / len(each) for each in lines)
-        ),
-    }
+def _beside_scip(name: str, case: object, states: Path, limit: float) -> list[dict]:
+    tools = {"`exact`": [], "SCIP": ["--gas", "minlp", "--solver", "scip", "--time-limit", limit]}
+    found = {}
+    for tool, words in tools.items():
+        lines = run("solve", case, "--states", states, *words, may_fail=True).output.splitlines()
+        found[tool] = pd.DataFrame(map(json.loads, lines))[["objective", "bound", "seconds"]].astype(float)
+    best = pd.concat([own.objective for own in found.values()], axis=1).min(axis=1)
+    margin = 0.01 * best + 1e-3
+    return [
+        {
+            "case": name,
+            "tool": tool,
+            "states": len(own),
+            "with an answer": own.objective.notna().sum(),
+            "within 1 % of the best": (own.objective <= best + margin).sum(),
+            "proved to 1 %": (own.objective <= own.bound + margin).sum(),
+            "seconds": own.seconds.sum(),
+            "ratio": own.seconds.sum() / found["`exact`"].seconds.sum(),
+        }
+        for tool, own in found.items()
+    ]
+
+
+def states(case: Path, shared: Path, quick: bool) -> None:
+    folder, limit = case.parent, 1 if quick else LIMIT
+    leaks = pd.read_csv(shared / "reference" / "northeast-m7-states.csv")
+    leaks[: 2 if quick else None].to_csv(folder / "leaks.csv", index=False)
+    run("assess", "belgium", "--hazard", "random", *["--samples", 20] * quick, "--output", folder)
+    rows = _beside_scip("Northeast", case, folder / "leaks.csv", limit)
+    rows += _beside_scip("Belgium", "belgium", folder / "states.csv", limit)
+    print_table("Beside SCIP", rows, f"Times leave out start-up. SCIP has {limit} s for each state.")
 
 
 def main(shared: Path, quick: bool = False) -> None:
     files = [shared / "data" / "gaspowermodels" / name for name in ("EP36.m", "NG146.m", "NG146-EP36.json")]
     with tempfile.TemporaryDirectory() as folder:
-        earlier, case = check_out(BASELINE, Path(folder)), Path(folder, "northeast")
-        run("convert", *files, "--to", case, code=earlier)
-        run("assess", "belgium", "--hazard", "random", *["--samples", 20] * quick, "--output", folder)
-        rows = [_states("Belgium", "belgium", Path(folder, "states.csv"), earlier)]
-        if not quick:
-            rows.append(_states("Northeast", case, shared / "reference" / "northeast-m7-states.csv", earlier))
-        run("convert", *files, "--to", case := Path(folder, "as read now"))
-        done = run(
-            "assess",
-            case,
-            "--hazard",
-            HAZARD,
-            *(["--samples", 6] if quick else ["--rel-error", 0.05]),
-            "--json",
-        )
-    text = "{:.0f} MW ({:.0f} to {:.0f})".format(done.json["expected_shed_mw"], *done.json["ci95"])
-    note = f"`solve --states` beside commit {BASELINE}. "
-    note += f"The Northeast assessment gives {text} in {done.seconds:.0f} s."
-    print_table("Gas networks in which pressure binds", rows, note)
+        run("convert", *files, "--to", case := Path(folder, "northeast"))
+        states(case, shared, quick)
+        effort = ["--samples", 6] if quick else ["--rel-error", 0.05]
+        done = run("assess", case, "--hazard", HAZARD, *effort, "--json")
+    text = "{:,.0f} ({:,.0f} to {:,.0f})".format(done.json["expected_shed_mw"], *done.json["ci95"])
+    row = {"hazard": f"`examples/{HAZARD.name}`", "expected shed, MW": text, "minutes": done.seconds / 60}
+    print_table("An assessment of the Northeast", [row], "With `{} {}`, on every core.".format(*effort))

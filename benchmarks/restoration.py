@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from california import yardstick_alone
 from commands import run
-from printing import print_table
+from printing import print_table, print_timed
 
 import gaspower as gp
 
@@ -33,14 +33,15 @@ def quality(sets: int) -> None:
         rows.append(
             [*((np.array(energies) + 1e-6) / (best.energy_not_served_mwh + 1e-6)), found.states_solved]
         )
-    table = pd.DataFrame(rows, columns=["search", "best rule of thumb", "bound", "states solved"])
-    note = f"Over the optimum, in {sets} sets of 12 repairs with one or two crews. "
-    note += f"The search is worse than a rule in {(table.search > table.iloc[:, 1] + 1e-9).sum()}."
-    print_table(
-        "The search",
-        table.agg(["mean", "min", "max"]).map("{:.4f}".format).reset_index().to_dict("records"),
-        note,
+    table = pd.DataFrame(rows, columns=["search", "best rule of thumb", "bound", "states"])
+    note = (
+        f"In {sets} sets, the search solves {table.pop('states').mean():,.0f} of the 4,096 states on average."
     )
+    rows = [
+        {"": name, "mean": f"{own.mean():.2f}", "least": f"{own.min():.2f}", "greatest": f"{own.max():.2f}"}
+        for name, own in table.items()
+    ]
+    print_table("Energy not served, over the optimum's", rows, note)
 
 
 def sizes(shared: Path, case: Path, quick: bool) -> None:
@@ -54,16 +55,16 @@ def sizes(shared: Path, case: Path, quick: bool) -> None:
     yardstick = yardstick_alone(shared)
     done = run("restore", case, "--damage", damage, "--crews", 20, "--json")
     ours, *rules = (row["energy_not_served_mwh"] / 1e3 for row in done.json["rules"])
-    text = f"{ours:.0f} GWh; best rule {min(rules):.0f}; bound {done.json['bound_mwh'] / 1e3:.0f}"
+    bound = done.json["bound_mwh"] / 1e3
+    text = f"{ours:,.0f} GWh; the best rule gives {min(rules):,.0f}, and the bound is {bound:,.0f}"
     rows = [done.row(f"`restore`, California, {len(out)} repairs, 20 crews", text)]
     effort = ["--samples", 6] if quick else ["--rel-error", 0.05]
     done = run("assess", "regional", "--hazard", "m6.5", "--recovery", *effort, "--json")
-    text = "{:.0f} MWh ({:.0f} to {:.0f})".format(
+    text = "{:,.0f} MWh ({:,.0f} to {:,.0f})".format(
         done.json["expected_energy_not_served_mwh"], *done.json["energy_ci95"]
     )
-    rows.append(done.row("`assess regional --recovery`", text))
-    rows = [row | {"yardsticks": row["seconds"] / yardstick} for row in rows]
-    print_table("Restoration at real size", rows, f"Wall time. A yardstick is {yardstick:.2f} s.")
+    rows.append(done.row("`assess regional --recovery {} {}`".format(*effort), text))
+    print_timed("At real size", rows, yardstick)
 
 
 def main(shared: Path, quick: bool = False) -> None:

@@ -2,6 +2,7 @@
 
 python benchmarks/run.py                    every part
 python benchmarks/run.py dc ac --quick      two parts, at a small size
+python benchmarks/run.py gas --write        one part, and put its tables into docs/benchmarks.md
 """
 
 import argparse
@@ -11,6 +12,9 @@ from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 
+import manual
+from printing import PRINTED
+
 PARTS = {
     "dc": "DC shedding beside PYPOWER, pandapower, Egret and a bare highspy loop",
     "ac": "AC shedding beside PYPOWER and pandapower",
@@ -19,7 +23,7 @@ PARTS = {
     "main_job": "the README's assessment in each power formulation, and with bounds",
     "heavy": "10,000 heavily damaged states, in DC and AC",
     "california": "a real grid under real ShakeMaps, and GasLib-582 (needs --shared)",
-    "northeast": "the US Northeast with leaks, and Belgium, beside an earlier commit (needs --shared)",
+    "northeast": "the US Northeast with leaks, and Belgium, beside SCIP (needs --shared)",
     "restoration": "ordering repairs, and recoveries (needs --shared)",
     "observed": "California's recoveries beside those of real earthquakes (needs --shared)",
     "annual": "risk per year from 10,000 events (needs --shared)",
@@ -28,7 +32,8 @@ PARTS = {
     "planning": "expansion, and N-1 security beside PyPSA (needs --shared)",
     "worst": "worst cases beside published ones (needs --shared)",
     "large_ac": "AC curtailment on 1,888 to 10,000 buses",
-    "sweeps": "whole assessments: samples, memory, workers and estimators",
+    "sweeps": "whole assessments: samples, memory, workers and source zones",
+    "estimators": "the solves that `hybrid` saves, and the coverage of its interval",
     "pglib": "the cost objective against PGLib's baseline",
 }
 
@@ -48,27 +53,49 @@ def _arguments() -> argparse.Namespace:
     parser.add_argument(
         "--shared", type=Path, help="the folder with other people's files in data/, and states in reference/"
     )
+    parser.add_argument("--write", action="store_true", help="replace the tables in docs/benchmarks.md")
     args = parser.parse_args()
     for part in set(args.parts) - set(PARTS):
         parser.error(f"unknown part {part!r}: choose from {', '.join(PARTS)}")
+    if args.write:
+        if args.quick or args.buses or args.peers:
+            parser.error("--write is for whole parts: leave out --quick, --buses and --peers")
+        places = manual.places(manual.PAGE)
+        for part in ["machine", *args.parts]:
+            if places.count(part) != 1:
+                parser.error(f"{manual.PAGE.name} must have one pair of markers for {part}")
+        args.parts = args.parts or [part for part in PARTS if part in places]
     return args
+
+
+def _machine() -> str:
+    names = {"pyomo": "Pyomo", "highspy": "HiGHS", "casadi": "CasADi", "pyscipopt": "PySCIPOpt"}
+    libraries = ", ".join(f"{name} {version(package)}" for package, name in names.items())
+    machine = f"{platform.system()} {platform.machine()} with {os.cpu_count()} cores"
+    return f"The last run was on {machine}, Python {platform.python_version()}, {libraries}."
+
+
+def _run(part: str, args: argparse.Namespace) -> None:
+    if part in ("dc", "ac"):
+        import_module("per_state").main(part, args.quick, args.buses, args.peers)
+    elif "--shared" in PARTS[part]:
+        import_module(part).main(args.shared, quick=args.quick)
+    else:
+        import_module(part).main(quick=args.quick)
 
 
 def main() -> None:
     args = _arguments()
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")  # before numpy loads
-    libraries = ", ".join(f"{name} {version(name)}" for name in ("pyomo", "highspy", "casadi", "pyscipopt"))
-    machine = f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores"
-    print(f"{machine}; Python {platform.python_version()}, {libraries}.\n")
+    print(_machine(), end="\n\n")
     for part in args.parts or PARTS:
-        if part in ("dc", "ac"):
-            import_module("per_state").main(part, args.quick, args.buses, args.peers)
-        elif "--shared" not in PARTS[part]:
-            import_module(part).main(quick=args.quick)
-        elif args.shared:
-            import_module(part).main(args.shared, quick=args.quick)
-        else:
+        if "--shared" in PARTS[part] and not args.shared:
             print(f"The part `{part}` is skipped: give its files with --shared.\n")
+            continue
+        PRINTED.clear()
+        _run(part, args)
+        if args.write:
+            manual.write(manual.PAGE, {"machine": _machine(), part: "\n\n".join(PRINTED)})
 
 
 if __name__ == "__main__":
