@@ -47,6 +47,8 @@ class LocalSearch:
         #: Has one try at integer values that the quick method cannot settle.
         self.reserve: IpoptBackend | None = None
         self.linked = linked
+        #: By copy's `engaged`, the stages that are kept active wherever their arcs are open.
+        self._running = Values()
         self.instance, self.deadline, self.target = instance, deadline, target
         self.best = Solution(
             instance, stuck=True, message="Ipopt found no point with integer values of the binaries"
@@ -66,6 +68,31 @@ class LocalSearch:
 
     def guessed_modes(self, point: Point) -> Values:
         return self._modes(guess_modes, point)
+
+    def keep_running(self) -> None:
+        """Spare the choice of a mode for each compressor that may as well run. That loses no optimum.
+
+        It holds only for the package's own equations, and while no arc is a choice to build.
+        """
+        for prefix in self._having(GAS.engaged):
+            gas = self._systems[prefix].gas
+            self._running[within(prefix, GAS.engaged)] = np.array([*map(gas.may_as_well_run, gas.stages)])
+
+    def _with_running(self, given: Point) -> Point:
+        """`with_integers` leaves the NaN free, and a failed compressor off."""
+        modes = Values()
+        for prefix in self._having(GAS.engaged) if self._running else ():
+            gas, name, is_open = (
+                self._systems[prefix].gas,
+                within(prefix, GAS.engaged),
+                within(prefix, GAS.open),
+            )
+            if is_open in given:
+                arcs = positions([stage.arc for stage in gas.stages.values()], gas.arcs)
+                modes[name] = np.where(self._running[name], given[is_open][arcs], np.nan)
+            elif is_open not in self.program.columns:
+                modes[name] = np.where(self._running[name], 1, np.nan)
+        return Overlay(given, modes)
 
     def leaks_closed(self) -> Values:
         """Every leaking pipe closed, and the others open. Empty if no pipe can leak."""
@@ -95,6 +122,7 @@ class LocalSearch:
             if not here.ok or self.over or stalls == 2:
                 break
             modes = self._modes(partial(neighbouring_modes, turn=stalls), here)
+            modes |= {name: np.maximum(modes[name], here[name] * on) for name, on in self._running.items()}
             if all((here[name] == values).all() for name, values in modes.items()):
                 break
             there = self._try(self.instance, Overlay(modes, here), here.x)
@@ -124,7 +152,7 @@ class LocalSearch:
 
     def relax_and_round(self, given: Point, start: np.ndarray | None, thorough: bool = False) -> Solution:
         """Fix the integers in `given`, relax the others, round them and descend. Returns the relaxation."""
-        fixed, limits = with_integers(self.instance, given), Limits(self.deadline)
+        fixed, limits = with_integers(self.instance, self._with_running(given)), Limits(self.deadline)
         how: Any = (
             {"thorough": False, "rough": bool(len(fixed.open_integers()))}
             if self.linked

@@ -252,6 +252,12 @@ class GasSystem:
             one.pi_max, two.pi_max
         )
 
+    def may_as_well_run(self, s: str) -> bool:
+        """Whether a one-way compressor can do, while active, all that it can in bypass, and at no more cost."""
+        arc = self.arcs[a := self.stages[s].arc]
+        one_way = arc.flow_min >= 0 and f"{a}:reverse" not in self.stages
+        return one_way and not arc.may_close and self._idles_freely(s)
+
     def bundles(self) -> list[dict[str, float]]:
         """Parallel pipes, each with the signed flow that it carries at a drop of 1 across the bundle."""
         bundles: dict[Any, dict[str, float]] = {}

@@ -229,7 +229,9 @@ class _Search:
         Leaking pipes are closed when the relaxation closes them, or else at once.
         """
         local, search, relaxed = self.local, self.search, self.relaxed
-        at_once, choices = search.leaks_closed(), Values()
+        store, at_once, choices = self.exact.subproblems, search.leaks_closed(), Values()
+        if store.standard and not (store.has_own_equations or store.system.decisions):
+            search.keep_running()
         if relaxed.ok:
             program, by_parts = relaxed.instance.program, search.rounded_by_parts(relaxed)
             if self.exact.relaxation.solver != "ipopt":
