@@ -253,7 +253,7 @@ class GasSystem:
         )
 
     def may_as_well_run(self, s: str) -> bool:
-        """Whether a one-way compressor can do, while active, all that it can in bypass, and at no more cost."""
+        """Whether a one-way compressor can do all that its bypass can while active, and at no more cost."""
         arc = self.arcs[a := self.stages[s].arc]
         one_way = arc.flow_min >= 0 and f"{a}:reverse" not in self.stages
         return one_way and not arc.may_close and self._idles_freely(s)

@@ -230,7 +230,8 @@ class _Search:
         """
         local, search, relaxed = self.local, self.search, self.relaxed
         store, at_once, choices = self.exact.subproblems, search.leaks_closed(), Values()
-        if store.standard and not (store.has_own_equations or store.system.decisions):
+        builds = any(system.decisions for system in store.systems.values())
+        if store.standard and not (store.has_own_equations or builds):
             search.keep_running()
         if relaxed.ok:
             program, by_parts = relaxed.instance.program, search.rounded_by_parts(relaxed)
