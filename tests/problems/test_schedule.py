@@ -120,6 +120,29 @@ def test_the_starting_rule_does_not_depend_on_the_solver():
     assert starts[0].tolist() == pytest.approx(starts[1].tolist())
 
 
+@pytest.mark.parametrize("out", [(), "compressor:2@1", "pipe:1~0.05@1"])
+def test_a_one_way_compressor_that_is_kept_running_loses_no_optimum(out):
+    def day(flow_min):
+        net = gp.Network(
+            junctions={"p_min": [30, 30, 45], "p_max": 70, "p_fixed": [40, None, None]},
+            compressors={
+                "from_junction": [1, 1],
+                "to_junction": [2, 2],
+                "ratio_max": 1.7,
+                "fuel_1": [0.2, 0.1],
+                "flow_min": flow_min,
+            },
+            pipes={"from_junction": [2], "to_junction": [3], "diameter_m": 0.5, "length_km": 20},
+            supplies={"junction": [1], "flow_max": 90, "cost": 1},
+            demands={"junction": [3], "flow": 20},
+        )
+        return gp.schedule(net, out, hours=2, objective="cost", value_of_lost_load=1, end_stock="total")
+
+    kept, free = day(0), day(-np.inf)
+    assert kept.objective == pytest.approx(free.objective, 1e-5) and kept.objective > 2 * 20
+    assert kept.bound <= free.objective * (1 + 1e-6) and kept.residual < 1e-6
+
+
 def test_gas_storage_moves_cheap_gas():
     store = {"junction": [2], "stock_max_t": 30, "stock_t": 0, "fill_max": 5, "draw_max": 50}
     net = line(storages=store)
