@@ -1,0 +1,90 @@
+"""Short runs on which the shortcuts are timed. Each sets up, and returns a call that gives the objectives."""
+
+import sys
+import tempfile
+from collections.abc import Callable, Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from annual import write_events
+from per_state import connected_states, load_case
+
+import gaspower as gp
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+import others_days
+
+Work = Callable[[], list[float]]
+
+
+class Workloads:
+    def __init__(self, shared: Path, quick: bool) -> None:
+        self.shared, self.data, self.quick = shared, shared / "data", quick
+
+    def _states(self, net: gp.Network, states: Sequence[Any], **options: Any) -> Work:
+        """The first quarter is not timed, so that the models are compiled, as in a long assessment."""
+        solver, states = gp.Solver(net, **options), states[: 4 if self.quick else None]
+        for state in states[: len(states) // 4]:
+            solver.solve(state)
+        return lambda: [solver.solve(state).objective for state in states[len(states) // 4 :]]
+
+    def grid(self, buses: int, count: int, **options: Any) -> Work:
+        return self._states(net := load_case(buses), connected_states(net, count), **options)
+
+    def shaken(self, case: str, hazard: str, count: int, **options: Any) -> Work:
+        return self._states(gp.load(case), _sampled(case, hazard, count), **options)
+
+    def damaged(self, case: str, chance: float, count: int, **options: Any) -> Work:
+        """Each branch, generator, pipe, compressor and supply fails with this chance."""
+        net, rng = gp.load(case), np.random.default_rng(0)
+        kinds = "branch", "gen", "pipe", "compressor", "supply"
+        names = np.array([name for name in net.components if name.startswith(kinds)])
+        states = [names[rng.random(len(names)) < chance].tolist() for _ in range(count)]
+        return self._states(net, states, **options)
+
+    def events(self, count: int) -> Work:
+        """The states of `regional` in which pipes leak, under the event set of the part `annual`."""
+        return self._states(gp.load("regional"), _leaking_in_events()[:count])
+
+    def leaking(self, case: str, pipes: int, count: int, **options: Any) -> Work:
+        """So many pipes have a hole of 5 cm."""
+        net, rng = gp.load(case), np.random.default_rng(0)
+        chosen = (rng.choice(net.pipes.index, pipes, replace=False) for _ in range(count))
+        return self._states(net, [[f"pipe:{p}~0.05" for p in own] for own in chosen], **options)
+
+    def california(self, count: int) -> Work:
+        states = pd.read_csv(self.shared / "reference" / "california-dc.csv").out[:count].tolist()
+        return self._states(gp.load(self.data / "cats" / "CaliforniaTestSystem.m"), states)
+
+    def northeast(self, count: int) -> Work:
+        files = [self.data / "gaspowermodels" / name for name in ("EP36.m", "NG146.m", "NG146-EP36.json")]
+        states = pd.read_csv(self.shared / "reference" / "northeast-m7-states.csv").out[:count].tolist()
+        return self._states(gp.load(*files), states)
+
+    def day(self, hours: int, out: str = "", **options: Any) -> Work:
+        """The whole of a schedule of GasLib-40 with IEEE-24."""
+        net, profiles = others_days.raheli(self.data)
+        hours = min(hours, 2) if self.quick else hours
+        return lambda: [gp.schedule(net, out, profiles=profiles, hours=hours, **options).objective]
+
+    def schedule(self, case: str, out: str = "", **options: Any) -> Work:
+        return lambda: [gp.schedule(case, out, **options).objective]
+
+
+@cache
+def _leaking_in_events() -> list[str]:
+    with tempfile.TemporaryDirectory() as folder:
+        events = write_events(Path(folder), net := gp.load("regional"), 300)
+        found = gp.assess(net, events, estimator="sampling", samples=400, gas="transport", workers=0).states
+    return found.out[found.out.str.contains("~")].sample(frac=1, random_state=0).tolist()
+
+
+@cache
+def _sampled(case: str, hazard: str, count: int) -> list[str]:
+    """Distinct states, in a random order."""
+    samples = 4 * count if case == "regional" else 5000
+    found = gp.assess(case, hazard, estimator="sampling", samples=samples, gas="transport", workers=0).states
+    return found.out[found.out != ""].sample(frac=1, random_state=0).head(count).tolist()
