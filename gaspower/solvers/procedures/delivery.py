@@ -1,10 +1,8 @@
 """Find pressures and flows that deliver given withdrawals under the true gas equations."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
-from itertools import chain, islice
 
 import numpy as np
 
@@ -63,32 +61,23 @@ class Delivery:
         values = self._subproblems.system.indicators.values(()) | self._asking_all | half
         return self._sub.solve(self._sub.instance(values))
 
-    def _starts(self, values: Values, fuel: np.ndarray) -> Iterator[Solution]:
-        anchors = self.anchors(values)
-        first = list(islice(anchors, 1))
-        if len(fuel) and self._at_half_load.ok:
-            first.insert(
-                int(fuel.sum() > _MOSTLY * self._asking_all[COUPLING.request].sum()), self._at_half_load
-            )
-        return chain(first, anchors)
+    def _starts(self, fuel: np.ndarray) -> list[Solution]:
+        """The likelier first."""
+        starts = [self.intact, self._at_half_load] if len(fuel) else [self.intact]
+        mostly = fuel.sum() > _MOSTLY * self._asking_all[COUPLING.request].sum()
+        return [start for start in starts[:: 1 if mostly else -1] if start.ok]
 
     def _key(self, values: Values) -> bytes:
         return self._sub.program.parameter_vector(values | self._asking_all).tobytes()
 
-    def _anchor(self, values: Values) -> Solution:
-        key = self._key(values)
+    def anchor(self, values: Values) -> Solution:
+        """That of the intact network, if this state's own has no point."""
+        intact, key = self.intact, self._key(values)
         if key not in self._anchors:
             if len(self._anchors) >= _ANCHORS_KEPT:
                 self._anchors.clear()
             self._anchors[key] = self._sub.solve(self._sub.instance(values | self._asking_all))
-        return self._anchors[key]
-
-    def anchors(self, values: Values) -> Iterator[Solution]:
-        """The anchors for this state, the likeliest first. Each is computed only when it is reached."""
-        intact, own = self.intact, self._anchors.get(self._key(values))
-        yield from (anchor for anchor in dict.fromkeys([own, intact]) if anchor is not None and anchor.ok)
-        if own is None and (own := self._anchor(values)).ok:
-            yield own
+        return self._anchors[key] if self._anchors[key].ok else intact
 
     def _in_modes_of(self, near: Solution, values: Values, relaxed: Solution) -> Instance | None:
         """The presolved gas problem with the modes of `near`, and any closures of `relaxed`."""
@@ -109,10 +98,10 @@ class Delivery:
 
     def pressures(self, values: Values, relaxed: Solution, deadline: float) -> Solution | None:
         """A true point with the same shed and fuel as `relaxed`, if one is easy to find."""
-        for near in self._starts(values, relaxed[GAS.fuel]) if self.small else ():
+        for near in self._starts(relaxed[GAS.fuel]) if self.small else ():
             instance = self._in_modes_of(near, values, relaxed)
             instance = instance and self._delivering(instance, relaxed)
-            if instance and (x := _near(instance, near.x)) is not None:
+            if instance and (x := project(instance, near.x)) is not None:
                 return Solution(replace(instance, values=values), x)
         sub = self._sub
         if self.small or not (instance := self._delivering(sub.instance(values | self._asking_all), relaxed)):
@@ -122,11 +111,3 @@ class Delivery:
             relaxed, sub.program.vector({name: relaxed[name] for name in (GAS.shed, GAS.fuel)})
         )
         return search.best if search.best.ok else None
-
-
-def _near(instance: Instance, start: np.ndarray) -> np.ndarray | None:
-    """Presolving again is slower, but settles the flows of every radial part."""
-    x = project(instance, start)
-    if x is None and (reduced := presolve(instance)):
-        x = project(reduced, start)
-    return x

@@ -49,10 +49,6 @@ class Exact:
             self.main.append(subproblems.get("nlp", local=True))
         #: The tighter formulations, each with the share of the remaining time that it may take.
         self.ladder = {"misocp": 0.5, "minlp": 1.0}
-        #: `misocp` understates the compressors' work, so it then seldom closes a gap, unless leaks cause it.
-        self.cone_needs_leaks = (
-            self.delivery.small and not self.linked and any(map(system.gas.work_matters, system.gas.stages))
-        )
         #: Whether the quick steps apply, which look for any point that sheds no more than the relaxation.
         self.quick = subproblems.curtails and not self.linked
         # Step 2 keeps the power side and the fuel as they are. That settles nothing if the gas side has
@@ -69,7 +65,6 @@ class Exact:
         """The same with DC power, on which `misocp` can propose modes."""
         other = Exact(self.subproblems.view(power="dc"))
         other.delivery, other.ladder = self.delivery, {"misocp": 0.5}
-        other.cone_needs_leaks = False
         return other
 
     def solve(self, values: Values, ties: Ties, deadline: float, enough: float | None = None) -> Solution:
@@ -102,21 +97,7 @@ class Exact:
             return sub.bounding(instance, None, deadline)
         if not self.subproblems.standard:
             return sub.solve(instance, None, Limits(deadline))
-        relaxed = sub.solve_near_intact(instance, deadline)
-        leaks = relaxed.ok and len(_open_leaks(relaxed)) and sub.program.kind == "MILP"
-        return self._close_needless_leaks(relaxed, deadline) if leaks else relaxed
-
-    def _close_needless_leaks(self, relaxed: Solution, deadline: float) -> Solution:
-        """The relaxation understates leaks, so it keeps open only the leaking pipes that it gains from."""
-        sub, best = self.relaxation, relaxed
-        first = sub.program.columns[GAS.open].start
-        for arc in _open_leaks(relaxed):
-            x = best.x.copy()
-            x[first + arc] = 0
-            closed = sub.continuous(relaxed.instance, x, deadline)
-            if sub.settings.closed(closed.objective, relaxed.bound):
-                best = Solution(closed.instance, closed.x, bound=relaxed.bound, duals=closed.duals)
-        return best
+        return sub.solve_near_intact(instance, deadline)
 
 
 class _Search:
@@ -195,11 +176,8 @@ class _Search:
 
     def _settled(self, best: Solution, bound: float) -> bool:
         """On a large network with leaks, branching takes a hundred times longer and seldom closes a gap."""
-        return self._good_enough(best.objective, best.objective if self._leaks else bound)
-
-    @property
-    def _leaks(self) -> bool:
-        return GAS.leaking in self.relaxed and bool(self.relaxed[GAS.leaking].any())
+        leaks = GAS.leaking in self.relaxed and self.relaxed[GAS.leaking].any()
+        return self._good_enough(best.objective, best.objective if leaks else bound)
 
     def run(self, enough: float | None) -> None:
         exact = self.exact
@@ -217,8 +195,6 @@ class _Search:
         if exact.nonconvex or enough is not None:
             return
         for name, part in exact.ladder.items():
-            if name == "misocp" and exact.cone_needs_leaks and not self._leaks:
-                continue
             if not self.done and not self._settled(self.search.best, self.bound):
                 tighten = self._bound_by_cone if exact.linked and name == "misocp" else self._tighten
                 tighten(name, perf_counter() + part * (self.deadline - perf_counter()))
@@ -254,10 +230,8 @@ class _Search:
 
     def _search_locally(self) -> None:
         delivery, relaxed = self.exact.delivery, self.relaxed
-        if delivery.small and delivery.applies:
-            anchors = list(delivery.anchors(self.values))
-            for anchor in sorted(anchors, key=lambda anchor: anchor is delivery.intact)[:1]:
-                self.descend(Overlay(relaxed, anchor), anchor)
+        if delivery.small and delivery.applies and (anchor := delivery.anchor(self.values)).ok:
+            self.descend(Overlay(relaxed, anchor), anchor)
         start = self.local.program.vector(relaxed)
         if not self.search.best.ok:
             root = self.search.relax_and_round(relaxed, start, thorough=True)
