@@ -31,6 +31,7 @@ PARTS = {
     "commitment": "unit commitment beside Egret, with exact gas, and rolling (needs --shared)",
     "planning": "expansion, and N-1 security beside PyPSA (needs --shared)",
     "worst": "worst cases beside published ones (needs --shared)",
+    "shortcuts": "the slowdown without each shortcut (needs --shared)",
     "large_ac": "AC curtailment on 1,888 to 10,000 buses",
     "sweeps": "whole assessments: samples, memory, workers and source zones",
     "estimators": "the solves that `hybrid` saves, and the coverage of its interval",

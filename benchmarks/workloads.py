@@ -37,17 +37,8 @@ class Workloads:
     def shaken(self, case: str, hazard: str, count: int, **options: Any) -> Work:
         return self._states(gp.load(case), _sampled(case, hazard, count), **options)
 
-    def damaged(self, case: str, chance: float, count: int, **options: Any) -> Work:
-        """Each branch, generator, pipe, compressor and supply fails with this chance."""
-        net, rng = gp.load(case), np.random.default_rng(0)
-        kinds = "branch", "gen", "pipe", "compressor", "supply"
-        names = np.array([name for name in net.components if name.startswith(kinds)])
-        states = [names[rng.random(len(names)) < chance].tolist() for _ in range(count)]
-        return self._states(net, states, **options)
-
-    def events(self, count: int) -> Work:
-        """The states of `regional` in which pipes leak, under the event set of the part `annual`."""
-        return self._states(gp.load("regional"), _leaking_in_events()[:count])
+    def hard_leaks(self) -> Work:
+        return self._states(gp.load("regional"), _hard_leaks(4 if self.quick else 60))
 
     def leaking(self, case: str, pipes: int, count: int, **options: Any) -> Work:
         """So many pipes have a hole of 5 cm."""
@@ -59,32 +50,26 @@ class Workloads:
         states = pd.read_csv(self.shared / "reference" / "california-dc.csv").out[:count].tolist()
         return self._states(gp.load(self.data / "cats" / "CaliforniaTestSystem.m"), states)
 
-    def northeast(self, count: int) -> Work:
-        files = [self.data / "gaspowermodels" / name for name in ("EP36.m", "NG146.m", "NG146-EP36.json")]
-        states = pd.read_csv(self.shared / "reference" / "northeast-m7-states.csv").out[:count].tolist()
-        return self._states(gp.load(*files), states)
-
-    def day(self, hours: int, out: str = "", **options: Any) -> Work:
-        """The whole of a schedule of GasLib-40 with IEEE-24."""
+    def day(self, hours: int) -> Work:
         net, profiles = others_days.raheli(self.data)
-        hours = min(hours, 2) if self.quick else hours
-        return lambda: [gp.schedule(net, out, profiles=profiles, hours=hours, **options).objective]
+        return self.schedule(net, hours, profiles=profiles, objective="cost")
 
-    def schedule(self, case: str, out: str = "", **options: Any) -> Work:
-        return lambda: [gp.schedule(case, out, **options).objective]
+    def schedule(self, case: Any, hours: int, **options: Any) -> Work:
+        return lambda: [gp.schedule(case, hours=2 if self.quick else hours, **options).objective]
 
 
 @cache
-def _leaking_in_events() -> list[str]:
+def _hard_leaks(tried: int) -> list[str]:
+    """Of so many states with leaks under the event set of the part `annual`, those that reach `minlp`."""
     with tempfile.TemporaryDirectory() as folder:
         events = write_events(Path(folder), net := gp.load("regional"), 300)
         found = gp.assess(net, events, estimator="sampling", samples=400, gas="transport", workers=0).states
-    return found.out[found.out.str.contains("~")].sample(frac=1, random_state=0).tolist()
+    states, solver = found.out[found.out.str.contains("~")].sample(frac=1, random_state=0), gp.Solver(net)
+    return [out for out in states[:tried] if "minlp" in set(solver.solve(out).history.step)] or [*states[:1]]
 
 
 @cache
 def _sampled(case: str, hazard: str, count: int) -> list[str]:
     """Distinct states, in a random order."""
-    samples = 4 * count if case == "regional" else 5000
-    found = gp.assess(case, hazard, estimator="sampling", samples=samples, gas="transport", workers=0).states
+    found = gp.assess(case, hazard, estimator="sampling", samples=5000, gas="transport", workers=0).states
     return found.out[found.out != ""].sample(frac=1, random_state=0).head(count).tolist()
