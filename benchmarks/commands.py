@@ -11,6 +11,7 @@ class Done(NamedTuple):
     seconds: float
     megabytes: float  # of the largest process
     output: str
+    cpu_seconds: float
 
     @property
     def json(self) -> Any:
@@ -22,7 +23,11 @@ class Done(NamedTuple):
 
 def run(*words: object, may_fail: bool = False) -> Done:
     """With `may_fail`, a model without a solution is no error."""
-    command = [sys.executable, "-P", "-m", "gaspower", *map(str, words)]
+    return python("-P", "-m", "gaspower", *words, may_fail=may_fail)
+
+
+def python(*words: object, may_fail: bool = False) -> Done:
+    command = [sys.executable, *map(str, words)]
     measure = [sys.executable, str(Path(__file__).with_name("measure.py"))]
     done = subprocess.run(measure + command, capture_output=True, text=True, check=False)
     if done.returncode not in (0, int(may_fail)):

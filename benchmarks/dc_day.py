@@ -34,6 +34,12 @@ def with_batteries(net: gp.Network) -> gp.Network:
     )
 
 
+def loads(hours: int) -> np.ndarray:
+    """A factor for each hour. No two days are the same."""
+    hour = np.arange(hours)
+    return 0.8 - 0.15 * np.cos((hour - 4) * np.pi / 12) - 0.002 * (hour // 24)
+
+
 def ours(net: gp.Network, load: np.ndarray) -> float:
     profiles = pd.DataFrame({"hour": range(len(load)), "power_load": load})
     day = gp.schedule(net, profiles=profiles, objective="cost")
@@ -77,9 +83,7 @@ if __name__ == "__main__":
     logging.disable(logging.WARNING)
     tool, path, hours = sys.argv[1:]
     solve = {"gaspower": ours, "pypsa": theirs}[tool]
-    load = (
-        0.8 - 0.15 * np.cos((np.arange(int(hours)) - 4) * np.pi / 12) - 0.002 * (np.arange(int(hours)) // 24)
-    )
+    load = loads(int(hours))
     solve(with_batteries(gp.load("rts79")), load[:2])
     net, started = with_batteries(gp.load(path)), process_time()
     print(json.dumps({"objective": solve(net, load), "seconds": process_time() - started}))

@@ -12,6 +12,16 @@ from time import perf_counter
 if __name__ == "__main__":
     started = perf_counter()
     done = subprocess.run(sys.argv[1:], stdout=subprocess.PIPE, text=True, check=False)
-    megabytes = getrusage(RUSAGE_CHILDREN).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-    print(json.dumps({"seconds": perf_counter() - started, "megabytes": megabytes, "output": done.stdout}))
+    seconds, used = perf_counter() - started, getrusage(RUSAGE_CHILDREN)
+    megabytes = used.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    print(
+        json.dumps(
+            {
+                "seconds": seconds,
+                "megabytes": megabytes,
+                "output": done.stdout,
+                "cpu_seconds": used.ru_utime + used.ru_stime,
+            }
+        )
+    )
     sys.exit(done.returncode)

@@ -18,6 +18,7 @@ from printing import PRINTED
 PARTS = {
     "dc": "DC shedding beside PYPOWER, pandapower, Egret and a bare highspy loop",
     "ac": "AC shedding beside PYPOWER and pandapower",
+    "large": "large grids and long horizons at least cost, beside plain models and PyPSA",
     "gas": "`exact` gas beside `minlp`",
     "built": "a built model beside its case",
     "main_job": "the README's assessment in each power formulation, and with bounds",

@@ -15,7 +15,8 @@ from printing import print_table
 from workloads import Work, Workloads
 
 import gaspower as gp
-from gaspower.engine.backends import highs, lazy
+from gaspower.engine.backends import crash, highs, ipopt, lazy
+from gaspower.engine.compiled import program
 from gaspower.engine.compiled.instance import Solution
 from gaspower.models.problem import Problem
 from gaspower.solvers import sharing, subproblem
@@ -87,6 +88,36 @@ SHORTCUTS = [
         _returning(sharing, "_may_tie", True),
         "AC, `rts79-gas14`",
         lambda w: w.shaken("rts79-gas14", "m7.25", 80, power="ac"),
+    ),
+    Shortcut(
+        "derivatives on arrays",
+        patch.object(program, "MANY_NODES", math.inf),
+        "AC at least cost, 1,354 buses",
+        lambda w: w.least_cost(1354, "ac"),
+    ),
+    Shortcut(
+        "flows in the first basis",
+        patch.object(crash, "MANY_EQUATIONS", math.inf),
+        "DC, 118 buses, 24 hours",
+        lambda w: w.dc_day(118, 24),
+    ),
+    Shortcut(
+        "shift factors for many periods",
+        patch.object(highs, "_MANY_FLOWS", math.inf),
+        "DC, 1,354 buses, 24 hours",
+        lambda w: w.dc_day(1354, 24),
+    ),
+    Shortcut(
+        "rounding the batteries' binaries",
+        _returning(highs.HighsBackend, "_by_rounding"),
+        "DC, 118 buses, 24 hours",
+        lambda w: w.dc_day(118, 24),
+    ),
+    Shortcut(
+        "only the loaded ratings for Ipopt",
+        patch.object(ipopt, "_MANY_LIMITS", math.inf),
+        "AC at least cost, 2,869 buses",
+        lambda w: w.least_cost(2869, "ac"),
     ),
     Shortcut(
         "the reduced LP",

@@ -1,8 +1,9 @@
-"""AC optimal power flow at least cost, as a plain CasADi model in polar coordinates with Ipopt's defaults.
+"""Optimal power flow at least cost, as a researcher would write it without a package.
 
-python benchmarks/plain_ac.py CASE.m
+python benchmarks/plain.py ac|dc CASE.m
 
-It takes PGLib's cases: polynomial costs, and every branch rated.
+AC is a CasADi model in polar coordinates with Ipopt's defaults, and DC a sparse LP for SciPy's HiGHS. They
+take PGLib's cases: polynomial costs, which in DC must be linear, and every branch rated.
 """
 
 import json
@@ -10,7 +11,6 @@ import re
 import sys
 from pathlib import Path
 
-import casadi as ca
 import numpy as np
 
 
@@ -19,12 +19,41 @@ def table(text: str, name: str) -> np.ndarray:
     return np.array([row.split(";")[0].split() for row in rows], float)
 
 
-def least_cost(text: str) -> float:
+def read(text: str) -> tuple:
     base = float(re.search(r"mpc\.baseMVA = ([\d.]+)", text)[1])
     bus, gen, cost, branch = (table(text, name) for name in ("bus", "gen", "gencost", "branch"))
     gen, cost, branch = gen[gen[:, 7] > 0], cost[gen[:, 7] > 0], branch[branch[:, 10] > 0]
     place = {number: n for n, number in enumerate(bus[:, 0])}
     i, j, home = ([place[number] for number in own] for own in (branch[:, 0], branch[:, 1], gen[:, 0]))
+    return base, bus, gen, cost, branch, i, j, home
+
+
+def dc(text: str) -> float:
+    from scipy import sparse
+    from scipy.optimize import Bounds, LinearConstraint, milp
+
+    base, bus, gen, cost, branch, i, j, home = read(text)
+    at = sparse.eye_array(len(bus), format="csr")
+    across, b = at[i] - at[j], 1 / (branch[:, 3] * np.where(branch[:, 8], branch[:, 8], 1))
+    shift, reach = np.radians(branch[:, 9]), np.abs(branch[:, 5] / base / b)
+    balance = sparse.hstack([-across.T @ sparse.diags_array(b) @ across, at[home].T])
+    demand = (bus[:, 2] + bus[:, 4]) / base - across.T @ (b * shift)
+    low, high = np.radians(branch[:, 11:13]).T
+    angles = sparse.hstack([across, sparse.csr_array((len(branch), len(gen)))])
+    rows = [
+        LinearConstraint(balance, demand, demand),
+        LinearConstraint(angles, np.maximum(low, shift - reach), np.minimum(high, shift + reach)),
+    ]
+    free = np.where(bus[:, 1] == 3, 0, 1e3)
+    bounds = Bounds(np.r_[-free, gen[:, 9] / base], np.r_[free, gen[:, 8] / base])
+    found = milp(np.r_[np.zeros(len(bus)), base * cost[:, 5]], constraints=rows, bounds=bounds)
+    return found.fun + cost[:, 6].sum() if found.success else np.nan
+
+
+def ac(text: str) -> float:
+    import casadi as ca
+
+    base, bus, gen, cost, branch, i, j, home = read(text)
     v, angle, p, q = (ca.SX.sym("x", len(own)) for own in (bus, bus, gen, gen))
 
     def at(buses: list[int], amounts: ca.SX) -> ca.SX:
@@ -60,4 +89,4 @@ def least_cost(text: str) -> float:
 
 
 if __name__ == "__main__":
-    print(json.dumps({"objective": least_cost(Path(sys.argv[1]).read_text())}))
+    print(json.dumps({"objective": {"ac": ac, "dc": dc}[sys.argv[1]](Path(sys.argv[2]).read_text())}))
