@@ -91,10 +91,10 @@ SHORTCUTS = [
     Shortcut(
         "the reduced LP",
         patch.object(subproblem, "LARGE", math.inf),
-        "California",
-        lambda w: w.california(4),
+        "California, totals only",
+        lambda w: w.california(4, share=False),
     ),
-    Shortcut("its lazy limits", patch.object(lazy, "_NEAR", 1e9), "California", lambda w: w.california(8)),
+    Shortcut("its lazy limits", patch.object(lazy, "_NEAR", 1e9), "DC, 1,354 buses", lambda w: w.grid(1354, 40)),
     Shortcut(
         "Newton steps from the intact AC optimum",
         _returning(subproblem, "project"),

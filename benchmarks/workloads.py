@@ -24,18 +24,25 @@ class Workloads:
     def __init__(self, shared: Path, quick: bool) -> None:
         self.shared, self.data, self.quick = shared, shared / "data", quick
 
-    def _states(self, net: gp.Network, states: Sequence[Any], **options: Any) -> Work:
+    def _states(self, net: gp.Network, states: Sequence[Any], share: bool = True, **options: Any) -> Work:
         """The first quarter is not timed, so that the models are compiled, as in a long assessment."""
         solver, states = gp.Solver(net, **options), states[: 4 if self.quick else None]
         for state in states[: len(states) // 4]:
-            solver.solve(state)
-        return lambda: [solver.solve(state).objective for state in states[len(states) // 4 :]]
+            solver.solve(state, share)
+        return lambda: [solver.solve(state, share).objective for state in states[len(states) // 4 :]]
 
     def grid(self, buses: int, count: int, **options: Any) -> Work:
         return self._states(net := load_case(buses), connected_states(net, count), **options)
 
     def shaken(self, case: str, hazard: str, count: int, **options: Any) -> Work:
         return self._states(gp.load(case), _sampled(case, hazard, count), **options)
+
+    def damaged(self, case: str, chance: float, count: int) -> Work:
+        """Each branch, generator, pipe, compressor and supply fails with this chance."""
+        net, rng = gp.load(case), np.random.default_rng(0)
+        kinds = "branch", "gen", "pipe", "compressor", "supply"
+        names = np.array([name for name in net.components if name.startswith(kinds)])
+        return self._states(net, [names[rng.random(len(names)) < chance].tolist() for _ in range(count)])
 
     def hard_leaks(self) -> Work:
         return self._states(gp.load("regional"), _hard_leaks(4 if self.quick else 60))
@@ -46,9 +53,9 @@ class Workloads:
         chosen = (rng.choice(net.pipes.index, pipes, replace=False) for _ in range(count))
         return self._states(net, [[f"pipe:{p}~0.05" for p in own] for own in chosen], **options)
 
-    def california(self, count: int) -> Work:
+    def california(self, count: int, share: bool = True) -> Work:
         states = pd.read_csv(self.shared / "reference" / "california-dc.csv").out[:count].tolist()
-        return self._states(gp.load(self.data / "cats" / "CaliforniaTestSystem.m"), states)
+        return self._states(gp.load(self.data / "cats" / "CaliforniaTestSystem.m"), states, share)
 
     def day(self, hours: int) -> Work:
         net, profiles = others_days.raheli(self.data)
