@@ -125,7 +125,9 @@ SHORTCUTS = [
         "California, totals only",
         lambda w: w.california(4, share=False),
     ),
-    Shortcut("its lazy limits", patch.object(lazy, "_NEAR", 1e9), "DC, 1,354 buses", lambda w: w.grid(1354, 40)),
+    Shortcut(
+        "its lazy limits", patch.object(lazy, "_NEAR", 1e9), "DC, 1,354 buses", lambda w: w.grid(1354, 40)
+    ),
     Shortcut(
         "Newton steps from the intact AC optimum",
         _returning(subproblem, "project"),

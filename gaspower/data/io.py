@@ -23,7 +23,7 @@ from gaspower.errors import InputError, unknown, warn
 _GASLIB = (".net", ".scn", ".cs")
 _WORKBOOKS = (".xlsx", ".xlsm")
 _GIS = (".gpkg", ".geojson", ".shp", ".zip")
-_SUFFIXES = (".m", ".mat", ".json", ".csv", ".toml", *_WORKBOOKS, *_GASLIB, *_GIS)
+_SUFFIXES = (".m", ".mat", ".raw", ".json", ".csv", ".toml", *_WORKBOOKS, *_GASLIB, *_GIS)
 #: The other files of a shapefile.
 _SIDECARS = (".dbf", ".shx", ".prj", ".cpg", ".qix", ".qmd", ".sbn", ".sbx")
 _SNAP_M = 100.0
@@ -32,9 +32,9 @@ _SNAP_M = 100.0
 def load(case: Any, *more: Any, snap_m: float = _SNAP_M) -> Network:
     """Read a network, or join several parts into one: power, gas, links and tables.
 
-    Files are MATPOWER (.m, .mat), matgas (.m), GasLib (.net, .scn, .cs), GasPowerModels links, pandapower
-    or pglib-uc (.json), GIS layers (.gpkg, .geojson, .shp, .zip), or our own tables (.csv, .xlsx). What is
-    not modelled gets an `InputWarning`.
+    Files are MATPOWER (.m, .mat), PSS/E (.raw), matgas (.m), GasLib (.net, .scn, .cs), GasPowerModels links,
+    pandapower or pglib-uc (.json), GIS layers (.gpkg, .geojson, .shp, .zip), or our own tables (.csv, .xlsx).
+    What is not modelled gets an `InputWarning`.
 
     Args:
         case: The name of a bundled case, a case folder, a file, a PYPOWER dict, a pandapower net or a
@@ -192,6 +192,10 @@ def _read_file(path: Path) -> Draft:
         return excel.read(path)
     if suffix == ".mat":
         return mat_file.read(path)
+    if suffix == ".raw":
+        from gaspower.data.formats import psse
+
+        return psse.read(path)
     if suffix == ".m":
         fields = matlab_script.parse(read_text(path), str(path))
         if "junction" in fields:
