@@ -29,6 +29,7 @@ from .problems.solve import solve as solve
 from .problems.steady import inject as inject
 from .problems.steady import set_data as set_data
 from .problems.steady import set_state as set_state
+from .reports.to_pypsa import to_pypsa as to_pypsa
 from .resilience.assess import assess as assess
 from .resilience.assessment import Assessment as Assessment
 from .resilience.hardening.harden import harden as harden

@@ -8,12 +8,12 @@ from gaspower.data.schema import REQUIRED, TABLES, Column
 PAGE = Path(__file__).parents[1] / "docs" / "cases.md"
 #: By heading: the kinds, and a first paragraph.
 SECTIONS = {
-    "Power": ("bus branch gen dc_line reserve", ""),
+    "Power": ("bus branch gen dc_line reserve emission_limit", ""),
     "Gas": ("junction pipe resistor short_pipe valve regulator compressor supply demand", ""),
     "Heat": ("heat heat_link heat_source", "[Heat and converters](heat.md) explains these."),
     "Coupling": ("plant converter chp", ""),
     "Stores": (
-        "battery storage heat_store",
+        "battery storage heat_store energy_store",
         "Only a [schedule](schedule.md) uses these. In a steady state they idle.",
     ),
     "Candidates": (

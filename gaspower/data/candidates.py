@@ -16,7 +16,18 @@ from gaspower.data.terminals import rows_of
 from gaspower.errors import listed
 
 #: These are places, loads or rules, or follow a generator.
-_NO_EQUIPMENT = (*NODES.values(), "demand", "feeder", "reserve", "plant", "chp", "candidate")
+_NO_EQUIPMENT = (
+    *NODES.values(),
+    "demand",
+    "feeder",
+    "reserve",
+    "emission_limit",
+    "plant",
+    "chp",
+    "candidate",
+)
+#: A rating of 0 would mean no limit, so a branch keeps this share of its own.
+_THINNEST = 1e-12
 
 
 def candidate_faults(frames: Mapping[str, pd.DataFrame]) -> Iterator[tuple[str, str]]:
@@ -75,6 +86,7 @@ def built(net: Any, shares: Mapping[str, float]) -> Any:
         kind, _, row = name.partition(":")
         net.table(kind).loc[row, "in_service"] = True
         if share != 1:
+            share = max(share, _THINNEST) if kind == "branch" else share
             net.table(kind).loc[row, list(TABLES[kind].size)] *= share
     net.candidates = net.candidates.drop(list(shares), errors="ignore")
     return net

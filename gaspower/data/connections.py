@@ -1,4 +1,4 @@
-"""Where converters and the equipment of a heat network meet the networks: from a row to its terminals."""
+"""Where converters, energy stores and heating equipment meet the networks: from a row to its terminals."""
 
 from typing import Any
 
@@ -14,14 +14,18 @@ def _pump(row: Any) -> dict[str, Terminal]:
 
 
 def converter(row: Any) -> dict[str, Terminal]:
-    ends = {"input": Terminal(*located(row.input), -row.capacity_mw, 0)}
+    ends = {"input": Terminal(*located(row.input), -row.capacity_mw, -row.min_mw)}
     reactive = {"low_mvar": row.q_min_mvar, "high_mvar": row.q_max_mvar}
     for name, efficiency in (("output", row.efficiency), ("output_2", row.efficiency_2)):
         if place := getattr(row, name):
-            ends[name] = Terminal(*located(place), 0, efficiency * row.capacity_mw)
+            ends[name] = Terminal(*located(place), efficiency * row.min_mw, efficiency * row.capacity_mw)
             if ends[name].carrier == "power":
                 ends[name], reactive = ends[name]._replace(**reactive), {}
     return ends | _pump(row)
+
+
+def energy_store(row: Any) -> dict[str, Terminal]:
+    return {"output": Terminal(*located(row.node), -row.charge_max_mw, row.discharge_max_mw)}
 
 
 def heat_source(row: Any) -> dict[str, Terminal]:

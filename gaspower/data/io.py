@@ -23,7 +23,7 @@ from gaspower.errors import InputError, unknown, warn
 _GASLIB = (".net", ".scn", ".cs")
 _WORKBOOKS = (".xlsx", ".xlsm")
 _GIS = (".gpkg", ".geojson", ".shp", ".zip")
-_SUFFIXES = (".m", ".mat", ".raw", ".json", ".csv", ".toml", *_WORKBOOKS, *_GASLIB, *_GIS)
+_SUFFIXES = (".m", ".mat", ".raw", ".nc", ".json", ".csv", ".toml", *_WORKBOOKS, *_GASLIB, *_GIS)
 #: The other files of a shapefile.
 _SIDECARS = (".dbf", ".shx", ".prj", ".cpg", ".qix", ".qmd", ".sbn", ".sbx")
 _SNAP_M = 100.0
@@ -32,12 +32,13 @@ _SNAP_M = 100.0
 def load(case: Any, *more: Any, snap_m: float = _SNAP_M) -> Network:
     """Read a network, or join several parts into one: power, gas, links and tables.
 
-    Files are MATPOWER (.m, .mat), PSS/E (.raw), matgas (.m), GasLib (.net, .scn, .cs), GasPowerModels links,
-    pandapower or pglib-uc (.json), GIS layers (.gpkg, .geojson, .shp, .zip), or our own tables (.csv, .xlsx).
-    What is not modelled gets an `InputWarning`.
+    Files are MATPOWER (.m, .mat), PSS/E (.raw), PyPSA (.nc, or a folder), matgas (.m), GasLib (.net, .scn,
+    .cs), GasPowerModels links, pandapower, pandapipes or pglib-uc (.json), GIS layers (.gpkg, .geojson, .shp,
+    .zip), or our own tables (.csv, .xlsx). What is not modelled gets an `InputWarning`.
 
     Args:
-        case: The name of a bundled case, a case folder, a file, a PYPOWER dict, a pandapower net or a
+        case: The name of a bundled case, a case folder, a file, a PYPOWER dict, a net of pandapower or PyPSA,
+        or a
             `Network`.
         more: Further parts, of the same kinds.
         snap_m: In GIS layers, how far in metres a line's end or a unit may lie from its node.
@@ -150,10 +151,27 @@ def _is_gis(part: Any) -> bool:
     return bool(re.search(rb'"type"\s*:\s*"Feature(Collection)?"', read_bytes(part).replace(b"\0", b"")))
 
 
+def _is_pypsa(part: Any) -> bool:
+    if not isinstance(part, Path):
+        return any(base.__module__.startswith("pypsa.") for base in type(part).__mro__)
+    if not part.is_dir():
+        return part.suffix.lower() == ".nc"
+    names = {path.name.lower() for path in part.iterdir()}
+    return "case.toml" not in names and not names.isdisjoint(
+        {"network.csv", "snapshots.csv", "generators.csv"}
+    )
+
+
 def _read(part: Any, layers: Sequence[Path]) -> Draft:
     if layers and isinstance(part, Path) and part.name.lower() == "case.toml":
         return replace(native.read_folder(part.parent, layers), is_loose=True)  # its tables add to the layers
     # Each reader is imported only when it is needed: most runs read a case folder.
+    if _is_pypsa(part):
+        from gaspower.data.formats import pypsa, pypsa_tables
+
+        if not isinstance(part, Path):
+            return pypsa.read(pypsa_tables.from_network(part))
+        return pypsa.read((pypsa_tables.from_folder if part.is_dir() else pypsa_tables.from_netcdf)(part))
     if isinstance(part, Path):
         return native.read_folder(part) if part.is_dir() else _read_file(part)
     if isinstance(part, Network):

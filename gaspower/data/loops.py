@@ -71,7 +71,7 @@ def _processes(
     frames: Mapping[str, pd.DataFrame], corners: Mapping[str, list[tuple[float, float]]]
 ) -> Iterator[tuple[str, Process]]:
     for kind in ("converter", "heat_link"):
-        rows = frames[kind][frames[kind].in_service].assign(capacity_mw=1.0)
+        rows = frames[kind][frames[kind].in_service].assign(capacity_mw=1.0, min_mw=0.0)
         for i, ends in terminals_of(kind, rows).items():
             yield f"{kind}:{i}", [(end.place, end.low_mw + end.high_mw) for end in ends.values()]
     gens, chps = frames["gen"], frames["chp"].set_index("gen")

@@ -39,7 +39,8 @@ def titled(net: Network, component: str) -> str:
 def carrier_of(net: Network, component: str) -> str:
     """The network that a component, given as KIND:ID, is counted with."""
     kind, _, key = component.partition(":")
-    return located(net.converters.at[key, "output"])[0] if kind == "converter" else TABLES[kind].carrier
+    column = {"converter": "output", "energy_store": "node"}.get(kind)
+    return located(net.table(kind).at[key, column])[0] if column else TABLES[kind].carrier
 
 
 def carriers_in(net: Network) -> list[str]:

@@ -91,6 +91,8 @@ class Network:
     heat_sources: pd.DataFrame
     heat_stores: pd.DataFrame
     converters: pd.DataFrame
+    energy_stores: pd.DataFrame
+    emission_limits: pd.DataFrame
     chps: pd.DataFrame
     reserves: pd.DataFrame
     candidates: pd.DataFrame

@@ -32,7 +32,13 @@ _CHANGING = {
     "heat": ("demand_mw",),
     "heat_link": ("capacity_mw", "loss_share"),
     "heat_source": ("capacity_mw", "min_mw", "cost_1"),
-    "converter": ("capacity_mw", "efficiency", "efficiency_2", "cost_1"),
+    "converter": ("capacity_mw", "efficiency", "efficiency_2", "cost_1", "min_mw"),
+    "dc_line": ("p_max_mw", "p_min_mw", "loss_share", "cost_1"),
+    "energy_store": (
+        *("inflow_mw", "energy_max_mwh", "energy_min_mwh", "charge_max_mw", "discharge_max_mw"),
+        *("charge_efficiency", "discharge_efficiency", "rule_min_mwh", "rule_max_mwh"),
+        *("cost_1", "cost_charge", "cost_stock", "cost_spill"),
+    ),
 }
 #: Headers of factors on every load of a carrier that has no profile of its own.
 _FACTORS = {
@@ -41,6 +47,7 @@ _FACTORS = {
     "heat_load": ("heat", "demand_mw"),
 }
 _WEIGHT = Column("weight", float, 1.0, "", above=0)
+_LENGTH = "duration_h"
 _SERIES = ("timestamp", "component_type", "component_id", "parameter", "value")
 #: Whether each mark means US customary units.
 _UNIT_MARKS = {"si": False, "metric": False, "english": True, "usc": True}
@@ -54,6 +61,9 @@ _MATGAS: dict[tuple[str, str], tuple[str, int | None]] = {
     ("receipt", "offer_price"): ("supply:{}.cost", -1),
     ("junction", "p_nominal"): ("junction:{}.p_fixed", None),
 }
+
+#: The names that readers give to a file's own time series, and whether those come with unit commitment.
+UNASKED = {"pglib-uc": True, "pypsa": False, "pypsa-commitment": True}
 
 #: Kind, id and column. The id of a factor is None.
 Target = tuple[str, str | None, str]
@@ -73,18 +83,36 @@ class Profiles(NamedTuple):
     values: np.ndarray
     targets: list[Target]
     source: str
-    #: For `expand`: by row, how many times it counts.
+    #: By row, how many times its cost counts.
     weights: np.ndarray | None = None
+    #: Whether the rows state their own lengths. Each is then a period, unless a step is given.
+    has_lengths: bool = False
+
+    def counts(self, edges: np.ndarray) -> np.ndarray:
+        """By period between `edges`, the hours for which its cost counts."""
+        weights = (
+            1 if self.weights is None else self._replace(values=self.weights[:, None]).means(edges)[:, 0]
+        )
+        return np.diff(edges) * weights
 
     def means(self, edges: np.ndarray) -> np.ndarray:
         """By period between `edges`."""
-        if len(self.values) == 1:
+        if len(self.values) == 1 and not self.has_lengths:
             return np.repeat(self.values, len(edges) - 1, axis=0)
         if edges[-1] > self.hours[-1] + 1e-6:
             raise InputError(f"{self.source} covers {self.hours[-1]:g} hours, not {edges[-1]:g}")
         overlap = np.minimum.outer(edges[1:], self.hours[1:]) - np.maximum.outer(edges[:-1], self.hours[:-1])
         overlap[overlap < 1e-9] = 0
         return overlap / overlap.sum(axis=1, keepdims=True) @ self.values
+
+    def scaled(self, shares: Mapping[str, float]) -> pd.DataFrame:
+        """As a table, for a case in which these candidates are built at a share of their greatest size."""
+        columns = {_LENGTH: np.diff(self.hours)} | ({} if self.weights is None else {"weight": self.weights})
+        factors = {target: header for header, target in _FACTORS.items()}
+        for (kind, name, column), values in zip(self.targets, self.values.T, strict=True):
+            share = shares.get(f"{kind}:{name}", 1) if column in TABLES[kind].size else 1
+            columns[f"{kind}:{name}.{column}" if name else factors[kind, column]] = share * values
+        return pd.DataFrame(columns)
 
     def applied(self, net: Network, row: np.ndarray) -> Network:
         """`net` with one row of values. Loads keep their power factor; minimums give way to capacities."""
@@ -122,11 +150,14 @@ CONSTANT = Profiles(np.array([0.0, 24.0]), np.zeros((1, 0)), [], "")
 def read_profiles(given: str | os.PathLike[str] | pd.DataFrame, net: Network) -> Profiles:
     if isinstance(given, pd.DataFrame):
         source, cells = "profiles", given.rename(columns=lambda name: column_name(str(name)))
-        if cells.columns.intersection(_TIMES).empty:
+        if cells.columns.intersection([*_TIMES, _LENGTH]).empty:
             cells = cells.rename_axis("time").reset_index()
         cells = cells.astype(object).where(cells.notna(), "").astype(str).set_axis(range(1, len(cells) + 1))
     else:
-        source, cells = str(given), read_cells(Path(given).expanduser(), (*_TIMES, *_SERIES, *_FACTORS))
+        source, cells = (
+            str(given),
+            read_cells(Path(given).expanduser(), (*_TIMES, _LENGTH, *_SERIES, *_FACTORS)),
+        )
     row = "row" if isinstance(given, pd.DataFrame) else "line"
     if cells.empty or not cells.columns.is_unique:
         raise InputError(f"{source}: needs rows, and a header of its own for each column")
@@ -134,21 +165,30 @@ def read_profiles(given: str | os.PathLike[str] | pd.DataFrame, net: Network) ->
     is_customary = _is_customary(cells.attrs.get("comments", ()), is_series, source)
     if is_series:
         return _matgas(cells, net, is_customary, source, f"{source}, {row}")
-    dates = cells.pop("date") if "date" in cells and len(cells.columns.intersection(_TIMES)) > 1 else None
-    if len(times := cells.columns.intersection(_TIMES)) != 1:
-        raise InputError(f"{source}: needs exactly one column of times, named hour, time, date or timestamp")
-    hours = hours_of(cells.pop(times[0]), f"{source}, {row}", dates)
-    weights = None
-    if "weight" in cells:
-        counts = to_numbers(cells, cells.columns.intersection(["weight"]), source).weight
-        weights = np.array(
-            [_number(w, _WEIGHT, f"{source}, {row} {n}: weight", False) for n, w in counts.items()]
+
+    def taken(name: str) -> np.ndarray | None:
+        if name not in cells:
+            return None
+        given = to_numbers(cells.pop(name).to_frame(), pd.Index([name]), source)[name].items()
+        return np.array(
+            [_number(value, _WEIGHT, f"{source}, {row} {n}: {name}", False) for n, value in given]
         )
-        cells = cells.drop(columns="weight")
+
+    weights, lengths = taken("weight"), taken(_LENGTH)
+    dates = cells.pop("date") if "date" in cells and len(cells.columns.intersection(_TIMES)) > 1 else None
+    if len(times := cells.columns.intersection(_TIMES)) != (lengths is None):
+        raise InputError(
+            f"{source}: needs exactly one column of times, named hour, time, date or timestamp, "
+            f"or else {_LENGTH}"
+        )
+    if lengths is None:
+        hours = hours_of(cells.pop(times[0]), f"{source}, {row}", dates)
+        edges = np.r_[hours, hours[-1] + hours[1] if len(hours) > 1 else 24.0]
+    else:
+        edges = np.r_[0, lengths.cumsum()]
     targets = _targets(list(cells.columns), net, source)
     values = _numbers(cells, targets, source, f"{source}, {row}")
-    edges = np.r_[hours, hours[-1] + hours[1] if len(hours) > 1 else 24.0]
-    return Profiles(edges, values, targets, source, weights)
+    return Profiles(edges, values, targets, source, weights, lengths is not None)
 
 
 def with_values(net: Network, values: Mapping[str, Any]) -> Network:

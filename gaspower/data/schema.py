@@ -127,6 +127,7 @@ _BRANCH = (
     Column("transformer", bool, False, "a transformer at `from_bus`, not a line"),
     Column("rated_current", bool, False, "in AC the rating limits current: it is the MVA at 1 pu", since=2),
 )
+_EMISSIONS = _number("emissions_t_mwh", 0.0, "tonnes emitted for each MWh that it injects", since=7)
 _DC_LINE = (
     _link("from_bus", "bus", "where positive flow starts"),
     _link("to_bus", "bus", "where positive flow ends"),
@@ -182,6 +183,13 @@ _UNIT = tuple(
         Column("must_run", bool, False, "under cost, it stays on unless it has failed or is cut off"),
         _number("reserve_max_mw", inf, "the most spinning reserve that it can hold", low=0),
     )
+)
+_STARTS = Column(
+    "ramps_only_while_on",
+    bool,
+    False,
+    "a start or a stop is held only to its own limit, not to the ramps",
+    since=7,
 )
 _FEEDER = (_link("bus", "bus", "whose load these distribution circuits carry"),)
 _RESERVE = (
@@ -337,7 +345,26 @@ _CONVERTER = (
     _number("cost_1", 0.0, "cost per hour, times MW of input"),
     _number("q_min_mvar", 0.0, "least reactive output, at the first output that is a bus", high=0),
     _number("q_max_mvar", 0.0, "greatest reactive output there", low=0),
+    _number(
+        "min_mw", 0.0, "least input, under the cost objective; a negative one lets it run in reverse", since=7
+    ),
 )
+_ENERGY_STORE = (
+    Column("node", str, REQUIRED, "where it charges and discharges: `bus:ID`, `junction:ID` or `heat:ID`"),
+    _BATTERY[1],
+    _number("energy_mwh", nan, "stock at the start; empty is cyclic, so that it ends as it starts", low=0),
+    _BATTERY[3],
+    *_BATTERY[5:9],
+    _number("loss_share_h", 0.0, "share of the stock that is lost in an hour", low=0, high=1),
+    _number("inflow_mw", 0.0, "what flows into it by itself, and may be spilt", low=0),
+    _number("rule_min_mwh", 0.0, "least stock under cost, whatever size is built", low=0),
+    _number("rule_max_mwh", inf, "greatest stock under cost, whatever size is built", low=0),
+    _number("cost_1", 0.0, "cost per hour, times MW discharged"),
+    _number("cost_charge", 0.0, "cost per hour, times MW charged"),
+    _number("cost_stock", 0.0, "cost per hour, times MWh in store"),
+    _number("cost_spill", 0.0, "cost per hour, times MW spilt"),
+)
+_EMISSION_LIMIT = (_number("limit_t_h", REQUIRED, "the most tonnes an hour, as a mean over all periods"),)
 _CHP = (
     _link("gen", "gen", "the generator that also makes heat"),
     _link("heat", "heat", "where the heat goes"),
@@ -354,6 +381,7 @@ _CANDIDATE = (
     _number("size_cost", nan, "further cost for each unit of size, if the size is to be chosen", low=0),
     _number("size_min", 0.0, "the least size, if it is built", low=0),
     _text("group", "of the candidates that name the same group, at most one is built"),
+    Column("required", bool, False, "it must be built, and only its size is open", since=7),
 )
 
 _FLOWS = ("flow_min", "flow_max")
@@ -391,7 +419,7 @@ TABLES = {
         Table(
             "gen",
             "gens",
-            _GEN + _UNIT + COMPONENT,
+            (*_GEN, *_UNIT, _STARTS, _EMISSIONS, *COMPONENT),
             (("p_min_mw", "p_max_mw"), ("q_min_mvar", "q_max_mvar")),
             size=_OUTPUTS,
             **_POWER,
@@ -407,7 +435,14 @@ TABLES = {
         Table(
             "compressor", "compressors", _ARC + _COMPRESSOR + _STATION + COMPONENT, (_RATIOS,), derates=True
         ),
-        Table("supply", "supplies", _SUPPLY + COMPONENT, (_FLOWS,), derates=True, size=_FLOWS[::-1]),
+        Table(
+            "supply",
+            "supplies",
+            (*_SUPPLY, _EMISSIONS, *COMPONENT),
+            (_FLOWS,),
+            derates=True,
+            size=_FLOWS[::-1],
+        ),
         Table("demand", "demands", _DEMAND + COMPONENT),
         # A plant fails through its generator, and stores are idle in a steady state.
         Table("plant", "plants", _PLANT, fails=False),
@@ -465,11 +500,23 @@ TABLES = {
             "converter",
             "converters",
             _CONVERTER + _PUMP + COMPONENT,
+            (("min_mw", "capacity_mw"),),
             since=4,
             derates=True,
             terminals=connections.converter,
-            size=("capacity_mw",),
+            size=("capacity_mw", "min_mw"),
         ),
+        Table(
+            "energy_store",
+            "energy_stores",
+            _ENERGY_STORE + COMPONENT,
+            (("energy_min_mwh", "energy_max_mwh"), ("rule_min_mwh", "rule_max_mwh")),
+            since=7,
+            terminals=connections.energy_store,
+            size=("energy_max_mwh", "energy_min_mwh", "charge_max_mw", "discharge_max_mw"),
+            **_POWER,
+        ),
+        Table("emission_limit", "emission_limits", _EMISSION_LIMIT + _STORE, since=7, fails=False),
         Table("reserve", "reserves", _RESERVE + _STORE, since=4, carrier="power", fails=False),
         Table("chp", "chps", _CHP, fails=False, **_OF_HEAT),
         Table("candidate", "candidates", _CANDIDATE, since=5, fails=False),

@@ -218,18 +218,27 @@ def energy_from_nothing(frames: Mapping[str, pd.DataFrame]) -> Iterator[Problem]
             yield Problem(TABLES[kind].name, row, cause)
 
 
+def _node_faults(frames: Mapping[str, pd.DataFrame], kind: str, *names: str) -> Iterator[Problem]:
+    """Of columns that name a node of any network."""
+    table = TABLES[kind].name
+    for row, *places in _rows(frames[kind], *names) if len(frames[kind]) else ():
+        for name, place, (carrier, node) in zip(names, places, map(located, places), strict=True):
+            if place and not carrier:
+                forms = ", ".join(f"{own}:ID" for own in NODES.values())
+                yield Problem(table, row, f"{name} {place!r} is no node: write one of {forms}")
+            elif place and node not in frames[NODES[carrier]].index:
+                yield Problem(table, row, f"{name} {place} is not in {TABLES[NODES[carrier]].name}")
+
+
 def _converter_faults(frames: Mapping[str, pd.DataFrame]) -> Iterator[Problem]:
-    names = ("input", "output", "output_2")
+    yield from _node_faults(frames, "converter", *(names := ("input", "output", "output_2")))
+    for row, least, pump in _rows(frames["converter"], "min_mw", "pump_bus"):
+        if least < 0 and pump:
+            yield Unphysical("converters", row, "it has pumps, so it cannot run in reverse")
     for row, *places, second, low, high in _rows(
         frames["converter"], *names, "efficiency_2", "q_min_mvar", "q_max_mvar"
     ):
         ends = [located(place) for place in places]
-        for name, place, (carrier, node) in zip(names, places, ends, strict=True):
-            if place and not carrier:
-                forms = ", ".join(f"{kind}:ID" for kind in NODES.values())
-                yield Problem("converters", row, f"{name} {place!r} is no node: write one of {forms}")
-            elif place and node not in frames[NODES[carrier]].index:
-                yield Problem("converters", row, f"{name} {place} is not in {TABLES[NODES[carrier]].name}")
         if places[0] and ends[0] in ends[1:]:
             yield Unphysical("converters", row, "its input is also an output")
         if math.isnan(second) if places[2] else second > 0:
@@ -304,6 +313,7 @@ def cross_check(frames: Mapping[str, pd.DataFrame]) -> Iterator[Problem]:
         (Problem("reserves", *fault) for fault in reserve_faults(frames)) if len(frames["reserve"]) else ()
     )
     yield from _converter_faults(frames) if len(frames["converter"]) else ()
+    yield from _node_faults(frames, "energy_store", "node")
     yield from _chp_faults(frames) if len(frames["chp"]) else ()
     for row, gen in _repeats(_rows(plants, "gen")):
         yield Problem("plants", row, f"gen {gen} already belongs to another plant")

@@ -31,6 +31,7 @@ class Choice(NamedTuple):
     least: float = 0.0
     #: At most one choice of a group is taken.
     group: str = ""
+    required: bool = False
 
 
 class Conditional(NamedTuple):
@@ -78,7 +79,8 @@ class Choices:
 
     def admits(self, plan: Plan) -> bool:
         groups = Counter(self.offers[name].group for name in plan if self.offers[name].group)
-        return max(groups.values(), default=1) == 1 and self.cost(plan) <= self.budget * _SLACK
+        is_whole = all(name in plan for name, own in self.offers.items() if own.required)
+        return is_whole and max(groups.values(), default=1) == 1 and self.cost(plan) <= self.budget * _SLACK
 
     def _of(self, k: int) -> tuple[Conditional, ...]:
         return self.outages + (self.by_copy[k] if self.by_copy else ())
@@ -155,6 +157,7 @@ class Design(Extended):
             m.rules.add(m.share[name] <= x[name])
             m.rules.add(m.share[name] >= offers[name].least * x[name])
         for name, own in offers.items():
+            x[name].setlb(int(own.required))
             groups[own.group] += [x[name]] * bool(own.group)
         for members in filter(None, groups.values()):
             m.rules.add(sum(members) <= 1)

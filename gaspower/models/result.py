@@ -163,6 +163,7 @@ class Result(Precautions):
     heat_links = NamedTable()
     heat_sources = NamedTable()
     converters = NamedTable()
+    emission_limits = NamedTable()
     chps = NamedTable()
     reserves = NamedTable()
     #: Under cost, by generator and for an hour: energy_mwh, revenue, cost, profit and uplift.

@@ -132,10 +132,10 @@ class System:
 
     @cached_property
     def responding(self) -> "System":
-        """The same just after a failure, when reserve is used and need not be held."""
+        """The same just after a failure, when reserve need not be held and emissions do not count."""
         net = copy.copy(self.net)
-        net.reserves = net.reserves[:0]
-        return self.but(net=net) if len(self.net.reserves) else self
+        net.reserves, net.emission_limits = net.reserves[:0], net.emission_limits[:0]
+        return self.but(net=net) if len(self.net.reserves) or len(self.net.emission_limits) else self
 
     @cached_property
     def components(self) -> dict[str, None]:

@@ -104,6 +104,8 @@ class Timeline(NamedTuple):
     end: Mapping[str, float]
     #: The network and the outages just before hour 0. None if units may then trip, whatever their rules.
     before: tuple[Network, State] | None
+    #: The hours for which each period counts in the objective.
+    weights: np.ndarray
 
 
 class Planned(Protocol):

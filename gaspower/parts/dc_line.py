@@ -1,6 +1,6 @@
 """DC lines. `dc_flow` enters a line at its from end, and the line loses  loss + loss_share·flow."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -39,6 +39,9 @@ class DcLines(Equipment):
                 owner, Terminal("power", line.from_bus, -line.p_max * mva, -line.p_min * mva), True
             )
             yield Connection(owner, Terminal("power", line.to_bus, low, high), True)
+
+    def structure(self) -> Hashable:
+        return tuple((line.p_min, line.p_max, line.loss_share, line.cost) for line in self.lines.values())
 
     def declare(self, model: pyo.Block) -> None:
         if self.lines:

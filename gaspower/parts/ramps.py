@@ -70,7 +70,11 @@ class Ramps(Equipment):
         rise = np.where(on[:-1] > 0.5, units.low - units.low_before, units.low).clip(0)
         fall = np.where(on[1:] > 0.5, 0, units.low_before).clip(0)
         step = np.diff(p, axis=0)
-        beyond = np.r_[step + reserve - units.up - rise, -step - units.down - fall]
+        up, down = (
+            np.where(on[:-1] > 0.5, units.up, units.first_step),
+            np.where(on[1:] > 0.5, units.down, units.last_step),
+        )
+        beyond = np.r_[step + reserve - up - rise, -step - down - fall]
         return beyond[~np.isnan(beyond)]
 
     def carried(self, points: Sequence[Point], timeline: Timeline) -> dict[str, pd.DataFrame]:

@@ -8,6 +8,8 @@ from gaspower.parts.commitment import Commitment
 from gaspower.parts.converter import Converter
 from gaspower.parts.dc_line import DcLines
 from gaspower.parts.drive import Drives
+from gaspower.parts.emissions import Emissions, has_emission_limits
+from gaspower.parts.energy_store import EnergyStore
 from gaspower.parts.generator import Generators
 from gaspower.parts.heating import HeatLink, HeatSource, HeatStore
 from gaspower.parts.linepack import Linepack
@@ -26,7 +28,7 @@ IN_TIME = (Batteries, Storages, Linepack, Ramps)
 #: Only a case with heat nodes has these.
 HEAT = (HeatLoads, Chps)
 #: These are written as a user's own would be.
-BUNDLED = {part.kind: part() for part in (Converter, HeatLink, HeatSource, HeatStore)}
+BUNDLED = {part.kind: part() for part in (Converter, EnergyStore, HeatLink, HeatSource, HeatStore)}
 
 
 def equipment(setting: Setting) -> list[Equipment]:
@@ -34,5 +36,6 @@ def equipment(setting: Setting) -> list[Equipment]:
     built_in += [kind(setting) for kind in HEAT if setting.heat]
     built_in += [Commitment(setting)] if setting.period and setting.options.commitment else []
     built_in += [Reserves(setting)] if reserve_holders(setting) else []
+    built_in += [Emissions(setting)] if has_emission_limits(setting) else []
     declared = (BUNDLED.get(kind) or PARTS[kind] for kind in PART_KINDS if len(setting.net.table(kind)))
     return [*built_in, *(Own(setting, part) for part in declared)]

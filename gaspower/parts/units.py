@@ -29,6 +29,7 @@ class Units:
         self.low, self.high = (
             np.array([column(p.grid.gens, end) for p in parts]) for end in ("p_min", "p_max")
         )
+        self._most = np.fmax(self.high.max(axis=0), self.rows.initial_mw.to_numpy() / mva)
         self.low_before = np.vstack([self.low[:1], self.low[:-1]])
 
         first, state = timeline.before or (parts[0].net, None)
@@ -43,6 +44,11 @@ class Units:
         #: The greatest output in period t after a start in it, and in the period before a stop in it.
         self.start = np.maximum(rows["start_ramp_mw"] / mva, self.low)
         self.stop = np.where(falls, np.maximum(rows["stop_ramp_mw"] / mva, self.low_before), np.inf)
+
+        #: How far above its minimum a unit may start, and stop from.
+        self.first_step, self.last_step = (
+            np.where(rows["ramps_only_while_on"], np.inf, own) for own in (self.up, self.down)
+        )
 
         #: At hour 0: for how long it has been on, or off if negative, and its output. NaN leaves either open.
         self.hours, self.output = rows["initial_hours"], rows["initial_mw"] / mva
@@ -59,10 +65,12 @@ class Units:
 
     def first_output(self, t: int, n: int) -> float:
         """Ramps act on the output above the minimum."""
-        return float(min(self.start[t, n], max(self.low[t, n], 0) + self.up[t, n]))
+        return float(min(self.start[t, n], max(self.low[t, n], 0) + self.first_step[t, n], self.high[t, n]))
 
     def last_output(self, t: int, n: int) -> float:
-        return float(min(self.stop[t, n], max(self.low_before[t, n], 0) + self.down[t, n]))
+        return float(
+            min(self.stop[t, n], max(self.low_before[t, n], 0) + self.last_step[t, n], self._most[n])
+        )
 
     def solved(self, points: Sequence[Point]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Whether each is on, its output and its reserve. The first two begin with the state at hour 0."""

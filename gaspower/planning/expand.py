@@ -11,15 +11,16 @@ from typing import Any, Unpack
 
 from gaspower.data.io import as_network, is_model
 from gaspower.data.network import Network
+from gaspower.data.profiles import UNASKED
 from gaspower.engine.backends.choice import check_installed
 from gaspower.engine.progress import on_standard_error
-from gaspower.errors import InputError, unknown, whole_number
+from gaspower.errors import InputError, listed, unknown, whole_number
 from gaspower.formulations.options import AnyOptions, Options
 from gaspower.planning.least_cost import least_cost
 from gaspower.planning.result import Expansion
 from gaspower.problems.expansion import Periods, all_built
 from gaspower.problems.schedule.horizon import positive
-from gaspower.problems.schedule.inputs import ProfilesLike, find_profiles
+from gaspower.problems.schedule.inputs import ProfilesLike, find_profiles, own_profiles
 from gaspower.problems.security.security import Securing
 from gaspower.seismic import Hazard
 
@@ -89,18 +90,22 @@ def expand(
                 )
             if budget is None:
                 raise InputError("under a hazard the plan needs a budget")
+            if required := listed(case.candidates.index[case.candidates.required]):
+                raise InputError(
+                    f"under a hazard no candidate can be required, as {required} are: build them"
+                )
             from gaspower.planning.resilient import resilient
 
             result = resilient(case, hazard, chosen, float(budget), samples, seed)
         else:
             _check(case, chosen, objective, samples)
-            whole = all_built(case)
+            whole, (profiles, chosen) = all_built(case), own_profiles(case, profiles, chosen)
             rows = None if profiles is None else find_profiles(profiles, whole)
             periods = Periods(case, chosen, rows, hours if hours is None else positive("hours", hours, 1))
             securing = Securing.of(secure, response_minutes, whole, chosen)
-            result = least_cost(
-                case, periods, securing, objective == "total", math.inf if budget is None else budget
-            )
+            own = profiles if isinstance(profiles, str) and profiles in UNASKED else ""
+            most = math.inf if budget is None else budget
+            result = least_cost(case, periods, securing, objective == "total", most, own)
     return replace(result, seconds=perf_counter() - started)
 
 

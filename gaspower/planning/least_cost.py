@@ -30,8 +30,9 @@ from gaspower.solvers.switching import opened
 
 
 def least_cost(
-    net: Network, periods: Periods, securing: Securing | None, runs: bool, budget: float
+    net: Network, periods: Periods, securing: Securing | None, runs: bool, budget: float, own: str = ""
 ) -> Expansion:
+    """`own` names the periods among the case's profiles, if it takes those unasked."""
     options = periods.options
     limit = options.time_limit or math.inf
     expanding = Expanding(net, periods, securing, runs, budget)
@@ -48,6 +49,8 @@ def least_cost(
         outcome = cheapest
     result.candidates = candidate_table(net, expanding.choices, plan)
     result.net = built(net, {name: plan[name] for name in result.build}).copy()
+    if own and periods.horizon:
+        result.net.profiles[own] = periods.horizon.profiles.scaled(plan)
     result.opened = opened(plan, expanding.whole.base.copies[0])
     result.objective, result.bound, result.hours = search.objective, search.bound, periods.hours
     result.running_cost = outcome.found.objective * periods.repeats
@@ -61,7 +64,7 @@ def least_cost(
             unbuilt, errors="ignore"
         )
     result.holds, failure = _in_exact_physics(net, periods, securing, plan, perf_counter() + limit)
-    result.message = "; ".join(filter(None, [search.message, failure, _unscaled(periods, plan)]))
+    result.message = "; ".join(filter(None, [search.message, failure, _unscaled(periods, plan) * (not own)]))
     return result
 
 

@@ -7,8 +7,6 @@ from collections.abc import Collection
 from dataclasses import replace
 from functools import lru_cache
 
-import numpy as np
-
 from gaspower.data.candidates import built, full_size
 from gaspower.data.network import Network
 from gaspower.data.profiles import Profiles
@@ -43,7 +41,7 @@ def offers(net: Network, system: System) -> tuple[dict[str, Choice], tuple[Condi
             not math.isnan(row.size_cost) and full_size(net, name),
         )
         found[name] = Choice(
-            cost, row.size_cost * size if size else None, row.size_min / (size or 1), row.group
+            cost, row.size_cost * size if size else None, row.size_min / (size or 1), row.group, row.required
         )
     found = {name: own for name, own in found.items() if name in system.indicators.slots}
     return found, tuple(Conditional(Outage(name), (name,)) for name in found)
@@ -80,7 +78,7 @@ class Periods:
             length = float(profiles.hours[-1])
             whole = Horizon(self.net, options, profiles, (), None, 60 * length, None, linepack=False)
             self.horizon = whole.window(0.0, length, [], *profiles.hours[1:-1])
-            weights = np.diff(profiles.hours) * (1 if profiles.weights is None else profiles.weights)
+            weights = profiles.counts(profiles.hours)
             self.hours = hours or float(weights.sum())
             self.horizon.weights = weights * self.hours / weights.sum()
 
@@ -150,7 +148,7 @@ class Expanding:
 
         local = store.nonconvex_power and not claims("power", power, "ac")
         relaxed = "soc" if store.nonconvex_power and not local else power
-        everything: dict[str, float] = {}
+        everything = {name: 1.0 for name in self.candidates if choices.offers[name].required}
         for name in self.candidates:
             everything |= {name: 1.0} if choices.admits(everything | {name: 1.0}) else {}
         settings = replace(store.settings, absolute_gap=store.settings.absolute_gap * (choices.runs or 1))

@@ -27,7 +27,7 @@ from gaspower.data.validation import Problem
 from gaspower.errors import InputError, unknown, warn
 
 #: A case is written in the oldest version that holds it.
-FORMAT_VERSION = 6
+FORMAT_VERSION = 7
 #: Gives a table's text cells, from the names that its header may hold.
 Reader = Callable[[Collection[str]], pd.DataFrame]
 

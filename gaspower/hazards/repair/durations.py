@@ -31,6 +31,7 @@ _HAZUS_CLASS = {
     "converter": "plant",
     "heat_source": "plant",
     "heat_store": "tank farm",
+    "energy_store": "plant",
 }
 #: Hours until a damaged substation is back in service, and their standard deviations (Yi, Li and González).
 SERVICE_HOURS, SERVICE_SD_HOURS = (1.0, 6.0, 12.0, 36.0), (0.5, 3.0, 4.0, 12.0)

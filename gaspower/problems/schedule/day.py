@@ -86,7 +86,7 @@ class Day(Problem):
         fills_up = horizon.lives_on_stores or not horizon.outages
         kinds = zip(*(system.equipment for system in systems), strict=True)
         first, last_stocks = self.start.pressure, self.start.refill_to or self.start.pressure
-        shared = horizon.states, values, first, pipes, fills_up, last_stocks, horizon.before
+        shared = horizon.states, values, first, pipes, fills_up, last_stocks, horizon.before, horizon.weights
         return [Timeline(horizon.hours, parts, *shared) for parts in kinds]
 
     def _link_periods(self, model: pyo.ConcreteModel, blocks: Sequence[Any]) -> None:

@@ -89,6 +89,9 @@ class Horizon:
         self.net, self.options, self.profiles = net, options, profiles
         self.every_outage, self.length = timed_outages(out, net), positive("hours", hours, profiles.hours[-1])
         self.step, span = positive("step_minutes", step_minutes, STEP_MINUTES) / 60, min(span, self.length)
+        #: Where periods begin besides. Rows that state their lengths take the place of steps.
+        self.cuts = profiles.hours[1:-1] if profiles.has_lengths and step_minutes is None else np.zeros(0)
+        self.step = self.length if profiles.has_lengths and step_minutes is None else self.step
         if span / self.step > _MOST_PERIODS:
             raise InputError(
                 f"{span:g} hours in steps of {60 * self.step:g} minutes are over {_MOST_PERIODS:,} periods"
@@ -128,9 +131,14 @@ class Horizon:
         net, step, self.outages = self.net, self.step, [pair for pair in outages if pair[0] < end]
         marks = np.array([begin, end, *cuts, *(hour for hour, _ in self.outages if hour > begin)])
         regular = step * np.arange(math.ceil(begin / step), math.ceil(end / step))
+        if len(self.cuts):
+            regular, step = (
+                self.cuts[(self.cuts > begin) & (self.cuts < end)],
+                np.diff(self.profiles.hours).min(),
+            )
         self.edges = np.union1d(marks, regular[np.abs(regular[:, None] - marks).min(axis=1) > 1e-3 * step])
         #: By period, its length, and the hours for which it counts in the objective.
-        self.weights = self.hours = np.diff(self.edges)
+        self.hours, self.weights = np.diff(self.edges), self.profiles.counts(self.edges)
         if (size := len(self.fine.components) * len(self.hours)) > _MOST_COMPONENTS:
             raise InputError(
                 f"{len(self.hours):,} periods of this network would have {size:,} components, which is over "

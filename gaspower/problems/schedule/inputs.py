@@ -9,10 +9,9 @@ import pandas as pd
 
 from gaspower.data.bundled import bundled_cases
 from gaspower.data.formats.native import profiles_in
-from gaspower.data.formats.pglib_uc import PROFILES
 from gaspower.data.io import as_network
 from gaspower.data.network import Network
-from gaspower.data.profiles import CONSTANT, Profiles, read_profiles
+from gaspower.data.profiles import CONSTANT, UNASKED, Profiles, read_profiles
 from gaspower.data.state import StateLike
 from gaspower.engine.backends.choice import check_installed
 from gaspower.errors import InputError, unknown
@@ -49,16 +48,21 @@ def read_horizon(
     if options.solver is not None:
         check_installed(options.solver)
     net = as_network(case).copy()
-    if PROFILES in net.profiles and (
-        profiles is None or (isinstance(profiles, str) and profiles == PROFILES)
-    ):
-        profiles, options = PROFILES, replace(options, commitment=True)
+    profiles, options = own_profiles(net, profiles, options)
     found = find_profiles(profiles, net)
-    if found.weights is not None:
-        raise InputError(
-            f"{found.source}: the column weight is for `expand`: a schedule counts each hour once"
-        )
+    if found.weights is not None and options.objective != "cost":
+        if not found.has_lengths:
+            raise InputError(f"{found.source}: the column weight is for costs: shed counts each hour once")
+        found = found._replace(weights=None)
     return Horizon(net, options, found, out, *steps)
+
+
+def own_profiles(net: Network, profiles: ProfilesLike, options: Options) -> tuple[ProfilesLike, Options]:
+    """A case from a file with time series takes those unasked, and commitment if the file has that."""
+    for name in (name for name in UNASKED if name in net.profiles):
+        if profiles is None or (isinstance(profiles, str) and profiles == name):
+            return name, replace(options, commitment=options.commitment or UNASKED[name])
+    return profiles, options
 
 
 def find_profiles(profiles: ProfilesLike, net: Network) -> Profiles:

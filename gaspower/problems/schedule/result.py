@@ -115,6 +115,8 @@ class Schedule(Precautions):
     heat_sources = NamedTable()
     heat_stores = NamedTable()
     converters = NamedTable()
+    energy_stores = NamedTable()
+    emission_limits = NamedTable()
     chps = NamedTable()
     reserves = NamedTable()
 

@@ -36,8 +36,9 @@ _OF_GAS = (*ARC_KINDS, "supply", "storage")
 _FEW = 256
 #: Without a time limit, a relaxation gets this many nodes, over its variables.
 _NODE_WORK = 1e8
-#: A size at which the plan only just fails is raised by this share of the full size.
-_MARGIN = 2e-6
+#: A size at which the plan only just fails is raised by the first of these shares of the full size that
+#: helps.
+_MARGINS = 1e-10, 2e-8, 2e-6
 
 
 class Verdict(NamedTuple):
@@ -190,8 +191,14 @@ class Search:
 
     def _try(self, plan: Plan) -> Verdict:
         verdict, sized = self._valued(plan), self.choices.sized
-        if verdict.objective == math.inf and any(name in plan for name in sized):
-            self._valued({name: min(share + _MARGIN, 1) for name, share in plan.items()})
+        for margin in (
+            _MARGINS if verdict.objective == math.inf and any(name in plan for name in sized) else ()
+        ):
+            if (
+                self._valued({name: min(share + margin, 1) for name, share in plan.items()}).objective
+                < math.inf
+            ):
+                break
         return verdict
 
     def _resized(self, plan: Plan) -> float:
