@@ -48,7 +48,7 @@ def random_network(seed: int) -> pypsa.Network:
 
     n.set_snapshots(range(COUNT))
     is_uneven = rng.random() < 0.25
-    n.snapshot_weightings.loc[:, :] = between(0.5, 4, (COUNT if is_uneven else 1, 1)) * np.ones((COUNT, 3))
+    n.snapshot_weightings = n.snapshot_weightings * between(0.5, 4, (COUNT, 1) if is_uneven else None)
     n.snapshot_weightings[["objective", "generators"]] *= rng.choice([1, 1, 7])
     n.add("Carrier", ["coal", "gas"], co2_emissions=[0.34, 0.2])
     grid = [f"Bus {i}" for i in range(rng.integers(2, 5))]

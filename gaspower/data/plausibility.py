@@ -93,12 +93,14 @@ def _outside(values: pd.Series, low: float, high: float) -> Iterator[tuple[str, 
 
 
 def implausible_units(frames: Frames, gas: Gas) -> Iterator[Problem]:
+    sized = frames["candidate"].index[frames["candidate"].size_cost.notna().to_numpy()]
     for kind, column, low, high, question in _USUAL:
         found = list(_outside(frames[kind][column], low, high)) if len(frames[kind]) else []
         if column == "x_pu" and len(found) < _EQUIVALENTS * len(frames[kind]) - 5:
             continue
         for row, value in found:
-            yield _warning(kind, row, f"{column} {value:g} is implausible: {question}")
+            if column not in TABLES[kind].size or f"{kind}:{row}" not in sized:  # a greatest size may be vast
+                yield _warning(kind, row, f"{column} {value:g} is implausible: {question}")
     for name, (low, high) in _USUAL_GAS.items():
         if not low <= (value := getattr(gas, name)) <= high:
             yield Problem("gas", name, f"{value:g} is implausible: gases have {low:g} to {high:g}", "warning")

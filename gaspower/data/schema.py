@@ -184,12 +184,10 @@ _UNIT = tuple(
         _number("reserve_max_mw", inf, "the most spinning reserve that it can hold", low=0),
     )
 )
-_STARTS = Column(
-    "ramps_only_while_on",
-    bool,
-    False,
-    "a start or a stop is held only to its own limit, not to the ramps",
-    since=7,
+_STARTS = (
+    Column("ramps_only_while_on", bool, False, "the ramp limits do not hold at a start or a stop", since=7),
+    _number("start_min_mw", 0.0, "least output in the period of a start", low=0, since=7),
+    _number("stop_min_mw", 0.0, "least output in the last period before a stop", low=0, since=7),
 )
 _FEEDER = (_link("bus", "bus", "whose load these distribution circuits carry"),)
 _RESERVE = (
@@ -419,7 +417,7 @@ TABLES = {
         Table(
             "gen",
             "gens",
-            (*_GEN, *_UNIT, _STARTS, _EMISSIONS, *COMPONENT),
+            (*_GEN, *_UNIT, *_STARTS, _EMISSIONS, *COMPONENT),
             (("p_min_mw", "p_max_mw"), ("q_min_mvar", "q_max_mvar")),
             size=_OUTPUTS,
             **_POWER,

@@ -78,6 +78,7 @@ class Commitment(Equipment):
             v, w = ([getattr(period.commitment, name)[g] for period in periods] for name in ("start", "stop"))
             _add_logic(b, units, g, u, v, w, [period.power.gen_on[g] for period in periods])
             _add_output_limits(b, units, g, u, v, w, [p.power.p_gen[g] + reserve_of(p, g) for p in periods])
+            _add_least_outputs(b, units, g, v, w, [period.power for period in periods])
             if len(self.warmth[g]) > 1:
                 self._add_warm_starts(b, units, g, v, w, [period.commitment.saved[g] for period in periods])
 
@@ -127,7 +128,9 @@ def free_to_run(setting: Setting) -> np.ndarray:
 
 def _is_bound(gens: pd.DataFrame) -> pd.Series:
     """Whether a start or a stop costs each generator anything, or binds it in any way."""
-    priced = gens[[*_COSTS, "min_up_h", "min_down_h"]].any(axis=1) | (gens.start_cost_points != "")
+    priced = gens[[*_COSTS, "min_up_h", "min_down_h", "start_min_mw", "stop_min_mw"]].any(axis=1) | (
+        gens.start_cost_points != ""
+    )
     return priced | (gens[_LIMITS[2:]] < math.inf).any(axis=1)
 
 
@@ -155,6 +158,18 @@ def _add_logic(b: pyo.Block, units: Units, g: str, u: Any, v: Any, w: Any, sound
     def least_down_time(b: pyo.Block, t: int) -> Any:
         stopped = int(units.begins[t] < units.stays_off[n] - MOMENT)
         return stopped + sum(w[s] for s in _recent(units, t, row.min_down_h)) <= 1 - u[t]
+
+
+def _add_least_outputs(b: pyo.Block, units: Units, g: str, v: Any, w: Any, power: Sequence[Any]) -> None:
+    """Those of a start and of a stop. They shrink with the capacity that a damaged unit keeps."""
+    n, b.least_output = units.at[g], pyo.ConstraintList()
+    for t, own in enumerate(power):
+        damage = 2 - own.gen_on[g] - own.gen_capacity[g]
+        if least := float(units.start_min[n]):
+            b.least_output.add(own.p_gen[g] >= least * (v[t] - damage))
+        if (least := float(units.stop_min[n])) and (t or not math.isnan(units.output[n])):
+            before = power[t - 1].p_gen[g] if t else float(units.output[n])
+            b.least_output.add(before >= least * (w[t] - damage))
 
 
 def _add_output_limits(b: pyo.Block, units: Units, g: str, u: Any, v: Any, w: Any, available: Any) -> None:

@@ -26,6 +26,7 @@ def broken_rules(units: Units, points: Sequence[Point], charged: Sequence[str]) 
     """
     on, p, reserve = units.solved(points)
     sound = np.array([point[POWER.gen_on] for point in points]) > 0
+    kept = np.array([point[POWER.gen_capacity] for point in points])
     paid = dict(zip(charged, np.transpose([point[UNITS.switching_cost] for point in points]), strict=True))
     yield float(np.abs(on - on.round()).max(initial=0))
     started = np.transpose([point[UNITS.start] for point in points])
@@ -40,11 +41,13 @@ def broken_rules(units: Units, points: Sequence[Point], charged: Sequence[str]) 
             if on[t + 1, n]:
                 yield (row.min_down_h - lasted - MOMENT) / max(row.min_down_h, 1)
                 yield p[t + 1, n] + reserve[t, n] - units.start[t, n]
+                yield units.start_min[n] * kept[t, n] - p[t + 1, n]
                 due = row.start_cost + start_cost(warmth, lasted)
             elif sound[t, n]:
                 owed = row.min_up_h - lasted if changed >= 0 else units.stays_on[n] - units.begins[t]
                 yield (owed - MOMENT) / max(row.min_up_h, 1)
                 yield np.nan_to_num(p[t, n] + (reserve[t - 1, n] if t else 0) - units.stop[t, n])
+                yield np.nan_to_num(units.stop_min[n] * kept[t, n] - p[t, n])
                 due = row.stop_cost
             yield (due - paid[row.Index][t]) / due if due else 0.0
             changed = units.begins[t]

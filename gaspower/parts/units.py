@@ -45,6 +45,7 @@ class Units:
         self.start = np.maximum(rows["start_ramp_mw"] / mva, self.low)
         self.stop = np.where(falls, np.maximum(rows["stop_ramp_mw"] / mva, self.low_before), np.inf)
 
+        self.start_min, self.stop_min = rows["start_min_mw"] / mva, rows["stop_min_mw"] / mva
         #: How far above its minimum a unit may start, and stop from.
         self.first_step, self.last_step = (
             np.where(rows["ramps_only_while_on"], np.inf, own) for own in (self.up, self.down)

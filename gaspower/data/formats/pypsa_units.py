@@ -67,6 +67,9 @@ def _rules(rows: Rows, unit: Unit, mw: float, low: Any, high: Any) -> dict[str, 
     before = unit["up_time_before"] if is_on else -unit["down_time_before"]
     cells |= {"initial_hours": before * step or -_LONG_H, "ramps_only_while_on": True}
     cells |= {"start_ramp_mw": limits["start_up"], "stop_ramp_mw": limits["shut_down"]}
+    # PyPSA's row for a rise has the limit of a start at a stop too, which makes it a least output there.
+    for ours, switch, ramp in (("stop_min_mw", "start_up", "up"), ("start_min_mw", "shut_down", "down")):
+        cells[ours] = max(min(limits[switch], mw) - limits[ramp], 0)
     cells |= {"min_up_h": unit["min_up_time"] * step, "min_down_h": unit["min_down_time"] * step}
     # Here a start counts as often as its period does, and in PyPSA once.
     counts = rows.tables.weights.objective.to_numpy() / step
@@ -175,6 +178,8 @@ def _store(
 ) -> None:
     """`held` is the stock where that is set."""
     cells |= {"node": _place(node(rows, unit)), "loss_share_h": unit.constant("standing_loss")}
+    # In PyPSA the first stock loses nothing in the first snapshot.
+    cells["energy_mwh"] /= (1 - cells["loss_share_h"]) ** rows.hours[0] or 1.0
     cells |= {"cost_1": unit["marginal_cost"], "cost_stock": unit["marginal_cost_storage"]}
     if not (free := np.isnan(held)).all():
         most = np.max(shares["energy_max_mwh"]) * size
