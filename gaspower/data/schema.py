@@ -361,6 +361,7 @@ _ENERGY_STORE = (
     _number("cost_charge", 0.0, "cost per hour, times MW charged"),
     _number("cost_stock", 0.0, "cost per hour, times MWh in store"),
     _number("cost_spill", 0.0, "cost per hour, times MW spilt"),
+    _number("emissions_t_mwh", 0.0, "tonnes emitted for each MWh by which it ends below its first stock"),
 )
 _EMISSION_LIMIT = (_number("limit_t_h", REQUIRED, "the most tonnes an hour, as a mean over all periods"),)
 _CHP = (

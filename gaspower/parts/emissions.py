@@ -1,9 +1,11 @@
 """Limits on the mean rate of emissions, under the cost objective.
 
 Σ weight(t)·emitted(t) ≤ limit·Σ weight(t),  where generators and gas supplies emit.
+
+So does a store of fuel, by as much as it ends below its first stock.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,6 +18,7 @@ from gaspower.errors import InputError
 from gaspower.formulations.handles import GAS, POWER
 from gaspower.parts.arrays import frame
 from gaspower.parts.base import Connection, Equipment, Setting, Terms, Timeline
+from gaspower.parts.own import Own
 
 
 def has_emission_limits(setting: Setting) -> bool:
@@ -24,8 +27,12 @@ def has_emission_limits(setting: Setting) -> bool:
 
 
 class Emissions(Equipment):
-    def __init__(self, setting: Setting) -> None:
+    def __init__(self, setting: Setting, stores: Own | None) -> None:
         super().__init__(setting)
+        self.stores, rows = stores, stores.rows if stores else {}
+        self.fuels = {
+            i: row for i, row in rows.items() if row.emissions_t_mwh and not np.isnan(row.energy_mwh)
+        }
         if self.options.scheme != "joint":
             raise InputError("a limit on emissions spans both operators, so it needs the joint scheme")
         net, mva = self.net, self.grid.base_mva
@@ -61,9 +68,14 @@ class Emissions(Equipment):
 
     def link(self, model: pyo.Block, periods: Sequence[Any], timeline: Timeline) -> None:
         shares = (timeline.weights / timeline.weights.sum()).tolist()
+        mean = pyo.quicksum(w * self._emitted(own) for w, own in zip(shares, periods, strict=True))
         self._limit(
-            model, pyo.quicksum(w * self._emitted(own) for w, own in zip(shares, periods, strict=True))
+            model, mean + self._from_stores(lambda i: periods[-1].energy_stores.unit[i].energy_mwh, timeline)
         )
+
+    def _from_stores(self, last_mwh: Callable[[str], Any], timeline: Timeline) -> Any:
+        tonnes = sum(row.emissions_t_mwh * (row.energy_mwh - last_mwh(i)) for i, row in self.fuels.items())
+        return tonnes / float(timeline.hours.sum())
 
     def _limit(self, model: pyo.Block, mean: Any) -> None:
         if pyo.is_potentially_variable(mean):
@@ -88,7 +100,9 @@ class Emissions(Equipment):
         return {} if self.setting.period else {"emission limits": self._excess(self._solved(point))}
 
     def link_violations(self, points: Sequence[Point], timeline: Timeline) -> np.ndarray:
-        return self._excess(float(np.average(list(map(self._solved, points)), weights=timeline.weights)))
+        mean = float(np.average(list(map(self._solved, points)), weights=timeline.weights))
+        last = self.stores.tables(points[-1]) if self.stores else {}
+        return self._excess(mean + self._from_stores(lambda i: last["energy_stores"].energy_mwh[i], timeline))
 
     def tables(self, point: Point) -> dict[str, pd.DataFrame]:
         limits = np.array(list(self.limits.values()))

@@ -36,6 +36,7 @@ def equipment(setting: Setting) -> list[Equipment]:
     built_in += [kind(setting) for kind in HEAT if setting.heat]
     built_in += [Commitment(setting)] if setting.period and setting.options.commitment else []
     built_in += [Reserves(setting)] if reserve_holders(setting) else []
-    built_in += [Emissions(setting)] if has_emission_limits(setting) else []
     declared = (BUNDLED.get(kind) or PARTS[kind] for kind in PART_KINDS if len(setting.net.table(kind)))
-    return [*built_in, *(Own(setting, part) for part in declared)]
+    own = {part.kind: Own(setting, part) for part in declared}
+    built_in += [Emissions(setting, own.get(EnergyStore.kind))] if has_emission_limits(setting) else []
+    return [*built_in, *own.values()]

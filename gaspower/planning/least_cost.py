@@ -20,6 +20,7 @@ from gaspower.planning.result import Expansion, candidate_table
 from gaspower.problems.expansion import Expanding, Periods, all_built, warn_of_absent
 from gaspower.problems.operation import Outcome
 from gaspower.problems.schedule.day import Day
+from gaspower.problems.schedule.inputs import lacks_pipes
 from gaspower.problems.schedule.result import Schedule, Tabulated
 from gaspower.problems.schedule.run import trajectory_of
 from gaspower.problems.security.security import Securing
@@ -109,7 +110,7 @@ def _exact(net: Network, options: Options) -> dict[str, str]:
     found = {"power": "ac"} if power.law and power.kind != "exact" else {}
     found |= {"power": "dc"} if options.power == "transport" and linear_power(all_built(net)) == "dc" else {}
     if options.gas not in GAS_PROCEDURES and (gas := lookup("gas", options.gas)).law and gas.kind != "exact":
-        found["gas"] = "exact"
+        found |= {} if lacks_pipes(net) else {"gas": "exact"}
     return {carrier: name for carrier, name in found.items() if getattr(net, f"has_{carrier}")}
 
 

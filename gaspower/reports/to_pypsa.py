@@ -49,6 +49,9 @@ def to_pypsa(result: Schedule | Expansion, n: Any) -> None:
         if nominal := NOMINAL.get(table):
             chosen = sizes.get(f"{kind}:{row}", 0.0) / factor
             getattr(n, table).loc[name, f"{nominal}_opt"] = unit[nominal] if np.isnan(factor) else chosen
+    for name, row in rows.first_stocks.items():
+        if name in (stores := series.get(("stores", "p"), {})):
+            stores[name] = stores[name] + columns["energy_store"].output_mw[row].to_numpy()
     series["loads", "p"] = {
         name: own["p_set"] * own["active"] + 0 * rows.hours for name, own in tables.units["loads"].items()
     }

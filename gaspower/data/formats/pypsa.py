@@ -175,9 +175,18 @@ def _add_limit(rows: Rows, unit: Unit, emissions: dict[str, float]) -> None:
     weights = rows.tables.weights
     if np.ptp(weights.generators / weights.objective) > 1e-12:
         raise unit.refuse("weightings for generators that are not in proportion to those of the objective")
-    for table, cyclic in (("stores", "e_cyclic"), ("storage_units", "cyclic_state_of_charge")):
-        for own in rows.tables.units[table].values():
-            if emissions.get(own["carrier"]) and own["active"] and not own[cyclic]:
-                raise own.refuse("emissions from a store, under a limit on them")
-    if unit["constant"] < math.inf:
-        rows.add("emission_limit", unit, {"limit_t_h": unit["constant"] / weights.generators.sum()})
+    tonnes, total = unit["constant"], weights.generators.sum()
+    for own in [*rows.tables.units["stores"].values(), *rows.tables.units["storage_units"].values()]:
+        is_store = own.table == "stores"  # which has the carrier of its bus, if it names none
+        rate = emissions.get(
+            own["carrier"] or rows.tables.units["buses"][own["bus"]]["carrier"] * is_store, 0.0
+        )
+        names = rows.placed[own.table, own.name].id, rows.first_stocks.get(own.name, "") * is_store
+        stocks = [rows.rows["energy_store"][name][1] for name in names if name]
+        if rate and own["active"] and not math.isnan(first := sum(row["energy_mwh"] for row in stocks)):
+            # That stock was raised by the loss that PyPSA spares it, which is no emission.
+            tonnes += rate * (first - own["e_initial" if is_store else "state_of_charge_initial"])
+            for row in stocks:
+                row["emissions_t_mwh"] = rate * rows.hours.sum() / total
+    if tonnes < math.inf:
+        rows.add("emission_limit", unit, {"limit_t_h": tonnes / total})

@@ -36,6 +36,8 @@ class Rows:
         self.rows = defaultdict[str, dict[str, tuple[str, dict[str, Any]]]](dict)
         self.series: dict[str, np.ndarray] = {}
         self.placed: dict[tuple[str, str], Placed] = {}
+        #: By the name of an extendable store, the id of a second one that holds its first stock.
+        self.first_stocks: dict[str, str] = {}
         #: By warning, the names that it concerns.
         self.doubts = defaultdict[str, list[str]](list)
         self._taken = set[str]()

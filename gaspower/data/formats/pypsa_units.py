@@ -216,12 +216,19 @@ def store(rows: Rows, unit: Unit) -> None:
     size, first = rows.greatest(unit, 1.0), math.nan if unit["e_cyclic"] else unit["e_initial"]
     if size == math.inf or np.min(unit["e_min_pu"]) < 0:
         raise unit.refuse("a store without a finite size, or with a stock below 0")
-    least = unit["e_nom_min"] if unit["e_nom_extendable"] else size
-    rate = (
-        max(np.max(unit["e_max_pu"]), first / max(least, first / 100) if first > 0 else 0) / rows.hours.min()
-    )
+    if is_apart := first > 0 and unit["e_nom_extendable"]:  # no size that is chosen limits its release
+        source = {
+            "node": _place(node(rows, unit)),
+            "energy_mwh": first,
+            "discharge_max_mw": first / rows.hours[0],
+        }
+        source |= {"energy_max_mwh": 0, "charge_max_mw": 0, "cost_1": unit["marginal_cost"]}
+        first = 0.0
+    rate = max(np.max(unit["e_max_pu"]), first / size if first > 0 < size else 0) / rows.hours.min()
     shares = {"energy_max_mwh": unit["e_max_pu"], "energy_min_mwh": unit["e_min_pu"]}
     shares |= dict.fromkeys(("charge_max_mw", "discharge_max_mw"), rate)
     _store(
         rows, unit, size, shares, {"energy_mwh": first, "cost_charge": -unit["marginal_cost"]}, unit["e_set"]
     )
+    if is_apart:
+        rows.first_stocks[unit.name] = rows.add("energy_store", unit, source | {"in_service": unit["active"]})

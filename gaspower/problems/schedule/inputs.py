@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from gaspower.data.bundled import bundled_cases
+from gaspower.data.carriers import ARC_KINDS
 from gaspower.data.formats.native import profiles_in
 from gaspower.data.io import as_network
 from gaspower.data.network import Network
@@ -57,11 +58,17 @@ def read_horizon(
     return Horizon(net, options, found, out, *steps)
 
 
+def lacks_pipes(net: Network) -> bool:
+    """Whether it has junctions, but nothing that ties their pressures. `transport` gas is then exact."""
+    return net.has_gas and not any(len(net.table(kind)) for kind in ARC_KINDS)
+
+
 def own_profiles(net: Network, profiles: ProfilesLike, options: Options) -> tuple[ProfilesLike, Options]:
     """A case from a file with time series takes those unasked, and commitment if the file has that."""
     for name in (name for name in UNASKED if name in net.profiles):
         if profiles is None or (isinstance(profiles, str) and profiles == name):
-            return name, replace(options, commitment=options.commitment or UNASKED[name])
+            gas = "transport" if options.gas == "exact" and lacks_pipes(net) else options.gas
+            return name, replace(options, commitment=options.commitment or UNASKED[name], gas=gas)
     return profiles, options
 
 
