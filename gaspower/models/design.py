@@ -157,7 +157,8 @@ class Design(Extended):
             m.rules.add(m.share[name] <= x[name])
             m.rules.add(m.share[name] >= offers[name].least * x[name])
         for name, own in offers.items():
-            x[name].setlb(int(own.required))
+            if own.required:
+                x[name].fix(1)
             groups[own.group] += [x[name]] * bool(own.group)
         for members in filter(None, groups.values()):
             m.rules.add(sum(members) <= 1)

@@ -44,7 +44,7 @@ def offers(net: Network, system: System) -> tuple[dict[str, Choice], tuple[Condi
             cost, row.size_cost * size if size else None, row.size_min / (size or 1), row.group, row.required
         )
     found = {name: own for name, own in found.items() if name in system.indicators.slots}
-    return found, tuple(Conditional(Outage(name), (name,)) for name in found)
+    return found, tuple(Conditional(Outage(name), (name,)) for name, own in found.items() if not own.required)
 
 
 def warn_of_absent(net: Network, considered: Collection[str]) -> None:
