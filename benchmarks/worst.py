@@ -4,7 +4,7 @@ import json
 import sys
 import warnings
 from pathlib import Path
-from time import perf_counter
+from time import process_time
 
 from printing import print_table
 
@@ -15,15 +15,16 @@ def published(folder: Path, buses: int, k: int) -> dict:
     with warnings.catch_warnings(action="ignore", category=gp.InputWarning):
         net = gp.load(folder / f"nesta_case{buses}_ieee_rts.m")
     theirs = 100 * json.loads((folder / f"det_{k}_{buses}.json").read_text())["solution"][0]["load_shed"]
-    started, found = perf_counter(), gp.worst(net, k, workers=0)
+    started, found = process_time(), gp.worst(net, k, workers=0)
     row = {
         "buses": buses,
         "k": k,
         "published": round(theirs),
         "found": round(found.shed_mw),
         "bound": found.bound_mw or "none",
+        "proved": "yes" if found.status == "optimal" else "no",
     }
-    row |= {"solves": found.states_solved, "seconds": perf_counter() - started}
+    row |= {"solves": found.states_solved, "seconds": process_time() - started}
     print(*row.values(), file=sys.stderr)
     return row
 
@@ -33,7 +34,7 @@ def main(shared: Path, quick: bool = False) -> None:
     print_table(
         "Worst cases in DC, MW",
         [published(shared / "data" / "nk-sundar", *size) for size in sizes],
-        "On one core.",
+        "CPU seconds on one core.",
     )
     rows = []
     for case, k in [("rts79-gas14", 2), ("rts79-gas14", 3), ("regional", 2)][: 1 if quick else None]:

@@ -85,12 +85,32 @@ class Choices:
             if self.allows(more := (*begun, i)):
                 yield from self.every(more)
 
+    def blocks(self, size: int) -> Iterator[np.ndarray]:
+        """Every set but the empty one, as rows of arrays of about `size` sets that are equally large."""
+        count, circles_of = len(self.ids), np.packbits(self.inside.T, axis=1)
+
+        def longer(sets: np.ndarray, last: np.ndarray) -> Iterator[np.ndarray]:
+            more = count - 1 - last
+            for rows in np.split(np.arange(len(sets)), np.flatnonzero(np.diff(more.cumsum() // size)) + 1):
+                parent = np.repeat(rows, more[rows])
+                added = np.arange(len(parent)) + count - np.repeat(more[rows].cumsum(), more[rows])
+                new = np.column_stack([sets[parent], added])
+                if self.budget < math.inf:
+                    new = new[self.costs[new].sum(axis=1) <= self.budget]
+                if not self.inside.all():
+                    new = new[np.bitwise_and.reduce(circles_of[new], axis=1).any(axis=1)]
+                if len(new):
+                    yield new
+                    yield from longer(new, new[:, -1]) if new.shape[1] < self.k else ()
+
+        return longer(np.zeros((1, 0), int), np.array([-1])) if self.k else iter(())
+
     def listed(self, most: int) -> list[Failures] | None:
         """Every set, or None if there are more than `most`."""
-        every = None if self._surely_exceeds(most) else list(islice(self.every(), most + 1))
+        every = None if self.surely_exceeds(most) else list(islice(self.every(), most + 1))
         return every if every and len(every) <= most else None
 
-    def _surely_exceeds(self, most: int) -> bool:
+    def surely_exceeds(self, most: int) -> bool:
         """Count the sets by their size, cost and circles, without listing them."""
         costs, total = self.costs, 1
         if len(set(costs)) > _FEW_COSTS and 0 < self.budget < math.inf:

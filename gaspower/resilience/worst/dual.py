@@ -25,8 +25,6 @@ from gaspower.formulations.options import Options
 from gaspower.formulations.power.reactance import linear_power
 from gaspower.models.assembly import assemble, relax_equipment
 from gaspower.models.system import System
-from gaspower.parts.generator import Generators
-from gaspower.parts.load import PowerLoads
 from gaspower.resilience.worst.choices import Choices
 from gaspower.solvers.procedures.base import settings_for
 from gaspower.solvers.subproblem import Subproblem
@@ -34,7 +32,7 @@ from gaspower.solvers.subproblem import Subproblem
 
 class Dual:
     def __init__(self, net: Network, options: Options, choices: Choices) -> None:
-        self.options, self.choices = options, choices
+        self.choices = choices
         self.system = system = System(net, Options(susceptance=options.susceptance, priorities=False))
         model = assemble(system, linear_power(net), "transport")
         relax_equipment(model, system)
@@ -70,27 +68,16 @@ class Dual:
         ]
         self.ends[:, loose.astype(int)] = [[-math.inf], [math.inf]]
 
-    def valid_spread(self, known_mw: float) -> float | None:
-        """How far prices can differ, in MW per MW, in any state that sheds at least `known_mw`.
+    @property
+    def mw_per_spread(self) -> float:
+        """On a plain grid, prices differ by at most s in a state that sheds within s times this of `alone`.
 
-        Serving nothing meets every rating with room to spare, so  Σ rating·dual ≤ demand − shed.  With
-        positive reactances no transfer loads a branch by more than itself, so no two prices of an island
-        differ by more than the sum of those duals.
-        None where that argument, or this model, is not the user's.
+        Where each bus serves only itself and so sheds `alone`, every rating has all its room to spare. So
+        Σ rating·dual ≤ alone − shed. With positive reactances no transfer loads a branch by more than itself,
+        so no two prices of an island differ by more than the sum of those duals.
         """
-        options, grid, net = self.options, self.system.grid, self.system.net
-        same = options.power == "dc" and options.policy == "optimal" and options.shunts == "switched"
-        plain = self.system.has_only("power", Generators, PowerLoads) and not (
-            net.has_gas or self.system.setting.heat or options.commitment
-        )
-        plain &= not options.priorities or net.loads.priority.nunique() == 1
-        plain &= all(
-            0 < branch.susceptance < math.inf and not branch.dc_shift for branch in grid.branches.values()
-        )
-        if not (same and plain and self.choices.complete):
-            return None
-        least = self.ends[1, self.program.columns[POWER.p_from]].min(initial=math.inf) * grid.base_mva
-        return max(float(net.loads.demand_mw.sum()) - known_mw, 0.0) / least
+        least = self.ends[1, self.program.columns.get(POWER.p_from, slice(0))].min(initial=math.inf)
+        return least * self.system.grid.base_mva
 
     def model(self, spread: float) -> Any:
         """With a `spread` of 0 this is the dual of plain network flow."""

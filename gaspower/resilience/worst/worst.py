@@ -8,13 +8,16 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 
 from gaspower.data.network import Network
+from gaspower.data.state import Outage
 from gaspower.errors import InputError, unknown, whole_number
 from gaspower.formulations.options import AnyOptions, Options
 from gaspower.resilience.restoration.losses import Solved
 from gaspower.resilience.setup import Folder, is_large, network_and_options, open_sweep
 from gaspower.resilience.worst.choices import Choices, Failures
+from gaspower.resilience.worst.cover import covers_all
 from gaspower.resilience.worst.dual import Dual
 from gaspower.resilience.worst.master import choose
+from gaspower.resilience.worst.plain import has_only_downhill_flows, is_plain
 from gaspower.resilience.worst.result import WorstCase, describe
 from gaspower.resilience.worst.search import Sheds, generate, swap
 from gaspower.sweep.job import make_solver, rough_seconds
@@ -98,26 +101,47 @@ def worst(
 
 
 def _search(net: Network, model: Options, sheds: Sheds, solves: int, edited: Any) -> float | None:
-    """The dual is that of the case, so it proves nothing of an `edited` model."""
-
-    def attempt(spread: float, nodes: int) -> float:
-        chosen, bound = choose(dual.model(spread), nodes)
-        sheds.load([chosen or ()])
-        return bound
-
-    if small := not is_large(net):
-        dual = Dual(net, model, sheds.choices)
-        attempt(0, _FINDING)
+    """A proved bound, or None. The proofs are about the case, and say nothing of an `edited` model."""
+    dual = None if is_large(net) else Dual(net, model, sheds.choices)
+    plain = dual and edited is None and sheds.choices.complete and is_plain(dual.system, model)
+    if dual:
+        _attempt(dual, sheds, 0, _FINDING)
+        if plain and covers_all(dual.system, sheds, solves):
+            swap(sheds, solves)
+            return sheds.most
     generate(sheds, make_solver(net if edited is None else edited, asdict(model)))
     swap(sheds, solves)
-    if not small or not dual.frees or edited is not None:
+    if not dual or not dual.frees or edited is not None:
         return None
-    before, spread = sheds.most, dual.valid_spread(sheds.most)
-    attempt(0.3, _FINDING)
-    bound = math.inf if spread is None else attempt(spread, _PROVING)
+    before = sheds.most
+    _attempt(dual, sheds, 0.3, _FINDING)
+    bound = _dual_bound(dual, sheds) if plain and has_only_downhill_flows(dual.system) else math.inf
     if sheds.most > before:
         swap(sheds, solves)
     return max(bound, sheds.most) if bound < sheds.solved.demand_mw else None
+
+
+def _attempt(dual: Dual, sheds: Sheds, spread: float, nodes: int) -> float:
+    chosen, bound = choose(dual.model(spread), nodes)
+    sheds.load([chosen or ()])
+    return bound
+
+
+def _dual_bound(dual: Dual, sheds: Sheds) -> float:
+    """Rule out the sets that shed over half way from the worst known to the most possible, then the rest.
+
+    The more they shed, the less their prices can differ, and the easier the MILP is.
+    """
+    lost = sorted({*sheds.choices.ids, *(f"branch:{k}" for k in dual.system.grid.branches)})
+    bound = alone = sheds.solved([tuple(map(Outage, lost))])[0].shed_mw
+    for share in (0.5, 1.0):
+        if not (gap := share * (alone - sheds.most)) > 0:
+            break
+        proved = _attempt(dual, sheds, gap / dual.mw_per_spread, _PROVING)
+        bound = min(bound, max(proved, alone - gap))
+        if proved > alone - gap:
+            break
+    return bound
 
 
 def _needed(sheds: Sheds, top: int) -> list[Failures]:

@@ -40,18 +40,20 @@ def test_no_bound_is_below_the_true_worst(seed, k, kinds):
     net = mesh(seed)
     choices = Choices(net, k, kinds, None, None, None)
     true, dual = brute_force(net, choices.ids, k), Dual(net, gp.Options(), choices)
-    assert choose(dual.model(dual.valid_spread(true)), 10**5)[1] == pytest.approx(true, abs=0.01)
+    alone = gp.solve(net, {*choices.ids, *(f"branch:{i}" for i in net.branches.index)}).shed_mw
+    spread = max(alone - true, 0) / dual.mw_per_spread
+    assert choose(dual.model(spread), 10**5)[1] == pytest.approx(true, abs=0.01)
     found = gp.worst(net, k, kinds=kinds, method="search", max_solves=5, workers=0)
     assert found.bound_mw is None or found.bound_mw >= true - 1e-3
     assert gp.solve(net, found.out).shed_mw == pytest.approx(found.shed_mw, abs=1e-4)
 
 
-@pytest.mark.parametrize(("k", "mw"), [(2, 194), (4, 516)])
+@pytest.mark.parametrize(("k", "mw"), [(2, 194), (5, 842)])
 def test_the_published_worst_cases(cli, k, mw):
     found = json.loads(cli("worst", "rts79", "--k", k, "--json", "--workers", 0, "--max-solves", 1500)[1])
     assert found["shed_mw"] == pytest.approx(mw) and len(found["out"]) == k
+    assert (found["status"], found["bound_mw"]) == ("optimal", pytest.approx(mw))
     if k == 2:
-        assert (found["status"], found["bound_mw"]) == ("optimal", pytest.approx(194))
         assert [row["shed_mw"] for row in found["sets"]] == pytest.approx([194, 136, 74, 71, 5, 5, 5, 5, 0])
 
 
