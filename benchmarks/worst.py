@@ -3,8 +3,10 @@
 import json
 import sys
 import warnings
+from importlib import import_module
 from pathlib import Path
 from time import process_time
+from unittest.mock import patch
 
 from printing import print_table
 
@@ -36,6 +38,9 @@ def main(shared: Path, quick: bool = False) -> None:
         [published(shared / "data" / "nk-sundar", *size) for size in sizes],
         "CPU seconds on one core.",
     )
+    with patch.object(import_module("gaspower.resilience.worst.worst"), "covers_all", return_value=False):
+        rows = [published(shared / "data" / "nk-sundar", 24, k) for k in ([2] if quick else [4, 5, 6])]
+    print_table("The same without covering", rows)
     rows = []
     for case, k in [("rts79-gas14", 2), ("rts79-gas14", 3), ("regional", 2)][: 1 if quick else None]:
         both = {method: gp.worst(case, k, method=method) for method in ("search", "enumerate")}

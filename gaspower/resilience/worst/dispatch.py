@@ -1,6 +1,5 @@
 """The dispatch of a DC grid that loads its branches least, for a given shed."""
 
-import math
 from typing import Any
 
 import numpy as np

@@ -76,8 +76,8 @@ class Dual:
         Σ rating·dual ≤ alone − shed. With positive reactances no transfer loads a branch by more than itself,
         so no two prices of an island differ by more than the sum of those duals.
         """
-        least = self.ends[1, self.program.columns.get(POWER.p_from, slice(0))].min(initial=math.inf)
-        return least * self.system.grid.base_mva
+        ratings = self.ends[1, self.program.columns.get(POWER.p_from, slice(0))]  # 0 in a dead island
+        return ratings[ratings > 0].min(initial=math.inf) * self.system.grid.base_mva
 
     def model(self, spread: float) -> Any:
         """With a `spread` of 0 this is the dual of plain network flow."""

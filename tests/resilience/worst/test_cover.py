@@ -91,3 +91,33 @@ def test_covering_stops_at_the_limit_on_solves():
 )
 def test_other_models_are_not_plain(case, options):
     assert not is_plain(System(gp.load(case), gp.Options()), gp.Options(**options))
+
+
+@pytest.mark.parametrize(
+    "more",
+    [
+        {"buses": {"demand_mw": [10, 50], "priority": [1, 2]}},
+        {"buses": {"demand_mw": [10, 50], "shunt_mw": [0, -5]}},
+        {"branches": {"from_bus": [1], "to_bus": 2, "x_pu": 0, "r_pu": 0.1}},
+        {"dc_lines": {"from_bus": [1], "to_bus": 2, "p_min_mw": 0, "p_max_mw": 10}},
+        {"converters": {"input": ["bus:1"], "output": "bus:2", "efficiency": 0.9, "capacity_mw": 10}},
+    ],
+)
+def test_other_grids_are_not_plain(more):
+    tables = {
+        "buses": {"demand_mw": [10, 50]},
+        "branches": {"from_bus": [1], "to_bus": 2, "x_pu": 0.1},
+        "gens": {"bus": [1], "p_max_mw": 100},
+    }
+    found = [
+        is_plain(System(gp.Network(**own), gp.Options()), gp.Options()) for own in (tables, tables | more)
+    ]
+    assert found == [True, False]
+
+
+def test_a_dead_island_does_not_spoil_the_dual_bound():
+    branches = {"from_bus": [1, 1, 3], "to_bus": [2, 2, 4], "x_pu": 0.1, "rating_mva": 30}
+    gens = {"bus": [1], "p_max_mw": 100}
+    net = gp.Network(buses={"demand_mw": [10, 50, 0, 5]}, branches=branches, gens=gens)
+    found = gp.worst(net, 1, method="search", max_solves=1, workers=0)
+    assert found.bound_mw == pytest.approx(25)
