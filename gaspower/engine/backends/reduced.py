@@ -1,6 +1,7 @@
 """HiGHS on the exact reduction of a large LP. Each answer is checked against the whole model."""
 
 import math
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from scipy import sparse
 from gaspower.engine.backends.base import Limits, Penalty
 from gaspower.engine.backends.highs import HighsBackend
 from gaspower.engine.backends.lazy import LazyLp
+from gaspower.engine.backends.shifts import ShiftLp
 from gaspower.engine.backends.ties import least_on_face
 from gaspower.engine.compiled.instance import Instance, Solution
 from gaspower.engine.compiled.program import Program
@@ -33,7 +35,7 @@ class ReducedBackend(HighsBackend):
     """Its duals leave out the equality rows."""
 
     def __init__(self, program: Program, settings: Settings, intact: Instance, structure: Structure) -> None:
-        self._lp: Any = None
+        self._lps: list[Any] = []
         self._datum = structure.datum
         super().__init__(program, settings)
         n, data = program.n, self._coefficients(intact.p)
@@ -57,7 +59,8 @@ class ReducedBackend(HighsBackend):
         self.reduction = Reduction(self._matrix, self._fixed_rows, cost, self._kept, self._potentials)
         reduction = self.reduction
         bounds = [ends[reduction.columns] for ends in reduction.bounds(*self._shifted(intact))]
-        self._lp = LazyLp(reduction.matrix, reduction.rhs, reduction.cost, bounds)
+        self._intact = reduction.matrix, reduction.rhs, reduction.cost, bounds
+        self._lps = [ShiftLp(*self._intact)]
         self._last: tuple[Solution, np.ndarray, np.ndarray, np.ndarray, np.ndarray] | None = None
 
     def _shifted(self, instance: Instance) -> tuple[np.ndarray, np.ndarray]:
@@ -66,8 +69,19 @@ class ReducedBackend(HighsBackend):
 
     def reset(self) -> None:
         super().reset()
-        if self._lp:
-            self._lp.reset()
+        for lp in self._lps:
+            lp.reset()
+
+    def _answers(self, low: np.ndarray, high: np.ndarray, deadline: float) -> Iterator[Any]:
+        """Ever dearer attempts, each of which may be None."""
+        yield self._lps[0].solve(low, high, deadline)
+        self._lps[0].reset()
+        if len(self._lps) == 1:
+            self._lps.append(LazyLp(*self._intact))
+        if answer := self._lps[1].solve(low, high, deadline):
+            yield answer
+            self._lps[1].refactor()
+            yield self._lps[1].solve(low, high, deadline)
 
     def _solve(self, instance: Instance, start: np.ndarray | None, limits: Limits, **how: Any) -> Solution:
         found = self._solve_reduced(instance, limits.deadline) if self._constant else None
@@ -82,16 +96,10 @@ class ReducedBackend(HighsBackend):
             (end[n:] != self._fixed_rows)[fixed].any() for end in (lower, upper)
         ):
             return None
-        for _ in range(2):
-            answer = self._lp.solve(
-                np.minimum(low, high)[reduction.columns], high[reduction.columns], deadline
-            )
-            if answer is None:
-                return None
-            z, duals = answer
+        ends = np.minimum(low, high)[reduction.columns], high[reduction.columns]
+        for z, duals in filter(None, self._answers(*ends, deadline)):
             if (x := self._restored(instance, z, low, high)) is not None:
                 break
-            self._lp.refactor()
         else:
             return None
         # Without the potentials' bounds this is a relaxation, and its optimum has just been found feasible.
@@ -114,9 +122,14 @@ class ReducedBackend(HighsBackend):
         if self._last and self._last[0] is solution and not penalty.quadratic[~self._kept].any():
             (_, z, duals, low, high), reduction = self._last, self.reduction
             ends = low[reduction.columns], high[reduction.columns]
-            moved = least_on_face(reduction.matrix, z, duals, *ends, Penalty(*reduction.quadratic(*penalty)))
-            if moved is not None and (x := self._restored(solution.instance, moved, low, high)) is not None:
-                return x
+            own = Penalty(*reduction.quadratic(*penalty))
+            for attempt in (
+                lambda: self._lps[0].break_ties(z, own, deadline),
+                lambda: least_on_face(reduction.matrix, z, duals, *ends, own),
+            ):
+                moved = attempt()
+                if moved is not None and (x := self._restored(solution.instance, moved, low, high)) is not None:
+                    return x
         return super()._break_ties(
             super()._solve(solution.instance, None, Limits(deadline)), penalty, deadline
         )
