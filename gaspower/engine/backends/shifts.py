@@ -21,14 +21,16 @@ from gaspower.engine.backends.ties import BINDING, least_on_face
 #: With more flows at their bounds, or more tied columns, sparse methods are quicker.
 _MOST_HELD, _MOST_TIED = 250, 300
 #: The most rounds of a solve, and of breaking ties. In each, the most pivots and new flows.
-_ROUNDS, _TIE_ROUNDS, _PIVOTS, _NEW_FLOWS = 40, 6, 150, 60
+_ROUNDS, _TIE_ROUNDS, _PIVOTS, _NEW_FLOWS = 40, 2, 150, 60
 #: A flow within this share of its range from a bound is watched.
 _NEAR = 0.1
 #: The priced controls that join for each row that cannot be mended without them.
 _NEW_CONTROLS, _HELPED = 10, 10
 #: How far a control is moved towards a bound that is infinite.
 _FAR = 100.0
-_CACHED_FACTORS = 4_000_000
+#: How far a tied column may be from its best value.
+_PLAY = 1e-6
+_CACHED_FACTORS = 6_000_000
 
 
 class _Basis(NamedTuple):
@@ -181,10 +183,11 @@ class ShiftLp:
             if not len(helpers) and not progress:
                 break
             joined[helpers] = True
+            whole = joined[loose].all()
             still = np.setdiff1d(np.flatnonzero(joined), moving, assume_unique=True)
             rows, columns = (Side(ids, z[ids], low[ids], high[ids]) for ids in (basic.copy(), np.r_[still, held]))
-            blocked = pivot(self._table(basis, inverse, basic, still), rows, columns, duals[columns.ids], _PIVOTS)
-            progress = (rows.ids != basic).any()
+            blocked = pivot(self._table(basis, inverse, basic, still), rows, columns, duals[columns.ids], _PIVOTS, whole)
+            progress = (rows.ids != basic).any() and not (whole and len(blocked))
             z[rows.ids], z[columns.ids] = rows.value, columns.value
             basis = basis._replace(
                 held=columns.ids[self._is_flow[columns.ids]],
@@ -233,9 +236,9 @@ class ShiftLp:
             own = Penalty(*(np.r_[each[tied], np.zeros(len(sums))] for each in (linear, quadratic)))
             if (best := least_on_face(matrix, start, 0 * start, *ends, own)) is None:
                 return None
-            fixed = low.copy(), high.copy()
-            fixed[0][tied] = fixed[1][tied] = best[: len(tied)]
-            basis, found = self._solved(basis._replace(low=fixed[0], high=fixed[1]), deadline)
+            basis, best = basis._replace(low=low.copy(), high=high.copy(), z=basis.z.copy()), best[: len(tied)]
+            basis.low[tied], basis.z[tied], basis.high[tied] = np.clip([best - _PLAY, best, best + _PLAY], *ends[:, : len(tied)])
+            basis, found = self._solved(basis, deadline)
             if found is not None:
                 return basis.z[: self._n]
         return None

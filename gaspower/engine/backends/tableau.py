@@ -7,6 +7,7 @@ from scipy.linalg.blas import dger
 
 #: The most by which a bound may be passed, and the least entry that counts.
 FEASIBLE, NEGLIGIBLE = 1e-7, 1e-9
+LEAST_PIVOT = 1e-6
 
 
 class Side(NamedTuple):
@@ -18,7 +19,7 @@ class Side(NamedTuple):
     high: np.ndarray
 
 
-def pivot(table: np.ndarray, rows: Side, columns: Side, costs: np.ndarray, most: int) -> np.ndarray:
+def pivot(table: np.ndarray, rows: Side, columns: Side, costs: np.ndarray, most: int, whole: bool) -> np.ndarray:
     """Change all the arguments by at most so many pivots. Gives the rows that no column can mend.
 
     `table` holds the slope of each row by each column, in C order, and `costs` the reduced costs. A column
@@ -35,13 +36,15 @@ def pivot(table: np.ndarray, rows: Side, columns: Side, costs: np.ndarray, most:
         r = bad[(excess[bad] ** 2 / (NEGLIGIBLE + np.einsum("ij,ij->i", part, part))).argmax()]
         slope, end = (table[r], lower[r]) if basic[r] < lower[r] else (-table[r], upper[r])
         room = np.where(slope > 0, high, low) - x
-        able = ((np.abs(slope) > NEGLIGIBLE) & (room != 0)).nonzero()[0]
+        able = ((np.abs(slope) > LEAST_PIVOT) & (room != 0)).nonzero()[0]
         own = slope[able]
         # Of equal ratios the largest pivot comes first.
         able = able[(np.maximum(costs[able] / own, 0) + NEGLIGIBLE / np.abs(own)).argsort()]
         passed = (slope[able] * room[able]).cumsum().searchsorted(excess[r] - FEASIBLE / 2)
         if passed == len(able):
             allowed[r] = np.inf
+            if whole:
+                break
             continue
         j, flipped = able[passed], able[:passed]
         if passed:
