@@ -20,12 +20,14 @@ from gaspower.engine.backends.ties import BINDING, least_on_face
 
 #: With more flows at their bounds, or more tied columns, sparse methods are quicker.
 _MOST_HELD, _MOST_TIED = 250, 300
+#: The same for free controls, of which each failed branch brings one: so many, and one in 100 flows.
+_FREE = 5
 #: The most rounds of a solve, and of breaking ties. In each, the most pivots and new flows.
-_ROUNDS, _TIE_ROUNDS, _PIVOTS, _NEW_FLOWS = 40, 2, 150, 60
+_ROUNDS, _TIE_ROUNDS, _PIVOTS, _NEW_FLOWS = 40, 2, 150, 80
 #: A flow within this share of its range from a bound is watched.
-_NEAR = 0.1
+_NEAR = 0.02
 #: The priced controls that join for each row that cannot be mended without them.
-_NEW_CONTROLS, _HELPED = 10, 10
+_NEW_CONTROLS, _HELPED = 30, 20
 #: How far a control is moved towards a bound that is infinite.
 _FAR = 100.0
 #: How far a tied column may be from its best value.
@@ -145,7 +147,7 @@ class ShiftLp:
         """The last basis, and its reduced costs if it is optimal."""
         low, high = basis.low, basis.high
         z, cost, flows = basis.z.clip(low, high), self._cost, self._flows
-        if np.count_nonzero(~self._is_flow & (high - low == np.inf)) > _MOST_HELD:
+        if np.count_nonzero(~self._is_flow & (high - low == np.inf)) > _FREE + len(flows) // 100:
             return basis, None
         basis, blocked, loose = basis._replace(z=z), basis.held[:0], ~self._is_flow & (low < high)
         joined, widths = loose & (cost == 0), np.minimum(high - low, _FAR)[flows] + 1e-3
