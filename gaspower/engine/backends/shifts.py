@@ -102,6 +102,12 @@ class ShiftLp:
         basis, duals = self._last = self._solved(start._replace(low=low, high=high), deadline)
         return None if duals is None else (basis.z[: self._n], duals[: self._n])
 
+    def balanced(self, z: np.ndarray) -> np.ndarray:
+        """`z` with the flows that its controls cause, to full precision."""
+        z = np.r_[z, self._zeros]
+        z[self._flows] = self._lu.solve(self._rhs - z[self._controls] @ self._effects, "T")
+        return z[: self._n]
+
     def _row_of(self, flow: int) -> np.ndarray:
         return self._usual @ self._lu.solve(-1.0 * (self._flows == flow))
 
