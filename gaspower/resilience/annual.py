@@ -6,7 +6,6 @@ from typing import Any, cast
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import nnls
 from scipy.special import logsumexp
 
 from gaspower.hazards.damage.distributions import ScenarioDamage
@@ -130,6 +129,8 @@ def _events(rate: float, name: str, shed: Shed, rows: Weighted, values: np.ndarr
     weights, total = table.weight.to_numpy(), rows.weights @ excess
     each = np.full(len(table), total)
     if len(table) > 1:
+        from scipy.optimize import nnls
+
         by_mode = np.c_[damage.lost, shed.lost_mw] if damage.enumerable else damage.lost[:, None]
         features, root = incidence(rows.states, len(damage.modes)) @ by_mode, np.abs(rows.weights) ** 0.5
         slopes = nnls(root[:, None] * features, root * excess)[0]

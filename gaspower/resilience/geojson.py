@@ -1,23 +1,25 @@
 """The network as GeoJSON, with results as the properties of its components."""
 
+import math
 from itertools import groupby, pairwise
 from typing import Any
 
 import numpy as np
 
 from gaspower.data.network import Network
-from gaspower.hazards.places.layout import assets
+from gaspower.hazards.places.layout import assets, rows_by_id
 from gaspower.seismic import Hazard
 
 
 def feature_collection(net: Network, hazard: Hazard, *results: Any) -> dict[str, Any]:
     """One feature a component in service, with its rows of `results`. It may have a null geometry."""
-    tables = [table.to_dict("index") for table in results]
+    tables = [rows_by_id(table) for table in results]
     features = []
     for asset in assets(net, hazard.hardening.routes):
-        geometry = None
-        if np.isfinite(asset.path).all():
-            parts = _cut_at_antimeridian(asset.path) if asset.lonlat else [asset.path.tolist()]
+        geometry, points = None, asset.path.tolist()
+        if all(math.isfinite(x) and math.isfinite(y) for x, y in points):
+            wraps = asset.lonlat and any(abs(x) > 180 for x, _ in points)
+            parts = _cut_at_antimeridian(asset.path) if wraps else [points]
             shape, place = ("LineString", parts[0]) if parts[0][1:] else ("Point", parts[0][0])
             shape, place = ("MultiLineString", parts) if parts[1:] else (shape, place)
             geometry = {"type": shape, "coordinates": place}
@@ -30,7 +32,7 @@ def feature_collection(net: Network, hazard: Hazard, *results: Any) -> dict[str,
 
 def _cut_at_antimeridian(path: np.ndarray) -> list[Any]:
     """Parts with longitudes between −180° and 180°, as RFC 7946 asks."""
-    if (np.abs(path[:, 0]) <= 180).all() or len(path) == 1:
+    if len(path) == 1:
         return [(path - np.outer(np.round(path[:, 0] / 360), [360, 0])).tolist()]
     points = [path[0]]
     for a, b in pairwise(path):

@@ -1,5 +1,7 @@
 """The tables and intervals of an assessment, from its weighted states."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 from scipy import sparse
@@ -10,7 +12,7 @@ from gaspower.data.names import shed_columns, shed_names
 from gaspower.data.network import Network
 from gaspower.resilience.estimators.choice import Effort
 from gaspower.resilience.estimators.interval import Spread
-from gaspower.resilience.estimators.states import Picks, Shed, Weighted, incidence, orders, stand_ins
+from gaspower.resilience.estimators.states import Shed, Weighted, incidence, orders, stand_ins
 from gaspower.resilience.importance import Importance
 from gaspower.resilience.restoration.losses import shed_by_load
 
@@ -26,10 +28,6 @@ def other_intervals(shed: Shed, rows: Weighted, net: Network) -> dict[str, tuple
     total = np.sum(parts, axis=0)
     surely, maybe = total - gap > shed.tolerance_mw, ~(total <= shed.tolerance_mw)
     return found | {"shed_probability": spread.of(surely.astype(float), maybe.astype(float), 1.0)}
-
-
-def _text(shed: Shed, picks: Picks) -> str:
-    return " ".join(map(str, shed.state(picks)))
 
 
 def component_table(
@@ -62,11 +60,11 @@ def component_table(
 
 
 def state_table(shed: Shed, rows: Weighted, net: Network) -> tuple[pd.DataFrame, sparse.csc_array]:
-    outcomes = [shed.known[picks] for picks in rows.states]
+    outcomes, text = [shed.known[picks] for picks in rows.states], cache(str)
     mw = stand_ins(rows.states, np.array([outcome.by_carrier for outcome in outcomes]))
     table = pd.DataFrame(
         {
-            "out": [_text(shed, picks) for picks in rows.states],
+            "out": [" ".join(map(text, shed.state(picks))) for picks in rows.states],
             "order": orders(rows.states),
             "weight": rows.weights,
             "shed_mw": mw.sum(axis=1),

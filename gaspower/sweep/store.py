@@ -8,10 +8,11 @@ import json
 import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import lru_cache
 from pathlib import Path
 
 from gaspower.data.carriers import CARRIERS
-from gaspower.data.state import State
+from gaspower.data.state import Outage, State
 from gaspower.errors import InputError
 from gaspower.sweep.worker import Outcome
 
@@ -119,5 +120,10 @@ class Store:
         self._db.close()
 
 
+@lru_cache(1 << 16)
+def _quoted(outage: Outage) -> str:
+    return json.dumps(str(outage))
+
+
 def _text(state: State) -> str:
-    return json.dumps([str(outage) for outage in state])
+    return f"[{', '.join(map(_quoted, state))}]"

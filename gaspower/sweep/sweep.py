@@ -99,7 +99,8 @@ class Sweep(ExitStack):
         return self._stores.get(mode)
 
     def solve(self, states: Sequence[State]) -> list[Outcome]:
-        new = sorted(set(states) - self.outcomes.keys())  # Neighbours differ little, which suits hot starts.
+        # Neighbours differ little, which suits hot starts.
+        new = sorted({state for state in states if state not in self.outcomes})
         size = min(max(len(new) // 32, 8), 256)
         # A leak makes a state slow, and small batches of those leave no worker waiting for the last.
         work = accumulate(1 + 3 * (not self._mode and any(o.leak_m for o in state)) for state in new)

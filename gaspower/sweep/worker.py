@@ -1,6 +1,7 @@
 """What runs inside a solver process: compile once, then solve batches of states."""
 
 import ctypes
+import gc
 import math
 import os
 import pickle
@@ -18,6 +19,8 @@ from gaspower.data.state import State
 from gaspower.errors import InputError
 
 _PR_SET_PDEATHSIG = 1
+#: New objects between two collections of garbage. With fewer, a large model is searched again and again.
+_YOUNG_OBJECTS = 200_000
 
 
 class Outcome(NamedTuple):
@@ -85,6 +88,7 @@ def serve() -> None:
         replies.write(pickle.dumps((kind, value)))
         replies.flush()
 
+    gc.set_threshold(_YOUNG_OBJECTS)
     compiled, solver = None, None
     while True:
         recipe, states, mode = requests.get()

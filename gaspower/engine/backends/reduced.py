@@ -2,15 +2,16 @@
 
 import math
 from collections.abc import Iterator
+from time import perf_counter
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from gaspower.engine.backends.base import Limits, Penalty
+from gaspower.engine.backends.dense import DenseLp
 from gaspower.engine.backends.highs import HighsBackend
 from gaspower.engine.backends.lazy import LazyLp
-from gaspower.engine.backends.shifts import ShiftLp
 from gaspower.engine.backends.ties import least_on_face
 from gaspower.engine.compiled.instance import Instance, Solution
 from gaspower.engine.compiled.program import Program
@@ -35,7 +36,8 @@ class ReducedBackend(HighsBackend):
     """Its duals leave out the equality rows."""
 
     def __init__(self, program: Program, settings: Settings, intact: Instance, structure: Structure) -> None:
-        self._lps: list[Any] = []
+        self._dense: Any = None
+        self._lazy: Any = None
         self._datum = structure.datum
         super().__init__(program, settings)
         n, data = program.n, self._coefficients(intact.p)
@@ -60,7 +62,7 @@ class ReducedBackend(HighsBackend):
         reduction = self.reduction
         bounds = [ends[reduction.columns] for ends in reduction.bounds(*self._shifted(intact))]
         self._intact = reduction.matrix, reduction.rhs, reduction.cost, bounds
-        self._lps = [ShiftLp(*self._intact)]
+        self._dense = DenseLp(*self._intact)
         self._last: tuple[Solution, np.ndarray, np.ndarray, np.ndarray, np.ndarray] | None = None
 
     def _shifted(self, instance: Instance) -> tuple[np.ndarray, np.ndarray]:
@@ -69,19 +71,18 @@ class ReducedBackend(HighsBackend):
 
     def reset(self) -> None:
         super().reset()
-        for lp in self._lps:
+        for lp in filter(None, (self._dense, self._lazy)):
             lp.reset()
 
     def _answers(self, low: np.ndarray, high: np.ndarray, deadline: float) -> Iterator[Any]:
         """Ever dearer attempts, each of which may be None."""
-        yield self._lps[0].solve(low, high, deadline)
-        self._lps[0].reset()
-        if len(self._lps) == 1:
-            self._lps.append(LazyLp(*self._intact))
-        if answer := self._lps[1].solve(low, high, deadline):
-            yield answer
-            self._lps[1].refactor()
-            yield self._lps[1].solve(low, high, deadline)
+        yield self._dense.solve(low, high, deadline)
+        if perf_counter() < deadline:
+            self._lazy = self._lazy or LazyLp(*self._intact)
+            if answer := self._lazy.solve(low, high, deadline):
+                yield answer
+                self._lazy.refactor()
+                yield self._lazy.solve(low, high, deadline)
 
     def _solve(self, instance: Instance, start: np.ndarray | None, limits: Limits, **how: Any) -> Solution:
         found = self._solve_reduced(instance, limits.deadline) if self._constant else None
@@ -97,11 +98,12 @@ class ReducedBackend(HighsBackend):
         ):
             return None
         ends = np.minimum(low, high)[reduction.columns], high[reduction.columns]
-        for z, duals in filter(None, self._answers(*ends, deadline)):
-            if (x := self._restored(instance, z, low, high)) is not None:
+        for answer in filter(None, self._answers(*ends, deadline)):
+            if (x := self._restored(instance, answer[0], low, high)) is not None:
                 break
         else:
             return None
+        z, duals = answer
         # Without the potentials' bounds this is a relaxation, and its optimum has just been found feasible.
         found = Solution(
             instance, x, bound=math.inf, duals=lambda: reduction.restored_duals(duals, low, high)
@@ -123,12 +125,11 @@ class ReducedBackend(HighsBackend):
             (_, z, duals, low, high), reduction = self._last, self.reduction
             ends = low[reduction.columns], high[reduction.columns]
             own = Penalty(*reduction.quadratic(*penalty))
-            for attempt in (
-                lambda: self._lps[0].break_ties(z, own, deadline),
-                lambda: least_on_face(reduction.matrix, z, duals, *ends, own),
-            ):
-                moved = attempt()
-                if moved is not None and (x := self._restored(solution.instance, moved, low, high)) is not None:
+            if (moved := self._dense.break_ties(z, own, deadline)) is None:
+                moved = least_on_face(reduction.matrix, z, duals, *ends, own)
+            # What is left of an interior-point method's error may be too much for a stiff branch.
+            for point in () if moved is None else (moved, self._dense.balanced(moved)):
+                if (x := self._restored(solution.instance, point, low, high)) is not None:
                     return x
         return super()._break_ties(
             super()._solve(solution.instance, None, Limits(deadline)), penalty, deadline

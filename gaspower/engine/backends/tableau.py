@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.blas import dger
 
-#: The most by which a bound may be passed, and the least entry that counts.
-FEASIBLE, NEGLIGIBLE = 1e-7, 1e-9
-LEAST_PIVOT = 1e-6
+#: The most by which a bound may be passed, the least number that counts, and the least pivot.
+FEASIBLE, NEGLIGIBLE, _LEAST_PIVOT = 1e-7, 1e-9, 1e-6
 
 
 class Side(NamedTuple):
@@ -19,12 +18,15 @@ class Side(NamedTuple):
     high: np.ndarray
 
 
-def pivot(table: np.ndarray, rows: Side, columns: Side, costs: np.ndarray, most: int, whole: bool) -> np.ndarray:
+def pivot(
+    table: np.ndarray, rows: Side, columns: Side, costs: np.ndarray, most: int, whole: bool
+) -> np.ndarray:
     """Change all the arguments by at most so many pivots. Gives the rows that no column can mend.
 
     `table` holds the slope of each row by each column, in C order, and `costs` the reduced costs. A column
     whose reduced cost is 0 may lie anywhere within its bounds. The row is chosen by steepest edge, and the
-    ratio test moves the columns that it passes to their bounds.
+    ratio test moves the columns that it passes to their bounds. If the table has the `whole` LP's columns,
+    it stops at the first row that cannot be mended.
     """
     (_, basic, lower, upper), (_, x, low, high) = rows, columns
     allowed = np.full(len(basic), FEASIBLE)
@@ -36,7 +38,7 @@ def pivot(table: np.ndarray, rows: Side, columns: Side, costs: np.ndarray, most:
         r = bad[(excess[bad] ** 2 / (NEGLIGIBLE + np.einsum("ij,ij->i", part, part))).argmax()]
         slope, end = (table[r], lower[r]) if basic[r] < lower[r] else (-table[r], upper[r])
         room = np.where(slope > 0, high, low) - x
-        able = ((np.abs(slope) > LEAST_PIVOT) & (room != 0)).nonzero()[0]
+        able = ((np.abs(slope) > _LEAST_PIVOT) & (room != 0)).nonzero()[0]
         own = slope[able]
         # Of equal ratios the largest pivot comes first.
         able = able[(np.maximum(costs[able] / own, 0) + NEGLIGIBLE / np.abs(own)).argsort()]

@@ -4,9 +4,11 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from gaspower.data.network import Network
 from gaspower.data.schema import COMPONENT_KINDS, Kinds
@@ -49,16 +51,26 @@ class Asset:
         return given if given > 0 else float(leg_lengths(self.path, self.lonlat).sum())
 
     def at(self, shares: np.ndarray) -> np.ndarray:
-        points = np.column_stack([np.interp(shares, self.corners, axis) for axis in self.path.T])
+        if len(self.path) == 1:
+            points = self.path.repeat(len(shares), axis=0).astype(float)
+        else:
+            points = np.column_stack([np.interp(shares, self.corners, axis) for axis in self.path.T])
         if self.lonlat:
             points[:, 0] -= 360 * np.round(points[:, 0] / 360)
         return points
 
 
+def rows_by_id(table: pd.DataFrame) -> dict[str, dict[str, Any]]:
+    """As `to_dict("index")`, in a fraction of the time."""
+    names = list(table)
+    rows = zip(table.index.tolist(), *(table[name].tolist() for name in names), strict=True)
+    return {i: dict(zip(names, cells, strict=True)) for i, *cells in rows}
+
+
 def assets(net: Network, routes: Mapping[str, np.ndarray]) -> list[Asset]:
     """Everything in service that can fail, in the order of `net.components`."""
     lonlat = net.coordinates == "lonlat"
-    rows = {kind: net.table(kind).to_dict("index") for kind in COMPONENT_KINDS}
+    rows = {kind: rows_by_id(net.table(kind)) for kind in COMPONENT_KINDS}
     routable = [f"{kind}:{name}" for kind in ("branch", *PIPE_ROLES) for name in rows[kind]]
     for component in sorted(routes.keys() - set(routable)):
         raise InputError(f"routes: {unknown('line or pipe', component, routable)}")
@@ -73,11 +85,12 @@ def assets(net: Network, routes: Mapping[str, np.ndarray]) -> list[Asset]:
             ends = tuple(nodes[name][: 2 if role in LINEAR_ROLES else 1])
             sites = [rows[node][key] for node, key in (end.split(":", 1) for end in ends)]
             path = np.array([(site["x"], site["y"]) for site in sites])
-            if role in LINEAR_ROLES:
+            if role in LINEAR_ROLES and (row["route"] or component in routes):
                 path = _routed(path, routes.get(component), row["route"], lonlat)
-            if lonlat and not (np.abs(path) <= (180, 90)).all():
+            x, y = path.T.tolist()
+            if lonlat and not all(abs(a) <= 180 and abs(b) <= 90 for a, b in zip(x, y, strict=True)):
                 check_lonlat(path, component)
-            if lonlat and len(path) > 1 and not np.ptp(path[:, 0]) < 180:
+            if lonlat and not all(abs(b - a) < 180 for a, b in pairwise(x)):
                 path[:, 0] = np.unwrap(path[:, 0], period=360)
             vs30 = tuple(site["vs30_m_s"] for site in sites)
             found.append(Asset(component, role, row, ends, path, vs30, lonlat))
@@ -147,14 +160,14 @@ def cut(exposed: Sequence[Asset], spacing_km: float, borders: np.ndarray) -> Pie
             f"a point every {spacing_km:g} km makes {sum(counts):,} points, over the limit of "
             f"{MAX_POINTS:,}. Check that lengths and coordinates are in km, or raise spacing_km."
         )
-    parts = []
+    parts, even = [], {count: np.linspace(0, 1, count + 1) for count in set(counts)}
     for asset, count in zip(exposed, counts, strict=True):
-        marks = np.linspace(0, 1, count + 1)
+        marks = even[count]
         if len(borders):
             for i in range(len(asset.path) - 1):
                 crossed = crossings(asset.path[i], asset.path[i + 1], borders)
                 marks = np.union1d(marks, np.interp(crossed, [0, 1], asset.corners[i : i + 2]))
-        share, along = np.diff(marks), (marks[1:] + marks[:-1]) / 2
+        share, along = marks[1:] - marks[:-1], (marks[1:] + marks[:-1]) / 2
         vs30 = np.where(along < 0.5, asset.vs30[0], asset.vs30[-1])
         parts.append((asset.at(along), vs30, share * asset.length_km, share, along))
     points, vs30, km, share, along = map(np.concatenate, zip(*parts, strict=True))
