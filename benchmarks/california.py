@@ -3,8 +3,10 @@
 import json
 import tempfile
 import warnings
+from contextlib import nullcontext
 from pathlib import Path
 from time import perf_counter
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -14,6 +16,7 @@ from yardstick import plain_lp
 
 import gaspower as gp
 from gaspower.data.state import parse_state
+from gaspower.engine.backends.dense import DenseLp
 
 ANCHORING = """
 format_version = 1
@@ -25,9 +28,24 @@ upgrades = [{{ kind = "bus", fragility = "hazus-substation-anchored", cost = 1 }
 """
 
 
-def _states(case: Path, shared: Path) -> tuple[float, dict]:
-    with warnings.catch_warnings(action="ignore"):
-        net = gp.load(case)
+def _drawn(net: gp.Network, output: Path) -> list[dict]:
+    """Some states of an assessment, with and without the dense method."""
+    states = pd.read_csv(output / "states.csv").out[:40]
+    rows, solver = [], gp.Solver(net)
+    for name, switch in (
+        ("", nullcontext()),
+        (", by HiGHS", patch.object(DenseLp, "solve", return_value=None)),
+    ):
+        with switch:
+            solver.solve()
+            solver.reset()
+            found = [solver.solve(out) for out in states]
+        seconds, mw = np.mean([(r.seconds, r.shed_mw) for r in found], axis=0)
+        rows.append({"run": f"a drawn state{name}", "seconds": seconds, "result": f"{mw:.3f} MW on average"})
+    return rows
+
+
+def _states(net: gp.Network, shared: Path) -> tuple[float, dict]:
     reference, solver = pd.read_csv(shared / "reference" / "california-dc.csv"), gp.Solver(net)
     states = [parse_state(out, dict.fromkeys(net.components)) for out in reference.out]
     solver.solve()
@@ -59,7 +77,9 @@ def main(shared: Path, quick: bool = False) -> None:
         case, anchoring = Path(folder, "california"), Path(folder, "anchoring.toml")
         run("convert", data / "cats" / "CaliforniaTestSystem.m", data / "cats" / "buses.csv", "--to", case)
         anchoring.write_text(ANCHORING.format(json.dumps(str(loma.resolve()))))
-        yardstick, first = _states(case, shared)
+        with warnings.catch_warnings(action="ignore"):
+            net = gp.load(case)
+        yardstick, first = _states(net, shared)
         rows, leaders = [first], []
         done = run("solve", data / "matgas" / "gaslib-582-G.m", "--json")
         rows.append(done.row("GasLib-582", f"sheds {done.json['shed_mw']:.2g} MW"))
@@ -76,6 +96,7 @@ def main(shared: Path, quick: bool = False) -> None:
             text = "{:.0f} MW ({:.0f} to {:.0f})".format(done.json["expected_shed_mw"], *done.json["ci95"])
             text += f"; {len(leaders[0] & leaders[1])} of the top ten as before" if seed else ""
             rows.append(done.row(f"`assess`, {name}, seed {seed}", text))
+        rows += _drawn(net, Path(folder, "Loma Prieta 0"))
         done = run("harden", case, "--hazard", anchoring, "--budget", 20, *effort, "--json")
         text = "{expected_shed_before_mw:.0f} to {expected_shed_after_mw:.0f} MW".format(**done.json)
         rows.append(done.row(f"`harden`, {len(done.json['harden'])} substations", text))

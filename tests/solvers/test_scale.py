@@ -35,8 +35,8 @@ def sprawling_grid(rng):
     )
 
 
-@given(st.integers(0, 10**6))
-def test_the_reduced_lp_gives_the_answers_of_the_whole(seed):
+@given(st.integers(0, 10**6), st.booleans())
+def test_the_reduced_lp_gives_the_answers_of_the_whole(seed, dense):
     rng = np.random.default_rng(seed)
     net = sprawling_grid(rng)
     whole = gp.Solver(net)
@@ -45,6 +45,8 @@ def test_the_reduced_lp_gives_the_answers_of_the_whole(seed):
         reduced = gp.Solver(net)
     backend = reduced._subproblems()[0].backend
     assert isinstance(backend, ReducedBackend) and backend.reduction.matrix.shape[0] < backend.program.m
+    if not dense:
+        backend._dense.solve = lambda *_: None
     for _ in range(6):
         out = [c + rng.choice(["", "=0.3", "=0.6"]) for c in net.components if rng.random() < 0.1]
         one, other = whole.solve(out), reduced.solve(out)

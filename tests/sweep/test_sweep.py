@@ -12,9 +12,10 @@ import cloudpickle
 import pytest
 
 import gaspower as gp
-from gaspower.data.state import Outage
+from gaspower.data.state import LocalOutage, Outage
 from gaspower.seismic import Hazard
 from gaspower.sweep import job, processes, store, sweep
+from gaspower.sweep.worker import Outcome
 
 pytestmark = pytest.mark.usefixtures("fake")
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
@@ -205,3 +206,10 @@ def test_a_lost_scheduler_is_one_clear_error(large, fake, tmp_path):
     with distributed.Client(cluster.scheduler_address, timeout=2) as client, lost:
         large.assess(scheduler=client, output=tmp_path, **RUN)
     closer.join()
+
+
+def test_the_store_keeps_local_damage_apart(tmp_path):
+    whole, local = (Outage("bus:3", 0.5),), (LocalOutage("bus:3", 0.5),)
+    with closing(store.Store(tmp_path, "key")) as kept:
+        kept.put({whole: Outcome("optimal", (1.0, 0.0, 0.0))})
+        assert list(kept.get([local, whole])) == [whole]

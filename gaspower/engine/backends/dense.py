@@ -14,7 +14,7 @@ from scipy import sparse
 from gaspower.engine.backends.base import Penalty
 from gaspower.engine.backends.tableau import FEASIBLE, NEGLIGIBLE, Side, pivot
 from gaspower.engine.backends.ties import BINDING, least_on_face
-from gaspower.engine.compiled.shift_factors import ShiftFactors
+from gaspower.engine.compiled.flows import ShiftFactors
 
 #: With more held flows or tied columns, sparse methods are quicker.
 _MOST_HELD, _MOST_TIED = 250, 300
@@ -24,7 +24,7 @@ _MOST_FREE, _FLOWS_PER_FREE = 5, 100
 _ROUNDS, _TIE_ROUNDS, _PIVOTS, _NEW_FLOWS = 30, 2, 150, 80
 #: A flow within this share of its range from a bound is watched.
 _NEAR = 0.02
-#: For each of so many of the worst rows, so many priced controls join the tableau.
+#: For so many of the worst rows at first, and for any that is blocked, so many priced controls each join in.
 _HELPED, _HELPERS = 30, 20
 #: Where a control starts whose best bound is infinite, and how far a tied one may be from its best value.
 _FAR, _PLAY = 100.0, 1e-6
@@ -124,7 +124,7 @@ class DenseLp:
             return basis
         joined = np.zeros(len(z), bool)
         with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
-            for _ in range(_ROUNDS):
+            for turn in range(_ROUNDS):
                 held, moving = basis.held, basis.moving
                 if len(held) > _MOST_HELD or perf_counter() > deadline:
                     break
@@ -138,7 +138,7 @@ class DenseLp:
                 basic = np.r_[moving, watched := self._watched(basis, excess)]
                 joined |= loose & ((cost == 0) | (np.abs(duals) <= np.abs(cost) / 2))
                 joined[moving] = True
-                bad = np.union1d(blocked, basic[np.argsort(-excess[basic])[:_HELPED]])
+                bad = np.union1d(blocked, basic[np.argsort(-excess[basic])[: _HELPED * (turn < 2)]])
                 helpers = self._helpers(
                     basis, inverse, bad[excess[bad] > FEASIBLE], np.flatnonzero(loose & ~joined), duals
                 )
@@ -171,6 +171,8 @@ class DenseLp:
         """Those of the priced controls `others` that mend each of these rows most cheaply."""
         if len(others) <= _HELPERS:
             return others
+        if not len(rows):
+            return rows
         worth = self._table(basis, inverse, rows, others)[:, : len(others)]
         worth *= np.sign(basis.low[rows] - basis.z[rows])[:, None]
         worth /= duals[others]

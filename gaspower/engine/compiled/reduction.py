@@ -62,11 +62,15 @@ class _Merger(Eliminator):
         return count
 
     def sum_parallels(self) -> int:
+        same_rows: dict[frozenset[int], list[int]] = defaultdict(list)
         alike: dict[tuple, list[int]] = defaultdict(list)
         for j, rows in self.columns.items():
             if rows and not self.kept[j]:
-                values = [self.rows[r][j] for r in sorted(rows)]
-                alike[frozenset(rows), *(float(f"{v / values[0]:.11e}") for v in values[1:])].append(j)
+                same_rows[frozenset(rows)].append(j)
+        for key, group in same_rows.items():
+            for j in group if len(group) > 1 else ():
+                values = [self.rows[r][j] for r in sorted(key)]
+                alike[key, *(float(f"{v / values[0]:.11e}") for v in values[1:])].append(j)
         count = 0
         for (rows, *_), group in alike.items():
             first = self.rows[min(rows)]
