@@ -4,9 +4,13 @@ A basis is a short list of flows that are held, and of as many controls that mov
 computes the whole point and its reduced costs afresh. That proves it optimal, or shows where to pivot.
 """
 
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext, suppress
+from functools import cache
+from importlib import import_module
+from importlib.util import find_spec
 from time import perf_counter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -18,8 +22,8 @@ from gaspower.engine.compiled.flows import ShiftFactors
 
 #: With more held flows or tied columns, sparse methods are quicker.
 _MOST_HELD, _MOST_TIED = 250, 300
-#: The same for free controls, of which each failed branch brings one: so many, and one for so many flows.
-_MOST_FREE, _FLOWS_PER_FREE = 5, 100
+#: The same for free controls, of which each failed branch brings one: one for so many flows, in this range.
+_FLOWS_PER_FREE, _FREE = 100, (5, 64)
 #: The most rounds of a solve and of breaking ties, and the most pivots and new flows in one round.
 _ROUNDS, _TIE_ROUNDS, _PIVOTS, _NEW_FLOWS = 30, 2, 150, 80
 #: A flow within this share of its range from a bound is watched.
@@ -28,6 +32,18 @@ _NEAR = 0.02
 _HELPED, _HELPERS = 30, 20
 #: Where a control starts whose best bound is infinite, and how far a tied one may be from its best value.
 _FAR, _PLAY = 100.0, 1e-6
+
+
+@cache
+def _pools() -> Any:
+    return import_module("threadpoolctl").ThreadpoolController() if find_spec("threadpoolctl") else None
+
+
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    """On such small arrays the threads of BLAS only compete, and they change the last bits."""
+    with _pools().limit(limits=1, user_api="blas") if _pools() else nullcontext():
+        yield
 
 
 class _Basis(NamedTuple):
@@ -112,15 +128,14 @@ class DenseLp:
                 self._factors.balance(z)
         return duals, bool((np.abs(z[priced] - best) <= FEASIBLE).all())
 
+    @_one_thread()
     def _solved(self, basis: _Basis, deadline: float) -> _Basis:
         """The optimal basis, or else the last one."""
         low, high, cost, is_flow = basis.low, basis.high, self._cost, self._is_flow
         basis = basis._replace(z=(z := basis.z.clip(low, high)), duals=None)
         loose, blocked, stuck = ~is_flow & (low < high), basis.held[:0], False
-        if (
-            np.count_nonzero(loose & (high - low == np.inf))
-            > _MOST_FREE + len(self._factors.flows) / _FLOWS_PER_FREE
-        ):
+        most_free = min(len(self._factors.flows) // _FLOWS_PER_FREE + _FREE[0], _FREE[1])
+        if np.count_nonzero(loose & (high - low == np.inf)) > most_free:
             return basis
         joined = np.zeros(len(z), bool)
         with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
@@ -136,7 +151,7 @@ class DenseLp:
                     )
                 z[held] = z[held].clip(low[held], high[held])
                 basic = np.r_[moving, watched := self._watched(basis, excess)]
-                joined |= loose & ((cost == 0) | (np.abs(duals) <= np.abs(cost) / 2))
+                joined |= loose & (duals * cost <= cost**2 / 2)  # all but those that stay well priced out
                 joined[moving] = True
                 bad = np.union1d(blocked, basic[np.argsort(-excess[basic])[: _HELPED * (turn < 2)]])
                 helpers = self._helpers(
@@ -179,6 +194,7 @@ class DenseLp:
         best = np.argpartition(worth, -_HELPERS)[:, -_HELPERS:]
         return others[best[np.take_along_axis(worth, best, 1) * np.abs(duals[others[best]]) > NEGLIGIBLE]]
 
+    @_one_thread()
     def break_ties(self, solved: np.ndarray, penalty: Penalty, deadline: float) -> np.ndarray | None:
         """The optimal point with least penalty, or None. `solved` must be the last answer.
 

@@ -29,6 +29,26 @@ def pivot(
     it stops at the first row that cannot be mended.
     """
     (_, basic, lower, upper), (_, x, low, high) = rows, columns
+
+    def exchange(r: int, j: int, end: float) -> None:
+        column = table[:, j].copy()
+        step = (end - basic[r]) / column[r]
+        basic[:] += step * column
+        basic[r], x[j] = end, x[j] + step
+        entering = table[r] / -column[r]
+        entering[j], table[:, j], price, costs[j] = 1 / column[r], 0, costs[j], 0
+        costs[:] += price * entering
+        dger(1.0, entering, column, a=table.T, overwrite_a=True)
+        table[r] = entering
+        for one, other in zip(rows, columns, strict=True):
+            one[r], other[j] = other[j], one[r]
+
+    # A free column, such as the misfit of Ohm's law on a failed branch, replaces a fixed row, such as its
+    # flow.
+    for j in np.flatnonzero((low == -np.inf) & (high == np.inf) & (np.abs(costs) < NEGLIGIBLE)).tolist():
+        sizes = np.abs(table[:, j]) * (lower == upper)
+        if sizes[r := sizes.argmax()] > _LEAST_PIVOT:
+            exchange(r, j, lower[r])
     allowed = np.full(len(basic), FEASIBLE)
     for _ in range(most):
         excess = np.maximum(lower - basic, basic - upper)
@@ -52,15 +72,5 @@ def pivot(
         if passed:
             basic += table[:, flipped] @ room[flipped]
             x[flipped] = np.where(room[flipped] > 0, high[flipped], low[flipped])
-        column = table[:, j].copy()
-        step = (end - basic[r]) / column[r]
-        basic += step * column
-        basic[r], x[j] = end, x[j] + step
-        entering = table[r] / -column[r]
-        entering[j], table[:, j], price, costs[j] = 1 / column[r], 0, costs[j], 0
-        costs += price * entering
-        dger(1.0, entering, column, a=table.T, overwrite_a=True)
-        table[r] = entering
-        for one, other in zip(rows, columns, strict=True):
-            one[r], other[j] = other[j], one[r]
+        exchange(r, j, end)
     return rows.ids[allowed == np.inf]
