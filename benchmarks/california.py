@@ -5,7 +5,7 @@ import tempfile
 import warnings
 from contextlib import nullcontext
 from pathlib import Path
-from time import perf_counter
+from time import perf_counter, process_time
 from unittest.mock import patch
 
 import numpy as np
@@ -30,7 +30,7 @@ upgrades = [{{ kind = "bus", fragility = "hazus-substation-anchored", cost = 1 }
 
 def _drawn(net: gp.Network, output: Path) -> list[dict]:
     """Some states of an assessment, with and without the dense method."""
-    states = pd.read_csv(output / "states.csv").out[:40]
+    states = pd.read_csv(output / "states.csv").out[:100]
     rows, solver = [], gp.Solver(net)
     for name, switch in (
         ("", nullcontext()),
@@ -39,8 +39,8 @@ def _drawn(net: gp.Network, output: Path) -> list[dict]:
         with switch:
             solver.solve()
             solver.reset()
-            found = [solver.solve(out) for out in states]
-        seconds, mw = np.mean([(r.seconds, r.shed_mw) for r in found], axis=0)
+            started, mw = process_time(), np.mean([solver.solve(out).shed_mw for out in states])
+        seconds = (process_time() - started) / len(states)
         rows.append({"run": f"a drawn state{name}", "seconds": seconds, "result": f"{mw:.3f} MW on average"})
     return rows
 
