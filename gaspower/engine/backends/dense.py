@@ -5,15 +5,14 @@ computes the whole point and its reduced costs afresh. That proves it optimal, o
 """
 
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import contextmanager, suppress
 from functools import cache
-from importlib import import_module
-from importlib.util import find_spec
 from time import perf_counter
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
+from threadpoolctl import ThreadpoolController
 
 from gaspower.engine.backends.base import Penalty
 from gaspower.engine.backends.tableau import FEASIBLE, NEGLIGIBLE, Side, pivot
@@ -34,15 +33,13 @@ _HELPED, _HELPERS = 30, 20
 _FAR, _PLAY = 100.0, 1e-6
 
 
-@cache
-def _pools() -> Any:
-    return import_module("threadpoolctl").ThreadpoolController() if find_spec("threadpoolctl") else None
+_pools = cache(ThreadpoolController)
 
 
 @contextmanager
 def _one_thread() -> Iterator[None]:
     """On such small arrays the threads of BLAS only compete, and they change the last bits."""
-    with _pools().limit(limits=1, user_api="blas") if _pools() else nullcontext():
+    with _pools().limit(limits=1, user_api="blas"):
         yield
 
 
