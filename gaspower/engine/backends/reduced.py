@@ -1,12 +1,15 @@
 """HiGHS on the exact reduction of a large LP. Each answer is checked against the whole model."""
 
 import math
+from collections.abc import Iterator
+from time import perf_counter
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from gaspower.engine.backends.base import Limits, Penalty
+from gaspower.engine.backends.dense import DenseLp
 from gaspower.engine.backends.highs import HighsBackend
 from gaspower.engine.backends.lazy import LazyLp
 from gaspower.engine.backends.ties import least_on_face
@@ -33,7 +36,8 @@ class ReducedBackend(HighsBackend):
     """Its duals leave out the equality rows."""
 
     def __init__(self, program: Program, settings: Settings, intact: Instance, structure: Structure) -> None:
-        self._lp: Any = None
+        self._dense: Any = None
+        self._lazy: Any = None
         self._datum = structure.datum
         super().__init__(program, settings)
         n, data = program.n, self._coefficients(intact.p)
@@ -57,7 +61,8 @@ class ReducedBackend(HighsBackend):
         self.reduction = Reduction(self._matrix, self._fixed_rows, cost, self._kept, self._potentials)
         reduction = self.reduction
         bounds = [ends[reduction.columns] for ends in reduction.bounds(*self._shifted(intact))]
-        self._lp = LazyLp(reduction.matrix, reduction.rhs, reduction.cost, bounds)
+        self._intact = reduction.matrix, reduction.rhs, reduction.cost, bounds
+        self._dense = DenseLp(*self._intact)
         self._last: tuple[Solution, np.ndarray, np.ndarray, np.ndarray, np.ndarray] | None = None
 
     def _shifted(self, instance: Instance) -> tuple[np.ndarray, np.ndarray]:
@@ -66,8 +71,18 @@ class ReducedBackend(HighsBackend):
 
     def reset(self) -> None:
         super().reset()
-        if self._lp:
-            self._lp.reset()
+        for lp in filter(None, (self._dense, self._lazy)):
+            lp.reset()
+
+    def _answers(self, low: np.ndarray, high: np.ndarray, deadline: float) -> Iterator[Any]:
+        """Ever dearer attempts, each of which may be None."""
+        yield self._dense.solve(low, high, deadline)
+        if perf_counter() < deadline:
+            self._lazy = self._lazy or LazyLp(*self._intact)
+            if answer := self._lazy.solve(low, high, deadline):
+                yield answer
+                self._lazy.refactor()
+                yield self._lazy.solve(low, high, deadline)
 
     def _solve(self, instance: Instance, start: np.ndarray | None, limits: Limits, **how: Any) -> Solution:
         found = self._solve_reduced(instance, limits.deadline) if self._constant else None
@@ -82,18 +97,13 @@ class ReducedBackend(HighsBackend):
             (end[n:] != self._fixed_rows)[fixed].any() for end in (lower, upper)
         ):
             return None
-        for _ in range(2):
-            answer = self._lp.solve(
-                np.minimum(low, high)[reduction.columns], high[reduction.columns], deadline
-            )
-            if answer is None:
-                return None
-            z, duals = answer
-            if (x := self._restored(instance, z, low, high)) is not None:
+        ends = np.minimum(low, high)[reduction.columns], high[reduction.columns]
+        for answer in filter(None, self._answers(*ends, deadline)):
+            if (x := self._restored(instance, answer[0], low, high)) is not None:
                 break
-            self._lp.refactor()
         else:
             return None
+        z, duals = answer
         # Without the potentials' bounds this is a relaxation, and its optimum has just been found feasible.
         found = Solution(
             instance, x, bound=math.inf, duals=lambda: reduction.restored_duals(duals, low, high)
@@ -114,9 +124,13 @@ class ReducedBackend(HighsBackend):
         if self._last and self._last[0] is solution and not penalty.quadratic[~self._kept].any():
             (_, z, duals, low, high), reduction = self._last, self.reduction
             ends = low[reduction.columns], high[reduction.columns]
-            moved = least_on_face(reduction.matrix, z, duals, *ends, Penalty(*reduction.quadratic(*penalty)))
-            if moved is not None and (x := self._restored(solution.instance, moved, low, high)) is not None:
-                return x
+            own = Penalty(*reduction.quadratic(*penalty))
+            if (moved := self._dense.break_ties(z, own, deadline)) is None:
+                moved = least_on_face(reduction.matrix, z, duals, *ends, own)
+            # What is left of an interior-point method's error may be too much for a stiff branch.
+            for point in () if moved is None else (moved, self._dense.balanced(moved)):
+                if (x := self._restored(solution.instance, point, low, high)) is not None:
+                    return x
         return super()._break_ties(
             super()._solve(solution.instance, None, Limits(deadline)), penalty, deadline
         )
