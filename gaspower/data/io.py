@@ -162,6 +162,10 @@ def _read(part: Any, layers: Sequence[Path]) -> Draft:
         from gaspower.data.formats import pandapower
 
         return pandapower.read_net(part, "the pandapower net")
+    if type(part).__name__ in ("pandapipesNet", "MultiNet"):
+        from gaspower.data.formats import pandapipes
+
+        return pandapipes.read_net(part, "the pandapipes net")
     if isinstance(part, Mapping):
         from gaspower.data.formats import matpower
 
@@ -179,6 +183,7 @@ def _read_file(path: Path) -> Draft:
         matgas,
         matlab_script,
         matpower,
+        pandapipes,
         pandapower_json,
         pglib_uc,
     )
@@ -203,6 +208,8 @@ def _read_file(path: Path) -> Draft:
         content = read_json(path)
         if pglib_uc.is_day(content):
             return pglib_uc.read(content, path)
+        if pandapipes.is_net(content):
+            return pandapipes.read(content, path)
         return (pandapower_json if pandapower_json.is_net(content) else links).read(content, path)
     kinds = ", ".join(suffix for suffix in _SUFFIXES if suffix != ".toml")
     raise InputError(f"{path}: unknown kind of file. A case is a folder with a case.toml, or one of {kinds}")

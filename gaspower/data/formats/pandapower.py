@@ -24,6 +24,11 @@ _NUMBERS = (
 
 
 def read_net(given: Any, source: str) -> Draft:
+    return read_with_buses(given, source)[0]
+
+
+def read_with_buses(given: Any, source: str) -> tuple[Draft, dict[int, str]]:
+    """The draft, and the id that each of pandapower's buses has in it."""
     net = copy.deepcopy(given)
     try:
         leave_out(net, source)
@@ -51,7 +56,7 @@ def read_net(given: Any, source: str) -> Draft:
         _keep_degrees(draft)
     else:
         _drop_routes(draft)
-    return draft
+    return draft, {index: row["id"] for index, row in units.buses.items()}
 
 
 def _refuse_unknown_reactances(draft: Draft) -> None:

@@ -24,17 +24,23 @@ def is_net(content: Any) -> bool:
 
 
 def read(content: dict[str, Any], path: Path) -> Draft:
+    draft = read_net(net_of(content, path), str(path))
+    draft.settings["name"] = path.stem
+    return draft
+
+
+def net_of(content: dict[str, Any], path: Path) -> Any:
     pandapower = require("pandapower", "pandapower", "A pandapower file")
     net = pandapower.create_empty_network()
     try:
-        stored = _parsed(content.get("_object", content), path)
+        stored = parsed(content.get("_object", content), path)
         if "_object" not in content:
             stored = {"version": 1.0} | stored.pop("parameters", {}).get("parameter", {}) | stored
         in_kw = str(stored.get("version")).startswith(("0.", "1."))
         for name, value in stored.items():
             if name.startswith(("res_", "_")) or name in ("std_types", "dtypes"):
                 continue
-            value = _decoded(value, path)
+            value = decoded(value, path)
             is_table = isinstance(net.get(name), pd.DataFrame) or name.endswith(("_cost", "_geodata"))
             if is_table and isinstance(value, dict):
                 value = _by_columns(value)
@@ -51,35 +57,33 @@ def read(content: dict[str, Any], path: Path) -> Draft:
             f"{path}: not a pandapower net that can be read ({error!r}). If an older version wrote it, "
             "open it with pandapower.from_json and save it again with to_json"
         ) from None
-    draft = read_net(net, str(path))
-    draft.settings["name"] = path.stem
-    return draft
+    return net
 
 
-def _parsed(value: Any, path: Path) -> Any:
+def parsed(value: Any, path: Path) -> Any:
     return parse_json(value, path) if isinstance(value, str) else value
 
 
-def _decoded(value: Any, path: Path) -> Any:
+def decoded(value: Any, path: Path) -> Any:
     """Numbers, lists, tables and characteristics from their stored form. Any other object stays a dict."""
     if isinstance(value, list):
-        return [_decoded(item, path) for item in value]
+        return [decoded(item, path) for item in value]
     if not isinstance(value, dict):
         return value
     if "_class" not in value:
-        return {key: _decoded(item, path) for key, item in value.items()}
+        return {key: decoded(item, path) for key, item in value.items()}
     kind, content = value["_class"], value.get("_object")
     if kind in ("DataFrame", "GeoDataFrame"):
         return _table(value, path) if kind == "DataFrame" else None
     if kind == "Series":
-        series = _parsed(content, path)
+        series = parsed(content, path)
         return np.array(series["data"] if "data" in series else list(series.values()))
     if kind in _CURVES:
-        return _curve(kind, _decoded(_parsed(content, path), path))
+        return _curve(kind, decoded(parsed(content, path), path))
     if kind in ("tuple", "set", "frozenset"):
-        return tuple(_decoded(content, path))
+        return tuple(decoded(content, path))
     if isinstance(content, list) and (kind == "array" or kind.endswith("Index")):
-        return np.array(_decoded(content, path))
+        return np.array(decoded(content, path))
     if value.get("_module") != "numpy":
         return value
     if kind.startswith("bool"):
@@ -93,7 +97,7 @@ def _by_columns(columns: dict[str, Any]) -> pd.DataFrame:
 
 
 def _table(stored: dict[str, Any], path: Path) -> pd.DataFrame:
-    table = _decoded(_parsed(stored["_object"], path), path)
+    table = decoded(parsed(stored["_object"], path), path)
     if stored.get("orient", "split") == "split":
         frame = pd.DataFrame(table["data"], index=table["index"], columns=table["columns"])
     else:
