@@ -117,8 +117,9 @@ def random_net(rng: random.Random, fluid: str) -> Any:
         elif rng.random() < 0.4:
             pp.create_compressor(net, above, own[0], rng.uniform(1, 1.4))
         else:
-            bar, size = (share := rng.uniform(0.1, 0.6)) * bar, share * size
-            pp.create_pressure_control(net, above, own[0], own[rng.random() < 0.2], bar)
+            share = rng.choice([0.002 if bar > 10 else 0.1, 0.3, 0.6])
+            bar, size = share * bar, share * size
+            pp.create_pressure_control(net, above, own[0], own[rng.random() < 0.2], bar, check_controllability=False)
         pp.create_valve(net, own[0], own[1], "ju", 100, loss_coefficient=rng.choice([0, 5]))
         for i, junction in enumerate(own[2:], 2):
             line = pipe(rng.choice(own[1:i]), junction)
@@ -215,7 +216,8 @@ def compare_nets(folder: Path) -> list[dict]:
     rows = []
     for name, answer in json.loads((folder / "answers.txt").read_text()).items():
         with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
+            warnings.simplefilter("error")
+            warnings.simplefilter("always", gp.InputWarning)
             net = gp.load(folder / f"{name}.json")
             for table in (net.supplies, net.demands):
                 table.loc[table.name.str.startswith("converter"), "in_service"] = True

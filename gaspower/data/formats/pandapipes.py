@@ -75,19 +75,21 @@ def _case(nets: Mapping[str, Any], controllers: pd.DataFrame, source: str) -> Dr
             warn(f"{net.source}: the fluid {net.fluid.name} has no heating value (hhv), so it is 38 MJ/m³")
         # Flows in MW keep the energy of each gas right.
         gases[name] = Rows(net, f"{name}-" * (len(pipenets) > 1), net.fluid.mj_kg if others else 1.0)
-    what = f"a second gas in heights, linepack, leaks and compressor power, which take that of {first.name}"
+    what = f"a second gas in linepack, leaks and compressor power, which take that of {first.name}"
     not_modelled(source, what, others)
     power, buses = (
         read_with_buses(nets[grids[0]], f"{source}, net {grids[0]}") if grids else (Draft(source), {})
     )
     draft = Draft(source)
-    add_couplings(couplings, draft, power, buses, gases)
-    for table in dict.fromkeys(table for rows in gases.values() for table in rows.tables):
-        draft.add_rows(table, (row for rows in gases.values() for row in rows.tables.get(table, {}).values()))
     main = next(iter(gases.values()))
     fed = main.nodes.live if main.nodes.live.any() else slice(None)
     bar, kelvin = float(main.point.bar[fed].mean()), float(main.nodes.tfluid_k[fed].mean())
     draft.settings["gas"] = first.gas("MW" if others else "kg/s", bar, kelvin)
+    for rows in gases.values():
+        rows.weigh_as(draft.settings["gas"])
+    add_couplings(couplings, draft, power, buses, gases)
+    for table in dict.fromkeys(table for rows in gases.values() for table in rows.tables):
+        draft.add_rows(table, (row for rows in gases.values() for row in rows.tables.get(table, {}).values()))
     if "storages" in draft.tables:
         draft.tables["storages"][["stock_min_t", "stock_max_t", "stock_t"]] /= first.mj_kg if others else 1.0
         warn(

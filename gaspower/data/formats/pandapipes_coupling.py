@@ -129,10 +129,11 @@ def add_couplings(
         if own.output.table == "source":
             row = {"input": nodes[0], "output": nodes[1], "capacity_mw": own.input_mw}
             converters.append((own.place, {"id": own.id, "efficiency": own.efficiency} | row))
-            fixed = {"in_service": False, "name": f"converter {own.id}"}
-            gases[own.output.net].tables["supplies"][f"source-{own.output.row}"][1].update(fixed)
+            fixed = [gases[own.output.net].tables["supplies"][f"source-{own.output.row}"]]
             if own.input.table == "sink":
-                gases[own.input.net].tables["demands"][str(own.input.row)][1].update(fixed)
+                fixed.append(gases[own.input.net].tables["demands"][str(own.input.row)])
+            for unit in (unit for _, unit in fixed if unit["in_service"]):
+                unit.update(in_service=False, name=f"converter {own.id}")
         else:
             gens = power.tables["gens"]
             gen = gens["id"][gens["name"] == f"{own.output.table} {own.output.row}"].item()

@@ -109,5 +109,5 @@ def _mark_live(nodes: pd.DataFrame, arcs: pd.DataFrame, source: str) -> None:
         warn(f"{source}: junctions {revived} are in service, as in pandapipes, since what joins them is")
     nodes["live"], nodes["in_service"] = live, nodes.in_service | live
     arcs["live"] = arcs.on & live[arcs.start] & live[arcs.end]
-    if cut_off := listed(nodes.index[nodes.in_service & ~live & (nodes.load != 0)]):
-        warn(f"{source}: no external grid reaches junctions {cut_off}, whose flows pandapipes leaves out")
+    if len(roots) and (cut_off := listed(nodes.index[nodes.in_service & ~live & (nodes.load != 0)])):
+        warn(f"{source}: no external grid reaches junctions {cut_off}, so no gas flows there, as in pandapipes")

@@ -12,11 +12,14 @@ from gaspower.data.formats.pandapipes_flow import operating_point
 from gaspower.data.formats.pandapipes_graph import graph_of
 from gaspower.data.formats.pandapipes_tables import Pipenet
 from gaspower.data.islands import island_labels
+from gaspower.data.units import GRAVITY, Gas
 from gaspower.errors import listed, warn
 
 Row = dict[str, Any]
 #: pandapipes has no pressure limits. A junction may reach this many times the highest at its pressure level.
 _HEADROOM = 1.1
+#: The share of a gauge pressure by which the weight of the gas may be wrong.
+_WEIGHT_ERROR = 0.003
 
 
 class Rows:
@@ -28,7 +31,12 @@ class Rows:
         self.point = operating_point(net, self.nodes, self.arcs)
         self.tables: dict[str, dict[str, tuple[str, Row]]] = defaultdict(dict)
         self._left_out: dict[str, list[str]] = defaultdict(list)
+        self._is_cut_off = (~self.nodes.live & self.nodes.live.any()).to_dict()
         self._heights = self.nodes.height_m.to_numpy()
+        self._shapes = dict(net.optional("pipe_geodata").get("coords", {}).items())
+        plain = self.arcs[self.arcs.on & (self.arcs.law == "friction")]
+        #: Junctions that are joined without a station are at one pressure level.
+        self._levels = np.array(island_labels(len(self.nodes), plain[["start", "end"]].to_numpy().tolist()))
         self._junctions()
         for arc, flow, resistance in zip(
             self.arcs.to_dict("records"), self.point.flow, self.point.resistance, strict=True
@@ -44,15 +52,30 @@ class Rows:
             not_modelled(net.source, what, rows)
         self._compare_with_results()
 
+    def weigh_as(self, gas: Gas) -> None:
+        """A case has one density. Where that would show in the pressures, the heights make up for it."""
+        nodes = self.nodes.assign(bar=self.point.bar)
+        for _, level in nodes.groupby(self._levels):
+            bar, heights = level.bar.mean(), level.height_m
+            own = self.net.fluid.sound_speed_squared(bar, level.tfluid_k.mean())
+            error = bar * GRAVITY * np.ptp(heights) * abs(1 / own - 1 / gas.sound_speed_squared)
+            if error > _WEIGHT_ERROR * abs(bar - level.air.mean()):
+                factor = gas.sound_speed_squared / own
+                for name, height in (heights.mean() + factor * (heights - heights.mean())).items():
+                    self.tables["junctions"][str(name)][1]["elevation_m"] = height
+                warn(
+                    f"{self.net.source}: the gas at junctions {listed(level.index)} has {factor:.3g} times the "
+                    "density of the case's gas, so their differences in height are scaled by that"
+                )
+
     def _add(self, table: str, name: Any, origin: str, row: Row) -> None:
         row = {"id": f"{self.prefix}{name}"} | row
         row |= {column: f"{self.prefix}{row[column]}" for column in row if column.endswith("junction")}
         self.tables[table][str(name)] = f"{self.net.source}, {origin}", row
 
     def _junctions(self) -> None:
-        nodes, plain = self.nodes, self.arcs[self.arcs.on & (self.arcs.law == "friction")]
-        levels = np.array(island_labels(len(nodes), plain[["start", "end"]].to_numpy().tolist()))
-        highest = _HEADROOM * pd.Series(self.point.bar, nodes.index).groupby(levels).transform("max")
+        nodes = self.nodes
+        highest = _HEADROOM * pd.Series(self.point.bar, nodes.index).groupby(self._levels).transform("max")
         if not self.point.is_solved:
             highest = highest.clip(lower=nodes.held_bar.max())
             highest *= self.arcs.aim[self.arcs.on & (self.arcs.law == "compressor")].clip(lower=1).prod()
@@ -80,8 +103,7 @@ class Rows:
         if table == "pipes":
             row |= {"length_km": arc["length"] / 1e3, "diameter_m": arc["bore"]}
             row["roughness_mm"] = 1e3 * arc["roughness"] or math.nan
-            shapes = self.net.optional("pipe_geodata").get("coords", {})
-            if isinstance(shape := shapes.get(arc["index"]), list | tuple | np.ndarray):
+            if isinstance(shape := self._shapes.get(arc["index"]), list | tuple | np.ndarray):
                 row["route"] = "; ".join(f"{x} {y}" for x, y, *_ in shape[1:-1])
         elif arc["on"] and arc["law"] in ("friction", "compressor") and np.ptp(self._heights[ends]) > 1:
             self._left_out["the rise between the ends of what is not a pipe"].append(origin)
@@ -153,6 +175,8 @@ class Rows:
             self._left_out["the stock of storage that has a flow or no capacity: its flow is fixed"].append(
                 origin
             )
+        if drawn < 0 and self._is_cut_off[str(unit["junction"])]:
+            row["in_service"] = False
         if table == "sink" or drawn > 0:
             self._add("demands", name, origin, row | {"flow": drawn})
         else:
