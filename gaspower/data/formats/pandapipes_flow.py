@@ -7,14 +7,17 @@ import pandas as pd
 from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
+from gaspower.data.formats.draft import not_modelled
 from gaspower.data.formats.pandapipes_tables import Pipenet
 from gaspower.data.units import GRAVITY
 from gaspower.errors import warn
 
 #: The friction factor grows without limit as the flow stops, which would choke an idle pipe that an outage
-#: calls on. So the pipes that together lose `_IDLE_LOSS` of the gauge pressure take it at `_USUAL_M_S` or
-#: more.
-_IDLE_LOSS, _USUAL_M_S = 1e-3, 5.0
+#: calls on. So an idle pipe takes it at no less than this speed.
+_USUAL_M_S = 5.0
+#: Idle pipes lose these shares of the gauge pressure: each the first, or all together the second.
+_IDLE_LOSS, _IDLE_LOSSES = 1e-5, 1e-3
+_LAMINAR_REYNOLDS = 2300
 #: Below it the loss is in proportion to the flow. The formulas of turbulent flow break down there.
 _LEAST_REYNOLDS = 20.0
 _STEP = 1e-6
@@ -99,8 +102,10 @@ def operating_point(net: Pipenet, nodes: pd.DataFrame, arcs: pd.DataFrame) -> Po
         ends, bar = (x[start], x[end]), np.sqrt(x)
         drop = np.nan_to_num(laws.resistance(flow, *ends) * flow**2) / (bar[start] + bar[end])
         share = drop / np.abs(bar - nodes.air.to_numpy())[[start, end]].min(axis=0, initial=np.inf).clip(1e-9)
-        is_idle = np.zeros(len(arcs), bool)
-        is_idle[share.argsort()] = np.sort(share).cumsum() < _IDLE_LOSS
+        is_idle = share < _IDLE_LOSS
+        is_idle[share.argsort()] |= np.sort(share).cumsum() < _IDLE_LOSSES
+        is_laminar = ~is_idle & (laws.length > 0) & (np.abs(flow) < _LAMINAR_REYNOLDS * laws.flow_per_reynolds)
+        not_modelled(net.source, "laminar flow: the k of these pipes holds only near this flow", arcs["index"][is_laminar])
         size = np.maximum(np.abs(flow), is_idle * laws.usual_flow(*ends))
         return Point(found is not None, bar, flow, laws.resistance(size, *ends))
 
