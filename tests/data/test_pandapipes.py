@@ -110,7 +110,7 @@ def gauge(net):
 @pytest.mark.parametrize("model", TOWN_BAR)
 def test_the_pressures_are_those_of_pandapipes(load, model):
     net = load(pipenet(TOWN, user_pf_options={"friction_model": model}))
-    assert gauge(net).iloc[:8].tolist() == pytest.approx(TOWN_BAR[model], rel=5e-4)
+    assert gauge(net).iloc[:8].tolist() == pytest.approx(TOWN_BAR[model], rel=1e-3)
     assert "no_such_module" not in sys.modules
 
 

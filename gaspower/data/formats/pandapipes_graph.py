@@ -49,9 +49,9 @@ def graph_of(net: Pipenet) -> tuple[pd.DataFrame, pd.DataFrame]:
     nodes["held_bar"] = (nodes.held_bar + nodes.air).where(nodes.in_service)
     nodes["load"] = 0.0
     for name, sign in (("sink", 1), ("mass_storage", 1), ("source", -1)):
-        own = net.tables[name].query("in_service")
-        flows = (sign * own.mdot_kg_per_s * own.scaling).groupby(own.junction.astype(str)).sum()
-        nodes["load"] += flows.reindex(nodes.index, fill_value=0.0)
+        own = net.tables[name]
+        flows = np.where(own.in_service, own.mdot_kg_per_s * own.scaling, 0.0)
+        nodes["load"] += sign * np.bincount(junctions.index.get_indexer(own.junction), flows, len(nodes))
     arcs = pd.DataFrame([_ARC, *_arcs(net, nodes, between)]).iloc[1:].reset_index(drop=True)
     _mark_live(nodes, arcs, net.source)
     return nodes, arcs

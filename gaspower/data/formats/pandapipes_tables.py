@@ -11,9 +11,11 @@ import pandas as pd
 
 from gaspower.data.formats.draft import not_modelled
 from gaspower.data.formats.pandapipes_objects import Fluid, class_of, fields_of
+from gaspower.data.formats.pandapower_units import given_or
 from gaspower.errors import InputError, listed, unknown, warn
 
 _NEWEST_FORMAT = (0, 17)
+_NO_ROWS = pd.DataFrame()
 _ENDS = "from_junction to_junction"
 _FLOW = "junction mdot_kg_per_s scaling in_service"
 #: The columns that are read.
@@ -61,6 +63,8 @@ class Pipenet:
             self.tables[name] = self._table(name)
         if not len(self.tables["junction"]):
             raise InputError(f"{source}: the net has no junctions")
+        if "junction_geodata" in net and net["junction_geodata"] is None:
+            warn(f"{source}: geodata that is stored as a GeoDataFrame is left out")
         options = net.get("user_pf_options") or {}
         model = str(options.get("friction_model", "nikuradse"))
         if (key := re.sub(r"\(.*|\W", "", model.lower())) not in _FRICTION:
@@ -71,7 +75,7 @@ class Pipenet:
 
     def optional(self, name: str) -> pd.DataFrame:
         table = self.given.get(name)
-        return table if isinstance(table, pd.DataFrame) else pd.DataFrame()
+        return table if isinstance(table, pd.DataFrame) else _NO_ROWS
 
     def pump_curve(self, index: int, name: str) -> np.ndarray:
         """The polynomial from m³/h at the inlet to the lift in bar."""
@@ -119,17 +123,18 @@ class Pipenet:
             raise InputError(f"{self.source}: the table {name} lacks the columns {missing}")
         others = [c for c in given if c not in columns and not _HARMLESS.fullmatch(str(c))]
         not_modelled(self.source, f"columns of {name}", (c for c in others if given[c].notna().any()))
-        table = given.reindex(columns=["name", *columns]).astype(object)
-        table["name"] = table["name"].where(table["name"].notna(), "")
-        for index, row in zip(table.index, table.to_dict("records"), strict=True):
+        rows = given.to_dict("records")
+        for index, row in zip(given.index, rows, strict=True):
             for column in columns:
                 if cause := self._fault(name, column, row):
                     raise InputError(f"{self.source}, {name} {index}: {column} {cause}")
-        for column in (column for column in columns if column not in _TEXT):
-            is_index = column.endswith(("junction", "element"))
-            values = table[column].where(table[column].notna(), np.nan)
-            table[column] = values.astype(bool if column in _FLAGS else int if is_index else float)
-        if "mdot_kg_per_s" in table:
+        cells = {"name": np.array([given_or(row, "name", "") for row in rows], object)}
+        for column in columns:
+            number = int if column.endswith(("junction", "element")) else float
+            kind = object if column in _TEXT else bool if column in _FLAGS else number
+            cells[column] = np.array([given_or(row, column, math.nan) for row in rows], kind)
+        table = pd.DataFrame(cells, given.index)
+        if "mdot_kg_per_s" in table and table.mdot_kg_per_s.hasnans:
             if empty := listed(table.index[table.mdot_kg_per_s.isna() & table.in_service]):
                 warn(f"{self.source}: {name} {empty} has no mdot_kg_per_s, which is 0 as in pandapipes")
             table["mdot_kg_per_s"] = table.mdot_kg_per_s.fillna(0.0)
@@ -177,7 +182,7 @@ def _upgraded(name: str, table: pd.DataFrame) -> pd.DataFrame:
         )
     if name == "valve" and "from_junction" in table and "junction" not in table:
         table = table.rename(columns={"from_junction": "junction", "to_junction": "element"}).assign(et="ju")
-    if name == "press_control":  # pandapipes' own default
+    if name == "press_control" and len(table):  # pandapipes' own default
         table = table.assign(inner_diameter_mm=table.get("inner_diameter_mm", math.nan))
         table["inner_diameter_mm"] = table.inner_diameter_mm.where(table.inner_diameter_mm.notna(), 100.0)
     return table
