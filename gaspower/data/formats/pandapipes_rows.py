@@ -58,13 +58,17 @@ class Rows:
         for _, level in nodes.groupby(self._levels):
             bar, heights = level.bar.mean(), level.height_m
             own = self.net.fluid.sound_speed_squared(bar, level.tfluid_k.mean())
-            error = bar * GRAVITY * np.ptp(heights) * abs(1 / own - 1 / gas.sound_speed_squared)
-            if error > _WEIGHT_ERROR * abs(bar - level.air.mean()):
-                factor = gas.sound_speed_squared / own
+            factor, spread = gas.sound_speed_squared / own, np.ptp(level.tfluid_k) / 2 / level.tfluid_k.mean()
+            weight = bar * GRAVITY * np.ptp(heights) / own
+            least = abs(level.bar - level.air).min() 
+            if weight * spread > 0.01 * least:
+                what = "temperatures in the weight of the gas, so pressures differ at these junctions"
+                not_modelled(self.net.source, what, level.index)
+            if weight * abs(1 - 1 / factor) > _WEIGHT_ERROR * least:
                 for name, height in (heights.mean() + factor * (heights - heights.mean())).items():
                     self.tables["junctions"][str(name)][1]["elevation_m"] = height
                 warn(
-                    f"{self.net.source}: the gas at junctions {listed(level.index)} has {factor:.3g} times the "
+                    f"{self.net.source}: the gas at junctions {listed(level.index)} has {factor:.4g} times the "
                     "density of the case's gas, so their differences in height are scaled by that"
                 )
 
