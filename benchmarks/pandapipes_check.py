@@ -119,7 +119,9 @@ def random_net(rng: random.Random, fluid: str) -> Any:
         else:
             share = rng.choice([0.002 if bar > 10 else 0.1, 0.3, 0.6])
             bar, size = share * bar, share * size
-            pp.create_pressure_control(net, above, own[0], own[rng.random() < 0.2], bar, check_controllability=False)
+            pp.create_pressure_control(
+                net, above, own[0], own[rng.random() < 0.2], bar, check_controllability=False
+            )
         pp.create_valve(net, own[0], own[1], "ju", 100, loss_coefficient=rng.choice([0, 5]))
         for i, junction in enumerate(own[2:], 2):
             line = pipe(rng.choice(own[1:i]), junction)
@@ -177,7 +179,11 @@ def peer_nets(cases: int) -> Iterator[tuple[str, str, Any]]:
             yield "its gas networks", path.stem, net
     for seed in range(cases):
         rng = random.Random(seed)
-        yield "random nets", f"net-{seed}", random_net(rng, rng.choice(["hgas", "lgas", "hydrogen", "methane"]))
+        yield (
+            "random nets",
+            f"net-{seed}",
+            random_net(rng, rng.choice(["hgas", "lgas", "hydrogen", "methane"])),
+        )
         if seed % 5 == 0:
             yield "random multinets", f"multinet-{seed}", random_multinet(rng)
 
@@ -225,7 +231,9 @@ def compare_nets(folder: Path) -> list[dict]:
             ours = gp.simulate(net).junctions.pressure
         theirs = pd.DataFrame(answer["pressures"], index=["gauge", "air"]).T
         ours = ours[theirs.index] - theirs.air
-        share = ((ours - theirs.gauge).abs() / theirs.gauge).where(ours.isna() == theirs.gauge.isna(), math.inf)
+        share = ((ours - theirs.gauge).abs() / theirs.gauge).where(
+            ours.isna() == theirs.gauge.isna(), math.inf
+        )
         is_named = any("pressures differ" in str(warning.message) for warning in caught)
         rows.append({"group": answer["group"], "name": name, "percent": 100 * share.max(), "named": is_named})
     return rows
@@ -238,7 +246,10 @@ def print_nets(rows: list[dict], version: str) -> None:
     table = [
         {"nets": group, "count": len(own), "within 1 %": int((own.percent <= 1).sum())}
         | {"beyond, with a warning": int((own.named & (own.percent > 1)).sum())}
-        | {"median (%)": own.percent.median(), "greatest without a warning (%)": own.percent[~own.named].max()}
+        | {
+            "median (%)": own.percent.median(),
+            "greatest without a warning (%)": own.percent[~own.named].max(),
+        }
         for group, own in pd.DataFrame(rows).groupby("group")
     ]
     print_table(f"Gauge pressures of imported nets, against pandapipes {version}", table)
@@ -259,7 +270,9 @@ def main() -> int:
         if subprocess.run([python, "-P", "-c", "import pandapipes"], capture_output=True).returncode:
             subprocess.run([python, "-m", "pip", "-q", "install", "pandapipes>=0.16"], check=True)
         printed = subprocess.run(
-            [python, "-P", __file__, "--peer", temporary, str(arguments.cases)], check=True, stdout=subprocess.PIPE
+            [python, "-P", __file__, "--peer", temporary, str(arguments.cases)],
+            check=True,
+            stdout=subprocess.PIPE,
         ).stdout
         nets = compare_nets(Path(temporary))
     rows = []

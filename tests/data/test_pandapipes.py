@@ -15,12 +15,14 @@ pytestmark = pytest.mark.filterwarnings("ignore::gaspower.errors.InputWarning")
 ON = {"in_service": True}
 DEFAULTS = {
     "junction": ON | {"pn_bar": 10.0, "tfluid_k": 283.15, "height_m": 0.0},
-    "pipe": ON | {"length_km": 2, "inner_diameter_mm": 100, "k_mm": 0.1, "loss_coefficient": 0, "sections": 1},
+    "pipe": ON
+    | {"length_km": 2, "inner_diameter_mm": 100, "k_mm": 0.1, "loss_coefficient": 0, "sections": 1},
     "valve": {"et": "ju", "inner_diameter_mm": 50, "opened": True, "loss_coefficient": 0},
     "press_control": ON | {"control_active": True, "loss_coefficient": 0},
     "flow_control": ON | {"control_active": True},
     "ext_grid": ON | {"junction": 0, "p_bar": 10.0, "t_k": 283.15, "type": "pt"},
-    "mass_storage": ON | {"scaling": 1, "init_m_stored_kg": 500, "min_m_stored_kg": 0, "max_m_stored_kg": 1800},
+    "mass_storage": ON
+    | {"scaling": 1, "init_m_stored_kg": 500, "min_m_stored_kg": 0, "max_m_stored_kg": 1800},
     "sink": ON | {"scaling": 1},
     "source": ON | {"scaling": 1},
 }
@@ -59,7 +61,11 @@ TOWN = {
     "mass_storage": [unit(1, 0.1)],
 }
 #: By pandapipes 0.18, in bar gauge.
-TOWN_BAR = {'nikuradse': [10.0, 9.38943, 8.74797, 11.66428, 11.563, 11.30408, 0.1, 0.07427], 'colebrook': [10.0, 9.37105, 8.72208, 11.63063, 11.52907, 11.25665, 0.1, 0.07059], 'swamee-jain': [10.0, 9.36712, 8.71455, 11.62084, 11.5192, 11.24333, 0.1, 0.07036]}
+TOWN_BAR = {
+    "nikuradse": [10.0, 9.38943, 8.74797, 11.66428, 11.563, 11.30408, 0.1, 0.07427],
+    "colebrook": [10.0, 9.37105, 8.72208, 11.63063, 11.52907, 11.25665, 0.1, 0.07059],
+    "swamee-jain": [10.0, 9.36712, 8.71455, 11.62084, 11.5192, 11.24333, 0.1, 0.07036],
+}
 
 
 def stored(kind, content):
@@ -160,7 +166,9 @@ def test_a_pump_and_a_remote_controller_keep_their_working_point(load):
     m3_h = 3600 * 0.4 / 0.75 * (1.01325 / 11.01325) * (283.15 / 273.15) * (1 - 0.002 * 11.01325)
     assert gauge(net)["1"] == pytest.approx(14 - 0.01 * m3_h)
     remote = [arc(0, 2, controlled_junction=1, controlled_p_bar=4)]
-    assert gauge(load(pipenet(junction=[{}] * 3, pipe=[arc(2, 1)], press_control=remote)))["1"] == pytest.approx(4)
+    assert gauge(load(pipenet(junction=[{}] * 3, pipe=[arc(2, 1)], press_control=remote)))[
+        "1"
+    ] == pytest.approx(4)
 
 
 def test_idle_storage_is_a_store(load):
@@ -169,7 +177,8 @@ def test_idle_storage_is_a_store(load):
 
 
 @pytest.mark.parametrize(
-    ("far", "coordinates", "x"), [(1900, "km", 1.9), (1.9, "km", 1.9), (0.017, "lonlat", 0.017), (50, "km", None)]
+    ("far", "coordinates", "x"),
+    [(1900, "km", 1.9), (1.9, "km", 1.9), (0.017, "lonlat", 0.017), (50, "km", None)],
 )
 def test_the_pipe_lengths_tell_the_unit_of_geodata(load, far, coordinates, x):
     places = [{"x": 0, "y": 0}, {"x": far, "y": 0}]
@@ -225,7 +234,8 @@ def test_what_differs_is_named(load, change, words):
         ({"pipe": [arc(0, 1, inner_diameter_mm=0)]}, ", pipe 0: inner_diameter_mm is 0, but must be above 0"),
         ({"pipe": [arc(0, 1, inner_diameter_mm=0.1)]}, ", pipe 0: k_mm 0.1 is no less than"),
         ({"pump": [arc(0, 1, std_type="P9")]}, ", pump 0: unknown std_type 'P9'"),
-        ({"pipe": stored("DataFrame", {"columns": []})}, ": not a pandapipes net that can be read"),
+        ({"pipe": stored("DataFrame", {"columns": []})}, ", pipe: this entry is damaged"),
+        ({"pipe": {"_class": "DataFrame", "_object": '{"columns": ['}}, ", pipe: not valid JSON"),
     ],
 )
 def test_a_fault_gets_one_message(load, change, words):
@@ -290,7 +300,10 @@ def test_power_may_lead_a_plant(load, nets):
     ("controllers", "words"),
     [
         ({"Mine": {}}, "unknown controller 'Mine'"),
-        ({"P2GControlMultiEnergy": ENDS | {"efficiency": 1, "elm_idx_gas": 3}}, "the net gas has no source 3"),
+        (
+            {"P2GControlMultiEnergy": ENDS | {"efficiency": 1, "elm_idx_gas": 3}},
+            "the net gas has no source 3",
+        ),
         ({"P2GControlMultiEnergy": ENDS | {"efficiency": 0}}, "efficiency must be a number above 0"),
     ],
 )

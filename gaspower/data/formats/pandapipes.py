@@ -92,9 +92,7 @@ def _case(nets: Mapping[str, Any], controllers: pd.DataFrame, source: str) -> Dr
         draft.add_rows(table, (row for rows in gases.values() for row in rows.tables.get(table, {}).values()))
     if "storages" in draft.tables:
         draft.tables["storages"][["stock_min_t", "stock_max_t", "stock_t"]] /= first.mj_kg if others else 1.0
-        warn(
-            f"{source}: mass storage has no limit on its flow, so a schedule may fill it in an hour"
-        )
+        warn(f"{source}: mass storage has no limit on its flow, so a schedule may fill it in an hour")
     _place(draft)
     with warnings.catch_warnings():
         if couplings:

@@ -84,7 +84,7 @@ def _pairs(
             continue
         if kind not in _CONTROLLERS:
             raise InputError(f"{place}: {unknown('controller', kind, _CONTROLLERS)}")
-        fields = fields_of(row["object"], source)
+        fields = fields_of(row["object"], place)
         sides = []
         for net, rows, table in _CONTROLLERS[kind]:
             if fields[net] not in nets:

@@ -104,8 +104,14 @@ def operating_point(net: Pipenet, nodes: pd.DataFrame, arcs: pd.DataFrame) -> Po
         share = drop / np.abs(bar - nodes.air.to_numpy())[[start, end]].min(axis=0, initial=np.inf).clip(1e-9)
         is_idle = share < _IDLE_LOSS
         is_idle[share.argsort()] |= np.sort(share).cumsum() < _IDLE_LOSSES
-        is_laminar = ~is_idle & (laws.length > 0) & (np.abs(flow) < _LAMINAR_REYNOLDS * laws.flow_per_reynolds)
-        not_modelled(net.source, "laminar flow: the k of these pipes holds only near this flow", arcs["index"][is_laminar])
+        is_laminar = (
+            ~is_idle & (laws.length > 0) & (np.abs(flow) < _LAMINAR_REYNOLDS * laws.flow_per_reynolds)
+        )
+        not_modelled(
+            net.source,
+            "laminar flow: the k of these pipes holds only near this flow",
+            arcs["index"][is_laminar],
+        )
         size = np.maximum(np.abs(flow), is_idle * laws.usual_flow(*ends))
         return Point(found is not None, bar, flow, laws.resistance(size, *ends))
 

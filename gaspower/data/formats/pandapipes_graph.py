@@ -110,4 +110,6 @@ def _mark_live(nodes: pd.DataFrame, arcs: pd.DataFrame, source: str) -> None:
     nodes["live"], nodes["in_service"] = live, nodes.in_service | live
     arcs["live"] = arcs.on & live[arcs.start] & live[arcs.end]
     if len(roots) and (cut_off := listed(nodes.index[nodes.in_service & ~live & (nodes.load != 0)])):
-        warn(f"{source}: no external grid reaches junctions {cut_off}, so no gas flows there, as in pandapipes")
+        warn(
+            f"{source}: no external grid reaches junctions {cut_off}, so no gas flows there, as in pandapipes"
+        )

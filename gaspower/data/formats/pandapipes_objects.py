@@ -20,9 +20,19 @@ def class_of(given: Any) -> str:
 
 
 def fields_of(given: Any, source: str) -> Mapping[str, Any]:
-    if isinstance(given, dict) and "_class" in given:
-        return decoded(parsed(given["_object"], Path(source)), Path(source))
-    return given if isinstance(given, Mapping) else vars(given)
+    if not (isinstance(given, dict) and "_class" in given):
+        return given if isinstance(given, Mapping) else vars(given)
+    if not isinstance(stored := parsed(given.get("_object"), Path(source)), dict):
+        raise InputError(f"{source}: its {given['_class']} has no content")
+    fields = {}
+    for name, value in stored.items():
+        try:
+            fields[name] = decoded(value, Path(f"{source}, {name}"))
+        except InputError:
+            raise
+        except (AttributeError, LookupError, TypeError, ValueError) as error:
+            raise InputError(f"{source}, {name}: this entry is damaged ({error!r})") from None
+    return fields
 
 
 class Fluid:
@@ -31,12 +41,10 @@ class Fluid:
     def __init__(self, given: Any, source: str) -> None:
         if given is None:
             raise InputError(f"{source}: the net has no fluid: give it one with create_fluid_from_lib")
-        fields = fields_of(given, source)
+        fields = fields_of(given, f"{source}, fluid")
         self.source, self.name, self.properties = source, fields["name"], fields["all_properties"]
         if not fields["is_gas"]:
-            raise InputError(
-                f"{source}: the fluid {self.name} is a liquid: water and heat nets are not read"
-            )
+            raise InputError(f"{source}: the fluid {self.name} is a liquid: water and heat nets are not read")
         self.viscosity, self.compressibility = self._curve("viscosity"), self._curve("compressibility")
         self.density = self._positive("density", NORMAL_K)
         self._positive("viscosity", NORMAL_K)
@@ -80,7 +88,7 @@ class Fluid:
         if hasattr(given := self.properties[name], "get_at_value"):
             return given.get_at_value
         kind = class_of(given).removeprefix("FluidProperty")
-        own = fields_of(given, self.source) if isinstance(given, dict) else {}
+        own = fields_of(given, f"{place}, {name}") if isinstance(given, dict) else {}
         if kind == "Constant":
             return lambda at: own["value"] + 0 * at
         if kind == "Linear":

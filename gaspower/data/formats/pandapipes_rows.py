@@ -60,7 +60,7 @@ class Rows:
             own = self.net.fluid.sound_speed_squared(bar, level.tfluid_k.mean())
             factor, spread = gas.sound_speed_squared / own, np.ptp(level.tfluid_k) / 2 / level.tfluid_k.mean()
             weight = bar * GRAVITY * np.ptp(heights) / own
-            least = abs(level.bar - level.air).min() 
+            least = abs(level.bar - level.air).min()
             if weight * spread > 0.01 * least:
                 what = "temperatures in the weight of the gas, so pressures differ at these junctions"
                 not_modelled(self.net.source, what, level.index)
