@@ -125,7 +125,7 @@ def _place(draft: Draft) -> None:
         return
     if places.notna().any(axis=None):
         warn(
-            f"{draft.source}: in degrees, m or km, the geodata does not fit the pipe lengths, so it is left out"
+            f"{draft.source}: the geodata is left out: in degrees, m or km, it does not fit the pipe lengths"
         )
     junctions.drop(columns=["x", "y"], inplace=True)
     pipes.drop(columns="route", errors="ignore", inplace=True)

@@ -68,8 +68,8 @@ class Rows:
                 for name, height in (heights.mean() + factor * (heights - heights.mean())).items():
                     self.tables["junctions"][str(name)][1]["elevation_m"] = height
                 warn(
-                    f"{self.net.source}: the gas at junctions {listed(level.index)} has {factor:.4g} times the "
-                    "density of the case's gas, so their differences in height are scaled by that"
+                    f"{self.net.source}: the gas at junctions {listed(level.index)} has {factor:.4g} times "
+                    "the density of the case's gas, so their differences in height are scaled by that"
                 )
 
     def _add(self, table: str, name: Any, origin: str, row: Row) -> None:
