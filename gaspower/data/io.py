@@ -189,7 +189,8 @@ def _read(part: Any, layers: Sequence[Path]) -> Draft:
 
         return matpower.read_dict(part, "the PYPOWER case")
     raise InputError(
-        f"a case is a name, a path, a PYPOWER dict or a pandapower net, not {type(part).__name__}"
+        f"a case is a name, a path, a PYPOWER dict, or a net of pandapower, pandapipes or PyPSA, "
+        f"not {type(part).__name__}"
     )
 
 

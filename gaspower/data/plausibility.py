@@ -44,7 +44,7 @@ _USUAL_MW = 2e5
 _USUAL_GAS = {
     "heating_value_mj_m3": (8, 125),
     "standard_density_kg_m3": (0.07, 2.7),
-    "molar_mass_kg_mol": (0.002, 0.06),
+    "molar_mass_kg_mol": (0.0019, 0.06),
     "temperature_k": (220, 380),
     "compressibility": (0.5, 1.2),
     "heat_capacity_ratio": (1.05, 1.7),
@@ -108,7 +108,7 @@ def implausible_units(frames: Frames, gas: Gas) -> Iterator[Problem]:
         return
     unit = "absolute, " * (not gas.gauge_offset) + f"in {gas.pressure_unit}"
     for row, bar in _outside(
-        (frames["junction"].p_max + gas.gauge_offset) * gas.pa_per_pressure / 1e5, 1, 300
+        (frames["junction"].p_max + gas.gauge_offset) * gas.pa_per_pressure / 1e5, 0.7, 300
     ):
         yield _warning(
             "junction",

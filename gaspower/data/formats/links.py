@@ -31,7 +31,8 @@ def read(content: Any, path: Path) -> Draft:
         entries = dict(enumerate(entries, 1))
     if entries is content or not isinstance(entries, dict):
         raise InputError(
-            f"{path}: neither a link file, with it.dep.delivery_gen, nor a pandapower net or a pglib-uc day"
+            f"{path}: neither a link file, with it.dep.delivery_gen, nor a pandapower net, a pandapipes net "
+            "or a pglib-uc day"
         )
     levels = {
         "": (content, "it"),
