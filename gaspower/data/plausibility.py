@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gaspower.data.candidates import as_if_built
-from gaspower.data.carriers import ARC_KINDS, LINE_KINDS, OPERATORS, located
+from gaspower.data.carriers import ARC_KINDS, LINE_KINDS, NODES, OPERATORS, located
 from gaspower.data.fuel import FuelCurve
 from gaspower.data.islands import island_labels
 from gaspower.data.positions import misplaced
@@ -217,7 +217,7 @@ def islands(frames: Frames) -> Iterator[Problem]:
 
 
 def _connected(frames: Frames, kind: str, arc_kinds: tuple[str, ...]) -> list[pd.Index]:
-    """The nodes of each island."""
+    """The nodes of each island. A converter within one network joins its ends, though not their angles."""
     nodes = frames[kind].index[frames[kind].in_service].unique()
     if not len(nodes):
         return []
@@ -225,6 +225,13 @@ def _connected(frames: Frames, kind: str, arc_kinds: tuple[str, ...]) -> list[pd
     pairs = np.vstack(
         [np.empty((0, 2), object), *(t.to_numpy(object)[t.in_service.to_numpy(), :2] for t in tables)]
     )
+    links = frames["converter"]
+    if arc_kinds != ("branch",) and len(links := links[links.in_service] if len(links) else links):
+        places = [
+            (located(one), located(other)) for one, other in zip(links.input, links.output, strict=True)
+        ]
+        own = [(a[1], b[1]) for a, b in places if NODES.get(a[0]) == kind == NODES.get(b[0])]
+        pairs = np.vstack([pairs, np.array(own, object).reshape(-1, 2)])
     ends = nodes.get_indexer(pairs.ravel()).reshape(-1, 2)
     ends = ends[(ends >= 0).all(axis=1)]
     return list(nodes.groupby(np.array(island_labels(len(nodes), ends.tolist()))).values())

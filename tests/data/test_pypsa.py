@@ -15,7 +15,8 @@ TOWN = {
     "snapshots": ",snapshot,objective,stores,generators\n0,a,2,2,2\n1,b,2,2,2",
     "loads": "name,bus\nlamp,A",
     "loads-p_set": ",lamp\n0,10\n1,50",
-    "generators": "name,bus,p_nom,marginal_cost,carrier,efficiency\nOld Coal,A,30,10,coal,0.5\noil,A,99,100,,1",
+    "generators": "name,bus,p_nom,marginal_cost,carrier,efficiency\nOld Coal,A,30,10,coal,0.5\n"
+    "oil,A,99,100,,1",
 }
 PLAIN = 2 * (10 * 10 + 30 * 10 + 20 * 100)
 
