@@ -1,21 +1,15 @@
-"""The solves that `hybrid` saves, and the coverage of its interval."""
+"""The solves that `hybrid` saves."""
 
 import numpy as np
 from printing import print_table
 
 import gaspower as gp
-from gaspower.hazards.damage.distributions import ScenarioDamage
-from gaspower.hazards.modes import Mode
-from gaspower.resilience.assess import open_sweep
-from gaspower.resilience.estimators.choice import Effort, steps
 from gaspower.resilience.estimators.enumeration import enumerate_states
 from gaspower.resilience.estimators.sampling import Tail
 from gaspower.resilience.estimators.selection import inclusion
-from gaspower.resilience.estimators.states import Shed
 from gaspower.seismic import Damage, load_hazard
 
 CASE = "rts79-gas14"
-COVERED = {"hybrid, ±1 %": {}, "sampling, 10,000 samples": {"estimator": "sampling"}}
 
 
 def _unforeseeable(result: gp.Assessment, damage: Damage, solves: float) -> float:
@@ -37,7 +31,7 @@ def _unforeseeable(result: gp.Assessment, damage: Damage, solves: float) -> floa
     return 196 * variance**0.5 / result.expected_shed_mw
 
 
-def solves_saved(quick: bool) -> None:
+def main(quick: bool = False) -> None:
     net, rows, error = gp.load(CASE), [], 0.2 if quick else 0.01
     runs = [("m7.25", "dc"), ("source-zones", "dc"), ("m7.25", "ac"), ("source-zones", "ac")]
     for hazard, power in runs[:1] if quick else runs:
@@ -60,37 +54,3 @@ def solves_saved(quick: bool) -> None:
             | {"error from new cut sets, ± %": _unforeseeable(result, damage, distinct / 10)}
         )
     print_table(f"Solves for a ±{100 * error:g} % interval on `{CASE}`", rows)
-
-
-def coverage(quick: bool) -> None:
-    """Thirteen components of rts79 can fail, so all 8,192 states give the exact value."""
-    net, seeds, rows = gp.load("rts79"), 5 if quick else 200, []
-    ids = [f"branch:{k}" for k in (2, 4, 5, 6, 7, 8, 10, 11, 12)] + [f"gen:{g}" for g in (12, 23, 24, 33)]
-    modes = [Mode.of(gp.Outage(name)) for name in ids[: 9 if quick else None]]
-    cases = {"0.003": {0.003: 1.0}, "0.3": {0.3: 1.0}}
-    cases["0.001, but 0.3 in one event in 1,000"] = {0.001: 0.999, 0.3: 0.001}
-    with open_sweep(net, gp.Options(), 0, None, None, False) as sweep:
-        for name, scenarios in cases.items():
-            damage = ScenarioDamage(
-                modes, np.array(list(scenarios.values())), np.outer(list(scenarios), np.ones(len(modes)))
-            )
-            every, demand = enumerate_states(damage, len(modes)), net.loads.demand_mw.sum()
-            exact = every.weights @ Shed(damage, sweep, demand)(every.states)
-            for label, settings in COVERED.items():
-                found = []
-                for seed in range(seeds):
-                    shed, rng = Shed(damage, sweep, demand), np.random.default_rng(seed)
-                    *_, (_, last) = steps(shed, Effort(**settings).completed(1e-3), rng)
-                    covers = last.low <= exact * (1 + 1e-12) and exact * (1 - 1e-12) <= last.high
-                    found.append((covers, last.mean / exact - 1, shed.solves))
-                covered, bias, solves = np.mean(found, axis=0)
-                rows.append(
-                    {"failure probability of each": name, "estimator": label, "exact, MW": exact}
-                    | {"covered, %": 100 * covered, "mean error, %": 100 * bias, "mean solves": solves}
-                )
-    print_table(f"Coverage of the 95 % interval over {seeds} seeds", rows)
-
-
-def main(quick: bool = False) -> None:
-    solves_saved(quick)
-    coverage(quick)

@@ -1,58 +1,24 @@
-"""Gas networks in which pressure binds, beside SCIP on the `minlp` model: the US Northeast, and Belgium."""
+"""An assessment of the US Northeast, in which pipes leak and pressure binds."""
 
-import json
 import tempfile
 from pathlib import Path
 
-import pandas as pd
 from commands import run
 from printing import print_table
 
 HAZARD = Path(__file__).parents[1] / "examples" / "new-york-m7.toml"
-#: SCIP's time limit for each state, in seconds.
-LIMIT = 10
 
 
-def _beside_scip(name: str, case: object, states: Path, limit: float) -> list[dict]:
-    tools = {"`exact`": [], "SCIP": ["--gas", "minlp", "--solver", "scip", "--time-limit", limit]}
-    found = {}
-    for tool, words in tools.items():
-        lines = run("solve", case, "--states", states, *words, may_fail=True).output.splitlines()
-        found[tool] = pd.DataFrame(map(json.loads, lines))[["objective", "bound", "seconds"]].astype(float)
-    best = pd.concat([own.objective for own in found.values()], axis=1).min(axis=1)
-    margin = 0.01 * best + 1e-3
-    return [
-        {
-            "case": name,
-            "tool": tool,
-            "states": len(own),
-            "with an answer": own.objective.notna().sum(),
-            "within 1 % of the best": (own.objective <= best + margin).sum(),
-            "proved to 1 %": (own.objective <= own.bound + margin).sum(),
-            "seconds": own.seconds.sum(),
-            "ratio": own.seconds.sum() / found["`exact`"].seconds.sum(),
-        }
-        for tool, own in found.items()
-    ]
-
-
-def states(case: Path, shared: Path, quick: bool) -> None:
-    folder, limit = case.parent, 1 if quick else LIMIT
-    leaks = pd.read_csv(shared / "reference" / "northeast-m7-states.csv")
-    leaks[: 2 if quick else None].to_csv(folder / "leaks.csv", index=False)
-    run("assess", "belgium", "--hazard", "random", *["--samples", 20] * quick, "--output", folder)
-    rows = _beside_scip("Northeast", case, folder / "leaks.csv", limit)
-    rows += _beside_scip("Belgium", "belgium", folder / "states.csv", limit)
-    print_table("Beside SCIP", rows, f"Times leave out start-up. SCIP has {limit} s for each state.")
+def converted(shared: Path, folder: str) -> Path:
+    files = [shared / "data" / "gaspowermodels" / name for name in ("EP36.m", "NG146.m", "NG146-EP36.json")]
+    run("convert", *files, "--to", case := Path(folder, "northeast"))
+    return case
 
 
 def main(shared: Path, quick: bool = False) -> None:
-    files = [shared / "data" / "gaspowermodels" / name for name in ("EP36.m", "NG146.m", "NG146-EP36.json")]
     with tempfile.TemporaryDirectory() as folder:
-        run("convert", *files, "--to", case := Path(folder, "northeast"))
-        states(case, shared, quick)
         effort = ["--samples", 6] if quick else ["--rel-error", 0.05]
-        done = run("assess", case, "--hazard", HAZARD, *effort, "--json")
+        done = run("assess", converted(shared, folder), "--hazard", HAZARD, *effort, "--json")
     text = "{:,.0f} ({:,.0f} to {:,.0f})".format(done.json["expected_shed_mw"], *done.json["ci95"])
     row = {"hazard": f"`examples/{HAZARD.name}`", "expected shed, MW": text, "minutes": done.seconds / 60}
     print_table("An assessment of the Northeast", [row], "With `{} {}`, on every core.".format(*effort))

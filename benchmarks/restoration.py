@@ -58,12 +58,6 @@ def sizes(shared: Path, case: Path, quick: bool) -> None:
     bound = done.json["bound_mwh"] / 1e3
     text = f"{ours:,.0f} GWh; the best rule gives {min(rules):,.0f}, and the bound is {bound:,.0f}"
     rows = [done.row(f"`restore`, California, {len(out)} repairs, 20 crews", text)]
-    effort = ["--samples", 6] if quick else ["--rel-error", 0.05]
-    done = run("assess", "regional", "--hazard", "m6.5", "--recovery", *effort, "--json")
-    text = "{:,.0f} MWh ({:,.0f} to {:,.0f})".format(
-        done.json["expected_energy_not_served_mwh"], *done.json["energy_ci95"]
-    )
-    rows.append(done.row("`assess regional --recovery {} {}`".format(*effort), text))
     print_timed("At real size", rows, yardstick)
 
 

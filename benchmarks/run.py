@@ -23,8 +23,10 @@ PARTS = {
     "main_job": "the README's assessment in each power formulation, and with bounds",
     "heavy": "10,000 heavily damaged states, in DC and AC",
     "california": "a real grid under real ShakeMaps, and GasLib-582 (needs --shared)",
-    "northeast": "the US Northeast with leaks, and Belgium, beside SCIP (needs --shared)",
-    "restoration": "ordering repairs, and recoveries (needs --shared)",
+    "pressures": "states of the US Northeast with leaks, and of Belgium, beside SCIP (needs --shared)",
+    "northeast": "an assessment of the US Northeast (needs --shared)",
+    "restoration": "ordering repairs (needs --shared)",
+    "recovery": "the expected recovery of `regional` (needs --shared)",
     "observed": "California's recoveries beside those of real earthquakes (needs --shared)",
     "annual": "risk per year from 10,000 events (needs --shared)",
     "periods": "a day with linepack, and how it scales (needs --shared)",
@@ -34,7 +36,8 @@ PARTS = {
     "shortcuts": "the slowdown without each shortcut (needs --shared)",
     "large_ac": "AC curtailment on 1,888 to 10,000 buses",
     "sweeps": "whole assessments: samples, memory, workers and source zones",
-    "estimators": "the solves that `hybrid` saves, and the coverage of its interval",
+    "estimators": "the solves that `hybrid` saves",
+    "intervals": "how often the estimators' intervals cover the exact value",
     "pglib": "the cost objective against PGLib's baseline",
 }
 

@@ -15,7 +15,7 @@ from printing import print_table
 from workloads import Work, Workloads
 
 import gaspower as gp
-from gaspower.engine.backends import highs, lazy
+from gaspower.engine.backends import highs, ipopt, lazy
 from gaspower.engine.compiled.instance import Solution
 from gaspower.models.problem import Problem
 from gaspower.solvers import sharing, subproblem
@@ -92,9 +92,38 @@ SHORTCUTS = [
         "the reduced LP",
         patch.object(subproblem, "LARGE", math.inf),
         "California, totals only",
-        lambda w: w.california(4, share=False),
+        lambda w: w.california(4),
     ),
-    Shortcut("its lazy limits", patch.object(lazy, "_NEAR", 1e9), "DC, 1,354 buses", lambda w: w.grid(1354, 40)),
+    Shortcut(
+        "its lazy limits",
+        patch.object(lazy, "_NEAR", 1e9),
+        "DC, 2,869 buses",
+        lambda w: w.large_grid("2869_pegase", 20),
+    ),
+    Shortcut(
+        "a first basis from the flows",
+        _returning(highs.HighsBackend, "_first_basis"),
+        "DC at least cost, 9,241 buses",
+        lambda w: w.cheapest("9241_pegase", "dc"),
+    ),
+    Shortcut(
+        "a better one from shift factors",
+        patch.object(highs, "_MANY_FLOWS", math.inf),
+        "a day with batteries, 1,354 buses",
+        lambda w: w.batteries("1354_pegase", 24),
+    ),
+    Shortcut(
+        "rounding binaries that cost nothing",
+        _returning(highs.HighsBackend, "_by_rounding"),
+        "a day with batteries, 118 buses",
+        lambda w: w.batteries("118_ieee", 24),
+    ),
+    Shortcut(
+        "only the AC limits that come near",
+        _returning(ipopt.IpoptBackend, "_screened"),
+        "AC at least cost, 2,869 buses",
+        lambda w: w.cheapest("2869_pegase", "ac"),
+    ),
     Shortcut(
         "Newton steps from the intact AC optimum",
         _returning(subproblem, "project"),
@@ -122,8 +151,8 @@ SHORTCUTS = [
     Shortcut(
         "holding the relaxation's shed",
         _around(_Search, "deliver", lambda _, search, *given: Solution(search.instance)),
-        "`belgium`",
-        lambda w: w.shaken("belgium", "random", 160),
+        "`regional`, heavy damage",
+        lambda w: w.damaged("regional", 0.12, 80),
     ),
     Shortcut(
         "SQP in place of Ipopt",

@@ -66,7 +66,11 @@ class Program(Recording):
                 vars(other).pop(name, None)
         other.tape, nodes = self.tape.in_units(units, [*self.row_nodes, self.objective_node], factors)
         *other.row_nodes, other.objective_node = nodes
-        other.bound_nodes, other.expression_nodes, other.initial = self.bound_nodes[:0], [], self.initial / units
+        other.bound_nodes, other.expression_nodes, other.initial = (
+            self.bound_nodes[:0],
+            [],
+            self.initial / units,
+        )
         other._make_functions()  # noqa: SLF001
         return other
 
