@@ -15,7 +15,8 @@ from printing import print_table
 from workloads import Work, Workloads
 
 import gaspower as gp
-from gaspower.engine.backends import highs, ipopt, lazy
+from gaspower.engine.backends import crash, highs, ipopt, lazy
+from gaspower.engine.compiled import program
 from gaspower.engine.compiled.instance import Solution
 from gaspower.models.problem import Problem
 from gaspower.solvers import sharing, subproblem
@@ -89,6 +90,36 @@ SHORTCUTS = [
         lambda w: w.shaken("rts79-gas14", "m7.25", 80, power="ac"),
     ),
     Shortcut(
+        "derivatives on arrays",
+        patch.object(program, "MANY_NODES", math.inf),
+        "AC at least cost, 1,354 buses",
+        lambda w: w.least_cost(1354, "ac"),
+    ),
+    Shortcut(
+        "flows in the first basis",
+        patch.object(crash, "MANY_EQUATIONS", math.inf),
+        "DC, 118 buses, 24 hours",
+        lambda w: w.dc_day(118, 24),
+    ),
+    Shortcut(
+        "shift factors for many periods",
+        patch.object(highs, "_MANY_FLOWS", math.inf),
+        "DC, 1,354 buses, 24 hours",
+        lambda w: w.dc_day(1354, 24),
+    ),
+    Shortcut(
+        "rounding the batteries' binaries",
+        _returning(highs.HighsBackend, "_by_rounding"),
+        "DC, 118 buses, 24 hours",
+        lambda w: w.dc_day(118, 24),
+    ),
+    Shortcut(
+        "only the loaded ratings for Ipopt",
+        patch.object(ipopt, "_MANY_LIMITS", math.inf),
+        "AC at least cost, 2,869 buses",
+        lambda w: w.least_cost(2869, "ac"),
+    ),
+    Shortcut(
         "the reduced LP",
         patch.object(subproblem, "LARGE", math.inf),
         "California, totals only",
@@ -98,31 +129,7 @@ SHORTCUTS = [
         "its lazy limits",
         patch.object(lazy, "_NEAR", 1e9),
         "DC, 2,869 buses",
-        lambda w: w.large_grid("2869_pegase", 20),
-    ),
-    Shortcut(
-        "a first basis from the flows",
-        _returning(highs.HighsBackend, "_first_basis"),
-        "DC at least cost, 9,241 buses",
-        lambda w: w.cheapest("9241_pegase", "dc"),
-    ),
-    Shortcut(
-        "a better one from shift factors",
-        patch.object(highs, "_MANY_FLOWS", math.inf),
-        "a day with batteries, 1,354 buses",
-        lambda w: w.batteries("1354_pegase", 24),
-    ),
-    Shortcut(
-        "rounding binaries that cost nothing",
-        _returning(highs.HighsBackend, "_by_rounding"),
-        "a day with batteries, 118 buses",
-        lambda w: w.batteries("118_ieee", 24),
-    ),
-    Shortcut(
-        "only the AC limits that come near",
-        _returning(ipopt.IpoptBackend, "_screened"),
-        "AC at least cost, 2,869 buses",
-        lambda w: w.cheapest("2869_pegase", "ac"),
+        lambda w: w.large_grid(2869, 20),
     ),
     Shortcut(
         "Newton steps from the intact AC optimum",
