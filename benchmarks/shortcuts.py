@@ -54,13 +54,13 @@ def _starting_with(owner: type, name: str, value: Any) -> Any:
     return _around(owner, "__init__", begin)
 
 
-def _rebuilt(solve: Any, solver: gp.Solver, state: Any) -> Any:
-    return solve(gp.Solver(solver.net), state)
+def _rebuilt(solve: Any, solver: gp.Solver, *given: Any) -> Any:
+    return solve(gp.Solver(solver.net), *given)
 
 
-def _cold(solve: Any, solver: gp.Solver, state: Any) -> Any:
+def _cold(solve: Any, solver: gp.Solver, *given: Any) -> Any:
     solver.reset()
-    return solve(solver, state)
+    return solve(solver, *given)
 
 
 SHORTCUTS = [
