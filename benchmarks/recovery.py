@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from california import yardstick_alone
 from commands import run
 from printing import print_timed
+from yardstick import cpu_yardstick
 
 
 def main(shared: Path, quick: bool = False) -> None:
@@ -14,4 +14,9 @@ def main(shared: Path, quick: bool = False) -> None:
         done.json["expected_energy_not_served_mwh"], *done.json["energy_ci95"]
     )
     row = done.row("`assess regional --recovery {} {}`".format(*effort), text)
-    print_timed("Expected energy not served", [row], yardstick_alone(shared))
+    print_timed(
+        "Expected energy not served",
+        [row | {"seconds": done.cpu_seconds}],
+        cpu_yardstick(shared),
+        "Times are the CPU time of all processes.",
+    )

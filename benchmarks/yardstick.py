@@ -1,11 +1,16 @@
 """One DC state as a plain sparse LP with angles, rebuilt and solved by `scipy.optimize.linprog`."""
 
+import warnings
+from pathlib import Path
+from time import process_time
+
 import numpy as np
+import pandas as pd
 from scipy import sparse
 from scipy.optimize import linprog
 
 import gaspower as gp
-from gaspower.data.state import State
+from gaspower.data.state import State, parse_state
 
 
 def plain_lp(net: gp.Network, state: State) -> float:
@@ -35,3 +40,14 @@ def plain_lp(net: gp.Network, state: State) -> float:
     cost = np.r_[np.zeros(len(gens)), -np.ones(len(bus)), np.zeros(on.sum() + len(bus))]
     found = linprog(cost, A_eq=matrix, b_eq=np.zeros(matrix.shape[0]), bounds=np.c_[lower, upper])
     return demand.sum() + found.fun
+
+
+def cpu_yardstick(shared: Path) -> float:
+    """CPU seconds, which other work on the machine changes less than wall time."""
+    with warnings.catch_warnings(action="ignore"):
+        net = gp.load(shared / "data" / "cats" / "CaliforniaTestSystem.m")
+    outs = pd.read_csv(shared / "reference" / "california-dc.csv").out[:3]
+    states, started = [parse_state(out, dict.fromkeys(net.components)) for out in outs], process_time()
+    for state in states:
+        plain_lp(net, state)
+    return (process_time() - started) / len(states)
