@@ -14,5 +14,5 @@ def main(quick: bool = False) -> None:
         found = done.json
         row = {"`--power`": f"`{options}`", "expected shed, MW": found["expected_shed_mw"]}
         row |= {"proved lower limit, MW": found.get("proved_shed_mw"), "states": found["states_solved"]}
-        rows.append(row | {"seconds": done.seconds})
-    print_table("Wall time of the command", rows)
+        rows.append(row | {"seconds": done.cpu_seconds})
+    print_table("CPU time of the command", rows)

@@ -4,10 +4,10 @@ import sys
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from resource import RUSAGE_SELF, getrusage
-from time import perf_counter
+from time import process_time
 
-from california import yardstick_alone
 from printing import print_table
+from yardstick import cpu_yardstick
 
 import gaspower as gp
 
@@ -19,10 +19,10 @@ def compiling(shared: Path, periods: int) -> dict:
     net, day = others_days.raheli(shared / "data")
     each = {"profiles": day, "objective": "cost", "gas": "nlp"}
     gp.Solver(gp.build(net, hours=1, **each))  # loads the libraries
-    started, before = perf_counter(), getrusage(RUSAGE_SELF).ru_maxrss
+    started, before = process_time(), getrusage(RUSAGE_SELF).ru_maxrss
     gp.Solver(gp.build(net, step_minutes=1440 / periods, **each))
     gained = getrusage(RUSAGE_SELF).ru_maxrss - before
-    return {"periods": periods, "seconds": perf_counter() - started, "MB": gained / 1024}
+    return {"periods": periods, "seconds": process_time() - started, "MB": gained / 1024}
 
 
 def main(shared: Path, quick: bool = False) -> None:
@@ -30,10 +30,11 @@ def main(shared: Path, quick: bool = False) -> None:
         rows = list(fresh.map(compiling, [shared] * 2, (2, 4) if quick else (24, 240)))
     print_table("Building and compiling a day", rows, "Memory is what the peak of a fresh process gains.")
 
-    (net, day), yardstick = others_days.raheli(shared / "data"), yardstick_alone(shared)
+    (net, day), yardstick = others_days.raheli(shared / "data"), cpu_yardstick(shared)
+    started = process_time()
     found = gp.schedule(net, profiles=day, objective="cost", hours=2 if quick else 24)
     row = {"cost": round(found.objective), "gap, %": 100 * found.gap, "residual": f"{found.residual:.0e}"}
-    row |= {"seconds": found.seconds, "yardsticks": found.seconds / yardstick}
+    row |= {"seconds": (seconds := process_time() - started), "yardsticks": seconds / yardstick}
     print_table("A day of GasLib-40 and IEEE-24", [row], f"A yardstick is {yardstick:.2f} s.")
 
     israel, rows = others_days.israel(shared / "data"), []
@@ -41,10 +42,10 @@ def main(shared: Path, quick: bool = False) -> None:
         found = gp.schedule(israel, "supply:1", hours=4, segment_km=km, step_minutes=minutes)
         rows.append(
             {
-                "km": km,
-                "minutes": minutes,
-                "t": f"{found.start_linepack_t:.1f}",
-                "hours": found.survival_hours,
+                "segments, km": km,
+                "step, minutes": minutes,
+                "linepack, t": f"{found.start_linepack_t:,.1f}",
+                "hours served": found.survival_hours,
             }
         )
     print_table("The Israeli network without supply 1", rows, "The reference is 12,353.9 t and 3.258 h.")

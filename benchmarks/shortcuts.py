@@ -54,13 +54,13 @@ def _starting_with(owner: type, name: str, value: Any) -> Any:
     return _around(owner, "__init__", begin)
 
 
-def _rebuilt(solve: Any, solver: gp.Solver, state: Any) -> Any:
-    return solve(gp.Solver(solver.net), state)
+def _rebuilt(solve: Any, solver: gp.Solver, *given: Any) -> Any:
+    return solve(gp.Solver(solver.net), *given)
 
 
-def _cold(solve: Any, solver: gp.Solver, state: Any) -> Any:
+def _cold(solve: Any, solver: gp.Solver, *given: Any) -> Any:
     solver.reset()
-    return solve(solver, state)
+    return solve(solver, *given)
 
 
 SHORTCUTS = [
@@ -123,11 +123,20 @@ SHORTCUTS = [
         "the reduced LP",
         patch.object(subproblem, "LARGE", math.inf),
         "California, totals only",
-        lambda w: w.california(4, share=False),
+        lambda w: w.california(4),
     ),
+    Shortcut(
+        "its lazy limits",
+        patch.object(lazy, "_NEAR", 1e9),
+        "DC, 2,869 buses",
+        lambda w: w.large_grid(2869, 20),
+    ),
+<<<<<<< HEAD
+=======
     Shortcut(
         "its lazy limits", patch.object(lazy, "_NEAR", 1e9), "DC, 1,354 buses", lambda w: w.grid(1354, 40)
     ),
+>>>>>>> main
     Shortcut(
         "Newton steps from the intact AC optimum",
         _returning(subproblem, "project"),
@@ -155,8 +164,8 @@ SHORTCUTS = [
     Shortcut(
         "holding the relaxation's shed",
         _around(_Search, "deliver", lambda _, search, *given: Solution(search.instance)),
-        "`belgium`",
-        lambda w: w.shaken("belgium", "random", 160),
+        "`regional`, heavy damage",
+        lambda w: w.damaged("regional", 0.12, 80),
     ),
     Shortcut(
         "SQP in place of Ipopt",
