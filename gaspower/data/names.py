@@ -24,10 +24,16 @@ def describe(net: Network, component: str) -> str:
     if name := _name(net, kind, key):
         return name
     if any(kind in carrier.edges for carrier in CARRIERS.values()):
-        return "–".join(table.loc[key].iloc[:2])
+        return "–".join(table.at[key, end] for end in table.columns[:2])
     if kind in NODES.values():
         return ""
-    node, _, host = nodes_of(kind, table.loc[[key]])[key][0].partition(":")
+    first = TABLES[kind].columns[0]
+    if (
+        first.refers_to in NODES.values() and not TABLES[kind].terminals
+    ):  # far quicker, for a report's thousands
+        node, host = first.refers_to, table.at[key, first.name]
+    else:
+        node, _, host = nodes_of(kind, table.loc[[key]])[key][0].partition(":")
     return "at " + (_name(net, node, host) or f"{node} {host}")
 
 
