@@ -5,6 +5,7 @@ import re
 from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any, NamedTuple
+from unicodedata import normalize
 
 import numpy as np
 
@@ -48,7 +49,7 @@ class Rows:
 
     def new_id(self, kind: str, name: str) -> str:
         """Without the blanks and signs that would split an outage, and distinct as a profile's header."""
-        stem = found = re.sub(r"[^\w-]+", "_", name).strip("_-") or kind
+        stem = found = re.sub(r"[^\w-]+", "_", normalize("NFC", name)).strip("_-") or kind
         count = 1
         while (key := column_name(f"{kind}:{found}")) in self._taken:
             found = f"{stem}_{(count := count + 1)}"

@@ -63,7 +63,9 @@ class Tables:
                 raise InputError(f"{place}: the name {name!r} is empty, or is used twice")
             self.units[table][name] = unit = Unit(table, name, place)
             for attribute, cell in zip(frame.columns, row, strict=True):
-                if self._counts(table, attribute) and not (pd.isna(cell) or cell == ""):
+                if self._counts(table, attribute) and not (
+                    pd.isna(cell) or cell == "" or _is_nan(cell, table, attribute)
+                ):
                     self._set(
                         unit, attribute, _typed(cell, fields.defaults(table)[attribute], unit, attribute)
                     )
@@ -116,6 +118,11 @@ class Tables:
         if self.unknown:
             warn(f"{self.source}: unknown attributes are not read: {listed(sorted(self.unknown))}")
         return self
+
+
+def _is_nan(cell: Any, table: str, attribute: str) -> bool:
+    """PyPSA takes that for an empty cell. In a text, it may be a name."""
+    return not isinstance(fields.defaults(table)[attribute], str) and str(cell).lower() == "nan"
 
 
 def _typed(cell: Any, default: Any, unit: Unit, attribute: str) -> Any:
@@ -179,9 +186,11 @@ def _static_file(table: str, path: Path) -> tuple[pd.DataFrame, list[str]]:
     known = fields.defaults(table) if table in fields.READ else {}
     cells = read_cells(path, {"name", *known})
     cells = to_numbers(cells, [name for name, own in known.items() if type(own) is float], str(path))
-    if len(cells.columns[0:1].intersection(list(known))):
-        raise InputError(f"{path}: its first column must hold the names, under the header name")
-    return cells.set_index(cells.columns[0]), [f"{path}, line {line}" for line in cells.index]
+    if (names := "name" if "name" in cells else cells.columns[0]) in known:
+        raise InputError(f"{path}: it needs a column of names, under the header name")
+    if not len(cells):
+        warn(f"{path}: the table has a header but no rows")
+    return cells.set_index(names), [f"{path}, line {line}" for line in cells.index]
 
 
 def _series_file(tables: Tables, table: str, path: Path, labels: list[str] | None) -> pd.DataFrame:
