@@ -131,12 +131,6 @@ SHORTCUTS = [
         "DC, 2,869 buses",
         lambda w: w.large_grid(2869, 20),
     ),
-<<<<<<< HEAD
-=======
-    Shortcut(
-        "its lazy limits", patch.object(lazy, "_NEAR", 1e9), "DC, 1,354 buses", lambda w: w.grid(1354, 40)
-    ),
->>>>>>> main
     Shortcut(
         "Newton steps from the intact AC optimum",
         _returning(subproblem, "project"),
