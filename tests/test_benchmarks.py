@@ -51,5 +51,5 @@ def test_a_refused_text_leaves_the_page_as_it_was(script, tmp_path, text, new, m
 
 def test_the_manual_has_one_place_for_each_part(script):
     manual = script("manual")
-    parts = {"machine", *script("run").PARTS} - {"observed"}  # that one is in docs/restoration.md
+    parts = {"machine", *script("run").PARTS} - {"observed"}  # that one is in docs/validation.md
     assert sorted(manual.places(manual.PAGE)) == sorted(parts)

@@ -1,11 +1,11 @@
-"""Write the tables of columns at the end of docs/cases.md from the schema:  python tools/make_columns.py"""
+"""Write the tables of columns of docs/columns.md from the schema:  python tools/make_columns.py"""
 
 from collections import defaultdict
 from pathlib import Path
 
 from gaspower.data.schema import REQUIRED, TABLES, Column
 
-PAGE = Path(__file__).parents[1] / "docs" / "cases.md"
+PAGE = Path(__file__).parents[1] / "docs" / "columns.md"
 #: By heading: the kinds, and a first paragraph.
 SECTIONS = {
     "Power": ("bus branch gen dc_line reserve emission_limit", ""),
@@ -45,10 +45,10 @@ def tables() -> str:
     parts = (
         part
         for title, lead in leads.items()
-        for part in (f"### {title}", lead, "\n".join(head + rows[title]))
+        for part in (f"## {title}", lead, "\n".join(head + rows[title]))
     )
     return "\n\n".join(filter(None, parts)) + "\n"
 
 
 if __name__ == "__main__":
-    PAGE.write_text(PAGE.read_text("utf-8").partition("### Power")[0] + tables(), "utf-8")
+    PAGE.write_text(PAGE.read_text("utf-8").partition("## Power")[0] + tables(), "utf-8")

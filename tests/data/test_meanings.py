@@ -175,9 +175,11 @@ def test_rows_out_of_service_may_hold_any_numbers(value):
             row |= {c.name: value - n % 2 for n, c in enumerate(table.columns) if is_physics(c)}
             ends = (c for c in table.columns if c.refers_to and c.default is REQUIRED)
             row |= {c.name: "off" if c.refers_to in ("gen", "heat") else "1" for c in ends}
-            row |= {"converter": {"input": "bus:1", "output": "heat:off"}, "chp": {"corners": "0 0"}}.get(
-                kind, {}
-            )
+            row |= {
+                "converter": {"input": "bus:1", "output": "heat:off"},
+                "chp": {"corners": "0 0"},
+                "energy_store": {"node": "bus:1"},
+            }.get(kind, {})
             tables.setdefault(table.name, []).append(row)
     net = gp.Network(**tables)
     assert gp.solve(net).shed_mw == pytest.approx(30)

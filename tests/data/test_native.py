@@ -228,8 +228,9 @@ def test_convert(cli, sample, tmp_path):
 
 
 def test_the_docs_list_every_column_with_its_meaning():
-    page = (Path(__file__).parents[2] / "docs/cases.md").read_text("utf-8")
-    rows = re.findall(r"(?m)^\| `(\w+)` \| ([\w, ]+) \| (.*?) \| (.*) \|$", page.partition("## Columns")[2])
+    docs = Path(__file__).parents[2] / "docs"
+    page, columns = ((docs / f"{name}.md").read_text("utf-8") for name in ("cases", "columns"))
+    rows = re.findall(r"(?m)^\| `(\w+)` \| ([\w, ]+) \| (.*?) \| (.*) \|$", columns)
     listed = {(table, name, doc) for name, tables, _, doc in rows for table in tables.split(", ")}
     assert listed == {(t.name, column.name, column.doc) for t in TABLES.values() for column in t.columns}
     assert all(f"`{name}`" in page for name in bundled_cases())

@@ -185,7 +185,7 @@ def test_switching_in_the_other_commands(cli):
         (lambda: gp.build(pair(), switching=True), "not one model"),
         (lambda: gp.diagnose(pair(), switching=True), "switching"),
         (lambda: gp.schedule(pair(), switching=True, window_hours=2), "a rolling horizon has no switching"),
-        (lambda: gp.schedule(pair(), profiles=pd.DataFrame({"hour": [0], "weight": [2]})), "is for `expand`"),
+        (lambda: gp.schedule(pair(), profiles=pd.DataFrame({"hour": [0], "weight": [2]})), "is for costs"),
     ],
 )
 def test_what_is_refused(call, cause):
