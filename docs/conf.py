@@ -9,6 +9,7 @@ project, release, html_title, html_show_copyright = "gaspower", __version__, "ga
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx-mathjax-offline"]
 include_patterns = ["index.md", "CONTRIBUTING.md", "docs/*.md", "docs/how-to/*.md", "notebooks/*.ipynb"]
 html_theme = "furo"
+html_static_path, html_css_files = ["_static"], ["manual.css"]
 
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 4
