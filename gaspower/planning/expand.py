@@ -81,6 +81,9 @@ def expand(
         check_installed(chosen.solver)
     whole_number("samples", samples, 1)
     whole_number("seed", seed, 0)
+    secure = secure if isinstance(secure, str) else list(secure or ())
+    arguments = dict(net=net, budget=budget, profiles=profiles, hours=hours, secure=secure, **options)
+    arguments |= {"response_minutes": response_minutes, "hazard": hazard, "samples": samples, "seed": seed}
     with on_standard_error(progress):
         if hazard is not None:
             if objective != "building" or profiles is not None or hours or secure or response_minutes:
@@ -106,7 +109,7 @@ def expand(
             own = profiles if isinstance(profiles, str) and profiles in UNASKED else ""
             most = math.inf if budget is None else budget
             result = least_cost(case, periods, securing, objective == "total", most, own)
-    return replace(result, seconds=perf_counter() - started)
+    return replace(result, arguments=arguments, seconds=perf_counter() - started)
 
 
 def _check(net: Network, options: Options, objective: str, samples: int | None) -> None:

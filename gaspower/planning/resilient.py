@@ -166,6 +166,7 @@ def resilient(
         bound=search.bound if every else -math.inf,
         candidates=candidate_table(net, search.choices, plan),
         measures=measures.table(variants),
+        hazard=hazard,
         history=pd.DataFrame(search.history),
     )
     result.net = built(measures.hardened(variants, net), {name: plan[name] for name in result.build}).copy()

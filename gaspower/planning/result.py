@@ -17,6 +17,7 @@ from gaspower.formulations.options import Options
 from gaspower.models.design import Choices, Plan
 from gaspower.models.result import Precautions, Result
 from gaspower.problems.schedule.result import Schedule
+from gaspower.seismic import Hazard
 from gaspower.version import __version__
 
 FORMAT = 1
@@ -51,6 +52,10 @@ class Expansion(Precautions):
     expected_shed_before_mw: float = math.nan
     expected_shed_after_mw: float = math.nan
     gain_ci95: tuple[float, float] | None = None
+    #: The hazard that it was planned for, if any.
+    hazard: Hazard | None = None
+    #: What `expand` was called with.
+    arguments: dict[str, Any] = field(default_factory=dict)
     seconds: float = 0.0
     message: str = ""
     history: pd.DataFrame = field(default_factory=pd.DataFrame)

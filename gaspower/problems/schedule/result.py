@@ -50,6 +50,8 @@ class Schedule(Precautions):
     seconds: float = 0.0
     message: str = ""
     history: pd.DataFrame = field(default_factory=pd.DataFrame)
+    #: What `schedule` was called with. `out` is a list of ID@HOUR, and `net` is None for a built model.
+    arguments: dict[str, Any] = field(default_factory=dict)
     _trajectory: Trajectory | Tabulated | None = None
 
     def __getstate__(self) -> dict[str, Any]:

@@ -82,6 +82,7 @@ def schedule(
             if is_model(net)
             else of_case(net, out, Options.of(options), *steps)
         )
+    secure = secure if isinstance(secure, str) else list(secure or ())
     securing = Securing.of(secure, response_minutes, source.day.horizon.net, source.options)
     if securing and is_model(net):
         raise InputError("`secure` takes a case, not a model: write your equipment as a part")
@@ -91,6 +92,22 @@ def schedule(
         source = source._replace(run=partial(OperatedRun, securing=securing))
     with on_standard_error(progress):
         result = roll(source, rolling, _begun(source, source.day)) if rolling else _solved(source)
+    outages = source.day.horizon.every_outage if rolling else source.day.horizon.outages
+    result.arguments = dict(
+        net=None if is_model(net) else net,
+        out=[f"{outage}@{hour!r}".removesuffix(".0") for hour, outage in outages],
+        profiles=profiles,
+        hours=hours,
+        step_minutes=step_minutes,
+        segment_km=segment_km,
+        end_stock=end_stock,
+        window_hours=window_hours,
+        look_ahead_hours=look_ahead_hours,
+        surprise=surprise,
+        secure=secure,
+        response_minutes=response_minutes,
+        **options,
+    )
     result.seconds = perf_counter() - started
     return result
 
