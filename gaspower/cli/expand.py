@@ -1,6 +1,7 @@
 """`gaspower expand`."""
 
 import argparse
+from pathlib import Path
 from typing import Any
 
 from gaspower.cli.common import (
@@ -31,7 +32,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--hazard", metavar="NAME|FILE", help="build and harden for the least expected shed")
     parser.add_argument("--samples", type=int, metavar="N", help="the states to plan for (default 100)")
     parser.add_argument("--seed", type=int, default=0, metavar="S", help="of the random draws (default 0)")
-    parser.add_argument("--output", metavar="DIR", help="write the plan, the new case and a map here")
+    parser.add_argument(
+        "--output", metavar="DIR", help="write the plan, the new case, a map and report.html here"
+    )
     add_model_options(parser)
 
 
@@ -46,6 +49,10 @@ def run(args: argparse.Namespace) -> int:
 
         plan.save(args.output)
         save_figure(plot_expansion(plan), args.output, "expansion.png")
+    if args.output:
+        from gaspower.reports import write_report
+
+        write_report(plan, Path(args.output, "report.html"))
     print_json(plan.to_dict()) if args.json else _print(plan)
     return 0 if plan.ok else 1
 

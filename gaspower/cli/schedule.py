@@ -1,6 +1,7 @@
 """`gaspower schedule`."""
 
 import argparse
+from pathlib import Path
 from typing import Any
 
 from gaspower.cli.common import (
@@ -42,7 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--surprise", action="store_true", help="no plan knows of an outage before it happens"
     )
-    parser.add_argument("--output", metavar="DIR", help="write the tables and a plot here")
+    parser.add_argument("--output", metavar="DIR", help="write the tables, a plot and report.html here")
     add_model_options(parser)
 
 
@@ -64,6 +65,10 @@ def run(args: argparse.Namespace) -> int:
         result.save(args.output)
         save_figure(plot_schedule(result), args.output, "schedule.png")
         save_rounds(result, args.output)
+    if args.output:
+        from gaspower.reports import write_report
+
+        write_report(result, Path(args.output, "report.html"))
     print_json(result.to_dict()) if args.json else _print(result)
     return 0 if result.ok else 1
 

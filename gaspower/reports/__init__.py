@@ -7,9 +7,9 @@ from gaspower.reports.charts import plot_convergence, plot_exceedance, plot_load
 from gaspower.reports.expansion import plot_expansion
 from gaspower.reports.frontier import plot_frontier
 from gaspower.reports.maps import plot_network, plot_risk
+from gaspower.reports.pages.report import write_report
 from gaspower.reports.profile import plot_profile
 from gaspower.reports.recovery import plot_gantt, plot_recovery
-from gaspower.reports.report import write_report
 from gaspower.reports.rounds import plot_rounds
 from gaspower.reports.schedule import plot_schedule
 from gaspower.reports.state import plot_state

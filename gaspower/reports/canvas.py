@@ -150,8 +150,8 @@ class Canvas:
             )
             self.marks(self.members([NODES[carrier]], False), size=4, marker=MARKERS[carrier], color=FAINT)
 
-    def shed(self, by_load: pd.Series, name: str, largest: float = 0) -> None:
-        """A disc at each place, whose area is its shed in MW."""
+    def shed(self, by_load: pd.Series, name: str, largest: float = 0, unit: str = "MW") -> None:
+        """A disc at each place, whose area is its shed."""
         by_node = by_load.groupby(list(self.geometry.points(by_load.index).T)).sum()
         largest = max(largest, by_node.max())
         by_node = by_node[by_node > max(1e-4 * largest, 1e-9)].sort_values(ascending=False)
@@ -160,7 +160,7 @@ class Canvas:
             areas = 700 * self.scale * by_node / largest
             x, y = np.transpose(list(by_node.index))
             self.ax.scatter(x, y, areas, linewidths=0.8, zorder=3, **style)
-            self.key(f"{name}, up to {number(by_node.max(), 3)} MW", marker="o", ls="", ms=10, **style)
+            self.key(f"{name}, up to {number(by_node.max(), 3)} {unit}", marker="o", ls="", ms=10, **style)
 
     def node_labels(self, wanted: bool | None, colours: dict[str, str]) -> None:
         if wanted or (wanted is None and self.count <= _MOST_LABELS):

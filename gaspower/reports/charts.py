@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gaspower.data.names import carrier_of, carriers_in, titled
+from gaspower.data.network import Network
 from gaspower.errors import InputError
 from gaspower.reports.style import (
     CARRIERS,
@@ -117,30 +118,43 @@ def _bars(assessment: "Assessment", values: pd.Series, top: int, title: str, ax:
     if not isinstance(top, int | np.integer) or top < 1:
         raise InputError(f"top must be a whole number of 1 or more, not {top!r}")
     reason = nothing_shed(assessment)
-    values = values[values > 0].head(0 if reason else top)
+    values, ends = values[values > 0].head(0 if reason else top), None
+    if values.name == "importance_mw":
+        ends = assessment.components.loc[values.index, ["importance_low_mw", "importance_high_mw"]]
+    return draw_bars(assessment.net, values, title, ax, ends, reason)
+
+
+def draw_bars(
+    net: Network,
+    values: pd.Series,
+    title: str,
+    ax: "Axes | None" = None,
+    ends: pd.DataFrame | None = None,
+    reason: str = "",
+) -> "Figure":
+    """A bar for each component, with a line between its two `ends`. `reason` is why there may be none."""
     ax = chart(ax, height=max(1 + 0.25 * len(values), 1.8), grid="x")
     ax.set_xlabel(title)
     if values.empty:
         return empty(ax, reason or "None is above 0.")
     rows, carriers = (
         np.arange(len(values)),
-        np.array([carrier_of(assessment.net, key) for key in values.index]),
+        np.array([carrier_of(net, key) for key in values.index]),
     )
     for carrier, colour in CARRIERS.items():
         if (own := carriers == carrier).any():
             ax.barh(rows[own], values[own], 0.68, color=colour, label=carrier.capitalize())
     low = high = values
-    if values.name == "importance_mw":
-        ends = assessment.components.loc[values.index, ["importance_low_mw", "importance_high_mw"]]
+    if ends is not None:
         low, high = (ends[end].fillna(values) for end in ends)
         ax.hlines(rows, low, high, color="black", linewidth=1)
     for row, (value, end) in enumerate(zip(values, high, strict=True)):
         label(ax, number(value, 3), (end, row), (3, 0), va="center", color=MUTED)
-    ax.set_yticks(rows, [short(titled(assessment.net, key)) for key in values.index], **LITERAL)
+    ax.set_yticks(rows, [short(titled(net, key)) for key in values.index], **LITERAL)
     ax.tick_params(axis="y", length=0)
     ax.locator_params(axis="x", nbins=4)
     ax.set(ylim=(len(values) - 0.4, -0.6), xlim=(0, 1.2 * high.max()))
-    if len(carriers_in(assessment.net)) > 1:
+    if len(carriers_in(net)) > 1:
         ax.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=3, frameon=False, fontsize=SMALL)
     return figure_of(ax)
 

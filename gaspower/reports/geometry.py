@@ -35,7 +35,7 @@ class Geometry:
         #: The nodes of each generator, supply, demand and such part. It is drawn at the first.
         self.nodes = {
             f"{kind}:{key}": nodes
-            for kind in ("gen", "supply", "demand", *self.parts)
+            for kind in ("gen", "battery", "feeder", "supply", "storage", "demand", *self.parts)
             for key, nodes in nodes_of(kind, net.table(kind)).items()
         }
         self.hosts = {key: nodes[0] for key, nodes in self.nodes.items()}

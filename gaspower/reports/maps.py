@@ -12,11 +12,12 @@ from gaspower.data.names import carrier_of
 from gaspower.data.network import Network
 from gaspower.reports.canvas import MARKERS, Canvas
 from gaspower.reports.geometry import EDGES, Geometry, ids
-from gaspower.reports.style import CARRIERS, GAS, HEAT, INK, MUTED, POWER, SMALL, label
+from gaspower.reports.style import CARRIERS, DAMAGE, GAS, HEAT, INK, MUTED, POWER, SMALL, label
 from gaspower.reports.words import number
 from gaspower.seismic import Hazard, load_hazard
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
@@ -105,6 +106,20 @@ def draw_risk(geometry: Geometry, assessment: "Assessment", ax: "Axes | None" = 
             canvas.edges([key], color=colour, linewidth=1 + 4 * value / importance.max(), zorder=2.5)
             canvas.key("Wider matters more", color=MUTED, linewidth=3.5)
     _ranks(canvas, list(importance.index[:_RANKED]))
+    canvas.legend()
+    return canvas.figure
+
+
+def draw_losses(geometry: Geometry, damaged: list[str], unserved_mwh: "pd.Series", ax: "Axes") -> "Figure":
+    canvas = Canvas(geometry, ax)
+    canvas.close_in([*damaged, *unserved_mwh.index])
+    draw_networks(canvas, PALE, named=False)
+    if len(unserved_mwh):
+        canvas.shed(unserved_mwh, "Not served", unit="MWh")
+    canvas.edges(
+        [key for key in damaged if key in geometry.ends], color=DAMAGE, linewidth=1.2, linestyle="--"
+    )
+    canvas.marks(damaged, "Damaged", size=9 / canvas.scale, marker="X", color=DAMAGE, mec="white", zorder=7)
     canvas.legend()
     return canvas.figure
 

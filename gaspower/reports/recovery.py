@@ -18,7 +18,7 @@ from gaspower.reports.style import (
     figure_of,
     new_figure,
 )
-from gaspower.reports.words import number, short
+from gaspower.reports.words import interval, number, short
 from gaspower.resilience.restoration.relighting import Waiting
 
 if TYPE_CHECKING:
@@ -75,8 +75,11 @@ def plot_recovery(
     ax.plot(x, curve.shed_mw, color=INK, linewidth=1.2)
     if expected:
         ax.fill_between(x, curve.low_mw, curve.high_mw, color=INK, alpha=0.2, lw=0, label="95 % band")
-        hours = recovery.hours_to_90_percent
-        ax.axvline(hours / unit, color=DAMAGE, linestyle="--", lw=1, label=f"90 % back, {number(hours, 3)} h")
+        hours, ends = recovery.hours_to_90_percent, recovery.hours_to_90_percent_ci95
+        name = f"90 % back, {number(hours, 3)} h" + (
+            f" ({interval(ends[0], ends[1], 'h', 3)})" if ends else ""
+        )
+        ax.axvline(hours / unit, color=DAMAGE, linestyle="--", lw=1, label=name)
     ax.set_ylim(bottom=0)
     ax.legend(loc="upper right", edgecolor="none", framealpha=1, fontsize=SMALL)
     return figure_of(ax)

@@ -1,5 +1,6 @@
 """A schedule over time: dispatch, linepack, pressure and price."""
 
+from collections.abc import Callable, Iterator
 from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +12,20 @@ from gaspower.data.names import renewables, shed_names
 from gaspower.data.schema import PART_KINDS, TABLES
 from gaspower.data.terminals import terminals_of
 from gaspower.errors import InputError
-from gaspower.reports.style import CARRIERS, DAMAGE, GAS, INK, LITERAL, OWN, POWER, SMALL, chart, new_figure
+from gaspower.reports.style import (
+    CARRIERS,
+    DAMAGE,
+    GAS,
+    INK,
+    LITERAL,
+    OWN,
+    POWER,
+    SMALL,
+    axes_within,
+    chart,
+    figure_of,
+    new_figure,
+)
 from gaspower.reports.words import short
 
 if TYPE_CHECKING:
@@ -22,6 +36,7 @@ if TYPE_CHECKING:
 
 _SIDES = ({"lower": 0}, {"upper": 0})
 _RENEWABLE = "#6fb7e0"
+_UNITS = 16
 
 
 def plot_schedule(result: "Schedule") -> "Figure":
@@ -35,18 +50,7 @@ def plot_schedule(result: "Schedule") -> "Figure":
     """
     if not result.ok:
         raise InputError(f"there is no schedule to plot: the status is {result.status}")
-    periods = result.periods
-    edges = np.r_[periods.index, periods.index[-1] + periods.hours.iloc[-1]]
-    wanted = {
-        _dispatch: len(result.buses),
-        _supply: len(result.junctions),
-        _heat: len(result.heat_nodes),
-        _shed: periods.shed_mw.any(),
-        _linepack: result.start_linepack_t,
-        _pressure: len(result.junctions) and result.junctions.pressure.notna().any(),
-        _price: result.options.objective == "cost",
-    }
-    panels = [draw for draw, has in wanted.items() if has]
+    edges, panels = _edges(result), _panels(result)
     figure = new_figure(7.5, 0.5 + 1.7 * len(panels))
     for draw, ax in zip(panels, figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0], strict=True):
         draw(chart(ax), result, edges)
@@ -56,6 +60,46 @@ def plot_schedule(result: "Schedule") -> "Figure":
     ax.set(xlabel="Hour", xlim=(0, edges[-1]))
     figure.align_ylabels()
     return figure
+
+
+def separate_panels(result: "Schedule") -> Iterator[tuple[str, "Figure"]]:
+    """Each panel with its caption, as a figure that is narrow enough for a phone."""
+    edges, panels = _edges(result), _panels(result)
+    if result.options.commitment and len(_switched(result)):
+        panels[_commitment] = f"When units run. These are the largest that start or stop, up to {_UNITS}."
+    for draw, caption in panels.items():
+        ax = chart(axes_within(3.1, left=1.0, top=0.6))
+        draw(ax, result, edges)
+        ax.set(xlabel="Hour", xlim=(0, edges[-1]))
+        style: dict[str, Any] = {
+            "frameon": False,
+            "fontsize": SMALL - 1,
+            "columnspacing": 1,
+            "handlelength": 1.2,
+        }
+        for text in ax.legend(loc="lower right", bbox_to_anchor=(1, 0.99), ncols=4, **style).get_texts():
+            text.set(**LITERAL)
+        yield caption, figure_of(ax)
+
+
+def _edges(result: "Schedule") -> np.ndarray:
+    periods = result.periods
+    return np.r_[periods.index, periods.index[-1] + periods.hours.iloc[-1]]
+
+
+def _panels(result: "Schedule") -> dict[Callable[["Axes", "Schedule", np.ndarray], None], str]:
+    """Those that the schedule has something for, with their captions."""
+    has_pressures = len(result.junctions) and result.junctions.pressure.notna().any()
+    wanted = [
+        (_dispatch, len(result.buses), "Power by source. What is taken in hangs below 0."),
+        (_supply, len(result.junctions), "Gas by source. What is stored or converted hangs below 0."),
+        (_heat, len(result.heat_nodes), "Heat by source."),
+        (_shed, result.periods.shed_mw.any(), "Load shed. All of it could be served up to the dashed line."),
+        (_linepack, result.start_linepack_t, "Linepack: the gas that the pipes hold."),
+        (_pressure, has_pressures, "Pressures. The line is the junction that falls lowest."),
+        (_price, result.options.objective == "cost", "Prices. The band is their range over the nodes."),
+    ]
+    return {draw: caption for draw, has, caption in wanted if has}
 
 
 def _by_hour(table: pd.DataFrame, column: str) -> pd.DataFrame:
@@ -171,3 +215,21 @@ def _price(ax: "Axes", result: "Schedule", edges: np.ndarray) -> None:
             )
     ax.use_sticky_edges = False
     ax.set_ylabel("Price per MWh")
+
+
+def _switched(result: "Schedule") -> list[str]:
+    """The generators that are on in some periods and off in others, the largest first."""
+    on = _by_hour(result.gens, "on")
+    changing = on.columns[on.nunique() > 1]
+    return result.net.gens.p_max_mw[changing].nlargest(_UNITS).index.tolist()
+
+
+def _commitment(ax: "Axes", result: "Schedule", edges: np.ndarray) -> None:
+    units = _switched(result)
+    for row, (_, on) in enumerate(_by_hour(result.gens, "on")[units].items()):
+        runs = edges[np.flatnonzero(np.diff(np.r_[0, on.to_numpy(float), 0]))].reshape(-1, 2)
+        spans = [(start, end - start) for start, end in runs]
+        ax.broken_barh(spans, (row - 0.35, 0.7), color=POWER, linewidth=0, label="On" * (not row))
+    names = [short(f"gen:{unit}", 14) for unit in units]
+    ax.set_yticks(range(len(units)), names, fontsize=SMALL - 1, **LITERAL)
+    ax.set_ylim(len(units) - 0.4, -0.6)

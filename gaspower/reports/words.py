@@ -12,6 +12,14 @@ def number(value: float, digits: int = 4) -> str:
     return text.replace("e-0", "e-").replace("-", "−")
 
 
+def interval(low: float, high: float, unit: str = "", digits: int = 4) -> str:
+    """Two ends and their unit. An upper end that was not reached is left open."""
+    unit = f"\N{NO-BREAK SPACE}{unit}" * bool(unit)
+    if math.isfinite(low) and not math.isfinite(high):
+        return f"{number(low, digits)}{unit} or more"
+    return f"{number(low, digits)} to {number(high, digits)}{unit}" if math.isfinite(low) else "–"
+
+
 def percent(share: float) -> str:
     """Three digits, or more where a share short of the whole would be rounded to 100 %."""
     if not math.isfinite(share):

@@ -16,7 +16,7 @@ _LIBRARIES = ("numpy", "scipy", "pandas", "pyomo", "highspy", "casadi", "pyscipo
 
 
 def run_record(
-    case: Any, source: Any, net: Network, hazard: Hazard, arguments: dict[str, Any], model: Options
+    case: Any, source: Any, net: Network, hazard: Hazard | None, arguments: dict[str, Any], model: Options
 ) -> dict[str, Any]:
     """`case` and `source` are the network and the hazard as the caller gave them."""
 
@@ -26,7 +26,9 @@ def run_record(
     return {
         "format_version": FORMAT,
         "case": {"name": net.name, "source": given(case), "fingerprint": net.fingerprint()},
-        "hazard": {"name": hazard.name, "source": given(source), "fingerprint": hazard.fingerprint()},
+        "hazard": {"name": hazard.name, "source": given(source), "fingerprint": hazard.fingerprint()}
+        if hazard
+        else {},
         "arguments": arguments,
         "options": asdict(model),
         "versions": {

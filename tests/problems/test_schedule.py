@@ -259,6 +259,7 @@ def test_the_command_reads_hours_and_timestamps(cli, tmp_path, times):
     assert (code, found["status"], found["survival_hours"]) == (0, "optimal", 1)
     assert found["energy_not_served_mwh"] == pytest.approx(25)
     assert (tmp_path / "schedule.png").exists() and (tmp_path / "schedule_gens.csv").exists()
+    assert "25 MWh" in (tmp_path / "report.html").read_text("utf-8")
 
 
 @pytest.mark.parametrize(

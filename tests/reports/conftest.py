@@ -1,12 +1,15 @@
 import json
 import os
+import re
 import select
 import shutil
 import subprocess
+from html.parser import HTMLParser
 
 import pytest
 
 import gaspower as gp
+from gaspower.reports import write_report
 from gaspower.seismic import Hazard
 
 SCRIPT, TEX, FORMULA = "<script>alert(1)</script>", "$x^2$", "=1+1"
@@ -59,6 +62,47 @@ def odd_names():
     return gp.assess(net, hazard, workers=0)
 
 
+class Page(HTMLParser):
+    """The tags of a report, and its text: all of it, that in pictures, and that of each table row."""
+
+    def __init__(self, source):
+        super().__init__()
+        self.tags, self.ids, self.words, self.drawn, self.rows, self.open = [], [], [], [], [], []
+        self.source = source
+        self.feed(source)
+        self.text = " ".join(self.words)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append(tag)
+        self.open.append(tag)
+        self.ids += [value for name, value in attributes if name == "id"]
+        self.rows += [[]] if tag == "tr" else []
+
+    def handle_endtag(self, tag):
+        while self.open.pop() != tag:
+            pass
+
+    def handle_data(self, data):
+        if (data := " ".join(data.split())) and not {"style", "script"} & {*self.open}:
+            self.words.append(data)
+            if "svg" in self.open:
+                self.drawn.append(data)
+            if "tr" in self.open:
+                self.rows[-1].append(data)
+
+
+@pytest.fixture
+def page(tmp_path):
+    def write(result):
+        write_report(result, tmp_path / "report.html")
+        found = Page((tmp_path / "report.html").read_text("utf-8"))
+        assert not re.search(r"\b(nan|inf|None)\b", found.text)
+        assert len(set(found.ids)) == len(found.ids)
+        return found
+
+    return write
+
+
 class Browser:
     """Headless Chromium, driven by its DevTools protocol over a pipe."""
 
@@ -100,6 +144,8 @@ class Browser:
         """Load a file. Gives the addresses that it asked for, and all that reached the console."""
         size = {"width": width, "height": 800, "deviceScaleFactor": 1, "mobile": width < 600}
         self.call("Emulation.setDeviceMetricsOverride", **size)
+        self.is_phone = width < 600
+        self.call("Emulation.setTouchEmulationEnabled", enabled=self.is_phone, maxTouchPoints=2)
         self.events.clear()
         self.call("Page.navigate", url=path.as_uri())
         while not self.seen("Page.loadEventFired"):
@@ -111,6 +157,35 @@ class Browser:
 
     def evaluate(self, expression):
         return self.call("Runtime.evaluate", expression=expression, returnByValue=True)["result"]["value"]
+
+    def wait_for(self, expression):
+        """Its value once that is truthy, or else 0."""
+        repeat = f"const t = setInterval(() => (v = {expression}) && (clearInterval(t), done(v)), 10)"
+        poll = f"new Promise(done => {{ {repeat}; setTimeout(done, 2e4, 0) }})"
+        answer = self.call("Runtime.evaluate", expression=poll, awaitPromise=True, returnByValue=True)
+        return answer["result"]["value"]
+
+    def mouse(self, kind, x, y, **more):
+        self.call("Input.dispatchMouseEvent", type=f"mouse{kind}", x=x, y=y, **more)
+
+    def touch(self, *steps):
+        """Each step is the place of each finger. They lift after the last."""
+        for i, fingers in enumerate([*steps, ()]):
+            points = [{"x": x, "y": y, "id": n} for n, (x, y) in enumerate(fingers)]
+            kind = "End" if not fingers else "Move" if i else "Start"
+            self.call("Input.dispatchTouchEvent", type=f"touch{kind}", touchPoints=points)
+
+    def press(self, x, y):
+        """A tap on a phone, or else a click."""
+        if self.is_phone:
+            return self.touch([(x, y)])
+        self.mouse("Moved", x, y)
+        for kind in ("Pressed", "Released"):
+            self.mouse(kind, x, y, button="left", clickCount=1)
+
+    def enter(self):
+        for kind in ("keyDown", "keyUp"):
+            self.call("Input.dispatchKeyEvent", type=kind, key="Enter", text="\r", windowsVirtualKeyCode=13)
 
     def close(self):
         self.process.terminate()

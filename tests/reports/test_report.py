@@ -1,6 +1,5 @@
 import dataclasses
 import re
-from html.parser import HTMLParser
 
 import matplotlib
 import numpy as np
@@ -9,48 +8,8 @@ import pytest
 
 import gaspower as gp
 from gaspower.reports import write_report
+from gaspower.reports.words import interval
 from gaspower.seismic import Hazard
-
-
-class Page(HTMLParser):
-    """The tags of a report, and its text: all of it, that in pictures, and that of each table row."""
-
-    def __init__(self, source):
-        super().__init__()
-        self.tags, self.ids, self.words, self.drawn, self.rows, self.open = [], [], [], [], [], []
-        self.source = source
-        self.feed(source)
-        self.text = " ".join(self.words)
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.append(tag)
-        self.open.append(tag)
-        self.ids += [value for name, value in attributes if name == "id"]
-        self.rows += [[]] if tag == "tr" else []
-
-    def handle_endtag(self, tag):
-        while self.open.pop() != tag:
-            pass
-
-    def handle_data(self, data):
-        if (data := " ".join(data.split())) and not {"style", "script"} & {*self.open}:
-            self.words.append(data)
-            if "svg" in self.open:
-                self.drawn.append(data)
-            if "tr" in self.open:
-                self.rows[-1].append(data)
-
-
-@pytest.fixture
-def page(tmp_path):
-    def write(assessment):
-        write_report(assessment, tmp_path / "report.html")
-        found = Page((tmp_path / "report.html").read_text("utf-8"))
-        assert not re.search(r"\b(nan|inf|None)\b", found.text)
-        assert len(set(found.ids)) == len(found.ids)
-        return found
-
-    return write
 
 
 def test_values_worked_out_by_hand(page, assess_feeder):
@@ -59,8 +18,8 @@ def test_values_worked_out_by_hand(page, assess_feeder):
     assert "Probability of shed (PLC) 28 % Demand served 85.5 % Worst 5 % (CVaR) 40 MW" in found.text
     assert ["0 MW", "28 %"] in found.rows and ["10 MW", "10 %"] in found.rows
     assert ["bus:2", "30", "3", "10 %"] in found.rows and ["bus:3", "10", "2.8", "28 %"] in found.rows
-    assert ["branch:1", "1–2", "10 %", "3.8", "40", "3.8 to 3.8"] in found.rows
-    assert ["branch:2", "3–2", "20 %", "1.8", "13", "1.8 to 1.8"] in found.rows
+    assert ["branch:1", "1–2", "10 %", "3.8", "3.8 to 3.8", "40"] in found.rows
+    assert ["branch:2", "3–2", "20 %", "1.8", "1.8 to 1.8", "13"] in found.rows
     assert "seed 7" in found.text and f"gaspower {gp.__version__}" in found.text
     assert "Gas shed" not in found.text
 
@@ -86,6 +45,35 @@ def test_coupled_case_shows_shaking_interval_and_assumptions(page, coupled):
     low, high = re.search(r"95 % interval: (\S+) to (\S+) MW", found.text).groups()
     assert (float(low), float(high)) == pytest.approx(coupled.ci95, rel=1e-3)
     assert all(sentence in found.text for sentence in coupled.hazard.assumptions() + coupled.notes)
+
+
+def test_what_the_ranking_leaves_out_is_said_beside_it(page, assess_feeder):
+    assessment = assess_feeder()
+    assessment.components.loc["branch:1", "importance_low_mw"] = -1.0
+    found = page(assessment)
+    assert "If branch:2 (3–2) never failed" in found.text
+    assert "1 with an estimate above 0, but a 95 % interval that reaches 0" in found.text
+    assert ["branch:1", "1–2", "10 %", "3.8", "−1 to 3.8", "40"] in found.rows
+    assert "Not ranked: its interval reaches 0" in found.source
+    assessment.components.loc["branch:2", ["importance_mw", "importance_low_mw"]] = np.nan
+    text = page(assessment).text
+    assert "No one component" in text and "The greatest is branch:1, at 3.8 MW" in text
+    assert "1 at risk with too few solves for an estimate" in text
+
+
+def test_the_times_of_a_recovery_have_intervals_and_every_interval_a_unit(page, feeder):
+    net = feeder()
+    net.branches["mttr_h"] = 10.0
+    hazard = Hazard("storm", probabilities={"branch:1": 0.1, "branch:2": 0.2})
+    assessment = gp.assess(net, hazard, recovery=True, kw_per_customer=1, samples=20, workers=0)
+    found = page(assessment)
+    low, high = (f"{hours:.3g}" for hours in assessment.recovery.hours_to_90_percent_ci95)
+    assert re.search(rf"90 % after \S+ h \(95 % interval: {low} to {high} h\)", found.text)
+    assert any(text.startswith("90 % back") and f"({low} to {high} h)" in text for text in found.drawn)
+    units = re.findall(r"\d to [\d,.]+ ?(\S*)", found.text[: found.text.index("Network and hazard")])
+    assert {"MWh", "h", "customers"} <= set(units) <= {"MW", "MWh", "h", "customers", "%"}
+    assert ["Hour", "Expected shed (MW)", "95 % band (MW)"] in found.rows
+    assert interval(12, np.nan, "h") == "12\N{NO-BREAK SPACE}h or more"
 
 
 def test_gas_only_without_coordinates(page):

@@ -1,44 +1,30 @@
 """The sections of the report that say what is shed, where and why."""
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
-from gaspower.data.names import describe, titled
-from gaspower.data.schema import TABLES
+from gaspower.data.names import titled
 from gaspower.reports.canvas import fixed_axes
-from gaspower.reports.charts import nothing_shed, plot_exceedance, plot_loads, plot_ranking
+from gaspower.reports.charts import nothing_shed, plot_exceedance, plot_loads
 from gaspower.reports.geometry import Geometry
 from gaspower.reports.maps import draw_network, draw_risk
-from gaspower.reports.markup import Html, join, picture, table, tag
+from gaspower.reports.pages.blocks import SHOWN, listing, section, size
+from gaspower.reports.pages.explorer import uncovered
+from gaspower.reports.pages.markup import Html, join, picture, table, tag
 from gaspower.reports.recovery import plot_recovery
 from gaspower.reports.style import axes_within
-from gaspower.reports.words import number, percent, short
+from gaspower.reports.words import interval, number, percent, short
 
 if TYPE_CHECKING:
     from gaspower.resilience.assessment import Assessment
 
-_SHOWN, _LISTED = 12, 200
-_COUNTED = ("bus", "branch", "junction", "pipe", "compressor", "heat", "converter")
 
-
-def section(name: str, title: str, lead: str, *pair: str) -> Html:
-    return tag("section", tag("h2", title), tag("p", lead), tag("div.pair", *pair) if pair else "", id=name)
-
-
-def maps(assessment: "Assessment") -> Html:
+def maps(assessment: "Assessment", geometry: Geometry) -> Html:
     net, hazard = assessment.net, assessment.hazard
-    geometry = Geometry(net, hazard.hardening.routes)
-    counts = {kind: len(net.table(kind)) for kind in _COUNTED}
-    names = {
-        kind: TABLES[kind].name if n > 1 else kind.replace("heat", "heat node") for kind, n in counts.items()
-    }
-    size = ", ".join(f"{n:,} {names[kind].replace('_', ' ')}" for kind, n in counts.items() if n)
     chances = assessment.components.probability
-    lead = f"The network has {size}. The hazard damages {number(chances.sum(), 3)} components on average, "
-    lead += f"of {(chances > 0).sum():,} at risk."
+    lead = f"{size(net)} The hazard damages {number(chances.sum(), 3)} components on average, "
+    lead += f"of {(chances > 0).sum():,} at risk. {uncovered(net, hazard)[1]}"
     figure = draw_network(geometry, hazard, ax=fixed_axes(geometry))
     caption = "The network, over the shaking." if figure.axes[0].collections else "The network."
     pictures = [picture(figure, "Map of the network", caption)]
@@ -74,14 +60,16 @@ def exceedance(assessment: "Assessment") -> Html:
 def recovery(assessment: "Assessment") -> Html:
     if not (found := assessment.recovery):
         return join([])
+
+    def back(share: float) -> str:
+        ends = interval(found.hours_to(share, "low_mw"), found.hours_to(share, "high_mw"), "h", 3)
+        return f"{number(found.hours_to(share), 3)} h" + f" (95 % interval: {ends})" * bool(found.energy_ci95)
+
     lead = f"{number(found.expected_energy_not_served_mwh)} MWh go unserved on average, from the event to "
     lead += "the end of its recovery. Of the load that is lost at first, half is back after "
-    lead += f"{number(found.hours_to(0.5), 3)} hours, and 90 % after {number(found.hours_to_90_percent, 3)}."
+    lead += f"{back(0.5)}, and 90 % after {back(0.9)}."
     shown = found.curve[found.curve.hour.isin([0, 3, 6, 12, *24 * 2 ** np.arange(9)])]
-    rows = [
-        (number(r.hour), number(r.shed_mw), f"{number(r.low_mw)} to {number(r.high_mw)}")
-        for r in shown.itertuples()
-    ]
+    rows = [(number(r.hour), number(r.shed_mw), interval(r.low_mw, r.high_mw)) for r in shown.itertuples()]
     caption = (
         f"The mean of {found.samples:,} recoveries. The band is the error of that mean, not their range."
     )
@@ -92,7 +80,7 @@ def recovery(assessment: "Assessment") -> Html:
         "How long it lasts",
         lead,
         figure,
-        table(("Hour", "Expected shed (MW)", "95 % band"), rows),
+        table(("Hour", "Expected shed (MW)", "95 % band (MW)"), rows),
     )
 
 
@@ -101,6 +89,8 @@ def customers(assessment: "Assessment") -> Html:
         return join([])
     found, served = assessment.recovery, assessment.loads.groupby("carrier").customers.sum()
     heads = ["Network", "Customers", "Out at first"] + ["Customer-hours", "Hours each"] * bool(found)
+    spreads = found.customer_hours_ci95 if found else {}
+    heads += ["95 % interval (customer-hours)"] * bool(spreads)
     rows = []
     for carrier, out in assessment.customers_out.items():
         hours = (
@@ -109,8 +99,9 @@ def customers(assessment: "Assessment") -> Html:
             else []
         )
         rows.append([carrier.title(), *(number(value, 3) for value in (served[carrier], out, *hours))])
+        rows[-1] += [interval(*spreads[carrier], "", 3)] if spreads else []
     lead = "A load that loses a share of its demand is taken to lose that share of its customers."
-    pair = [table(heads, rows)]
+    pair = [tag("div", table(heads, rows))]
     if found:
         figure = plot_recovery(assessment, customers=True, ax=axes_within())
         pair.insert(0, picture(figure, "Customers without service", "The expected number without service."))
@@ -130,14 +121,14 @@ def annual(assessment: "Assessment") -> Html:
         (
             f"{r.Index:,}",
             number(r.shed_mw),
-            f"{number(r.low_mw)} to {number(r.high_mw)}" if risk.ci95 else "–",
+            interval(r.low_mw, r.high_mw) if risk.ci95 else "–",
         )
         for r in risk.return_periods.itertuples()
     ]
     periods = table(("Once in (years)", "Shed above (MW)", "95 % interval (MW)"), rows)
     events = [
         (short(r.Index, 40), number(1 / r.rate_per_year, 3), number(r.expected_shed_mw, 3), percent(r.share))
-        for r in risk.events[risk.events.share > 0].head(_SHOWN).itertuples()
+        for r in risk.events[risk.events.share > 0].head(SHOWN).itertuples()
     ]
     heads = ("Event that matters most", "Once in (years)", "Expected shed (MW)", "Share of the annual shed")
     return section(
@@ -161,55 +152,5 @@ def loads(assessment: "Assessment") -> Html:
     }
     caption = "The loads with the most expected shed."
     caption += " Gas counts at its heating value." * assessment.net.has_gas
-    figure = picture(plot_loads(assessment, top=_SHOWN), title, caption)
-    return section("loads", title, lead, figure, _listing(assessment, "Load", found.index, columns))
-
-
-def ranking(assessment: "Assessment") -> Html:
-    title, components = "Components that matter most", assessment.components
-    reason = nothing_shed(assessment)
-    helpful = components.importance_high_mw.fillna(components.importance_mw) < 0
-    found = pd.concat([assessment.ranking, components[helpful & (components.site == components.index)]])
-    if reason or not (found.importance_mw > 0).any():
-        lead = reason or "No one component, if it never failed, is shown to lower the expected shed."
-        likely = components[components.probability > 0].sort_values("probability", ascending=False)
-        if likely.empty:
-            return section("ranking", title, lead)
-        columns = {"Probability of damage": likely.probability.map(percent)}
-        listing = _listing(assessment, "Component", likely.index, columns)
-        return section("ranking", title, f"{lead} These are the likeliest to be damaged.", listing)
-    lead = f"If {titled(assessment.net, found.index[0])} never failed, the expected shed would drop by "
-    lead += f"{number(found.importance_mw.iloc[0])} MW."
-    columns = {
-        "Probability of damage": found.probability.map(percent),
-        "Importance (MW)": found.importance_mw.map(number),
-        "Shed when damaged (MW)": found.shed_given_failure_mw.map(number),
-    }
-    if ((together := found.site.map(components.site.value_counts())) > 1).any():
-        columns["Components at its site"] = together.map(str)
-    if found.importance_low_mw.notna().any():
-        columns["95 % interval (MW)"] = (
-            found.importance_low_mw.map(number) + " to " + found.importance_high_mw.map(number)
-        )
-    caption = "Importance is the drop in expected shed if a component never failed. "
-    caption += "The values need not add up to the total. "
-    caption += "Only those that the solves tell from 0 are shown, with lines for their 95 % intervals."
-    figure = picture(plot_ranking(assessment, top=_SHOWN), "Component ranking", caption)
-    return section("ranking", title, lead, figure, _listing(assessment, "Component", found.index, columns))
-
-
-def _listing(
-    assessment: "Assessment", kind: str, keys: Sequence[str], columns: "dict[str, pd.Series]"
-) -> Html:
-    """A table of the first rows, with more of them folded away."""
-    heads = [kind, *columns]
-    rows = [
-        [
-            join([tag("a", key, **{"data-place": key}), " ", tag("small", describe(assessment.net, key))]),
-            *(c[key] for c in columns.values()),
-        ]
-        for key in keys[:_LISTED]
-    ]
-    more = f"{len(rows) - _SHOWN} more" + (f", of {len(keys):,} in all" if len(keys) > _LISTED else "")
-    folded = tag("details", tag("summary", more), table(heads, rows[_SHOWN:])) if rows[_SHOWN:] else ""
-    return tag("div", table(heads, rows[:_SHOWN]), folded)
+    figure = picture(plot_loads(assessment, top=SHOWN), title, caption)
+    return section("loads", title, lead, figure, listing(assessment.net, "Load", columns))

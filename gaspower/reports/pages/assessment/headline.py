@@ -5,29 +5,26 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from gaspower.data.names import carriers_in, dependences
-from gaspower.reports.markup import Html, bullets, join, tag, terms
-from gaspower.reports.words import number, percent
+from gaspower.reports.pages.blocks import headline, remarks
+from gaspower.reports.pages.markup import Html, join, tag
+from gaspower.reports.words import interval, number, percent
 
 if TYPE_CHECKING:
     from gaspower.resilience.assessment import Assessment
 
 
-def headline(assessment: "Assessment", title: str) -> Html:
+def top(assessment: "Assessment", title: str) -> Html:
     mean = assessment.expected_shed_mw
-    answer = tag(
-        "div",
-        tag("p.quiet", "Expected shed (EDNS)"),
-        tag("p.figure", "Unknown" if math.isnan(mean) else _mw(mean)),
-        tag("p", _interval(assessment)),
-        tag("p", tag("small", f"Estimator: {assessment.estimator}. States: {assessment.states_solved:,}.")),
-    )
-    return tag(
-        "header",
-        tag("h1", title),
-        tag("p.quiet", assessment.hazard.description),
-        tag("div.headline", answer, terms(_indices(assessment))),
-        _notes(assessment),
-    )
+    answer = [
+        "Expected shed (EDNS)",
+        "Unknown" if math.isnan(mean) else _mw(mean),
+        _interval(assessment),
+        tag("small", f"Estimator: {assessment.estimator}. States: {assessment.states_solved:,}."),
+    ]
+    link = tag("a", "See the failed states.", href="#failures")
+    alarm = join([tag("strong", "Some solves failed. "), link] if assessment.states_failed else [])
+    notes = remarks(assessment.notes, alarm)
+    return headline(title, assessment.hazard.description, answer, _indices(assessment), notes)
 
 
 def _mw(value: float) -> str:
@@ -35,10 +32,8 @@ def _mw(value: float) -> str:
 
 
 def _with_ends(value: float, ends: tuple[float, float] | None, unit: str, digits: int = 4) -> Html:
-    def shown(*values: float) -> str:
-        return f"{' to '.join(number(own, digits) for own in values)}\N{NO-BREAK SPACE}{unit}".strip()
-
-    return join([shown(value), tag("small", shown(*ends)) if ends else ""])
+    shown = f"{number(value, digits)}\N{NO-BREAK SPACE}{unit}"
+    return join([shown, tag("small", interval(*ends, unit, digits)) if ends else ""])
 
 
 def _interval(assessment: "Assessment") -> str:
@@ -74,7 +69,7 @@ def _indices(assessment: "Assessment") -> dict[str, str]:
         indices["Time to 90 % restored"] = _with_ends(hours, recovery.hours_to_90_percent_ci95, "h", 3)
     for carrier, out in assessment.customers_out.items():
         ends = assessment.intervals.get(f"expected_{carrier}_customers_out")
-        indices[f"{carrier.title()} customers out"] = _with_ends(out, ends, "", 3)
+        indices[f"Without {carrier}"] = _with_ends(out, ends, "customers", 3)
     if annual := assessment.annual:
         indices["Shed per year"] = _with_ends(annual.shed_mw, annual.ci95, "MW")
         if annual.energy_not_served_mwh is not None:
@@ -89,13 +84,3 @@ def _indices(assessment: "Assessment") -> dict[str, str]:
             if shed == own and cause in present:
                 indices[f"{title} due to {cause} damage"] = ranged(name, _mw)
     return indices | {"Total demand": _mw(assessment.loads.demand_mw.sum())}
-
-
-def _notes(assessment: "Assessment") -> Html:
-    if assessment.states_failed:
-        link = tag("a", "See the failed states.", href="#failures")
-        title = tag("p", tag("strong", "Some solves failed. "), link)
-        return tag("aside.notes.alarm", title, bullets(assessment.notes))
-    if assessment.notes:
-        return tag("aside.notes", tag("p", tag("strong", "Before you use this")), bullets(assessment.notes))
-    return join([])

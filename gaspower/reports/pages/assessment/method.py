@@ -1,13 +1,10 @@
 """The sections of the report that say how the answer was reached."""
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from gaspower.data.plausibility import summary
-from gaspower.data.schema import TABLES
 from gaspower.reports.charts import plot_convergence
-from gaspower.reports.findings import section
-from gaspower.reports.markup import Html, bullets, join, picture, table, tag, terms
+from gaspower.reports.pages.blocks import assumptions, formulations, section
+from gaspower.reports.pages.markup import Html, bullets, join, picture, table, tag
 from gaspower.reports.style import axes_within
 from gaspower.reports.words import number, percent, short
 
@@ -55,22 +52,14 @@ def failures(assessment: "Assessment") -> Html:
         tag("p", more) if assessment.states_failed > _FAILURES else "",
         table(("Out", "Status", "Message"), rows, "text"),
         id="failures",
+        tabindex="-1",
     )
 
 
-def assumptions(assessment: "Assessment") -> Html:
-    hazard = assessment.hazard.assumptions(assessment.net)
-    paragraphs = [" ".join(part.split()) for part in assessment.net.description.split("\n\n") if part.strip()]
-    left = [tag("h3", "Hazard"), bullets(hazard)] if hazard else []
-    right = [tag("h3", "Network"), *(tag("p", text) for text in paragraphs)] if paragraphs else []
-    net = assessment.net
-    if doubts := summary({kind: net.table(kind) for kind in TABLES}, net.gas, net.coordinates):
-        right = [tag("h3", "Warnings about the network"), bullets(doubts), *right]
-    model = [tag("h3", "Model"), bullets(_model(assessment))]
-    model += [tag("h3", "Repairs"), bullets(assessment.recovery.assumptions)] if assessment.recovery else []
-    columns = (left + model, right) if right else (left, model)
-    pair = tag("div.pair", *(tag("div", *column) for column in columns if column))
-    return tag("section", tag("h2", "Assumptions"), pair, id="assumptions")
+def assumed(assessment: "Assessment") -> Html:
+    net, recovery = assessment.net, assessment.recovery
+    repairs = [tag("h3", "Repairs"), bullets(recovery.assumptions)] if recovery else []
+    return assumptions(net, _model(assessment), assessment.hazard.assumptions(net), *repairs)
 
 
 def _model(assessment: "Assessment") -> list[str]:
@@ -82,9 +71,7 @@ def _model(assessment: "Assessment") -> list[str]:
     else:
         weighted = options.priorities and net.loads.priority.nunique() > 1
         found.append(f"The operator sheds as little as possible{', by priority' if weighted else ''}.")
-        found += [f"The power model is “{options.power}”."] * net.has_power
-        found += [f"The gas model is “{options.gas}”."] * net.has_gas
-        found += [f"The two are solved by the {options.scheme} scheme."] * (net.has_power and net.has_gas)
+        found += formulations(net, options)
         if options.commitment:
             found.append("Generators and gas supplies are either off or above their minimums.")
         else:
@@ -94,24 +81,4 @@ def _model(assessment: "Assessment") -> list[str]:
                 f"In {unproved:,} of {len(assessment.states):,} states the shed is that of a valid point "
                 "which is not proved the best, so the least shed may be lower."
             )
-    if len(net.heat_nodes):
-        found.append("Heat is a balance of energy at each node, without temperatures or pressures.")
-    if net.has_gas:
-        found.append(f"Gas counts at {number(net.gas.heating_value_mj_m3)} MJ/m³. Fuel is not load.")
     return found
-
-
-def record(assessment: "Assessment") -> Html:
-    run = assessment.record
-    inputs = {
-        f"{part} {key}".removesuffix(" name"): value
-        for part in ("case", "hazard")
-        for key, value in run[part].items()
-    }
-    left = tag("div", *_group("Inputs", inputs), *_group("Estimator", run["arguments"]))
-    right = tag("div", *_group("Model options", run["options"]), *_group("Versions", run["versions"]))
-    return tag("section.record", tag("h2", "To repeat this run"), tag("div.pair", left, right), id="record")
-
-
-def _group(title: str, values: Mapping[str, Any]) -> tuple[Html, Html]:
-    return tag("h3", title), terms({key: str(v) for key, v in values.items() if v not in (None, {})})

@@ -1,0 +1,1 @@
+"""The HTML reports: of an assessment, a schedule and an expansion plan."""
