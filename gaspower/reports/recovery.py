@@ -77,7 +77,7 @@ def plot_recovery(
         ax.fill_between(x, curve.low_mw, curve.high_mw, color=INK, alpha=0.2, lw=0, label="95 % band")
         hours, ends = recovery.hours_to_90_percent, recovery.hours_to_90_percent_ci95
         name = f"90 % back, {number(hours, 3)} h" + (
-            f" ({interval(ends[0], ends[1], 'h', 3)})" if ends else ""
+            f"\n({interval(ends[0], ends[1], 'h', 3)})" if ends else ""
         )
         ax.axvline(hours / unit, color=DAMAGE, linestyle="--", lw=1, label=name)
     ax.set_ylim(bottom=0)

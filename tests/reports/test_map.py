@@ -61,6 +61,11 @@ def texts(browser, selector):
     return [text.replace("\N{NO-BREAK SPACE}", " ") for text in found]
 
 
+def appeared(browser, selector):
+    browser.wait_for(f"!!document.querySelector({json.dumps(selector)})")
+    return texts(browser, selector)
+
+
 def middle(browser, selector):
     box = f"document.querySelector({json.dumps(selector)}).getBoundingClientRect()"
     return browser.evaluate(f"(box => [box.x + box.width / 2, box.y + box.height / 2])({box})")
@@ -106,7 +111,7 @@ def test_search_forgives_and_lists(browser, show):
     assert not texts(browser, "#chosen b") and browser.evaluate(f"{FOCUSED}.matches('#matches a')")
     second = texts(browser, "#matches a")[1]
     browser.press(*middle(browser, "#matches li:nth-child(2)"))
-    assert browser.wait_for("document.querySelector('#chosen b')?.textContent") == second
+    assert appeared(browser, "#chosen b")[0] == second
     assert search(browser, "nowhere") == [] and "Nothing matches" in texts(browser, "#explore output")[0]
     search(browser, "pipe 6")
     browser.enter()
@@ -122,13 +127,13 @@ def test_the_key_has_every_layer_a_scale_and_what_has_no_data(browser, show):
     assert texts(browser, "#key span:has(.hatched)")[0].startswith("No data")
     background = "getComputedStyle(document.querySelector('{}')).backgroundImage".format
     assert browser.evaluate(background("#atlas")) == browser.evaluate(background("#key .hatched")) != "none"
-    # The largest disc on the map is bus 2 with bus 3, and the scale gives its shed.
+    # The scale begins with the largest disc on the map, and goes by area.
     radii = browser.evaluate("Object.values(atlas.map._layers).map(shape => shape.options.radius ?? 0)")
     widths = browser.evaluate("[...document.querySelectorAll('.discs i')].map(disc => disc.offsetWidth - 1)")
     mw = [float(text.removesuffix(" MW")) for text in texts(browser, ".discs span")]
     assert widths == pytest.approx([2 * max(radii) * (own / mw[0]) ** 0.5 for own in mw], abs=1.5)
     browser.press(*place(browser, "bus:5"))
-    assert "No shaking data" in browser.wait_for("document.querySelector('#chosen .entry')?.textContent")
+    assert "No shaking data" in appeared(browser, "#chosen .entry")[0]
     browser.evaluate("document.querySelector('#key > :nth-child(3)').scrollIntoView({block: 'nearest'}), 0")
     browser.press(*middle(browser, "#key > :nth-child(3) input"))
     assert browser.wait_for("!atlas.map.hasLayer(atlas.items.get('bus:2').shape)")
@@ -140,9 +145,9 @@ def test_components_at_one_spot_are_all_listed_by_rank(browser, show):
     assert is_in_sight(browser, ".badge button")
     if not browser.is_phone:
         browser.mouse("Moved", *place(browser, "bus:3"))
-        assert browser.wait_for("document.querySelector('.tip b')") and texts(browser, ".tip b") == both
+        assert appeared(browser, ".tip b") == both
     browser.press(*place(browser, "bus:3"))
-    assert browser.wait_for("document.querySelector('#chosen b')") and texts(browser, "#chosen b") == both
+    assert appeared(browser, "#chosen b") == both
     browser.press(*place(browser, "bus:1"))  # with its generator, whose layer is off
     assert browser.wait_for("document.querySelector('#chosen b').textContent == 'bus:1'")
     assert texts(browser, "#chosen b") == ["bus:1", "gen:1 (at bus 1)"]
@@ -151,7 +156,7 @@ def test_components_at_one_spot_are_all_listed_by_rank(browser, show):
 def test_nothing_covers_the_figures_or_the_map(browser, show):
     show("quake")
     browser.press(*middle(browser, ".badge button"))
-    assert "Importance" in browser.wait_for("document.querySelector('#chosen .entry')?.textContent")
+    assert "Importance" in appeared(browser, "#chosen .entry")[0]
     assert is_in_sight(browser, "#chosen .entry:first-child > *, #atlas, #buttons button, .badge button")
     assert (
         browser.evaluate("document.querySelectorAll('#atlas .leaflet-control, .leaflet-popup').length") == 0
@@ -167,6 +172,11 @@ def test_the_page_scrolls_over_the_map_and_a_button_resets_the_view(browser, sho
         browser.mouse("Wheel", x, y, deltaX=0, deltaY=-200, modifiers=2)  # with Ctrl
     assert browser.wait_for(f"atlas.map.getZoom() > {json.loads(whole)[1]}")
     assert browser.evaluate("[scrollY, visualViewport.scale]") == [top, 1]
+    if not browser.is_phone:
+        zoomed = browser.evaluate(VIEW)
+        for kind, across in (("Pressed", 0), ("Moved", 40), ("Moved", 80), ("Released", 80)):
+            browser.mouse(kind, x + across, y, button="left", buttons=1, clickCount=1)
+        assert browser.wait_for(f"{VIEW} != {json.dumps(zoomed)}")
     browser.press(*middle(browser, "#reset"))
     assert browser.wait_for(f"{VIEW} == {json.dumps(whole)}")
     if browser.is_phone:

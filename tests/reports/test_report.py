@@ -62,14 +62,12 @@ def test_what_the_ranking_leaves_out_is_said_beside_it(page, assess_feeder):
 
 
 def test_the_times_of_a_recovery_have_intervals_and_every_interval_a_unit(page, feeder):
-    net = feeder()
-    net.branches["mttr_h"] = 10.0
     hazard = Hazard("storm", probabilities={"branch:1": 0.1, "branch:2": 0.2})
-    assessment = gp.assess(net, hazard, recovery=True, kw_per_customer=1, samples=20, workers=0)
+    assessment = gp.assess(feeder(), hazard, recovery=True, kw_per_customer=1, samples=20, workers=0)
     found = page(assessment)
     low, high = (f"{hours:.3g}" for hours in assessment.recovery.hours_to_90_percent_ci95)
     assert re.search(rf"90 % after \S+ h \(95 % interval: {low} to {high} h\)", found.text)
-    assert any(text.startswith("90 % back") and f"({low} to {high} h)" in text for text in found.drawn)
+    assert f"({low} to {high} h)" in found.drawn
     units = re.findall(r"\d to [\d,.]+ ?(\S*)", found.text[: found.text.index("Network and hazard")])
     assert {"MWh", "h", "customers"} <= set(units) <= {"MW", "MWh", "h", "customers", "%"}
     assert ["Hour", "Expected shed (MW)", "95 % band (MW)"] in found.rows

@@ -60,15 +60,17 @@ def test_commitment_and_heat_under_cost(page):
 
 def test_a_built_model_under_ac(page, feeder):
     found = page(gp.schedule(gp.build(feeder(), power="ac"), hours=1))
-    assert ["Bus", "Voltage (pu)"] in found.rows and "one from `build`" in found.text
+    assert ["Bus", "Voltage (pu)"] in found.rows and "one from gp.build" in found.text
     assert "gp.schedule(model, hours=1" in found.text
 
 
+@pytest.mark.filterwarnings("ignore:without diameter_m")
 def test_a_relaxation_and_a_rolling_horizon_claim_no_more_than_they_prove(page):
     result = gp.schedule("belgium", "pipe:24@1", hours=2, gas="transport", window_hours=1, surprise=True)
     found = page(result)
     assert "not proved the best" in found.text and "Proved bound No bound Gap Unknown" in found.text
     assert "may not be physical" in found.text and "No plan knows of an outage" in found.text
+    assert "24 of 24 pipes lack a diameter or a length" in found.text
     assert repeated(found).objective == pytest.approx(result.objective)
 
 
@@ -113,4 +115,4 @@ def test_a_plan_under_a_hazard(page, growing):
     found = page(gp.expand(growing, hazard=hazard, budget=9))
     assert "Expansion of feeder under storm" in found.text and hazard.fingerprint() in found.text
     assert "Expected shed with the plan 3 MW" in found.text
-    assert "Without the plan 13 MW Gain 10 MW Exact" in found.text
+    assert "Without the plan 13 MW Gain 10 MW 95 % interval: 10 to 10 MW" in found.text

@@ -17,8 +17,8 @@ function draw(data) {
   const place = (x, y) => L.latLng((y - south) * data.aspect * scale, (x - west) * scale);
   const places = (flat) => flat.flatMap((x, i) => (i % 2 ? [] : [place(x, flat[i + 1])]));
   const map = L.map("atlas", {
-    crs: L.CRS.Simple, minZoom: -2, maxZoom: 14, zoomSnap: 0.25, attributionControl: false, zoomControl: false,
-    zoomAnimation: false, renderer: L.canvas(),
+    crs: L.CRS.Simple, minZoom: -2, maxZoom: 14, zoomSnap: 0.25, zoomAnimation: false, inertia: false,
+    attributionControl: false, zoomControl: false, renderer: L.canvas(),
   });
   const whole = L.latLngBounds(places(data.view));
   map.fitBounds(whole);
@@ -72,13 +72,14 @@ function draw(data) {
   }
   if (data.outlines.some(([, paths]) => paths.length)) {
     const line = ([color, paths]) => L.polyline(paths.map(places), { color, weight: 1, interactive: false });
-    add("Coast and borders", swatchOf(true, { color: data.outlines[0][0], weight: 1 }), data.outlines.map(line));
+    const symbol = swatchOf(true, { color: data.outlines[0][0], weight: 1 });
+    add("Coast and borders", symbol, data.outlines.map(line));
   }
   if (data.discs) {
-    const { name, colour, scale: steps } = data.discs;
-    const radius = (share) => (data.discs.places.length > 200 ? 14 : 24) * Math.sqrt(share);
+    const { name, colour, scale: steps, places: spots } = data.discs;
+    const radius = (share) => (spots.length > 200 ? 14 : 24) * Math.sqrt(share);
     const style = { color: colour, weight: 1, fillOpacity: 0.3 };
-    const discs = data.discs.places.map(([at, share]) => shapeOf(places(at), { ...style, radius: radius(share) }));
+    const discs = spots.map(([at, share]) => shapeOf(places(at), { ...style, radius: radius(share) }));
     const disc = (size) =>
       swatch("dot", { width: size, height: size, border: `1px solid ${colour}`, background: `${colour}4d` });
     const step = ([label, share]) => element("span", disc(`${2 * radius(share) + 1}px`), label);
@@ -100,7 +101,7 @@ function draw(data) {
   });
   const sized = data.layers.map(({ name, style, items: rows }) => {
     const members = rows.map(([id]) => items.get(id));
-    const shapes = members.map((item) => (item.shape = shapeOf(item.points, item.points[1] ? { ...style, fill: false } : style)));
+    const shapes = members.map((item) => (item.shape = shapeOf(item.points, style)));
     const layer = add(name, swatchOf(members.some(({ points }) => points[1]), style), shapes, style);
     members.forEach((item) => (item.layer = layer));
     return [layer.group, style];
@@ -126,21 +127,24 @@ function draw(data) {
     item.rank = i + 1;
     item.badge = element("button.rank", item.rank);
     item.badge.setAttribute("aria-label", `Rank ${item.rank}: ${item.title}`);
-    const icon = L.divIcon({ className: "badge", html: element("div", element("i"), item.badge), iconSize: [0, 0] });
+    const html = element("div", element("i"), item.badge);
+    const icon = L.divIcon({ className: "badge", html, iconSize: [0, 0] });
     return L.marker(item.centre, { icon, keyboard: false, interactive: false, zIndexOffset: -1000 * i });
   });
   if (badges.length) add("Rank by importance", element("i.rank", "1"), badges);
   // Each badge, the highest first, takes the nearest place where it covers no other, and no ranked component.
   const spread = () => {
     const spots = ranked.map(({ centre }) => map.project(centre));
-    const slots = [20, 44, 68].flatMap((length) => [7, 5, 1, 3, 6, 0, 4, 2].map((n) => [length, (n * Math.PI) / 4]));
+    const angles = [7, 5, 1, 3, 6, 0, 4, 2].map((n) => (n * Math.PI) / 4);
+    const slots = [20, 44, 68].flatMap((length) => angles.map((angle) => [length, angle]));
     const taken = [];
     ranked.forEach(({ badge }, i) => {
       const end = ([length, angle]) => spots[i].add([length * Math.cos(angle), length * Math.sin(angle)]);
-      const clear = (at) => taken.every((p) => p.distanceTo(at) > 23) && spots.every((p) => p.distanceTo(at) > 17);
+      const clear = (at) =>
+        taken.every((p) => p.distanceTo(at) > 23) && spots.every((p) => p.distanceTo(at) > 17);
       const [length, angle] = slots.find((slot) => clear(end(slot))) ?? slots[0];
       taken.push(end([length, angle]));
-      Object.assign(badge.style, { left: `${length * Math.cos(angle)}px`, top: `${length * Math.sin(angle)}px` });
+      badge.style.translate = `${length * Math.cos(angle)}px ${length * Math.sin(angle)}px`;
       Object.assign(badge.previousSibling.style, { width: `${length}px`, rotate: `${angle}rad` });
     });
   };

@@ -44,7 +44,9 @@ def _top(plan: "Expansion", title: str) -> Html:
     budget, offered = plan.arguments.get("budget"), len(plan.before.candidates)
     indices = {} if budget is None else {"Budget": number(budget, 6)}
     if plan.measures is not None:
-        about = "The least expected shed within the budget."
+        about = (
+            "The least expected shed within the budget. Where states are sampled, each shed is an estimate."
+        )
     elif plan.arguments.get("objective") == "total":
         about = "The least cost of building and running."
     else:
@@ -60,7 +62,7 @@ def _top(plan: "Expansion", title: str) -> Html:
         return solved.top(plan, title, about, ("Building cost", building), indices, "")
     before, after = plan.expected_shed_before_mw, plan.expected_shed_after_mw
     low, high = plan.gain_ci95 or (math.nan, math.nan)
-    ends = tag("small", f"95 % interval: {interval(low, high, 'MW')}" if low < high else "Exact")
+    ends = tag("small", f"95 % interval: {interval(low, high, 'MW')}")
     indices = {
         "Without the plan": f"{number(before)} MW",
         "Gain": join([f"{number(before - after)} MW", ends]),
@@ -149,7 +151,7 @@ def _model(plan: "Expansion") -> list[str]:
             "Each damaged state is one steady state at the case's demand, with no repair and no dynamics.",
             "The residual and the figures of the equipment are those of the new network without damage.",
         ]
-    else:
+    elif plan.ok:
         found.append("The figures of the equipment are those of the new network, as it runs at least cost.")
         if plan.arguments.get("profiles") is not None:
             found.append(

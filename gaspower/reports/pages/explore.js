@@ -6,7 +6,8 @@
   const [frame, stage, panel] = ["atlas", "stage", "chosen"].map(byId);
 
   // The wheel and one finger belong to the page. These listeners come before Leaflet's own.
-  stage.addEventListener("wheel", (event) => event.ctrlKey || event.metaKey || event.stopPropagation(), { capture: true, passive: true });
+  const leaveToPage = (event) => event.ctrlKey || event.metaKey || event.stopPropagation();
+  stage.addEventListener("wheel", leaveToPage, { capture: true, passive: true });
   let isFinger = false;
   stage.addEventListener("pointerdown", ({ pointerType }) => {
     isFinger = pointerType !== "mouse";
@@ -25,16 +26,19 @@
     for (const item of items.values()) {
       const path = (item.path ??= item.points.map(point));
       let distance = from.distanceTo(path[0]);
-      for (let i = 1; i < path.length; i++) distance = Math.min(distance, L.LineUtil.pointToSegmentDistance(from, path[i - 1], path[i]));
+      for (let i = 1; i < path.length; i++) {
+        distance = Math.min(distance, L.LineUtil.pointToSegmentDistance(from, path[i - 1], path[i]));
+      }
       if (distance > reach) continue;
       const isSpot = path.every((corner) => from.distanceTo(corner) <= reach);
       found.push({ item, distance, isSpot, isShown: map.hasLayer(item.layer.group) });
     }
     // A node hides the lines that end at it, and brings the equipment that it holds, drawn or not.
     const hasSpot = found.some(({ isSpot, isShown }) => isSpot && isShown);
+    const order = ({ item, isShown }) => (item.points[1] ? 2 : isShown ? 0 : 1);
     return found
       .filter(({ isSpot, isShown }) => (hasSpot ? isSpot : isShown))
-      .sort((a, b) => a.item.rank - b.item.rank || b.isShown - a.isShown || a.distance - b.distance || a.item.nodes.length - b.item.nodes.length)
+      .sort((a, b) => a.item.rank - b.item.rank || order(a) - order(b) || a.distance - b.distance)
       .map(({ item }) => item);
   };
   const withNeighbours = (item) => [...new Set([item, ...around(item.centre, 4)])];
@@ -55,10 +59,12 @@
 
   const tip = frame.appendChild(element("div.tip"));
   const showTip = (found, { x, y } = {}) => {
-    tip.replaceChildren(...found.slice(0, 6).map((item, i) => entry(item, item.title, i < 2 ? item.figures : [])));
+    const brief = (item, i) => entry(item, item.title, i < 2 ? item.figures : []);
+    tip.replaceChildren(...found.slice(0, 6).map(brief));
     if (found.length > 6) tip.append(`and ${found.length - 6} more: click to list them`);
     frame.style.cursor = found.length ? "pointer" : "";
-    tip.style.left = `${Math.max(0, x + 16 + tip.offsetWidth > frame.clientWidth ? x - 16 - tip.offsetWidth : x + 16)}px`;
+    const left = x + 16 + tip.offsetWidth > frame.clientWidth ? x - 16 - tip.offsetWidth : x + 16;
+    tip.style.left = `${Math.max(0, left)}px`;
     tip.style.top = `${Math.max(0, Math.min(y + 8, frame.clientHeight - tip.offsetHeight))}px`;
   };
   frame.addEventListener("pointermove", (event) => {
@@ -71,15 +77,17 @@
   map.on("movestart", () => showTip([]));
 
   let chosen = [];
-  const ring = L.marker([0, 0], { icon: L.divIcon({ className: "ring", iconSize: [26, 26] }), interactive: false, keyboard: false, zIndexOffset: -1e5 });
+  const icon = L.divIcon({ className: "ring", iconSize: [26, 26] });
+  const ring = L.marker([0, 0], { icon, interactive: false, keyboard: false, zIndexOffset: -1e5 });
   const choose = (found) => {
     const [first, ...others] = (chosen = found);
     showTip([]);
     ring.remove();
-    if (!first) return panel.replaceChildren(element("p.quiet", "Choose a component, and its figures appear here."));
+    if (!first) return panel.replaceChildren(element("p.quiet", "Choose a component to see its figures."));
     ring.setLatLng(first.centre).addTo(map);
     panel.replaceChildren(entry(first, first.title));
-    if (others.length) panel.append(element("p.quiet", `${others.length} more here`), ...others.map((item) => entry(item, linkTo(item))));
+    if (others.length) panel.append(element("p.quiet", `${others.length} more here`));
+    panel.append(...others.map((item) => entry(item, linkTo(item))));
     panel.scrollTop = 0;
   };
   const zoomTo = (item) => {
@@ -91,19 +99,21 @@
     panel.focus({ preventScroll: true });
   };
 
-  // Each entry of the history holds what was chosen, the view, and where the reader was on the page.
+  // Each entry of the history holds what was chosen, the view, and what had the focus.
   const openers = [];
   const remember = (opener) => {
     const view = [{ ...map.getCenter() }, map.getZoom()];
-    return { ids: chosen.map(({ id }) => id), view, y: scrollY, opener: openers.push(opener) - 1 };
+    return { ids: chosen.map(({ id }) => id), view, opener: openers.push(opener) - 1 };
   };
   const step = (item, opener, act) => {
     // A run of clicks on the map is one step.
-    const isSameStep = opener === frame && history.state?.isClick;
-    if (!isSameStep) history.replaceState(remember(opener), "");
+    if (opener !== frame || !history.state?.isClick) {
+      history.replaceState(remember(opener), "");
+      history.pushState(null, ""); // before the page scrolls, so that Back finds the reader's place
+    }
     act();
     const state = { ...remember(panel), isClick: opener === frame };
-    history[isSameStep ? "replaceState" : "pushState"](state, "", `#at=${encodeURIComponent(item.id)}`);
+    history.replaceState(state, "", `#at=${encodeURIComponent(item.id)}`);
   };
   const goTo = (item, opener) => step(item, opener, () => zoomTo(item));
   const followAddress = () => {
@@ -115,8 +125,6 @@
     map.setView(...state.view, { animate: false });
     choose(state.ids.map((id) => items.get(id)).filter(Boolean));
     (openers[state.opener]?.isConnected ? openers[state.opener] : panel).focus({ preventScroll: true });
-    // The browser restores the position that it saw last, which was already the map's.
-    setTimeout(() => scrollTo(0, state.y));
   });
 
   map.on("click", ({ latlng }) => {
@@ -130,7 +138,10 @@
   for (const item of ranked) {
     L.DomEvent.disableClickPropagation(item.badge);
     item.badge.addEventListener("click", () => goTo(item, item.badge));
-    item.badge.addEventListener("focus", () => item.badge.matches(":focus-visible") && map.panInside(item.centre, { padding: [30, 30], animate: false }));
+    item.badge.addEventListener("focus", () => {
+      if (!item.badge.matches(":focus-visible")) return;
+      map.panInside(item.centre, { padding: [30, 30], animate: false });
+    });
   }
   for (const anchor of document.querySelectorAll("[data-place]")) {
     if (items.has(anchor.dataset.place)) linkTo(items.get(anchor.dataset.place), anchor);
@@ -141,9 +152,11 @@
   const list = () => {
     const found = search(input.value);
     const count = found.matches.length;
-    const counted = `${count.toLocaleString("en")} ${count > 1 ? "matches" : "match"}${count > MOST ? `, of which ${MOST} are listed` : ""}`;
-    form.querySelector("output").textContent = count ? counted : input.value.trim() && "Nothing matches. Try fewer words.";
-    byId("matches").replaceChildren(...found.matches.slice(0, MOST).map((item) => element("li", linkTo(item))));
+    const counted = count > MOST ? `The first ${MOST} of ${count} matches` : `${count} matches`;
+    const said = ["Nothing matches. Try fewer words.", "1 match"][count] ?? counted;
+    form.querySelector("output").textContent = input.value.trim() && said;
+    const row = (item) => element("li", linkTo(item));
+    byId("matches").replaceChildren(...found.matches.slice(0, MOST).map(row));
     return found;
   };
   input.addEventListener("input", list);

@@ -21,7 +21,7 @@ from gaspower.reports.geometry import Geometry, ids
 from gaspower.reports.maps import shaking_field
 from gaspower.reports.outlines import CREDIT, outlines
 from gaspower.reports.pages.markup import Html, tag
-from gaspower.reports.style import DAMAGE, GAS, HEAT, MUTED, OWN, POWER
+from gaspower.reports.style import DAMAGE, GAS, HEAT, OWN, POWER
 from gaspower.reports.words import number
 from gaspower.seismic import Hazard
 
@@ -39,7 +39,7 @@ _LAYERS: list[tuple[str, tuple[str, ...], dict[str, Any]]] = [
     ("Feeders", ("feeder",), {"color": POWER, "radius": 3, "hidden": True}),
     ("Gas loads", ("demand",), {"color": "#075843", "radius": 4, "hidden": True}),
 ]
-_ABSENT = {"color": MUTED, "weight": 1.2, "dashArray": "3 4", "radius": 8, "fill": False}
+_ABSENT = {"color": "#98a1ad", "weight": 1.2, "dashArray": "3 4", "radius": 8, "fill": False}
 _SIZES = {
     "base_kv": "{} kV",
     "demand_mw": "Demand {} MW",
@@ -152,7 +152,7 @@ def _layers(geometry: Geometry, facts: Mapping[str, Sequence[str]], flat: Callab
     ]
     layers = [
         {"name": "Candidates not built", "style": _ABSENT, "items": unbuilt},
-        {"name": "Out of service", "style": _ABSENT | {"color": "#b3a9b5", "hidden": True}, "items": idle},
+        {"name": "Out of service", "style": _ABSENT | {"color": "#d9a8a0", "hidden": True}, "items": idle},
     ]
     for name, kinds, style in [*_LAYERS, *own]:
         items: list[Any] = []

@@ -10,6 +10,7 @@ import pandas as pd
 from gaspower.data.carriers import CARRIERS
 from gaspower.data.schema import PART_KINDS, TABLES
 from gaspower.models.result import Result
+from gaspower.reports.geometry import ids
 from gaspower.reports.pages.blocks import folded, listing, section
 from gaspower.reports.pages.explorer import Overlay
 from gaspower.reports.pages.markup import Html, join, picture, tag
@@ -57,7 +58,7 @@ class Operation:
         """By hour, and by id as KIND:ID."""
         table = self.result.table(TABLES[kind].name)
         table = table if self.schedule and len(table) else pd.concat({0.0: table}, names=["hour", "id"])
-        return table.rename(index=lambda row: f"{kind}:{row}", level="id")
+        return table.set_axis(table.index.set_levels(ids(kind, table.index.levels[1]), level="id"))
 
     def _total(self, values: pd.Series) -> pd.Series:
         return (values * self.hours[values.index.get_level_values("hour")].to_numpy()).groupby("id").sum()

@@ -96,10 +96,8 @@ def _rounds(result: "Schedule") -> Html:
 
 def _model(result: "Schedule") -> list[str]:
     net, options, given = result.net, result.options, result.arguments
-    if given.get("net", net) is None:
-        found = ["The model is one from `build`. Its edits count, and are not listed here."]
-    else:
-        found = []
+    is_built = given.get("net", net) is None
+    found = ["The model is one from gp.build. Its edits count, and are not listed here."] * is_built
     if options.objective != "cost":
         found.append("The objective is the energy not served, each load's times its priority.")
     elif options.value_of_lost_load:
@@ -113,6 +111,9 @@ def _model(result: "Schedule") -> list[str]:
     if given.get("out"):
         seen = "No plan knows of an outage until it happens" if given["surprise"] else "Outages are foreseen"
         found.append(f"{seen}, and nothing is repaired.")
+    pipes = net.pipes[net.pipes.in_service]
+    if empty := int(pipes[["diameter_m", "length_km"]].isna().any(axis=1).sum()):
+        found.append(f"{empty:,} of {len(pipes):,} pipes lack a diameter or a length, and hold no gas.")
     if result.start_linepack_t:
         found.append(f"The start: {result.start} The pipes then hold {number(result.start_linepack_t)} t.")
         if options.objective != "cost":

@@ -5,6 +5,7 @@ import os
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from gaspower.data.network import Network
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
 
 Solved: TypeAlias = "Schedule | Expansion"
 _STATUSES = {
-    "optimal": "Optimal: proved the best for the chosen model",
+    "optimal": "Optimal: proved the best for the chosen model, within the gap",
     "feasible": "Feasible: valid for the chosen model, but not proved the best",
     "infeasible": "It is proved that the chosen model has no solution",
     "failed": "No solution was found, and it is not proved that there is none",
@@ -76,7 +77,9 @@ def precautions(result: Solved) -> Html:
         roles = dict.fromkeys(result.binding, "Binds the answer")
         roles |= dict.fromkeys(result.not_secured, "Not secured: it splits the grid")
         rows = [listing(result.net, "Failure", {"Effect": pd.Series(roles)})] if roles else []
-        found.append(section("security", "Security", lead + " None binds it." * (not result.binding), *rows))
+        found.append(
+            section("security", "Security", lead + " No failure binds it." * (not result.binding), *rows)
+        )
     if result.options.switching and result.ok:
         rows = [listing(result.net, "Opened", pd.DataFrame(index=result.opened))] if result.opened else []
         lead = f"The operator opens {len(result.opened) or 'none'} of the branches."
@@ -95,8 +98,9 @@ def repeat(result: Solved, command: str, net: Network, hazard: Any = None) -> Ht
 
     def code(name: str, value: Any) -> str:
         value = os.fspath(value) if isinstance(value, os.PathLike) else value
-        if isinstance(value, str | int | float | list | dict) or hasattr(value, "dtype"):
-            return repr(value.item() if hasattr(value, "dtype") else value)
+        value = value.item() if isinstance(value, np.generic) else value
+        if isinstance(value, str | int | float | list | dict):
+            return "float('inf')" if value == math.inf else repr(value)
         objects.append(name)
         return name
 

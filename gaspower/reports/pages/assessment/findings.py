@@ -90,7 +90,6 @@ def customers(assessment: "Assessment") -> Html:
     found, served = assessment.recovery, assessment.loads.groupby("carrier").customers.sum()
     heads = ["Network", "Customers", "Out at first"] + ["Customer-hours", "Hours each"] * bool(found)
     spreads = found.customer_hours_ci95 if found else {}
-    heads += ["95 % interval (customer-hours)"] * bool(spreads)
     rows = []
     for carrier, out in assessment.customers_out.items():
         hours = (
@@ -99,8 +98,11 @@ def customers(assessment: "Assessment") -> Html:
             else []
         )
         rows.append([carrier.title(), *(number(value, 3) for value in (served[carrier], out, *hours))])
-        rows[-1] += [interval(*spreads[carrier], "", 3)] if spreads else []
+        if spreads:
+            low, high = (end / (served[carrier] or 1) for end in spreads[carrier])
+            rows[-1][-1] = join([rows[-1][-1], tag("small.below", interval(low, high, "h", 3))])
     lead = "A load that loses a share of its demand is taken to lose that share of its customers."
+    lead += " Below the hours of each customer is their 95 % interval." * bool(spreads)
     pair = [tag("div", table(heads, rows))]
     if found:
         figure = plot_recovery(assessment, customers=True, ax=axes_within())

@@ -69,7 +69,8 @@ def _indices(assessment: "Assessment") -> dict[str, str]:
         indices["Time to 90 % restored"] = _with_ends(hours, recovery.hours_to_90_percent_ci95, "h", 3)
     for carrier, out in assessment.customers_out.items():
         ends = assessment.intervals.get(f"expected_{carrier}_customers_out")
-        indices[f"Without {carrier}"] = _with_ends(out, ends, "customers", 3)
+        spread = tag("small", interval(*ends, "customers", 3)) if ends else ""
+        indices[f"{carrier.title()} customers out"] = join([number(out, 3), spread])
     if annual := assessment.annual:
         indices["Shed per year"] = _with_ends(annual.shed_mw, annual.ci95, "MW")
         if annual.energy_not_served_mwh is not None:

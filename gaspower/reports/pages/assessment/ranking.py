@@ -1,5 +1,6 @@
 """The section of the report that ranks the components, and says which it leaves out."""
 
+from functools import partial
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -51,8 +52,8 @@ def ranking(assessment: "Assessment") -> Html:
 def _table(assessment: "Assessment", found: pd.DataFrame) -> Html:
     head, importance = "Importance (MW)", [number(mw) for mw in found.importance_mw]
     if found.importance_low_mw.notna().any():
-        head = "Importance, with its 95 % interval (MW)"
-        ends = map(interval, found.importance_low_mw, found.importance_high_mw)
+        head = "Importance, with its 95\N{NO-BREAK SPACE}% interval (MW)"
+        ends = found.importance_low_mw.combine(found.importance_high_mw, partial(interval, digits=3))
         importance = [join([mw, tag("small.below", own)]) for mw, own in zip(importance, ends, strict=True)]
     columns = {
         "Probability of damage": found.probability.map(percent),
