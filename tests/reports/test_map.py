@@ -11,7 +11,7 @@ from gaspower.reports import write_report
 pytestmark = pytest.mark.parametrize("width", [1280, 390])
 SHAKEMAP = Path(__file__).resolve().parents[2] / "examples" / "bay" / "grid.xml"
 SCRIPT = "<script>alert(1)</script>"
-VIEW = "JSON.stringify([atlas.map.getCenter(), atlas.map.getZoom()])"
+VIEW = "[Object.values(atlas.map.getCenter()), atlas.map.getZoom()]"
 FOCUSED = "document.activeElement"
 
 
@@ -92,6 +92,12 @@ def is_in_sight(browser, selector):
     )
 
 
+def shows(view):
+    """An expression for whether the map has this view, but for Leaflet's rounding to pixels."""
+    centre, zoom = view
+    return f"(atlas.map.getZoom() == {zoom} && atlas.map.getCenter().equals({centre}, {2 / 2**zoom}))"
+
+
 def search(browser, text):
     browser.evaluate("(input => [input.focus(), input.select()])(document.querySelector('#explore input'))")
     browser.call("Input.insertText", text=text)
@@ -170,20 +176,20 @@ def test_the_page_scrolls_over_the_map_and_a_button_resets_the_view(browser, sho
         browser.touch(*([(x - 30 - apart, y), (x + 30 + apart, y)] for apart in range(0, 80, 20)))
     else:
         browser.mouse("Wheel", x, y, deltaX=0, deltaY=-200, modifiers=2)  # with Ctrl
-    assert browser.wait_for(f"atlas.map.getZoom() > {json.loads(whole)[1]}")
+    assert browser.wait_for(f"atlas.map.getZoom() > {whole[1]}")
     assert browser.evaluate("[scrollY, visualViewport.scale]") == [top, 1]
     if not browser.is_phone:
         zoomed = browser.evaluate(VIEW)
         for kind, across in (("Pressed", 0), ("Moved", 40), ("Moved", 80), ("Released", 80)):
             browser.mouse(kind, x + across, y, button="left", buttons=1, clickCount=1)
-        assert browser.wait_for(f"{VIEW} != {json.dumps(zoomed)}")
+        assert browser.wait_for(f"!{shows(zoomed)}")
     browser.press(*middle(browser, "#reset"))
-    assert browser.wait_for(f"{VIEW} == {json.dumps(whole)}")
+    assert browser.wait_for(shows(whole))
     if browser.is_phone:
         browser.touch(*([(x, y - up)] for up in range(0, 160, 40)))
     else:
         browser.mouse("Wheel", x, y, deltaX=0, deltaY=120)
-    assert browser.wait_for(f"scrollY > {top} + 50") and browser.evaluate(VIEW) == whole
+    assert browser.wait_for(f"scrollY > {top} + 50") and browser.evaluate(shows(whole))
 
 
 @pytest.mark.parametrize("opener", ["#ranking a", ".badge button"])
@@ -195,10 +201,10 @@ def test_focus_follows_and_back_returns(browser, show, opener):
     assert browser.wait_for(f"{FOCUSED}.id == 'chosen'") and is_in_sight(
         browser, "#chosen .entry:first-child"
     )
-    assert texts(browser, "#chosen b")[0] == "1bus:2 (Seaside)" and browser.evaluate(VIEW) != view
+    assert texts(browser, "#chosen b")[0] == "1bus:2 (Seaside)" and not browser.evaluate(shows(view))
     browser.evaluate("history.back(), 0")
     assert browser.wait_for(f"{FOCUSED} == document.querySelector('{opener}') && scrollY == {top}")
-    assert browser.evaluate(VIEW) == view and not texts(browser, "#chosen b")
+    assert browser.evaluate(shows(view)) and not texts(browser, "#chosen b")
     browser.evaluate("history.forward(), 0")
     assert browser.wait_for(f"{FOCUSED}.id == 'chosen' && location.hash == '#at=bus%3A2'")
 
