@@ -100,7 +100,9 @@ def test_no_example_escapes_the_tests(page):
     if page.stem in WITHOUT_EXAMPLE:
         languages = {"text", "{eval-rst}"}
     assert {language for _, _, language, _ in blocks} <= languages
-    assert not any(re.search(r"(?m)^(gaspower |import )", code) for *_, kind, code in blocks if kind == "text")
+    assert not any(
+        re.search(r"(?m)^(gaspower |import )", code) for *_, kind, code in blocks if kind == "text"
+    )
     if page.stem not in WITHOUT_EXAMPLE and page.parent.name == "docs" and page.stem != "getting-started":
         assert re.search(r"```(python|console)", text.partition("\n## ")[0])
 

@@ -43,9 +43,7 @@ def tables() -> str:
     head = ["| Column | Tables | Default | Meaning |", "|---|---|---|---|"]
     leads = {title: lead for title, (_, lead) in SECTIONS.items()} | {SHARED: ""}
     parts = (
-        part
-        for title, lead in leads.items()
-        for part in (f"## {title}", lead, "\n".join(head + rows[title]))
+        part for title, lead in leads.items() for part in (f"## {title}", lead, "\n".join(head + rows[title]))
     )
     return "\n\n".join(filter(None, parts)) + "\n"
 

@@ -21,7 +21,7 @@ from gaspower.planning.result import Expansion
 from gaspower.problems.expansion import Periods, all_built
 from gaspower.problems.schedule.horizon import positive
 from gaspower.problems.schedule.inputs import ProfilesLike, find_profiles, own_profiles
-from gaspower.problems.security.security import Securing
+from gaspower.problems.security.security import Securing, kinds_given
 from gaspower.seismic import Hazard
 
 OBJECTIVES = ("building", "total")
@@ -81,7 +81,7 @@ def expand(
         check_installed(chosen.solver)
     whole_number("samples", samples, 1)
     whole_number("seed", seed, 0)
-    secure = secure if isinstance(secure, str) else list(secure or ())
+    secure = kinds_given(secure)
     arguments = dict(net=net, budget=budget, profiles=profiles, hours=hours, secure=secure, **options)
     arguments |= {"response_minutes": response_minutes, "hazard": hazard, "samples": samples, "seed": seed}
     with on_standard_error(progress):

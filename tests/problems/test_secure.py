@@ -176,6 +176,8 @@ def test_switching_in_the_other_commands(cli):
     [
         (lambda: gp.solve(pair(), secure="line"), "unknown kind to secure 'line'"),
         (lambda: gp.solve(pair(), secure="gen:7"), "unknown equipment in service 'gen:7'"),
+        (lambda: gp.solve(pair(), secure=True), "kinds or ids that may fail"),
+        (lambda: gp.schedule(pair(), secure=True), "kinds or ids that may fail"),
         (lambda: gp.solve(pair(), response_minutes=5), "needs `secure`"),
         (lambda: gp.solve(pair(), secure="gen", response_minutes=0), "must be a number above 0"),
         (lambda: gp.solve(pair(), secure="gen", scheme="admm"), "needs the joint scheme"),

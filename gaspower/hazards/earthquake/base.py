@@ -123,4 +123,4 @@ class Zoned(Shaking):
         return self.zones
 
     def assumptions(self) -> list[str]:
-        return [f"The shaking is uniform within each of {len(self.zones)} zones, and zero outside them."]
+        return [f"The shaking is uniform within each zone ({len(self.zones)} in all), and zero outside."]

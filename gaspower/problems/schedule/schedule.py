@@ -28,7 +28,7 @@ from gaspower.problems.schedule.run import OperatedRun
 from gaspower.problems.schedule.sources import Source, of_case, of_model
 from gaspower.problems.schedule.survival import survival
 from gaspower.problems.schedule.tries import solve_day, with_cause
-from gaspower.problems.security.security import Securing
+from gaspower.problems.security.security import Securing, kinds_given
 from gaspower.solvers.procedures.base import no_garbage_collection
 
 
@@ -82,7 +82,7 @@ def schedule(
             if is_model(net)
             else of_case(net, out, Options.of(options), *steps)
         )
-    secure = secure if isinstance(secure, str) else list(secure or ())
+    secure = kinds_given(secure)
     securing = Securing.of(secure, response_minutes, source.day.horizon.net, source.options)
     if securing and is_model(net):
         raise InputError("`secure` takes a case, not a model: write your equipment as a part")

@@ -39,6 +39,13 @@ _LOSSLESS = ("dc", "transport")
 Contingency = tuple[int, str]
 
 
+def kinds_given(secure: Any) -> str | list[Any]:
+    """The argument `secure`, in a form that can be read more than once."""
+    if secure and not isinstance(secure, Iterable):
+        raise InputError(f"secure takes the kinds or ids that may fail, such as 'branch,gen', not {secure!r}")
+    return secure if isinstance(secure, str) else list(secure or ())
+
+
 class Securing(NamedTuple):
     """What a user asks for: the components that may fail, and the minutes to respond, if given."""
 
@@ -47,7 +54,7 @@ class Securing(NamedTuple):
 
     @classmethod
     def of(cls, secure: Any, minutes: Any, net: Network, options: Options) -> "Securing | None":
-        words = secure.replace(",", " ").split() if isinstance(secure, str) else list(secure or ())
+        words = listed.replace(",", " ").split() if isinstance(listed := kinds_given(secure), str) else listed
         if minutes is not None and (
             isinstance(minutes, bool) or not isinstance(minutes, Real) or not 0 < float(minutes) < math.inf
         ):
