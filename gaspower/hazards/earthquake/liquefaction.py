@@ -80,8 +80,8 @@ class Liquefaction:
 
     def assumptions(self) -> list[str]:
         return [
-            f"The ground can liquefy in its zones ({len(self.zones)} in all). Where a zone does not give its own "
-            "probability, lateral spread or settlement, they follow Hazus, with groundwater "
+            f"The ground can liquefy in its zones ({len(self.zones)} in all). Where a zone does not "
+            "give its own probability, lateral spread or settlement, they follow Hazus, with groundwater "
             f"{self.groundwater_m:.3g} m deep.",
             "Permanent ground deformation is the vector sum of lateral spread and settlement.",
         ]

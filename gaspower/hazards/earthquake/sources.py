@@ -126,8 +126,8 @@ class SourceZones(Elliptical):
     def assumptions(self) -> list[str]:
         top = max(zone.max_magnitude for zone in self.zones)
         return [
-            f"One earthquake strikes somewhere in the source zones ({len(self.zones)} in all), at a point of a "
-            f"{self.grid_km:g} km grid.",
+            f"One earthquake strikes somewhere in the source zones ({len(self.zones)} in all), at a point "
+            f"of a {self.grid_km:g} km grid.",
             f"Magnitudes from {self.min_magnitude:g} to {top:g}, in bins of {self.magnitude_step:g}, "
             f"follow the Gutenberg-Richter law with b = {self.b_value:g}.",
             "The long axis follows the zone's fault, or that of the nearest zone that has one.",
