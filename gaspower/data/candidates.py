@@ -84,9 +84,11 @@ def built(net: Any, shares: Mapping[str, float]) -> Any:
         setattr(net, TABLES[kind].name, net.table(kind).copy())
     for name, share in shares.items():
         kind, _, row = name.partition(":")
-        net.table(kind).loc[row, "in_service"] = True
+        table = net.table(kind)
+        table.at[row, "in_service"] = True
         if share != 1:
             share = max(share, _THINNEST) if kind == "branch" else share
-            net.table(kind).loc[row, list(TABLES[kind].size)] *= share
+            for column in TABLES[kind].size:
+                table.at[row, column] *= share
     net.candidates = net.candidates.drop(list(shares), errors="ignore")
     return net

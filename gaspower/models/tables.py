@@ -110,7 +110,7 @@ def _arc_tables(system: System, point: Point, pressure: pd.Series) -> dict[str, 
     columns = {name: column(gas.arcs, name, object) for name in ("kind", "from_junction", "to_junction")}
     columns["on"] = point[GAS.open if GAS.open in point else GAS.arc_on] > 0.5
     columns["flow"] = point[GAS.flow] * gas.flow_base
-    arcs = frame(gas.arcs, columns)
+    arcs, kinds = frame(gas.arcs, columns), columns.pop("kind")
     extra = {"leak": dict.fromkeys(gas.pipes, 0.0)}
     if GAS.leak in point:
         extra["leak"] = dict(
@@ -125,10 +125,10 @@ def _arc_tables(system: System, point: Point, pressure: pd.Series) -> dict[str, 
     }
     tables = {}
     for kind in ARC_KINDS:
-        table = arcs[arcs.kind == kind].drop(columns="kind")
-        table = table.assign(**{name: [extra[name][a] for a in table.index] for name in shown.get(kind, [])})
-        ids = pd.Index([a.partition(":")[2] for a in table.index], dtype=object, name="id")
-        tables[TABLES[kind].name] = table.set_axis(ids)
+        own = [a for a, arc in gas.arcs.items() if arc.kind == kind]
+        cells = {name: values[kinds == kind] for name, values in columns.items()}
+        cells |= {name: [extra[name][a] for a in own] for name in shown.get(kind, [])}
+        tables[TABLES[kind].name] = frame((a.partition(":")[2] for a in own), cells)
     return tables
 
 

@@ -41,7 +41,10 @@ def potentials(
 
 def frame(ids: Iterable[str], columns: dict[str, Any]) -> pd.DataFrame:
     """A table of results."""
-    table = pd.DataFrame(columns, index=pd.Index(list(ids), dtype=object, name="id"))
-    numbers = table.select_dtypes(float).columns
-    table[numbers] += 0.0  # turns −0.0 into 0.0
-    return table
+    index = pd.Index(list(ids), dtype=object, name="id")
+    return pd.DataFrame({name: _without_negative_zeros(cells) for name, cells in columns.items()}, index)
+
+
+def _without_negative_zeros(cells: Any) -> Any:
+    numbers = np.array(cells) if isinstance(cells, list | tuple) else cells
+    return numbers + 0.0 if getattr(numbers, "dtype", type(numbers)) == np.float64 else cells

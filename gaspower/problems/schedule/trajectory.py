@@ -88,7 +88,7 @@ class Trajectory:
     def _tables(self, t: int) -> dict[str, pd.DataFrame]:
         horizon, net, base = self.horizon, self.horizon.net, self.horizon.bases[1]
         tables = make_tables(self.systems[t], self.points[t])
-        if "pipes" in tables:
+        if len(tables.get("pipes", ())):
             pipes = tables["pipes"].assign(linepack_t=0.0, packing=0.0)
             held = [a.partition(":")[2] for a in horizon.room]
             pipes.loc[held, "linepack_t"], pipes.loc[held, "packing"] = (
