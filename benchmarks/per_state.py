@@ -20,7 +20,7 @@ STATES = {
     "dc": {24: (100, 40), 118: (40, 10), 300: (20, 0), 1354: (15, 0)},
     "ac": {24: (40, 10), 118: (8, 0)},
 }
-TURNS = {("dc", 24): 5}
+TURNS = {("dc", 24): 5, ("ac", 24): 3, ("ac", 118): 3}
 #: Answers agree within this many MW, plus this share.
 TOLERANCES = {"dc": (0.05, 0.001), "ac": (0.1, 0.005)}
 
@@ -88,7 +88,7 @@ def _rows(power: str, buses: int, count: int, only: Sequence[str]) -> list[dict]
         }
     chosen = [name for name in tools if not only or name.startswith("gaspower") or name.lower() in only]
     with warnings.catch_warnings(action="ignore"):
-        # The smallest run lasts only milliseconds, so each tool has the best of several turns.
+        # A short run is easily disturbed, so each tool has the best of several turns.
         turns = [
             {name: timed(tools[name], states) for name in chosen} for _ in range(TURNS.get((power, buses), 1))
         ]
