@@ -5,8 +5,8 @@ from . import testing as testing
 from .analysis.check import check as check
 from .analysis.compare import compare as compare
 from .analysis.diagnose.run import diagnose as diagnose
-from .analysis.instances.library import check_instances as check_instances
 from .analysis.instances.library import write_instances as write_instances
+from .analysis.instances.manifest import check_instances as check_instances
 from .data.carriers import Terminal as Terminal
 from .data.io import load as load
 from .data.io import save as save

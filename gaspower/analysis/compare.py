@@ -3,7 +3,7 @@
 import importlib
 import itertools
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from pathlib import Path
 from time import perf_counter
 from typing import Any, Unpack
@@ -13,8 +13,8 @@ import pandas as pd
 import pyomo.core as pyo
 from tqdm import tqdm
 
-from gaspower.analysis.comparison import CHOICES, Comparison
-from gaspower.analysis.instances.library import is_library
+from gaspower.analysis.comparison import CHOICES, Comparison, Names, names_in
+from gaspower.analysis.instances.manifest import is_library
 from gaspower.analysis.instances.runs import compare_on_library
 from gaspower.data.capacity import power_limits
 from gaspower.data.carriers import ARC_KINDS, LINE_KINDS
@@ -30,8 +30,6 @@ from gaspower.formulations.power.reactance import linear_power
 from gaspower.formulations.registry import GAS_PROCEDURES, lookup, registered
 from gaspower.solvers.own_model import model_options, only_copy
 from gaspower.solvers.solver import Solver
-
-Names = str | Sequence[str] | None
 
 #: Unless the caller gives a time limit, the solves share this many seconds, with at least one each.
 _SECONDS = 120
@@ -80,7 +78,7 @@ def compare(
             raise InputError("instances are fixed, so only solvers can be compared on them")
         folder = None if output is None else Path(output)
         return _saved(
-            compare_on_library(Path(source), _names(solver), _names(classes), options, folder, progress),
+            compare_on_library(Path(source), names_in(solver), names_in(classes), options, folder, progress),
             output,
         )
     if classes:
@@ -91,7 +89,7 @@ def compare(
         net, power, gas = only_copy(source, "compare").system.net, built.power, built.gas
     else:
         source = net = as_network(net).copy()
-    combinations = _combinations(net, *map(_names, (power, gas, solver, scheme)))
+    combinations = _combinations(net, *map(names_in, (power, gas, solver, scheme)))
     for combination in combinations:
         Options.of({**options, **_arguments(combination)})
     chosen = _states(net, states, seed)
@@ -118,11 +116,6 @@ def _saved(comparison: Comparison, output: str | os.PathLike[str] | None) -> Com
     if output is not None:
         comparison.save(output)
     return comparison
-
-
-def _names(given: Names) -> list[str]:
-    words = given.split(",") if isinstance(given, str) else given or ()
-    return list(dict.fromkeys(word.strip() for word in words if word.strip()))
 
 
 def _combinations(

@@ -1,6 +1,7 @@
 """The outcome of `compare`: each run scored against the best valid answer, and a performance profile."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,8 @@ import pandas as pd
 from gaspower.data.network import Network
 from gaspower.data.output import csv_text, json_text, write_files
 from gaspower.version import __version__
+
+Names = str | Sequence[str] | None
 
 FORMAT_VERSION = 1
 CHOICES = ["power", "gas", "solver", "scheme"]
@@ -36,6 +39,11 @@ _TOTALS = [
     "solve_seconds",
     "shifted_seconds",
 ]
+
+
+def names_in(given: Names) -> list[str]:
+    words = given.split(",") if isinstance(given, str) else given or ()
+    return list(dict.fromkeys(word.strip() for word in words if word.strip()))
 
 
 @dataclass(kw_only=True, repr=False, eq=False)

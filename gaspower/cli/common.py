@@ -59,7 +59,7 @@ def add_model_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_objective(parser: argparse.ArgumentParser, names: tuple[str, str] = ("curtailment", "cost")) -> None:
+def add_objective(parser: Any, names: tuple[str, str] = ("curtailment", "cost")) -> None:
     parser.add_argument("--objective", default=names[0], help=f"{names[0]} (default) or {names[1]}")
     parser.add_argument(
         "--value-of-lost-load",
@@ -68,7 +68,7 @@ def add_objective(parser: argparse.ArgumentParser, names: tuple[str, str] = ("cu
     )
 
 
-def add_security(parser: argparse.ArgumentParser) -> None:
+def add_security(parser: Any) -> None:
     parser.add_argument(
         "--secure",
         default="",

@@ -64,21 +64,11 @@ def expand(
         >>> round(gp.expand("garver").building_cost)
         110
     """
-    started, given = perf_counter(), dict[str, Any](options)
+    started = perf_counter()
     if is_model(net):
         raise InputError("`expand` takes a case, not a model: write your equipment as a part")
-    if (objective := given.pop("objective", "building")) not in OBJECTIVES:
-        raise unknown("objective", objective, OBJECTIVES)
-    if budget is not None and (isinstance(budget, bool) or not isinstance(budget, Real) or not budget >= 0):
-        raise InputError(f"the budget must be a number of 0 or more, not {budget!r}")
-    case, chosen = (
-        as_network(net).copy(),
-        Options.of(given | {"objective": "cost" if hazard is None else "curtailment"}),
-    )
-    if chosen.scheme != "joint" or chosen.policy != "optimal" or chosen.bound:
-        raise InputError("`expand` needs the joint scheme and the optimal policy, and takes no `bound`")
-    if chosen.solver is not None:
-        check_installed(chosen.solver)
+    objective, chosen = planning_options(dict(options), budget, hazard is not None)
+    case = as_network(net).copy()
     whole_number("samples", samples, 1)
     whole_number("seed", seed, 0)
     with on_standard_error(progress):
@@ -98,26 +88,53 @@ def expand(
 
             result = resilient(case, hazard, chosen, float(budget), samples, seed)
         else:
-            _check(case, chosen, objective, samples)
-            whole, (profiles, chosen) = all_built(case), own_profiles(case, profiles, chosen)
-            rows = None if profiles is None else find_profiles(profiles, whole)
-            periods = Periods(case, chosen, rows, hours if hours is None else positive("hours", hours, 1))
-            securing = Securing.of(secure, response_minutes, whole, chosen)
-            own = profiles if isinstance(profiles, str) and profiles in UNASKED else ""
+            periods, securing, own = planning_periods(
+                case, chosen, objective, profiles, hours, secure, response_minutes
+            )
+            if samples is not None:
+                raise InputError("samples are for a hazard: name one")
             most = math.inf if budget is None else budget
             result = least_cost(case, periods, securing, objective == "total", most, own)
     return replace(result, seconds=perf_counter() - started)
 
 
-def _check(net: Network, options: Options, objective: str, samples: int | None) -> None:
+def planning_options(
+    given: dict[str, Any], budget: float | None, has_hazard: bool = False
+) -> tuple[str, Options]:
+    """The objective of the plan, and the options of its operation."""
+    if (objective := given.get("objective", "building")) not in OBJECTIVES:
+        raise unknown("objective", objective, OBJECTIVES)
+    if budget is not None and (isinstance(budget, bool) or not isinstance(budget, Real) or not budget >= 0):
+        raise InputError(f"the budget must be a number of 0 or more, not {budget!r}")
+    chosen = Options.of(given | {"objective": "curtailment" if has_hazard else "cost"})
+    if chosen.scheme != "joint" or chosen.policy != "optimal" or chosen.bound:
+        raise InputError("`expand` needs the joint scheme and the optimal policy, and takes no `bound`")
+    if chosen.solver is not None:
+        check_installed(chosen.solver)
+    return objective, chosen
+
+
+def planning_periods(
+    net: Network,
+    options: Options,
+    objective: str,
+    profiles: ProfilesLike,
+    hours: float | None,
+    secure: str | Iterable[str],
+    response_minutes: float | None,
+) -> tuple[Periods, Securing | None, str]:
+    """What a plan must serve and survive, and the name of the profiles if the case takes those unasked."""
     if net.candidates.empty:
         raise InputError(
             f"{net.name} has no candidates: list them in a table `candidates`, or in a file's ne_branch, "
             "ne_pipe or ne_compressor"
         )
-    if samples is not None:
-        raise InputError("samples are for a hazard: name one")
     if options.value_of_lost_load and objective == "building":
         raise InputError("a value of lost load needs the objective total")
     if options.gas.startswith("two-stage"):
         raise InputError("`expand` has stages of its own: use gas=exact in place of two-stage")
+    whole, (profiles, options) = all_built(net), own_profiles(net, profiles, options)
+    rows = None if profiles is None else find_profiles(profiles, whole)
+    periods = Periods(net, options, rows, hours if hours is None else positive("hours", hours, 1))
+    own = profiles if isinstance(profiles, str) and profiles in UNASKED else ""
+    return periods, Securing.of(secure, response_minutes, whole, options), own

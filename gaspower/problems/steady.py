@@ -20,6 +20,7 @@ from gaspower.formulations.registry import GAS_PROCEDURES
 from gaspower.models.assembly import assemble
 from gaspower.models.built import Built, copies
 from gaspower.models.edited import Edited
+from gaspower.models.problem import Copy
 from gaspower.models.survey import BALANCES, Balance
 from gaspower.models.system import System, steady_system
 
@@ -51,9 +52,12 @@ def build_steady(
 ) -> pyo.ConcreteModel:
     """`gaspower.build` for one steady state."""
     gas = gas_equations(chosen := Options.of(options))
-    system, state = steady_state(net, out, closable, chosen)
-    model = assemble(system, chosen.power, gas)
-    copies(model)[""].put(state, keep_edits=False)
+    return one_state(Copy(*steady_state(net, out, closable, chosen)), gas)
+
+
+def one_state(own: Copy, gas: str) -> pyo.ConcreteModel:
+    model = assemble(own.system, own.system.options.power, gas)
+    copies(model)[""].put(own.state, keep_edits=False)
     return model
 
 

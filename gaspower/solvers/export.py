@@ -2,7 +2,6 @@
 
 import os
 from pathlib import Path
-from typing import Any
 
 import pyomo.core as pyo
 from pyomo.core.base.block import BlockData
@@ -24,13 +23,6 @@ def export(model: pyo.ConcreteModel, path: str | os.PathLike[str]) -> None:
     Example:
         >>> gp.export(gp.build("rts79"), "rts79.mps")
     """
-    written(model, path)
-
-
-def written(model: pyo.ConcreteModel, path: str | os.PathLike[str]) -> dict[str, Any]:
-    """`export`, which also gives the variables by their names in the file."""
     if not isinstance(model, BlockData):
         raise InputError(f"export takes a Pyomo model, such as one from `build`, not {type(model).__name__}")
-    files, variables = as_files(model, Path(path).expanduser(), Edited(model).as_it_stands())
-    write_files(files)
-    return variables
+    write_files(as_files(model, Path(path).expanduser(), Edited(model).as_it_stands())[0])

@@ -9,11 +9,20 @@ from typing import Any
 from gaspower.engine.backends.highs_run import run
 from gaspower.errors import InputError, require
 
+_LINEAR, _QUADRATIC = ("LP", "MILP"), ("QP", "MIQP", "QCP", "MIQCP")
+#: By class, the formats that hold it. The first is the default.
+FORMATS = (
+    dict.fromkeys(_LINEAR, "mps lp nl")
+    | dict.fromkeys(_QUADRATIC, "lp mps nl")
+    | dict.fromkeys(("NLP", "MINLP"), "nl")
+)
 #: The solvers that read files here, with the classes that each takes.
-READERS = {
-    "highs": ("LP", "MILP"),
-    "gurobi": ("LP", "MILP", "MIQCP"),
-    "scip": ("LP", "MILP", "MIQCP", "NLP", "MINLP"),
+READERS = {"highs": (*_LINEAR, "QP"), "gurobi": (*_LINEAR, *_QUADRATIC), "scip": tuple(FORMATS)}
+#: By format, the variable and the constraint that SCIP makes of a nonlinear objective.
+_OBJECTIVES = {
+    ".lp": ("quadobjvar", "quadobj"),
+    ".mps": ("qmatrixvar", "qmatrix"),
+    ".nl": ("nlobjvar", "objcons"),
 }
 
 
@@ -29,11 +38,28 @@ def _scip(path: Path) -> Any:
     return scip
 
 
+def _objective_variable(scip: Any, path: Path, values: Mapping[str, float]) -> dict[str, float]:
+    """The value of the variable that SCIP puts in place of a nonlinear objective, if it has one."""
+    name, row = _OBJECTIVES.get(path.suffix, ("", ""))
+    if name in values or all(variable.name != name for variable in scip.getVars()):
+        return {}
+    alone = _scip(path)
+    for other in (other for other in alone.getConss() if other.name != row):
+        alone.delCons(other)
+    for variable in (variable for variable in alone.getVars() if variable.name in values):
+        alone.chgVarType(variable, "CONTINUOUS")
+        alone.chgVarLb(variable, None)
+        alone.chgVarUb(variable, values[variable.name])
+        alone.chgVarLb(variable, values[variable.name])
+    alone.optimize()
+    return {v.name: alone.getVal(v) if alone.getNSols() else 0.0 for v in alone.getVars() if v.name == name}
+
+
 def value_of(path: Path, values: Mapping[str, float], tolerance: float) -> float:
     """The objective at `values`, as SCIP reads the file, or NaN if it does not accept them."""
     scip = _scip(path)
     scip.setParam("numerics/feastol", tolerance)
-    point = scip.createOrigSol()
+    point, values = scip.createOrigSol(), {**values, **_objective_variable(scip, path, values)}
     for variable in scip.getVars():
         low, high = variable.getLbOriginal(), variable.getUbOriginal()
         if variable.name not in values and low != high:

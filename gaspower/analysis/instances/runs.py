@@ -1,5 +1,6 @@
 """Run solvers on a library of instances. Each run is noted as it ends, so that they can be resumed."""
 
+import hashlib
 import json
 import math
 from collections.abc import Mapping, Sequence
@@ -9,20 +10,21 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import pyomo.core as pyo
 from tqdm import tqdm
 
 from gaspower.analysis.comparison import CHOICES, MATCH, Comparison
 from gaspower.analysis.instances.files import READERS, solve_file
-from gaspower.analysis.instances.library import read_manifest
-from gaspower.analysis.instances.recipes import recipes
+from gaspower.analysis.instances.manifest import read_manifest
+from gaspower.analysis.instances.problems import single_model
 from gaspower.data.network import Network
 from gaspower.data.output import atomic_write
 from gaspower.engine.backends.choice import check_installed, classes, is_local
+from gaspower.engine.writers import as_files
 from gaspower.errors import InputError, listed
 from gaspower.formulations.options import Options
-from gaspower.problems.build import build
+from gaspower.models.problem import FRAME, Extended, forget
 from gaspower.solvers.solver import Solver
-from gaspower.version import __version__
 
 JOURNAL = "journal.jsonl"
 _SECONDS = 60.0
@@ -54,7 +56,12 @@ def compare_on_library(
             skipped.append(choice | {"reason": f"it does not take {row['class']}"})
             continue
         if key not in journal:
-            journal[key] = _run(folder, row, solver, options)
+            try:
+                model = None if solver in READERS else _rebuilt(folder, row)
+            except InputError as error:
+                skipped.append(choice | {"reason": f"it reads no files, and {error}"})
+                continue
+            journal[key] = _run(folder / row["file"], model, solver, options)
             if output:
                 atomic_write(output / JOURNAL, "".join(json.dumps(entry) + "\n" for entry in journal.items()))
         runs.append(choice | _judged(row, solver, journal[key], options))
@@ -72,17 +79,27 @@ def _read_journal(output: Path | None) -> dict[str, dict[str, Any]]:
     return found
 
 
-def _run(folder: Path, row: Mapping[str, Any], solver: str, options: Mapping[str, Any]) -> dict[str, Any]:
-    """A solver that cannot read the files gets the same model through Pyomo."""
+def _rebuilt(folder: Path, row: Mapping[str, Any]) -> pyo.Block:
+    """The Pyomo model, which must give the very same file."""
+    if not isinstance(row["build"].get("net"), str):
+        raise InputError("the manifest does not say how its instances were built")
     try:
-        if solver in READERS:
-            return solve_file(
-                folder / row["file"], solver, options["time_limit"], options["gap"], options["solver_options"]
-            )
-        recipe = next((each for each in recipes() if each.name == row["name"]), None)
-        if recipe is None or row["gaspower"] != __version__:
-            raise InputError(f"{solver} needs a library that this version of gaspower wrote")
-        result = Solver(build(**recipe.arguments), solver=solver, **options).solve(None, share=False)
+        model = single_model(row["problem"], row["build"], folder).model
+    except InputError as error:
+        raise InputError(f"the model cannot be built again: {error}") from None
+    if hashlib.sha256(as_files(model, path := Path(row["file"]), None)[0][path]).hexdigest() != row["sha256"]:
+        raise InputError("the models that are built now differ from the files: write the library again")
+    # `Solver` follows edits to the copies, which it cannot do for what-if copies or decided indicators.
+    problem = getattr(getattr(model, FRAME, None), "problem", None)
+    return forget(model) if problem and (isinstance(problem, Extended) or len(problem.groups) > 1) else model
+
+
+def _run(path: Path, model: pyo.Block | None, solver: str, options: Mapping[str, Any]) -> dict[str, Any]:
+    """A solver that cannot read the file gets its `model` through Pyomo."""
+    try:
+        if model is None:
+            return solve_file(path, solver, options["time_limit"], options["gap"], options["solver_options"])
+        result = Solver(model, solver=solver, **options).solve(None, share=False)
         return {name: getattr(result, name) for name in ("objective", "bound", "seconds", "message")}
     except InputError:
         raise

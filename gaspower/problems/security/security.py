@@ -123,6 +123,11 @@ class Security:
                 self.checked.append((t, name))
         self.factored |= {t: np.array(factored)} if factored else {}
 
+    def include_all(self) -> None:
+        """Give every contingency a copy, so that `problem` is the whole secure problem."""
+        branches = [(t, self._branches[k]) for t, own in self.factored.items() for k in own.tolist()]
+        self.active, self.rows, self._made = [*branches, *self.checked], {}, {}
+
     def _time(self, name: str) -> float | None:
         """The hours to respond to a failure, or None if outputs are held."""
         return None if name.startswith("branch:") and self.minutes is None else self.hours
