@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import gaspower as gp
+from gaspower.analysis.instances import library as written
 from gaspower.analysis.instances import runs
 from gaspower.analysis.instances.problems import check_arguments
 from gaspower.analysis.instances.recipes import bundled_families, recipes
@@ -88,7 +89,7 @@ LOST = {"objective": "cost", "value_of_lost_load": 5000}
         ("solve", "rts79", "MILP", {"out": "branch:23=0.05,gen:23,gen:24", "switching": True}),
         ("solve", "chp4", "MIQP", {"objective": "cost"}),
         ("schedule", two_units(), "MILP", {"profiles": LOADS, "objective": "cost", "commitment": True}),
-        ("expand", "corridor", "MINLP", {"objective": "total", "hours": 8760, "gas": "exact"}),
+        ("expand", "corridor", "MINLP", {"gas": "exact"}),
     ],
 )
 def test_an_instance_has_the_optimum_of_its_problem(problem, case, kind, arguments, tmp_path):
@@ -109,6 +110,13 @@ def test_scenarios_share_their_first_stage(tmp_path):
     net = net.copy(gens=net.gens.assign(p_min_mw=0))
     manifest = gp.write_instances(tmp_path, case=net, problem="scenarios", power="dc", **given)
     assert manifest.best_known.tolist() == pytest.approx([40 * 20 + 10 * 70])
+
+
+def test_a_plan_that_the_model_flatters_is_refused(tmp_path, monkeypatch):
+    search = written.best_known
+    monkeypatch.setattr(written, "best_known", lambda *given: search(*given).but(objective=1.0))
+    with pytest.raises(gp.InputError, match="not one model"):
+        gp.write_instances(tmp_path, case="corridor", problem="expand", gas="transport", objective="total")
 
 
 @pytest.mark.parametrize("form", ["mps", "nl"])

@@ -77,8 +77,7 @@ def write_instances(
     if case is not None and size != "large":
         raise InputError("a size chooses among the bundled problems, so leave out the size or the case")
     folder, seconds = Path(folder).expanduser(), Options(time_limit=time_limit).time_limit or math.inf
-    if folder.is_file() or (folder / "case.toml").exists():
-        raise InputError(f"{folder} is a {'file' if folder.is_file() else 'case'}: choose another folder")
+    _check_folder(folder)
     with TemporaryDirectory() as temporary:
         draft, rows, failures = Path(temporary), [], dict[str, InputError]()
         families = (
@@ -98,6 +97,17 @@ def write_instances(
         files = {folder / p.relative_to(draft): p.read_bytes() for p in draft.rglob("*") if p.is_file()}
         write_files(files | {folder / MANIFEST: json_text(manifest).encode()})
     return read_manifest(folder)
+
+
+def _check_folder(folder: Path) -> None:
+    """Before the search, which may take minutes."""
+    nearest = next(path for path in (folder.absolute(), *folder.absolute().parents) if path.exists())
+    if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
+        raise InputError(f"{nearest} is no folder that can be written to")
+    if (folder / "case.toml").exists():
+        raise InputError(f"{folder} is a case: choose another folder")
+    if (folder / MANIFEST).exists():
+        warn(f"{folder / MANIFEST} will be replaced, and will list only the new instances")
 
 
 def _write(recipe: Recipe, folder: Path, form: str | None, seconds: float) -> dict[str, Any]:

@@ -16,7 +16,7 @@ from gaspower.formulations.options import Options
 from gaspower.formulations.power.reactance import linear_power
 from gaspower.formulations.registry import lookup
 from gaspower.problems.expansion import all_built
-from gaspower.problems.schedule.inputs import find_profiles
+from gaspower.problems.schedule.inputs import find_profiles, lacks_pipes
 from gaspower.problems.steady import gas_equations
 
 SIZES = ("small", "medium", "large")
@@ -129,6 +129,7 @@ def own_family(case: Any, problem: str, arguments: dict[str, Any], folder: Path)
     is_discrete = problem == "expand" or arguments.get("switching") or arguments.get("commitment")
     is_plain = problem == "solve" and not arguments.get("secure")
     pairs = _DISCRETE if is_discrete else _EVERY if is_plain else _CONTINUOUS
+    pairs = re.sub(r"/\S+", "/transport", pairs) if lacks_pipes(net) else pairs
     return Family(_stem(net), problem, arguments, pairs.replace("dc/", f"{linear_power(net)}/"))
 
 

@@ -12,6 +12,7 @@ from gaspower.engine.backends.choice import scip_takes
 from gaspower.engine.compiled.instance import Instance, Solution
 from gaspower.engine.compiled.presolve import with_integers
 from gaspower.engine.point import Values, within
+from gaspower.engine.proof import FEASIBLE
 from gaspower.engine.settings import Settings
 from gaspower.models.built import copies
 from gaspower.models.problem import frames
@@ -36,7 +37,7 @@ def best_known(model: pyo.Block, restate: Callable[[str, str], pyo.Block], deadl
     own, instance = _compiled(model)
     if own.program.kind in ("LP", "MILP"):
         found = own.solve(instance, None, Limits(deadline, nodes=20 * _NODES))
-        return _polished(own, found).but(bound=found.bound) if found.ok else found
+        return Solution(instance, _polished(own, found).x, bound=found.bound) if found.ok else found
     first = next(iter(copies(model).values()))
     power, gas = first.system.options.power, first.system.options.gas
 
@@ -90,5 +91,8 @@ def _compiled(model: pyo.Block) -> tuple[Subproblem, Instance]:
 
 
 def _polished(own: Subproblem, found: Solution) -> Solution:
+    """With its integer variables fixed. SCIP tries where that point is not accurate enough to be checked."""
     exact = own.continuous(found.instance, found.x)
+    if exact.ok and found.instance.violation(exact.x) > FEASIBLE:
+        exact = own.helper("scip").solve(found.with_integers_fixed(), None, Limits(nodes=1))
     return exact if exact.ok else found
