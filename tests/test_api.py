@@ -42,8 +42,6 @@ def test_the_docstring_gives_each_argument_and_an_example_that_runs(name, tmp_pa
     monkeypatch.chdir(tmp_path)
     text = inspect.getdoc(CALLED[name])
     assert [p for p in inspect.signature(CALLED[name]).parameters if f"\n    {p}: " not in text] == []
-    if name == "write_instances":  # it is slow, and the example of check_instances begins with the same call
-        return
     example = doctest.DocTestParser().get_doctest(text, {"gp": gp, "pyo": pyo}, name, None, 0)
     failed, tried = doctest.DocTestRunner().run(example)
     assert tried and not failed

@@ -69,7 +69,7 @@ def check_instances(folder: str | os.PathLike[str]) -> pd.DataFrame:
         folder: What `write_instances` wrote. Put a solution of your own in place of a .sol file to check it.
 
     Example:
-        >>> manifest = gp.write_instances("library", size="small")
+        >>> manifest = gp.write_instances("library", case="rts79", out="bus:3", power="dc")
         >>> bool(gp.check_instances("library").accepted.all())
         True
     """

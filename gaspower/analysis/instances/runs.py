@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from itertools import product
 from pathlib import Path
+from time import perf_counter
 from typing import Any
 
 import pandas as pd
@@ -17,14 +18,15 @@ from gaspower.analysis.comparison import CHOICES, MATCH, Comparison
 from gaspower.analysis.instances.files import READERS, solve_file
 from gaspower.analysis.instances.manifest import read_manifest
 from gaspower.analysis.instances.problems import single_model
+from gaspower.analysis.instances.search import compiled
 from gaspower.data.network import Network
 from gaspower.data.output import atomic_write
+from gaspower.engine.backends.base import Limits
 from gaspower.engine.backends.choice import check_installed, classes, is_local
+from gaspower.engine.settings import Settings
 from gaspower.engine.writers import as_files
 from gaspower.errors import InputError, listed
 from gaspower.formulations.options import Options
-from gaspower.models.problem import FRAME, Extended, forget
-from gaspower.solvers.solver import Solver
 
 JOURNAL = "journal.jsonl"
 _SECONDS = 60.0
@@ -89,18 +91,21 @@ def _rebuilt(folder: Path, row: Mapping[str, Any]) -> pyo.Block:
         raise InputError(f"the model cannot be built again: {error}") from None
     if hashlib.sha256(as_files(model, path := Path(row["file"]), None)[0][path]).hexdigest() != row["sha256"]:
         raise InputError("the models that are built now differ from the files: write the library again")
-    # `Solver` follows edits to the copies, which it cannot do for what-if copies or decided indicators.
-    problem = getattr(getattr(model, FRAME, None), "problem", None)
-    return forget(model) if problem and (isinstance(problem, Extended) or len(problem.groups) > 1) else model
+    return model
 
 
 def _run(path: Path, model: pyo.Block | None, solver: str, options: Mapping[str, Any]) -> dict[str, Any]:
-    """A solver that cannot read the file gets its `model` through Pyomo."""
+    """A solver that cannot read the file gets its `model` through Pyomo. Compiling is not timed."""
     try:
         if model is None:
             return solve_file(path, solver, options["time_limit"], options["gap"], options["solver_options"])
-        result = Solver(model, solver=solver, **options).solve(None, share=False)
-        return {name: getattr(result, name) for name in ("objective", "bound", "seconds", "message")}
+        settings = Settings(options["gap"], 1e-6, options["solver_options"], False, options["time_limit"])
+        (sub, instance), started = compiled(model, solver, settings), perf_counter()
+        if not sub.named:
+            raise ValueError(f"it does not take {sub.program.kind}")
+        found = sub.solve(instance, None, Limits(started + options["time_limit"]))
+        run = {"objective": found.objective if found.ok else math.nan, "bound": found.bound}
+        return run | {"seconds": perf_counter() - started, "message": found.message}
     except InputError:
         raise
     except Exception as error:  # such as a licence that is too small; the other runs still count

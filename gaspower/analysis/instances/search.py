@@ -34,7 +34,7 @@ def best_known(model: pyo.Block, restate: Callable[[str, str], pyo.Block], deadl
 
     Without a deadline only work is limited, so the answer can be repeated.
     """
-    own, instance = _compiled(model)
+    own, instance = compiled(model)
     if own.program.kind in ("LP", "MILP"):
         found = own.solve(instance, None, Limits(deadline, nodes=20 * _NODES))
         return Solution(instance, _polished(own, found).x, bound=found.bound) if found.ok else found
@@ -43,7 +43,7 @@ def best_known(model: pyo.Block, restate: Callable[[str, str], pyo.Block], deadl
 
     @cache
     def form(*names: str) -> tuple[Subproblem, Instance]:
-        return (own, instance) if names == (power, gas) else _compiled(restate(*names))
+        return (own, instance) if names == (power, gas) else compiled(restate(*names))
 
     def searched(*names: str) -> Solution:
         (sub, its), limits = form(*names), Limits(deadline, nodes=_NODES)
@@ -81,9 +81,11 @@ def best_known(model: pyo.Block, restate: Callable[[str, str], pyo.Block], deadl
     return Solution(instance, found.x if found.ok else None, bound=bound)
 
 
-def _compiled(model: pyo.Block) -> tuple[Subproblem, Instance]:
+def compiled(
+    model: pyo.Block, solver: str | None = None, settings: Settings = _SETTINGS
+) -> tuple[Subproblem, Instance]:
     built = copies(model)
-    sub = Subproblem.of(model, _SETTINGS, rounds=True, linked=len(built) > 1)
+    sub = Subproblem.of(model, settings, solver, private=True, rounds=solver is None, linked=len(built) > 1)
     for _, frame in frames(model):
         sub.start_from(frame.problem.guess or Values())
     values = {within(p, h): own for p, copy in built.items() for h, own in copy.values(copy.state).items()}
