@@ -16,6 +16,7 @@ from workloads import Work, Workloads
 
 import gaspower as gp
 from gaspower.engine.backends import crash, highs, ipopt, lazy
+from gaspower.engine.backends.dense import DenseLp
 from gaspower.engine.compiled import program
 from gaspower.engine.compiled.instance import Solution
 from gaspower.models.problem import Problem
@@ -128,8 +129,8 @@ SHORTCUTS = [
     Shortcut(
         "its lazy limits",
         patch.object(lazy, "_NEAR", 1e9),
-        "DC, 2,869 buses",
-        lambda w: w.large_grid(2869, 20),
+        "California, where HiGHS takes over",
+        lambda w: patch.object(DenseLp, "solve", return_value=None)(w.california(4)),
     ),
     Shortcut(
         "Newton steps from the intact AC optimum",

@@ -27,6 +27,34 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+#: By folder, the files that `-m quick` runs: those with many tests for their time.
+QUICK = {
+    "analysis": "check compare",
+    "cli": "main",
+    "data": "bundled candidates gas_formats matpower meanings pglib_uc psse text times",
+    "formulations": "coupling equipment gas power",
+    "hazards": "fragility ground_motion_files hazard scatter",
+    "identities": "one_period prices",
+    "models": "export",
+    "parts": "own_parts",
+    "problems": "scenarios secure",
+    "releases": "bd4ec59 d39772e surface",
+    "reports": "geometry plots",
+    "resilience": "choices estimators harden",
+    "restoration": "service",
+    "simulation": "simulation",
+    "solvers": "dense magnitudes policies prices references",
+    "worst": "cover",
+}
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.path.stem.removeprefix("test_") in QUICK.get(item.path.parent.name, "").split():
+            item.add_marker(pytest.mark.quick)
+
+
 @pytest.fixture(scope="session")
 def shared_data():
     """Other people's files, which are not part of the project."""

@@ -37,8 +37,8 @@ CALLED = {
 
 @pytest.mark.parametrize("name", CALLED)
 def test_the_docstring_gives_each_argument_and_an_example_that_runs(name, tmp_path, monkeypatch):
-    if name == "diagnose":
-        pytest.importorskip("idaes")
+    if needed := {"diagnose": "idaes", "to_pypsa": "pypsa"}.get(name):
+        pytest.importorskip(needed)
     monkeypatch.chdir(tmp_path)
     text = inspect.getdoc(CALLED[name])
     assert [p for p in inspect.signature(CALLED[name]).parameters if f"\n    {p}: " not in text] == []

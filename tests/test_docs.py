@@ -25,7 +25,7 @@ import gaspower as gp
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 #: These are no reference to a feature, so they need not open with an example.
-WITHOUT_EXAMPLE = {"api", "benchmarks", "internals", "upgrading", "validation"}
+WITHOUT_EXAMPLE = {"api", "benchmarks", "getting-started", "internals", "upgrading", "validation"}
 BLOCK = re.compile(
     r"(?:Save\sthis\sas\s`(\S+)`:\s+)?(?:<!-- ([^\n]*) -->\n)?^```(\S*)\n(.*?)^```", re.MULTILINE | re.DOTALL
 )
@@ -71,7 +71,7 @@ def load_as_hazard(text):
 
 
 @pytest.mark.filterwarnings("ignore::gaspower.InputWarning")
-@pytest.mark.parametrize("page", [p for p in PAGES if p.stem not in WITHOUT_EXAMPLE], ids=name_of)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_the_page_is_true(page, tmp_path, monkeypatch, cli, capfd):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
@@ -96,14 +96,11 @@ def test_the_page_is_true(page, tmp_path, monkeypatch, cli, capfd):
 def test_no_example_escapes_the_tests(page):
     text = page.read_text("utf-8")
     blocks = BLOCK.findall(text)
-    languages = {"python", "console", "toml", "text"}
-    if page.stem in WITHOUT_EXAMPLE:
-        languages = {"text", "{eval-rst}"}
-    assert {language for _, _, language, _ in blocks} <= languages
+    assert {language for _, _, language, _ in blocks} <= {"python", "console", "toml", "text", "{eval-rst}"}
     assert not any(
         re.search(r"(?m)^(gaspower |import )", code) for *_, kind, code in blocks if kind == "text"
     )
-    if page.stem not in WITHOUT_EXAMPLE and page.parent.name == "docs" and page.stem != "getting-started":
+    if page.stem not in WITHOUT_EXAMPLE and page.parent.name == "docs":
         assert re.search(r"```(python|console)", text.partition("\n## ")[0])
 
 

@@ -25,7 +25,13 @@ def to_pypsa(result: Schedule | Expansion, n: Any) -> None:
         n: The PyPSA network from which the case was read. Its inputs stay as they are.
 
     Example:
-        >>> gp.to_pypsa(gp.schedule(n, objective="cost"), n)  # doctest: +SKIP
+        >>> import pypsa
+        >>> n = pypsa.Network()
+        >>> _ = n.add("Bus", "town"), n.add("Load", "homes", bus="town", p_set=80)
+        >>> _ = n.add("Generator", "coal", bus="town", p_nom=100, marginal_cost=20)
+        >>> gp.to_pypsa(gp.schedule(n, objective="cost"), n)
+        >>> round(n.generators_t.p["coal"].iloc[0]), round(n.buses_t.marginal_price["town"].iloc[0])
+        (80, 20)
     """
     day = result.operation if isinstance(result, Expansion) else result
     if not isinstance(day, Schedule) or not day.ok:
