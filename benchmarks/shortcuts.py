@@ -130,7 +130,7 @@ SHORTCUTS = [
         "its lazy limits",
         patch.object(lazy, "_NEAR", 1e9),
         "California, where HiGHS takes over",
-        lambda w: patch.object(DenseLp, "solve", return_value=None)(w.california(4)),
+        lambda w: _returning(DenseLp, "solve")(w.california(4)),
     ),
     Shortcut(
         "Newton steps from the intact AC optimum",

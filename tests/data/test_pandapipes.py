@@ -270,6 +270,8 @@ def test_two_gases_keep_their_energy_and_their_pressures(load):
 @pytest.fixture(scope="module")
 def nets():
     pp = pytest.importorskip("pandapower")
+    if not pd.__version__.startswith("2."):
+        pytest.skip("pandapower needs pandas 2")
     power = pp.create_empty_network()
     pp.create_buses(power, 2, 20, index=[4, 7])
     pp.create_switch(power, 4, 7, "b")

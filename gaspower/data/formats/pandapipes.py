@@ -127,5 +127,6 @@ def _place(draft: Draft) -> None:
         warn(
             f"{draft.source}: the geodata is left out: in degrees, m or km, it does not fit the pipe lengths"
         )
-    junctions.drop(columns=["x", "y"], inplace=True)
-    pipes.drop(columns="route", errors="ignore", inplace=True)
+    del junctions["x"], junctions["y"]
+    if "route" in pipes:
+        del pipes["route"]
