@@ -77,6 +77,13 @@ def full_size(net: Any, name: str) -> float:
     return float(net.table(kind)[TABLES[kind].size[0]][row])
 
 
+def after_building(net: Any, shares: Mapping[str, float]) -> Any:
+    """As `built`, but the others of a group of which one is built are no longer offered."""
+    after, taken = built(net, shares), {net.candidates.group[name] for name in shares} - {""}
+    after.candidates = after.candidates[~after.candidates.group.isin(taken)]
+    return after.copy()
+
+
 def built(net: Any, shares: Mapping[str, float]) -> Any:
     """`net` with these candidates in service, each at a share of its greatest size."""
     net = copy.copy(net)

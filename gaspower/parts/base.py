@@ -205,6 +205,10 @@ class Equipment:
         """By kind, the cells with which a further schedule goes on from these first periods."""
         return {}
 
+    def idle(self) -> Values:
+        """For stores, the values of their variables while they neither give nor take."""
+        return {}
+
     def rounded(self, point: Point) -> Values:
         """Values for its own binaries that suit a point at which they were relaxed."""
         return {}

@@ -156,6 +156,9 @@ class Batteries(Equipment):
     def _output(self, point: Point) -> np.ndarray:
         return point[DISCHARGE] - point[CHARGE]
 
+    def idle(self) -> Values:
+        return {handle: np.zeros(len(self.rows)) for handle in (CHARGE, DISCHARGE) if self.rows}
+
     def injected(self, point: Point) -> np.ndarray:
         return self._output(point)[positions(self.direct, self.rows)]
 

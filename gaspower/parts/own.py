@@ -13,11 +13,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyomo.core as pyo
+from pyomo.core.base.component_namer import index_repr
 
 from gaspower.data.carriers import CARRIERS, OPERATORS, Terminal
 from gaspower.data.schema import TABLES
 from gaspower.data.terminals import rows_of, terminals_of
-from gaspower.engine.point import Handle, Point
+from gaspower.engine.point import Handle, Point, Values, own_handle
 from gaspower.errors import InputError
 from gaspower.formulations.declare import between, indicator
 from gaspower.formulations.gas.closures import is_live
@@ -233,6 +234,14 @@ class Own(Equipment):
             for name in () if self.is_bundled else (f"{end}_mw" for end in self.ends[i]):
                 yield unit.on - 1, (getattr(unit, name) - planned[i][name]) / size, 1 - unit.on
 
+    def _call(self, method: str, *given: Any) -> Any:
+        """Python would take an `AttributeError` within a result's property for the lack of that property."""
+        try:
+            return getattr(self.part, method)(*given)
+        except AttributeError as error:
+            hint = "`solved` has `on`, `capacity`, the injections, and the variables that `reports` lists"
+            raise InputError(f"`{method}` of the part {self.part.kind} fails: {error}. {hint}") from error
+
     def _in_each(self, points: Sequence[Point], timeline: Timeline) -> dict[str, list[SimpleNamespace]]:
         """By id, each unit's row of results in each period."""
         each = [own._solved(point) for own, point in zip(timeline.parts, points, strict=False) if self.rows]  # noqa: SLF001
@@ -242,8 +251,18 @@ class Own(Equipment):
         if type(self.part).link is Part.link:
             return {}
         hours, solved = timeline.hours[: len(points)].tolist(), self._in_each(points, timeline)
-        cells = {i: self.part.advance(row, solved[i], hours) for i, row in self.rows.items()}
+        cells = {i: self._call("advance", row, solved[i], hours) for i, row in self.rows.items()}
+        columns = [column.name for column in TABLES[self.part.kind].columns]
+        for name in (name for own in cells.values() for name in own if name not in columns):
+            raise InputError(f"`advance` of the part {self.part.kind} gives the unknown column {name!r}")
         return {self.part.kind: pd.DataFrame.from_dict(cells, "index")}
+
+    def idle(self) -> Values:
+        stores = self.ends if self.part.needs_time else {}
+        return {
+            own_handle(f"{self.part.table}.unit{index_repr(i)}.injection"): np.zeros(len(ends))
+            for i, ends in stores.items()
+        }
 
     def strains(self) -> dict[str, float]:
         """A user's equations may keep any unit from idling."""
@@ -285,14 +304,13 @@ class Own(Equipment):
                 max(min(e.low_mw, 0) * share - mw[n], mw[n] - max(e.high_mw, 0) * share)
                 for n, e in self.ends[i].items()
             )
-            found.append(
-                (beyond / size, _amount(self.part.violation(self.rows[i], SimpleNamespace(**solved))) / size)
-            )
+            missed = self._call("violation", self.rows[i], SimpleNamespace(**solved))
+            found.append((beyond / size, _amount(missed) / size))
         return dict(zip(self.laws, np.reshape(found, (-1, 2)).T, strict=True))
 
     def link_violations(self, points: Sequence[Point], timeline: Timeline) -> np.ndarray:
         solved, hours = self._in_each(points, timeline), timeline.hours.tolist()
-        missed = {i: self.part.link_violation(row, solved[i], hours) for i, row in self.rows.items()}
+        missed = {i: self._call("link_violation", row, solved[i], hours) for i, row in self.rows.items()}
         return np.array([_amount(mw) / self._size_mw(i) for i, mw in missed.items()])
 
     def tables(self, point: Point) -> dict[str, pd.DataFrame]:

@@ -9,7 +9,7 @@ import pyomo.core as pyo
 
 from gaspower.data.carriers import Terminal
 from gaspower.data.terminals import rows_of
-from gaspower.engine.point import Handle, Point
+from gaspower.engine.point import Handle, Point, Values
 from gaspower.formulations.declare import between, indicator
 from gaspower.formulations.gas.closures import is_live
 from gaspower.parts.arrays import column, frame
@@ -87,6 +87,9 @@ class Storages(Equipment):
         limits = (column(self.rows, f"stock_{end}_t") for end in ("min", "max"))
         tonnes: Any = np.clip(points[-1][STORED] * self.tonnes, *limits) if self.rows else []
         return {"storage": frame(self.rows, {"stock_t": tonnes})}
+
+    def idle(self) -> Values:
+        return {DRAWN: np.zeros(len(self.rows))} if self.rows else {}
 
     def injected(self, point: Point) -> np.ndarray:
         return point[DRAWN]

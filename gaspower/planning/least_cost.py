@@ -6,7 +6,7 @@ from time import perf_counter
 
 import pandas as pd
 
-from gaspower.data.candidates import built
+from gaspower.data.candidates import after_building
 from gaspower.data.network import Network
 from gaspower.data.schema import TABLES
 from gaspower.engine.proof import status
@@ -49,7 +49,7 @@ def least_cost(
     if not runs and (cheapest := expanding.operate(plan, perf_counter() + limit)).found.ok:
         outcome = cheapest
     result.candidates = candidate_table(net, expanding.choices, plan)
-    result.net = built(net, {name: plan[name] for name in result.build}).copy()
+    result.net = after_building(net, {name: plan[name] for name in result.build})
     if own and periods.horizon:
         result.net.profiles[own] = periods.horizon.profiles.scaled(plan)
     result.opened = opened(plan, expanding.whole.base.copies[0])

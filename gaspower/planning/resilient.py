@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gaspower.data.candidates import built
+from gaspower.data.candidates import after_building, built
 from gaspower.data.network import Network
 from gaspower.data.state import State, merged
 from gaspower.errors import InputError
@@ -169,7 +169,7 @@ def resilient(
         hazard=hazard,
         history=pd.DataFrame(search.history),
     )
-    result.net = built(measures.hardened(variants, net), {name: plan[name] for name in result.build}).copy()
+    result.net = after_building(measures.hardened(variants, net), {name: plan[name] for name in result.build})
     result.operation = Solver(result.net, **vars(options)).solve()
     notes = [search.message]
     if not every:

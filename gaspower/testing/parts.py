@@ -1,6 +1,8 @@
 """Hold a user's part to the conventions that all equipment follows."""
 
 from collections.abc import Iterator
+from functools import partial
+from itertools import product
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, Unpack
@@ -11,6 +13,7 @@ import pyomo.core as pyo
 
 from gaspower.data.io import as_network
 from gaspower.data.network import Network
+from gaspower.data.terminals import rows_of
 from gaspower.errors import InputError, unknown
 from gaspower.formulations.options import AnyOptions, Options
 from gaspower.models.built import copies
@@ -25,6 +28,7 @@ from gaspower.solvers.solver import Solver
 _NOISE_MW, _RESIDUAL = 0.02, 1e-5
 #: So many units are each failed, derated and cut off.
 _UNITS = 3
+_HOURS = 2
 Faults = Iterator[tuple[str, str]]
 
 
@@ -60,7 +64,7 @@ def check_part(kind: str, net: Network | str | Path, **options: Unpack[AnyOption
     if not net.table(kind).in_service.any():
         raise InputError(f"{net.name} has no {kind} in service: give it the table {part.table}")
     rows: list[tuple[Any, ...]] = []
-    faults = [*_steady_faults(part, net, options, rows), *_schedule_faults(part, net, options)]
+    faults = [*_steady_faults(part, net, options, rows), *_schedule_faults(part, net, options, rows)]
     if faults:
         lines = (f"  {check}: {fault}" for check, fault in dict.fromkeys(faults))
         raise AssertionError("\n".join([f"the part {kind!r} does not conform:", *lines]))
@@ -83,9 +87,7 @@ def _steady_faults(part: Part, net: Network, options: Any, rows: list[tuple[Any,
             if result.ok and not out and own.equations(model):
                 yield from _blind_spots(part, own, i, result)
         costs = [solve(n, out, objective="cost", **options) for n, out in ((net, name), (absent, ""))]
-        if costs[1].ok and not np.isclose(costs[0].objective, costs[1].objective, rtol=1e-3, atol=1e-3):
-            amounts = f"{costs[0].objective:.6g}, and without it {costs[1].objective:.6g}"
-            yield "cost", f"with {name} out the cost is {amounts}: multiply constant terms by `b.on`"
+        yield from _cost_faults(name, *costs)
         if part.converts:
             yield from _sources(own, i, _built(net, options))
 
@@ -133,21 +135,48 @@ def _sources(own: Own, i: str, model: pyo.ConcreteModel) -> Faults:
             yield "converts", f"it claims `converts`, but gives {mw:.2f} MW without {name or 'any input'}"
 
 
-def _schedule_faults(part: Part, net: Network, options: Any) -> Faults:
-    if type(part).link is not Part.link and type(part).link_violation is Part.link_violation:
+def _schedule_faults(part: Part, net: Network, options: Any, rows: list[tuple[Any, ...]]) -> Faults:
+    """Where the part idles in a steady state, these trials are added to `rows`, with their mean shed."""
+    links, table = type(part).link is not Part.link, net.table(part.kind)
+    if links and type(part).link_violation is Part.link_violation:
         yield "violation", "`link` writes equations, but there is no `link_violation` to check them"
-    table = net.table(part.kind)
-    name, exact = (
-        f"{part.kind}:{table.index[table.in_service][0]}",
-        Options.of(options).gas in ("exact", "nlp"),
-    )
+    i, chosen = table.index[table.in_service][0], Options.of(options)
+    name, absent = f"{part.kind}:{i}", net.copy(**{part.table: table.drop(i)})
+    exact = chosen.gas in ("exact", "nlp") and chosen.power in ("dc", "ac", "ac-rect")
+    run: Any = partial(schedule, hours=_HOURS, **options)
+    without = run(absent).energy_not_served_mwh / _HOURS if part.needs_time else np.nan
     for out in ("", f"{name}@1", name):
-        day = schedule(net, out, hours=2, **options)
-        where = f"in a schedule with {out or 'nothing'} out"
+        day, where = run(net, out), f"in a schedule with {out or 'nothing'} out"
         if not day.ok:
             yield "links", f"{where} there is no solution: a failed unit must be able to idle"
-        elif exact and day.residual > _RESIDUAL and Options.of(options).power in ("dc", "ac", "ac-rect"):
+            continue
+        if exact and day.residual > _RESIDUAL:
             yield (
                 "violation",
                 f"{where} the residual is {day.residual:.1e}: the checks and the equations disagree",
             )
+        if part.needs_time:
+            rows.append(("links", out, day.energy_not_served_mwh / _HOURS, without, day.residual))
+        if links and not out and type(part).link_violation is not Part.link_violation:
+            yield from _blind_links(part, rows_of(table)[i], day.table(part.table).xs(i, level="id"))
+    if part.needs_time:
+        yield from _cost_faults(name, run(net, name, objective="cost"), run(absent, objective="cost"))
+    if links and type(part).advance is not Part.advance and not run(net, window_hours=1).ok:
+        yield "links", "a rolling horizon has no solution: `advance` and `link` disagree"
+
+
+def _blind_links(part: Part, row: Any, table: pd.DataFrame) -> Faults:
+    """Some large change in one period must show in `link_violation`."""
+    solved = table.to_dict("records")
+    for t, name, sign in product(range(_HOURS), table.select_dtypes(float), (1, -1)):
+        moved = [SimpleNamespace(**each) for each in solved]
+        setattr(moved[t], name, solved[t][name] + sign * 1e6)
+        if part.link_violation(row, moved, [1.0] * _HOURS) > 0:
+            return
+    yield "violation", "`link` writes equations, but `link_violation` notices no point that misses them"
+
+
+def _cost_faults(name: str, failed: Any, without: Any) -> Faults:
+    if without.ok and not np.isclose(failed.objective, without.objective, rtol=1e-3, atol=1e-3):
+        amounts = f"{failed.objective:.6g}, and without it {without.objective:.6g}"
+        yield "cost", f"with {name} out the cost is {amounts}: multiply constant terms by `b.on`"

@@ -132,6 +132,14 @@ WRONG = {
     "has no check": (wrong(capped), "notices no point"),
     "has a wrong check": (wrong(capped, lambda self, row, s: abs(s.out_mw - 45)), "disagree"),
     "has no check of its links": (wrong(link=Tank.link), "no `link_violation`"),
+    "is a store that costs when failed": (
+        wrong(lambda self, b, row, options: 7 + b.out_mw, needs_time=True),
+        "multiply constant terms",
+    ),
+    "has a blind check of its links": (
+        wrong(link=lambda *_: None, link_violation=lambda *_: 0),
+        "`link_violation` notices no point",
+    ),
     "is a source": (wrong(converts=True), "claims `converts`"),
 }
 
@@ -142,6 +150,19 @@ def test_the_check_catches_a_part_that(name):
     gp.register_part(part)
     with pytest.raises(AssertionError, match=fault):
         gp.testing.check_part("odd", town(odds={"bus": [2]}))
+
+
+@pytest.mark.parametrize(
+    ("methods", "message"),
+    [
+        ({"link_violation": lambda self, row, solved, hours: solved[0].stock}, "`link_violation` .* 'stock'"),
+        ({"advance": lambda *_: {"first": 1}}, "`advance` .* unknown column 'first'"),
+    ],
+)
+def test_a_slip_in_a_method_is_named(methods, message):
+    gp.register_part(wrong(link=lambda *_: None, **{"advance": lambda *_: {}} | methods))
+    with pytest.raises(gp.InputError, match=message):
+        gp.schedule(town(odds={"bus": [2]}), hours=2, window_hours=1)
 
 
 @pytest.mark.parametrize(

@@ -83,6 +83,10 @@ def test_a_least_size_and_a_group():
     assert gp.expand(net).objective == pytest.approx(900 + 400)
     net.candidates.loc[["gen:2", "branch:3"], "group"] = "site"
     assert gp.expand(net).objective == pytest.approx(1400)
+    net.candidates.loc["gen:2", "required"] = True
+    net.buses.loc[net.buses.demand_mw > 0, "demand_mw"] = 70
+    plan = gp.expand(net)
+    assert "gen:2" in plan.build and "branch:3" not in [*plan.build, *plan.net.candidates.index]
 
 
 @pytest.mark.parametrize("store", ["battery", "storage", "heat_store"])

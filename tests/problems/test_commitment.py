@@ -220,6 +220,28 @@ def test_a_surprise_is_not_prepared_for():
     assert (seen.energy_not_served_mwh, unseen.energy_not_served_mwh) == pytest.approx((0, 40), abs=1e-6)
 
 
+RATES = {"energy_max_mwh": 200, "energy_mwh": 200, "charge_max_mw": 0, "discharge_max_mw": 50}
+GAS_STORE = {"junction": 1, "stock_max_t": 15, "stock_t": 15, "fill_max": 0, "draw_max": 50}
+
+
+@pytest.mark.parametrize("options", [{}, {"power": "ac"}, {"commitment": True}], ids=str)
+@pytest.mark.parametrize(
+    ("out", "store"),
+    [
+        ("supply:1@2", {"storages": [GAS_STORE]}),
+        ("gen:coal@2", {"batteries": [RATES | {"bus": 1}]}),
+        ("gen:coal@2", {"energy_stores": [RATES | {"node": "bus:1"}]}),
+    ],
+    ids=["storage", "battery", "energy_store"],
+)
+def test_a_store_is_not_spent_before_it_is_needed(out, store, options):
+    """Each holds just enough for the four hours after the surprise."""
+    gas = {"junctions": {"p_max": [60]}, "supplies": {"junction": [1], "flow_max": 100}}
+    net = one_bus(COAL, gas=gp.Gas(flow_unit="MW"), demands={"junction": [1], "flow": 50}, **gas, **store)
+    found = gp.schedule(net, out, hours=6, surprise=True, **options)
+    assert found.energy_not_served_mwh == pytest.approx(0, abs=0.01) and found.residual < 1e-5
+
+
 def test_rolling_with_linepack_and_stores_conserves_them():
     each = {"profiles": "winter-day", "objective": "cost", "step_minutes": 360, "segment_km": 200}
     whole, rolled = gp.schedule("regional", **each), gp.schedule("regional", window_hours=12, **each)

@@ -12,6 +12,7 @@ import pandas as pd
 
 from gaspower.data.state import Outage
 from gaspower.engine.compiled.instance import Solution
+from gaspower.engine.point import within
 from gaspower.engine.progress import listener, listening
 from gaspower.engine.proof import status
 from gaspower.errors import InputError, InputWarning
@@ -25,6 +26,7 @@ from gaspower.problems.schedule.sources import Source
 from gaspower.problems.schedule.start import Start
 from gaspower.problems.schedule.trajectory import Trajectory
 from gaspower.problems.schedule.tries import solve_day, with_cause
+from gaspower.solvers.subproblem import HELD
 
 #: The tables of so many windows are joined at a time, since many small ones take far more memory.
 _JOINED = 8
@@ -101,11 +103,29 @@ def roll(source: Source, rolling: Rolling, result: Schedule) -> Schedule:
 def _solve(source: Source, day: Day, unpledged: Horizon, deadline: float) -> tuple[Run, Solution, str]:
     """Under cost, stocks must end each plan as they began at hour 0, or else as they begin the plan."""
     run, found = solve_day(source._replace(day=day), day, deadline)
+    if found.ok and run.curtails and run.is_plain:
+        return run, _with_idle_stores(run, found, deadline), ""
     if found.ok or day.options.objective != "cost" or not day.horizon.edges[0]:
         return run, found, ""
     day = Day(unpledged, day.start._replace(refill_to=None), day.end_stock, day.make)
     note = "the stocks of hour 0 could not be regained, so those of the window's start were"
     return *solve_day(source._replace(day=day), day, deadline), note
+
+
+def _with_idle_stores(run: Run, found: Solution, deadline: float) -> Solution:
+    """Curtailment puts no value on a stock, so a plan might spend what a later one needs, for nothing."""
+    idle = {
+        within(prefix, handle): values
+        for prefix, system in run.store.systems.items()
+        for part in system.equipment
+        for handle, values in part.idle().items()
+    }
+    if not idle:
+        return found
+    held: Any = {HELD: idle}
+    other = run.solve(deadline, held, found.objective + run.settings.tolerance(found.objective))
+    is_as_good = run.settings.closed(other.objective, found.objective)
+    return other.but(bound=found.bound, message=found.message) if is_as_good else found
 
 
 def _ends(horizon: Horizon) -> dict[str, pd.DataFrame]:

@@ -130,6 +130,10 @@ class _Search:
             if first.integer[where].any() and handle in columns and handle not in modes
         }
 
+    def _holding(self, held: Values) -> Any:
+        already: Any = self.values.get(HELD, {})
+        return self.values | {HELD: already | held}
+
     def judge(self, chosen: Solution) -> bool:
         """Solve the physics with the commitment of `chosen`. Returns whether that commitment is new."""
         held = self._held(chosen)
@@ -137,7 +141,7 @@ class _Search:
             return False
         self.tried.add(key)
         say(self.show("dispatch"))
-        given: Any = self.values | {HELD: held}
+        given = self._holding(held)
         deadline = self.deadline if self.best.ok else self.overtime
         found = self.owner.dispatch.solve(given, self.ties, deadline, math.inf)
         self.best = found if found.objective < self.best.objective else self.best
@@ -232,7 +236,7 @@ class _Search:
         if found.ok:
             self.judge(found)
             if not self.settings.closed(self.best.objective, found.objective):
-                given: Any = self.values | {HELD: self._held(found)}
+                given = self._holding(self._held(found))
                 again = self.owner.dispatch.solve(given, self.ties, self.deadline)
                 self.best = again if again.objective < self.best.objective else self.best
         self.note("global search")
