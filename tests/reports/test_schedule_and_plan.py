@@ -3,6 +3,7 @@
 import html
 import pickle
 import re
+import runpy
 
 import pandas as pd
 import pytest
@@ -116,3 +117,12 @@ def test_a_plan_under_a_hazard(page, growing):
     assert "Expansion of feeder under storm" in found.text and hazard.fingerprint() in found.text
     assert "Expected shed with the plan 3 MW" in found.text
     assert "Without the plan 13 MW Gain 10 MW 95 % interval: 10 to 10 MW" in found.text
+
+
+def test_the_call_to_repeat_names_the_code_that_it_needs(tmp_path, example):
+    runpy.run_path(example)
+    for gas in ("tangents", "exact"):
+        gp.reports.write_report(
+            gp.schedule("ieee30-gas6", hours=1, gas=gas), path := tmp_path / "report.html"
+        )
+        assert ("your own code that registers " + gas in path.read_text("utf-8")) == (gas == "tangents")

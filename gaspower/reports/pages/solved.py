@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 
 from gaspower.data.network import Network
+from gaspower.data.schema import OWN_KINDS
 from gaspower.errors import listed
+from gaspower.formulations.registry import is_built_in, registered
 from gaspower.reports.pages.blocks import headline, listing, record, remarks, section
 from gaspower.reports.pages.markup import Html, join, tag
 from gaspower.reports.style import MUTED, OWN
@@ -108,6 +110,10 @@ def repeat(result: Solved, command: str, net: Network, hazard: Any = None) -> Ht
     words += [f"{name}={code(name, value)}" for name, value in given.items() if not _is_default(name, value)]
     lead = f"The run took {number(result.seconds, 2)} s."
     lead += f" It was given these objects, which the report does not hold: {listed(objects)}." * bool(objects)
+    own = [kind for kind in OWN_KINDS if len(net.table(kind))]
+    chosen = {"power": result.options.power, "gas": result.options.gas}
+    own += [name for c, name in chosen.items() if name in registered(c) and not is_built_in(c, name)]
+    lead += f" First run your own code that registers {listed(own)}." * bool(own)
     call = f"import gaspower as gp\n\nresult = gp.{command}({', '.join(words)})"
     return record(run, tag("p", lead), tag("pre", call))
 
