@@ -41,6 +41,10 @@ def _returning(owner: Any, name: str, value: Any = None) -> Any:
     return patch.object(owner, name, lambda *_: value)
 
 
+def _by_highs(work: Callable[..., Any]) -> Callable[..., Any]:
+    return _returning(DenseLp, "solve")(work)
+
+
 def _around(owner: Any, name: str, change: Callable[..., Any]) -> Any:
     """`change` gets the method as it was, and then its arguments."""
     method = getattr(owner, name)
@@ -130,7 +134,7 @@ SHORTCUTS = [
         "its lazy limits",
         patch.object(lazy, "_NEAR", 1e9),
         "California, where HiGHS takes over",
-        lambda w: _returning(DenseLp, "solve")(w.california(4)),
+        lambda w: _by_highs(_by_highs(w.california)(4)),
     ),
     Shortcut(
         "Newton steps from the intact AC optimum",
