@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -78,6 +78,7 @@ class Operation:
         values = table.reindex(columns=list(heads)).astype(float).replace([np.inf, -np.inf], np.nan)
         if (values := values.dropna(axis=1, how="all")).empty:
             return pd.DataFrame()
+        values = _without_noise(values)
         values = (values * np.where(values.columns == "loading", 100, 1)).round(6).groupby("id", sort=False)
         low, high = values.min(), values.max()
         found = pd.DataFrame({heads[c]: low[c].combine(high[c], _span) for c in low})
@@ -88,7 +89,7 @@ class Operation:
         return found.loc[first.sort_values(ascending=False, kind="stable").index]
 
     def _of_units(self, gens: pd.DataFrame, energy: pd.Series) -> Iterator[tuple[str, pd.Series]]:
-        yield "Energy (MWh)", energy.round(6).map(number)
+        yield "Energy (MWh)", _without_noise(energy).round(6).map(number)
         if self.result.options.commitment:
             yield "Hours on", self._total(gens.on).map(number)
             if len(settled := self.result.settlement):
@@ -125,6 +126,11 @@ class Operation:
             for kind, table in self.figures.items()
         ]
         return join([*found, section("equipment", "How the equipment runs", lead, *tables)])
+
+
+def _without_noise(values: Any) -> Any:
+    """A solver leaves zeros off by a tiny share of the other values."""
+    return values.mask(values.abs() < 1e-6 * values.abs().max(), 0.0)
 
 
 def _span(low: float, high: float) -> str:
