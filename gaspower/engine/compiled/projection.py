@@ -22,13 +22,17 @@ _MARGIN = 1e-4
 _FAR = 10
 
 
-def project(instance: Instance, start: np.ndarray) -> np.ndarray | None:
-    """A point within every bound and row of a presolved instance, or None. Integers must be fixed."""
+def project(instance: Instance, start: np.ndarray, singly: bool = False) -> np.ndarray | None:
+    """A point within every bound and row of a presolved instance, or None. Integers must be fixed.
+
+    Variables that would pass their bounds are stopped there: all at once, or `singly`, the worst first. That
+    is for variables that the rows tie to each other, so that they cannot all rest on their bounds.
+    """
     if misfit(instance):
         return None
     program, m = instance.program, instance.program.m
     low, high, row_low, row_high = instance.bounds()
-    x, steps = np.clip(start, low, high), _Steps(instance)
+    x, steps = np.clip(start, low, high), _Steps(instance, singly)
     best, stalls = np.inf, 0
     for _ in range(_STEPS):
         both = program.linearise(x, instance.p)
@@ -46,7 +50,8 @@ def project(instance: Instance, start: np.ndarray) -> np.ndarray | None:
 class _Steps:
     """Each is the least change that keeps the linearised rows and the bounds, by a primal-dual active set."""
 
-    def __init__(self, instance: Instance) -> None:
+    def __init__(self, instance: Instance, singly: bool) -> None:
+        self.singly = singly
         self.low, self.high, self.row_low, self.row_high = low, high, row_low, row_high = instance.bounds()
         _, self.rows, self.columns = instance.program.jacobian
         margin = np.minimum(_MARGIN, (row_high - row_low) / 2)
@@ -55,32 +60,41 @@ class _Steps:
         self.order, self.movable = instance.program.row_order, (low < high)[self.columns]
         #: By row, 1 if it is held at its lower limit, and −1 at its upper.
         self.side = np.zeros(len(row_low))
+        self._normals: dict[bytes, _Normal] = {}
+
+    def _normal(self) -> "_Normal":
+        """Most steps hold the same rows as one before."""
+        is_held = self.is_equation | (self.side != 0)
+        if (key := is_held.tobytes()) not in self._normals:
+            held = self.order[is_held[self.order]]
+            self._normals[key] = _Normal(self.movable, self.rows, self.columns, held, len(is_held))
+        return self._normals[key]
 
     def take(self, x: np.ndarray, g: np.ndarray, entries: np.ndarray) -> np.ndarray | None:
         rows, columns, side = self.rows, self.columns, self.side
         side[g < self.row_low], side[g > self.row_high] = 1, -1
-        stopped, moved, normal = np.zeros(len(x), bool), x, None
+        stopped, moved = np.zeros(len(x), bool), x
         for _ in range(_TRIES):
-            if normal is None:
-                held = self.order[(self.is_equation | (side != 0))[self.order]]
-                normal = _Normal(entries * self.movable, rows, columns, held, len(g))
+            normal = self._normal()
             forced, y = (moved - x) * stopped, np.zeros(len(g))
             change = np.where(side < 0, self.inner[1], self.inner[0]) - g
             change -= np.bincount(rows, entries * forced[columns], len(g))
-            y[held] = normal.solve(self.ease * ~stopped, change[held])
+            y[normal.held] = normal.solve(entries, self.ease * ~stopped, change[normal.held])
             trial = x + self.ease * np.bincount(columns, entries * y[rows], len(x))
+            if not np.abs(trial - x).max() < _FAR:
+                return None
             moved = np.minimum(np.maximum(trial, self.low), self.high)
             expected = g + np.bincount(rows, entries * (moved - x)[columns], len(g))
             sides = np.where(
                 side != 0, side * (side * y > 0), 1.0 * (expected < self.row_low) - (expected > self.row_high)
             )
             if (sides != side)[~self.is_equation].any():
-                side[:], normal = sides, None
+                side[:] = sides
             elif ((moved != trial) == stopped).all():
                 return moved
-            stopped = moved != trial
-            if not np.abs(moved - x).max() < _FAR:
-                return None
+            if self.singly:
+                stopped[np.argmax(np.abs(moved - trial) * ~stopped)] = True
+            stopped = (moved != trial) & (stopped | (not self.singly))
         return None
 
 
@@ -88,26 +102,26 @@ class _Normal:
     """J·W·Jᵀ for the `held` rows of the Jacobian J. A little damping covers dependent rows."""
 
     def __init__(
-        self, entries: np.ndarray, rows: np.ndarray, columns: np.ndarray, held: np.ndarray, m: int
+        self, movable: np.ndarray, rows: np.ndarray, columns: np.ndarray, held: np.ndarray, m: int
     ) -> None:
         place = np.full(m, -1)
         place[held] = np.arange(len(held))
-        used = np.flatnonzero((place[rows] >= 0) & (entries != 0))
-        entries, rows, columns = entries[used], place[rows[used]], columns[used]
+        used = np.flatnonzero((place[rows] >= 0) & movable)
+        rows, columns = place[rows[used]], columns[used]
         counts = np.arange(len(used)) - columns.searchsorted(columns) + 1  # each pairs with those before it
         one = np.repeat(np.arange(len(used)), counts)
         two = one - (np.arange(len(one)) - np.repeat(counts.cumsum() - counts, counts))
-        self.products, self.columns = entries[one] * entries[two], columns[one]
+        self.held, self.pairs, self.columns = held, (used[one], used[two]), columns[one]
         self.first, self.below = np.minimum(rows[one], rows[two]), np.abs(rows[one] - rows[two])
         self.size, self.width = len(held), self.below.max(initial=0) + 1
         self.places = self.first * self.width + self.below
 
-    def solve(self, weight: np.ndarray, change: np.ndarray) -> Any:
+    def solve(self, entries: np.ndarray, weight: np.ndarray, change: np.ndarray) -> Any:
         from scipy.linalg.lapack import dpbsv
         from scipy.sparse import csc_array, diags_array
         from scipy.sparse.linalg import splu
 
-        terms, size = self.products * weight[self.columns], self.size
+        terms, size = entries[self.pairs[0]] * entries[self.pairs[1]] * weight[self.columns], self.size
         if size * self.width <= _BAND:
             band = np.bincount(self.places, terms, size * self.width).reshape(size, self.width).T
             band[0] += 1e-12 * band[0] + 1e-14
