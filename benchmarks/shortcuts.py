@@ -81,7 +81,7 @@ SHORTCUTS = [
         "`rts79`, 96 hours",
         lambda w: w.schedule("rts79", 96),
     ),
-    Shortcut("hot starts", _around(gp.Solver, "solve", _cold), "DC, 300 buses", lambda w: w.grid(300, 100)),
+    Shortcut("hot starts", _around(gp.Solver, "solve", _cold), "DC, 118 buses", lambda w: w.grid(118, 100)),
     Shortcut(
         "equal shares without a QP",
         _returning(highs, "equal_shares"),
@@ -177,6 +177,12 @@ SHORTCUTS = [
         _returning(_Search, "_tangents_prove", False),
         "`belgium`",
         lambda w: w.shaken("belgium", "random", 160),
+    ),
+    Shortcut(
+        "no cone beside working compressors",
+        _starting_with(Exact, "cone_needs_leaks", False),
+        "`regional`, moderate damage",
+        lambda w: w.damaged("regional", 0.06, 120),
     ),
     Shortcut(
         "no roots of pressures away from leaks",

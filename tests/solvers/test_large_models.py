@@ -12,6 +12,7 @@ from random_networks import random_state, random_system
 import gaspower as gp
 from gaspower.engine.backends import crash, highs, ipopt, linked_basis, nlp
 from gaspower.engine.compiled import projection
+from gaspower.solvers.procedures import exact
 
 LOST_LOAD = {"objective": "cost", "value_of_lost_load": 1000}
 LOADS = pd.DataFrame({"hour": range(4), "power_load": [0.6, 0.8, 1.1, 0.9]})
@@ -128,6 +129,15 @@ def test_newton_steps_prove_no_shed_without_ipopt(band, monkeypatch):
     for out in ("gen:23", "branch:1,gen:1", "branch:23"):
         result = solver.solve(out)
         assert (result.status, result.shed_mw) == ("optimal", 0) and result.residual < 1e-8
+
+
+@pytest.mark.parametrize("out", ["pipe:2", "pipe:3", "branch:6,pipe:3"])
+def test_newton_steps_find_pressures_of_which_several_near_their_bounds(out, monkeypatch):
+    expected = gp.solve("rts79-gas14", out, gas="minlp").shed_mw
+    monkeypatch.setattr(exact, "_Search", None)
+    result = gp.solve("rts79-gas14", out)
+    assert (result.status, result.shed_mw) == ("optimal", pytest.approx(expected, abs=1e-3))
+    assert result.residual < 1e-8
 
 
 def test_only_loads_that_no_resistance_parts_can_tie():

@@ -49,6 +49,10 @@ class Exact:
             self.main.append(subproblems.get("nlp", local=True))
         #: The tighter formulations, each with the share of the remaining time that it may take.
         self.ladder = {"misocp": 0.5, "minlp": 1.0}
+        #: `misocp` understates the compressors' work, so it then seldom closes a gap, unless leaks cause it.
+        self.cone_needs_leaks = (
+            self.delivery.small and not self.linked and any(map(system.gas.work_matters, system.gas.stages))
+        )
         #: Whether the quick steps apply, which look for any point that sheds no more than the relaxation.
         self.quick = subproblems.curtails and not self.linked
         # Step 2 keeps the power side and the fuel as they are. That settles nothing if the gas side has
@@ -65,6 +69,7 @@ class Exact:
         """The same with DC power, on which `misocp` can propose modes."""
         other = Exact(self.subproblems.view(power="dc"))
         other.delivery, other.ladder = self.delivery, {"misocp": 0.5}
+        other.cone_needs_leaks = False
         return other
 
     def solve(self, values: Values, ties: Ties, deadline: float, enough: float | None = None) -> Solution:
@@ -176,8 +181,11 @@ class _Search:
 
     def _settled(self, best: Solution, bound: float) -> bool:
         """On a large network with leaks, branching takes a hundred times longer and seldom closes a gap."""
-        leaks = GAS.leaking in self.relaxed and self.relaxed[GAS.leaking].any()
-        return self._good_enough(best.objective, best.objective if leaks else bound)
+        return self._good_enough(best.objective, best.objective if self._leaks else bound)
+
+    @property
+    def _leaks(self) -> bool:
+        return GAS.leaking in self.relaxed and bool(self.relaxed[GAS.leaking].any())
 
     def run(self, enough: float | None) -> None:
         exact = self.exact
@@ -195,6 +203,8 @@ class _Search:
         if exact.nonconvex or enough is not None:
             return
         for name, part in exact.ladder.items():
+            if name == "misocp" and exact.cone_needs_leaks and not self._leaks:
+                continue
             if not self.done and not self._settled(self.search.best, self.bound):
                 tighten = self._bound_by_cone if exact.linked and name == "misocp" else self._tighten
                 tighten(name, perf_counter() + part * (self.deadline - perf_counter()))
