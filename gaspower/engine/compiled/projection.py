@@ -94,7 +94,9 @@ class _Steps:
                 return moved
             if self.singly:
                 stopped[np.argmax(np.abs(moved - trial) * ~stopped)] = True
-            stopped = (moved != trial) & (stopped | (not self.singly))
+                stopped &= moved != trial
+            else:
+                stopped = moved != trial
         return None
 
 
