@@ -44,6 +44,10 @@ _LARGE = {"obj_scaling_factor": 0.01, "mumps_pivot_order": 0, "mumps_pivtolmax":
 _LARGE_VARIABLES = 2500
 _PROFILES: dict[str, dict[str, Any]] = {
     "quick": _QUICK,
+    # Of many periods. Probing for the barrier can take three times the iterations there.
+    "long": _QUICK | {"mu_oracle": "quality-function", "max_iter": 150},
+    # A convex one is mostly solved for its bound, and delayed pivots would double the time.
+    "long, convex": _QUICK | {"mumps_pivtol": 1e-10},
     # The relaxation of a large model converges slowly, and a rough point of it is enough for rounding.
     "rough": _LEAN
     | {
@@ -160,6 +164,8 @@ class IpoptBackend(Guarded):
         if self.program.m - len(rows) < max(_RELEASED_ROWS, self.program.m / 4):
             rows = np.arange(self.program.m)
         verdicts, usual = [], "near" if is_near else "rough" if rough and not convex else "quick"
+        if usual == "quick" and not thorough and n >= _LARGE_VARIABLES and len(self.program.annotations) > 1:
+            usual = "long, convex" if convex else "long"
         for profile, x0 in islice(self._attempts(start, thorough, convex, usual), limits.nodes):
             screens = penalty is None and profile in _SCREENED
             if screens and (found := self._screened(profile, reduced, x0, is_near, limits.deadline)):

@@ -22,6 +22,7 @@ from gaspower.formulations.options import AnyOptions, Options
 from gaspower.parts.linepack import Linepack
 from gaspower.problems.schedule.day import Day
 from gaspower.problems.schedule.inputs import ProfilesLike
+from gaspower.problems.schedule.refill import with_refill_bound
 from gaspower.problems.schedule.result import Schedule
 from gaspower.problems.schedule.rolling import Rolling, roll
 from gaspower.problems.schedule.run import OperatedRun
@@ -130,8 +131,11 @@ def _begun(source: Source, day: Day) -> Schedule:
 
 def _solved(source: Source) -> Schedule:
     limit, cost = source.options.time_limit or math.inf, source.day.options.objective == "cost"
-    run, found = solve_day(source, source.day, perf_counter() + limit)
-    found = found if found.ok else with_cause(source, run, found, perf_counter() + limit)
+    run, found = solve_day(source, source.day, deadline := perf_counter() + limit)
+    if found.ok:
+        found = with_refill_bound(run, found, deadline)
+    else:
+        found = with_cause(source, run, found, perf_counter() + limit)
     result = replace(_begun(source, run.day), **vars(run.precautions))
     result.status = status(found if cost or found.ok else found.but(bound=-math.inf), run.settings)
     result.message, result.history = found.message, pd.DataFrame(found.history)

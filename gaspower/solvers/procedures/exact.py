@@ -43,6 +43,8 @@ class Exact:
         self.nonconvex = subproblems.nonconvex_power
         self.linked = subproblems.linked and subproblems.is_whole
         self.relaxation = subproblems.get(local=self.nonconvex)
+        #: Of linked copies, the last solution of the relaxation.
+        self.relaxed: Solution | None = None
         self.delivery = Delivery(subproblems)
         self.main = [self.relaxation]
         if self.linked and subproblems.options.solver:
@@ -99,7 +101,8 @@ class Exact:
         sub = self.relaxation
         instance = sub.instance(values)
         if self.linked:
-            return sub.bounding(instance, None, deadline)
+            self.relaxed = sub.bounding(instance, None, deadline)
+            return self.relaxed
         if not self.subproblems.standard:
             return sub.solve(instance, None, Limits(deadline))
         return sub.solve_near_intact(instance, deadline)
