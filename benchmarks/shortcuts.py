@@ -156,15 +156,21 @@ SHORTCUTS = [
     ),
     Shortcut(
         "their second start, at half load",
-        _around(Delivery, "_starts", lambda _, delivery, fuel: [delivery.intact]),
+        _around(Delivery, "_starts", lambda _, delivery, *given: [delivery.intact]),
         "`rts79-gas14`",
         lambda w: w.shaken("rts79-gas14", "m7.25", 160),
     ),
     Shortcut(
+        "their third, from the state's own gas network",
+        _starting_with(Delivery, "tries_anchors", False),
+        "AC, `rts79-gas14`, a generator and a gas arc out",
+        lambda w: w.one_of_each("rts79-gas14", [("pipe", "compressor"), "gen"], 120, power="ac"),
+    ),
+    Shortcut(
         "holding the relaxation's shed",
         _around(_Search, "deliver", lambda _, search, *given: Solution(search.instance)),
-        "`regional`, heavy damage",
-        lambda w: w.damaged("regional", 0.12, 80),
+        "`regional`, very heavy damage",
+        lambda w: w.damaged("regional", 0.4, 160),
     ),
     Shortcut(
         "SQP in place of Ipopt",
@@ -181,8 +187,8 @@ SHORTCUTS = [
     Shortcut(
         "no cone beside working compressors",
         _starting_with(Exact, "cone_needs_leaks", False),
-        "`regional`, moderate damage",
-        lambda w: w.damaged("regional", 0.06, 120),
+        "`regional`, damage that needs SCIP",
+        lambda w: w.hard_damage(),
     ),
     Shortcut(
         "no roots of pressures away from leaks",

@@ -41,11 +41,15 @@ class Workloads:
         return self._states(gp.load(case), _sampled(case, hazard, count), **options)
 
     def damaged(self, case: str, chance: float, count: int) -> Work:
-        """Each branch, generator, pipe, compressor and supply fails with this chance."""
+        return self._states(gp.load(case), _damaged(case, chance, count))
+
+    def hard_damage(self) -> Work:
+        return self._states(gp.load("regional"), _hard_damage(4 if self.quick else 600))
+
+    def one_of_each(self, case: str, kinds: Sequence[Any], count: int, **options: Any) -> Work:
         net, rng = gp.load(case), np.random.default_rng(0)
-        kinds = "branch", "gen", "pipe", "compressor", "supply"
-        names = np.array([name for name in net.components if name.startswith(kinds)])
-        return self._states(net, [names[rng.random(len(names)) < chance].tolist() for _ in range(count)])
+        groups = [[name for name in net.components if name.startswith(kind)] for kind in kinds]
+        return self._states(net, [[str(rng.choice(own)) for own in groups] for _ in range(count)], **options)
 
     def hard_leaks(self) -> Work:
         return self._states(gp.load("regional"), _hard_leaks(4 if self.quick else 60))
@@ -76,14 +80,31 @@ class Workloads:
         return lambda: [gp.schedule(case, hours=2 if self.quick else hours, **options).objective]
 
 
+def _damaged(case: str, chance: float, count: int) -> list[list[str]]:
+    """Each branch, generator, pipe, compressor and supply fails with this chance."""
+    kinds, rng = ("branch", "gen", "pipe", "compressor", "supply"), np.random.default_rng(0)
+    names = np.array([name for name in gp.load(case).components if name.startswith(kinds)])
+    return [names[rng.random(len(names)) < chance].tolist() for _ in range(count)]
+
+
+def _hard(states: list[Any]) -> list[Any]:
+    """Those states of `regional` that reach `minlp`."""
+    solver = gp.Solver("regional")
+    return [out for out in states if "minlp" in set(solver.solve(out).history.step)] or states[:1]
+
+
+@cache
+def _hard_damage(tried: int) -> list[list[str]]:
+    return _hard(_damaged("regional", 0.06, tried))
+
+
 @cache
 def _hard_leaks(tried: int) -> list[str]:
     """Of so many states with leaks under the event set of the part `annual`, those that reach `minlp`."""
     with tempfile.TemporaryDirectory() as folder:
         events = write_events(Path(folder), net := gp.load("regional"), 300)
         found = gp.assess(net, events, estimator="sampling", samples=400, gas="transport", workers=0).states
-    states, solver = found.out[found.out.str.contains("~")].sample(frac=1, random_state=0), gp.Solver(net)
-    return [out for out in states[:tried] if "minlp" in set(solver.solve(out).history.step)] or [*states[:1]]
+    return _hard(found.out[found.out.str.contains("~")].sample(frac=1, random_state=0)[:tried].tolist())
 
 
 @cache

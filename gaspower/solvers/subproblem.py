@@ -222,4 +222,4 @@ class Subproblem:
                 return Solution(instance, x, bound=corner[2])
         if self.named or self.program.integer.any():
             return self.solve(instance, self.intact.x, Limits(deadline))
-        return self.helper("ipopt").solve(instance, self.intact.x, Limits(deadline), is_near=True)
+        return self.helper("ipopt").solve(instance, self.intact.x, Limits(deadline), near=self.intact)

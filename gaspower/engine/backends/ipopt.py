@@ -12,7 +12,7 @@ import numpy as np
 from gaspower.engine.backends.base import Limits, Penalty
 from gaspower.engine.backends.guarded import Guarded
 from gaspower.engine.backends.nlp import Nlp, NlpFunctions
-from gaspower.engine.backends.screening import screened
+from gaspower.engine.backends.screening import loaded, screened
 from gaspower.engine.compiled.instance import Instance, Solution
 from gaspower.engine.compiled.presolve import all_duals, presolve
 from gaspower.engine.compiled.program import Program
@@ -40,6 +40,8 @@ _LEAN = {
     "mumps_scaling": 0,
 }
 _QUICK = _LEAN | {"mu_strategy": "adaptive", "mu_oracle": "probing", "max_iter": 80}
+# Not `mehrotra_algorithm`, with which Ipopt crashes once it has to restore feasibility.
+_NEAR = _QUICK | {"corrector_type": "affine", "bound_push": 0.2, "bound_frac": 0.2}
 _LARGE = {"obj_scaling_factor": 0.01, "mumps_pivot_order": 0, "mumps_pivtolmax": 1e-5, "max_iter": 400}
 _LARGE_VARIABLES = 2500
 _PROFILES: dict[str, dict[str, Any]] = {
@@ -76,15 +78,15 @@ _PROFILES: dict[str, dict[str, Any]] = {
     "large, screened": _LEAN
     | _LARGE
     | {"mu_init": 10.0, "mu_linear_decrease_factor": 0.1, "barrier_tol_factor": 1000, "max_iter": 100},
-    # Not `mehrotra_algorithm`, with which Ipopt crashes once it has to restore feasibility.
-    "near": _QUICK | {"corrector_type": "affine", "bound_push": 0.2, "bound_frac": 0.2},
+    "near": _NEAR | {"expect_infeasible_problem": "yes"},
+    "near, screened": _NEAR | {"adaptive_mu_globalization": "never-monotone-mode"},
     "large, pushed": _LARGE | {"mu_init": 1.0, "bound_push": 0.1, "bound_frac": 0.1},
     "steady": {"max_iter": 600, "expect_infeasible_problem": "yes"},
     "patient": {"mu_strategy": "adaptive", "max_iter": 1500, "perturb_always_cd": "yes"},
 }
 #: The profiles that first try without the limits that seldom bind, if there are so many, and under which
 #: name.
-_SCREENED, _MANY_LIMITS = {"large": "large, screened", "near": "near"}, 200
+_SCREENED, _MANY_LIMITS = {"large": "large, screened", "near": "near, screened"}, 200
 #: Ipopt pays for a row even when presolving has released it. Past this many, a smaller problem is made.
 _RELEASED_ROWS = 500
 #: Weights of the tie-breaking penalty. The largest that leaves the objective as it was is used.
@@ -100,6 +102,8 @@ class IpoptBackend(Guarded):
         super().__init__(program, settings)
         self._functions = NlpFunctions(program)
         self._solvers: dict[str, Nlp] = {}
+        #: By profile and solved state, the rows that are loaded in that state, and the solver for them.
+        self._usual: dict[tuple[str, Solution], tuple[np.ndarray, Nlp]] = {}
 
     def _make(self, profile: str, rows: np.ndarray, changes: dict[str, Any] | None = None) -> Nlp:
         ipopt = _COMMON | _PROFILES[profile] | (changes or {}) | self.settings.options
@@ -143,13 +147,13 @@ class IpoptBackend(Guarded):
         penalty: Penalty | None = None,
         thorough: bool = True,
         rough: bool = False,
-        is_near: bool = False,
+        near: Solution | None = None,
         **_: Any,
     ) -> Solution:
         """Unless `thorough`, the first verdict of local infeasibility stands. A start counts as a node.
 
-        A `rough` point may miss the equations a little, so it is no answer. `is_near` says that
-        `start` is the optimum of another state.
+        A `rough` point may miss the equations a little, so it is no answer. `near` is the optimum of
+        another state, and then the start.
         """
         reduced = presolve(instance, keep_equalities=self.settings.wants_duals)
         if reduced is None:
@@ -163,12 +167,12 @@ class IpoptBackend(Guarded):
         rows = np.flatnonzero(np.isfinite(reduced.lower[n:]) | np.isfinite(reduced.upper[n:]))
         if self.program.m - len(rows) < max(_RELEASED_ROWS, self.program.m / 4):
             rows = np.arange(self.program.m)
-        verdicts, usual = [], "near" if is_near else "rough" if rough and not convex else "quick"
+        verdicts, usual = [], "near" if near else "rough" if rough and not convex else "quick"
         if usual == "quick" and not thorough and n >= _LARGE_VARIABLES and len(self.program.annotations) > 1:
             usual = "long, convex" if convex else "long"
         for profile, x0 in islice(self._attempts(start, thorough, convex, usual), limits.nodes):
             screens = penalty is None and profile in _SCREENED
-            if screens and (found := self._screened(profile, reduced, x0, is_near, limits.deadline)):
+            if screens and (found := self._screened(profile, reduced, x0, near, limits.deadline)):
                 return self._solution(instance, reduced, found[0], found[1][n:], convex)
             verdict, x, y = self._solver(profile, rows).solve(reduced, x0, penalty)
             verdicts.append(verdict)
@@ -186,12 +190,22 @@ class IpoptBackend(Guarded):
         return np.array([id(row.parent_component()) in named for row in self.program.constraints], bool)
 
     def _screened(
-        self, profile: str, instance: Instance, start: np.ndarray, is_near: bool, deadline: float
+        self, profile: str, instance: Instance, start: np.ndarray, near: Solution | None, deadline: float
     ) -> Any:
         if self.settings.options or self._limits.sum() < max(_MANY_LIMITS, self.program.m / 3):
             return None
         make = partial(self._make, _SCREENED[profile])
-        return screened(make, instance, self._limits, start, is_near, deadline)
+        if near is None:
+            return screened(make, instance, self._limits, start, None, deadline)
+        if (key := (profile, near)) not in self._usual:
+            usual = loaded(presolve(near.instance) or near.instance, self._limits, near.x)
+            self._usual[key] = usual, make(np.flatnonzero(usual))
+        usual, solver = self._usual[key]
+
+        def reusing(rows: np.ndarray, changes: dict[str, Any]) -> Nlp:
+            return solver if len(rows) == len(solver.rows) else make(rows, changes)
+
+        return screened(reusing, instance, self._limits, start, usual, deadline)
 
     def _solution(
         self, instance: Instance, reduced: Instance, x: np.ndarray, y: np.ndarray, convex: bool

@@ -22,40 +22,46 @@ _PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "
 _WARM = {"warm_start_init_point": "yes", "mu_init": 0.1} | {f"warm_start_{name}": 1e-3 for name in _PUSHES}
 
 
+def loaded(instance: Instance, limits: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """By row, whether it is needed near `x`. `limits` marks the rows that may wait."""
+    program, (*_, low, high) = instance.program, instance.bounds()
+    flat, values = (program.linearise(own, instance.p)[: program.m] for own in (program.initial, x))
+    far = (_NEAR * (low - flat) < values - flat) & (values - flat < _NEAR * (high - flat))
+    waits = limits & far & (low < high) & (low - _KEPT <= values) & (values <= high + _KEPT)
+    return (np.isfinite(low) | np.isfinite(high)) & ~waits
+
+
 def screened(
     make: Callable[[np.ndarray, dict[str, Any]], Nlp],
     instance: Instance,
     limits: np.ndarray,
     start: np.ndarray,
-    is_solved: bool,
+    usual: np.ndarray | None,
     deadline: float,
 ) -> tuple[np.ndarray, np.ndarray] | None:
     """The point and its duals, or None.
 
-    `limits` marks the rows that may wait, and `make` gives a solver for the others. `is_solved` says that
-    `start` is the optimum of another state.
+    `make` gives a solver for some rows. If `start` is the optimum of another state, `usual` marks the rows
+    that are `loaded` there. Most states need no others, and so share one solver.
     """
     program, (*_, low, high) = instance.program, instance.bounds()
-    waiting, bounded = limits & (low < high), np.isfinite(low) | np.isfinite(high)
-    flat = program.linearise(program.initial, instance.p)[: program.m]
+    kept = (np.isfinite(low) | np.isfinite(high)) & ~(limits & (low < high)) if usual is None else usual
 
     def solve(start: np.ndarray, options: dict[str, Any], duals: np.ndarray | None = None) -> Any:
-        verdict, *found = make(np.flatnonzero(bounded & ~waiting), options).solve(
-            instance, start, None, duals
-        )
+        verdict, *found = make(np.flatnonzero(kept), options).solve(instance, start, None, duals)
         return found if verdict == "Solve_Succeeded" else None
 
-    found: Any = (start, None) if is_solved else solve(start, _ROUGH)
+    found: Any = solve(start, _ROUGH) if usual is None else (start, None)
     for turn in range(_ROUNDS + 1):
         if found is None:
             break
-        values = program.linearise(found[0], instance.p)[: program.m]
-        passed = waiting & ~((low - _KEPT <= values) & (values <= high + _KEPT))
-        if turn and not passed.any():
-            return found
+        if turn:
+            values = program.linearise(found[0], instance.p)[: program.m]
+            if (kept | ((low - _KEPT <= values) & (values <= high + _KEPT))).all():
+                return found
         if turn == _ROUNDS or perf_counter() > deadline:
             break
-        waiting &= ~passed & (_NEAR * (low - flat) < values - flat) & (values - flat < _NEAR * (high - flat))
+        kept = kept | loaded(instance, limits, found[0])
         # The rough point is no start: it can lie in the basin of a worse optimum.
-        found = solve(found[0], _WARM, found[1]) if turn and not is_solved else solve(start, {})
+        found = solve(found[0], _WARM, found[1]) if turn and usual is None else solve(start, {})
     return None

@@ -12,7 +12,7 @@ from gaspower.engine.compiled.instance import Instance
 from gaspower.engine.compiled.magnitudes import misfit
 
 TOLERANCE = 1e-9
-_STEPS, _TRIES = 12, 8
+_STEPS, _TRIES, _FEW_ROWS = 12, 8, 400
 #: A band is factored in less time than a sparse matrix takes to set up, unless its rows times its width pass
 #: this.
 _BAND = 200_000
@@ -22,18 +22,18 @@ _MARGIN = 1e-4
 _FAR = 10
 
 
-def project(instance: Instance, start: np.ndarray, singly: bool = False) -> np.ndarray | None:
+def project(instance: Instance, start: np.ndarray, cautious: bool = False) -> np.ndarray | None:
     """A point within every bound and row of a presolved instance, or None. Integers must be fixed.
 
-    Variables that would pass their bounds are stopped there: all at once, or `singly`, the worst first. That
-    is for variables that the rows tie to each other, so that they cannot all rest on their bounds.
+    A `cautious` step never lets go of a limit that it has met. That settles more states of a small model, and
+    of one whose rows tie its variables so closely that they cannot all rest on their bounds.
     """
     if misfit(instance):
         return None
     program, m = instance.program, instance.program.m
     low, high, row_low, row_high = instance.bounds()
-    x, steps = np.clip(start, low, high), _Steps(instance, singly)
-    best, stalls = np.inf, 0
+    x, steps = np.clip(start, low, high), _Steps(instance)
+    take, best, stalls = steps.cautious if cautious or m < _FEW_ROWS else steps.least, np.inf, 0
     for _ in range(_STEPS):
         both = program.linearise(x, instance.p)
         worst = np.maximum(row_low - both[:m], both[:m] - row_high).max(initial=0)
@@ -41,17 +41,14 @@ def project(instance: Instance, start: np.ndarray, singly: bool = False) -> np.n
             return x
         stalls += not worst < 0.7 * best
         best = min(best, worst)
-        if stalls > 2 or (moved := steps.take(x, both[:m], both[m:])) is None:
+        if stalls > 2 or (moved := take(x, both[:m], both[m:])) is None:
             return None
         x = moved
     return None
 
 
 class _Steps:
-    """Each is the least change that keeps the linearised rows and the bounds, by a primal-dual active set."""
-
-    def __init__(self, instance: Instance, singly: bool) -> None:
-        self.singly = singly
+    def __init__(self, instance: Instance) -> None:
         self.low, self.high, self.row_low, self.row_high = low, high, row_low, row_high = instance.bounds()
         _, self.rows, self.columns = instance.program.jacobian
         margin = np.minimum(_MARGIN, (row_high - row_low) / 2)
@@ -70,7 +67,24 @@ class _Steps:
             self._normals[key] = _Normal(self.movable, self.rows, self.columns, held, len(is_held))
         return self._normals[key]
 
-    def take(self, x: np.ndarray, g: np.ndarray, entries: np.ndarray) -> np.ndarray | None:
+    def cautious(self, x: np.ndarray, g: np.ndarray, entries: np.ndarray) -> np.ndarray:
+        """A row that was once violated stays held, and a variable that meets a bound stays there."""
+        self.side[(g < self.row_low) | (g > self.row_high)] = 1
+        rows, columns, normal, y = self.rows, self.columns, self._normal(), np.zeros(len(g))
+        wanted = np.minimum(np.maximum(g, self.inner[0]), self.inner[1]) - g
+        start, ease, change = x, self.ease, wanted
+        for _ in range(_TRIES // 2):
+            y[normal.held] = normal.solve(entries, ease, change[normal.held])
+            trial = start + ease * np.bincount(columns, entries * y[rows], len(x))
+            moved = np.minimum(np.maximum(trial, self.low), self.high)
+            if not (stopped := moved != trial).any():
+                break
+            start, ease = np.where(stopped, moved, start), ease * ~stopped
+            change = wanted - np.bincount(rows, entries * (start - x)[columns], len(g))
+        return moved
+
+    def least(self, x: np.ndarray, g: np.ndarray, entries: np.ndarray) -> np.ndarray | None:
+        """The least change that keeps the linearised rows and the bounds, by a primal-dual active set."""
         rows, columns, side = self.rows, self.columns, self.side
         side[g < self.row_low], side[g > self.row_high] = 1, -1
         stopped, moved = np.zeros(len(x), bool), x
@@ -92,11 +106,7 @@ class _Steps:
                 side[:] = sides
             elif ((moved != trial) == stopped).all():
                 return moved
-            if self.singly:
-                stopped[np.argmax(np.abs(moved - trial) * ~stopped)] = True
-                stopped &= moved != trial
-            else:
-                stopped = moved != trial
+            stopped = moved != trial
         return None
 
 
@@ -120,14 +130,15 @@ class _Normal:
 
     def solve(self, entries: np.ndarray, weight: np.ndarray, change: np.ndarray) -> Any:
         from scipy.linalg.lapack import dpbsv
-        from scipy.sparse import csc_array, diags_array
-        from scipy.sparse.linalg import splu
 
         terms, size = entries[self.pairs[0]] * entries[self.pairs[1]] * weight[self.columns], self.size
         if size * self.width <= _BAND:
             band = np.bincount(self.places, terms, size * self.width).reshape(size, self.width).T
             band[0] += 1e-12 * band[0] + 1e-14
             return dpbsv(band, change, lower=True, overwrite_ab=True)[1]
+        from scipy.sparse import csc_array, diags_array
+        from scipy.sparse.linalg import splu
+
         half = csc_array((terms, (self.first + self.below, self.first)), shape=(size, size))
         normal = half + half.T + diags_array((1e-12 - 1) * half.diagonal() + 1e-14)
         try:

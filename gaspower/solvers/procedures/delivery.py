@@ -1,6 +1,7 @@
 """Find pressures and flows that deliver given withdrawals under the true gas equations."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 
@@ -35,6 +36,8 @@ class Delivery:
         self._asking_all = asking_fuel(system, column(system.gas.plants, "fuel_max"))
         self._asking_all[COUPLING.weight] = np.ones(1)
         self.small = len(system.gas.arcs) <= _SMALL_ARCS
+        #: Whether a state's own anchor is a last start. It takes less time than a search with AC power.
+        self.tries_anchors = subproblems.nonconvex_power
         self._presolved: dict[tuple, Instance | None] = {}
         self._anchors: dict[bytes, Solution] = {}
 
@@ -61,11 +64,13 @@ class Delivery:
         values = self._subproblems.system.indicators.values(()) | self._asking_all | half
         return self._sub.solve(self._sub.instance(values))
 
-    def _starts(self, fuel: np.ndarray) -> list[Solution]:
-        """The likelier first."""
+    def _starts(self, values: Values, fuel: np.ndarray) -> Iterator[Solution]:
+        """The likeliest first."""
         starts = [self.intact, self._at_half_load] if len(fuel) else [self.intact]
         mostly = fuel.sum() > _MOSTLY * self._asking_all[COUPLING.request].sum()
-        return [start for start in starts[:: 1 if mostly else -1] if start.ok]
+        yield from (start for start in starts[:: 1 if mostly else -1] if start.ok)
+        if self.tries_anchors and (own := self.anchor(values)) is not self.intact:
+            yield own
 
     def _key(self, values: Values) -> bytes:
         return self._sub.program.parameter_vector(values | self._asking_all).tobytes()
@@ -98,10 +103,10 @@ class Delivery:
 
     def pressures(self, values: Values, relaxed: Solution, deadline: float) -> Solution | None:
         """A true point with the same shed and fuel as `relaxed`, if one is easy to find."""
-        for near in self._starts(relaxed[GAS.fuel]) if self.small else ():
+        for near in self._starts(values, relaxed[GAS.fuel]) if self.small else ():
             instance = self._in_modes_of(near, values, relaxed)
             instance = instance and self._delivering(instance, relaxed)
-            if instance and (x := project(instance, near.x, singly=True)) is not None:
+            if instance and (x := project(instance, near.x, cautious=True)) is not None:
                 return Solution(replace(instance, values=values), x)
         sub = self._sub
         if self.small or not (instance := self._delivering(sub.instance(values | self._asking_all), relaxed)):
