@@ -195,17 +195,7 @@ def _read(part: Any, layers: Sequence[Path]) -> Draft:
 
 
 def _read_file(path: Path) -> Draft:
-    from gaspower.data.formats import (
-        excel,
-        links,
-        mat_file,
-        matgas,
-        matlab_script,
-        matpower,
-        pandapipes,
-        pandapower_json,
-        pglib_uc,
-    )
+    from gaspower.data.formats import excel, mat_file, matgas, matlab_script, matpower
 
     suffix = path.suffix.lower()
     if path.name.lower() == "case.toml":
@@ -228,6 +218,8 @@ def _read_file(path: Path) -> Draft:
             return matpower.read_m(fields, path)
         raise InputError(f"{path}: neither MATPOWER, which has mpc.bus, nor matgas, which has mgc.junction")
     if suffix == ".json":
+        from gaspower.data.formats import links, pandapipes, pandapower_json, pglib_uc  # they load SciPy
+
         content = read_json(path)
         if pglib_uc.is_day(content):
             return pglib_uc.read(content, path)

@@ -116,6 +116,8 @@ def _from_text(text: str) -> Outage:
 def _checked(outage: Outage, components: Collection[str]) -> Outage:
     if outage.component not in components:
         raise unknown("component", outage.component, components)
+    if type(outage) is Outage and outage[1:] == (0, 0):  # a plain failure, as most are
+        return outage
     kind = outage.component.partition(":")[0]
     if not 0 <= outage.capacity <= 1:
         raise InputError(f"{outage.component}: capacity {outage.capacity} is not between 0 and 1")

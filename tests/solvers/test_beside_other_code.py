@@ -19,6 +19,7 @@ from random_networks import random_coupled
 import gaspower as gp
 from gaspower.engine import interrupts
 from gaspower.engine.backends import nlp
+from gaspower.engine.compiled import program
 from gaspower.sweep import sweep
 from gaspower.sweep.processes import Job
 from gaspower.sweep.worker import Outcome
@@ -83,10 +84,28 @@ def test_ctrl_c_ends_a_search_and_the_solver_works_again(solver, ctrl_c, monkeyp
 
 
 @posix
-def test_ipopt_does_not_swallow_ctrl_c(ctrl_c, monkeypatch, capfd):
-    monkeypatch.setattr(nlp.NlpFunctions, "curvature", lambda *_: signal.raise_signal(signal.SIGINT))
-    with pytest.raises(KeyboardInterrupt):
-        gp.solve(town(), solver="ipopt")
+@pytest.mark.parametrize("on_arrays", [False, True])
+def test_ipopt_does_not_swallow_ctrl_c(on_arrays, ctrl_c, monkeypatch, capfd):
+    """No tolerance can be met, so that Ipopt is still at work when the key is pressed."""
+    solve, endless = (
+        nlp.Nlp.solve,
+        {"tol": 1e-300, "acceptable_iter": 0, "tiny_step_tol": 0, "max_iter": 10**5},
+    )
+
+    def interrupted(*given):
+        signal.setitimer(signal.ITIMER_REAL, 0.005)
+        solve(*given)
+        pytest.fail("Ipopt's answer came back")
+
+    if on_arrays:
+        monkeypatch.setattr(program, "MANY_NODES", 0), monkeypatch.setattr(program, "_WIDE", 0)
+    monkeypatch.setattr(nlp.Nlp, "solve", interrupted)
+    before = signal.signal(signal.SIGALRM, lambda *_: signal.raise_signal(signal.SIGINT))
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            gp.solve("rts79", power="ac", objective="cost", solver="ipopt", solver_options=endless)
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0), signal.signal(signal.SIGALRM, before)
     assert capfd.readouterr().err == "" and signal.getsignal(signal.SIGINT) is signal.default_int_handler
 
 

@@ -1,4 +1,4 @@
-"""Ipopt on a program's own functions, for any choice of its rows. CasADi only carries the calls."""
+"""Ipopt on a program's own functions, for any choice of its rows. CasADi joins them up and carries the calls."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -9,37 +9,30 @@ import numpy as np
 from gaspower.engine.backends.base import Penalty
 from gaspower.engine.compiled.instance import Instance
 from gaspower.engine.compiled.program import Program
+from gaspower.engine.compiled.symbols import Function
 from gaspower.engine.interrupts import never_swallowed
 
 _OPTIONS = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "no_nlp_grad": True}
 
 
 class _Callback(ca.Callback):
-    """`work` takes the inputs, and gives a value for each output. It fails once `stopped` holds anything."""
+    """`work` takes vectors of these sizes, and gives one. It fails once `stopped` holds anything."""
 
-    def __init__(self, name: str, inputs: dict[str, Any], outputs: dict[str, Any], work: Any) -> None:
+    def __init__(self, inputs: list[int], output: int, work: Any) -> None:
         super().__init__()
-        self._inputs, self._outputs, self._work = list(inputs.items()), list(outputs.items()), work
+        self._inputs, self._output, self._work = inputs, output, work
         self.stopped: Sequence[Any] = ()
-        self.construct(name)
+        self._last: tuple[list[bytes], Any] = [], None
+        self.construct("call")
 
     def get_n_in(self) -> int:
         return len(self._inputs)
 
-    def get_n_out(self) -> int:
-        return len(self._outputs)
-
-    def get_name_in(self, i: int) -> str:
-        return self._inputs[i][0]
-
-    def get_name_out(self, i: int) -> str:
-        return self._outputs[i][0]
-
     def get_sparsity_in(self, i: int) -> ca.Sparsity:
-        return self._inputs[i][1]
+        return ca.Sparsity.dense(self._inputs[i])
 
     def get_sparsity_out(self, i: int) -> ca.Sparsity:
-        return self._outputs[i][1]
+        return ca.Sparsity.dense(self._output)
 
     def has_eval_buffer(self) -> bool:
         return True
@@ -47,11 +40,15 @@ class _Callback(ca.Callback):
     def eval_buffer(self, given: Sequence[Any], wanted: Sequence[Any]) -> int:
         if self.stopped:
             return 1
-        found = self._work(*[np.frombuffer(own or b"") for own in given])
-        for buffer, values in zip(wanted, found, strict=True):
-            if buffer:
-                np.frombuffer(buffer)[:] = values
+        if (key := [bytes(own or b"") for own in given]) != self._last[0]:
+            self._last = key, self._work(*map(np.frombuffer, key))
+        if wanted[0]:
+            np.frombuffer(wanted[0])[:] = self._last[1]
         return 0
+
+
+def _picked(vector: ca.MX, which: np.ndarray) -> ca.MX:
+    return ca.vec(vector.nz[which.tolist()]) if len(which) else ca.MX(0, 1)
 
 
 def _sparsity(rows: np.ndarray, columns: np.ndarray, height: int, width: int) -> ca.Sparsity:
@@ -59,41 +56,33 @@ def _sparsity(rows: np.ndarray, columns: np.ndarray, height: int, width: int) ->
 
 
 class NlpFunctions:
-    """The objective with a penalty, the rows, and the Lagrangian's Hessian, at the parameters last set."""
+    """A program's functions as CasADi's. Those of a small model are that already, and call no Python."""
 
+    @never_swallowed()
     def __init__(self, program: Program) -> None:
-        self.program, n = program, program.n
-        self.hessian, self._nonlinear = program.hessian, np.flatnonzero(program.row_degree > 1)
-        own, diagonal = self.hessian.columns * n + self.hessian.rows, np.arange(n) * (n + 1)
-        self._places = places = np.union1d(own, diagonal)
-        self._own, self._diagonal = places.searchsorted(own), places.searchsorted(diagonal)
-        self.hessian_sparsity = _sparsity(places % n, places // n, n, n)
+        self.program, n, m = program, program.n, program.m
+        self.callbacks: list[_Callback] = []
+        self.x, self.weight = x, weight = ca.MX.sym("x", n), ca.MX.sym("lam_f")
+        #: The program's parameters, and then the linear and the quadratic part of a penalty.
+        self.given = ca.MX.sym("p", len(program.default) + 2 * n)
+        p, linear, quadratic = ca.vertsplit(self.given, np.cumsum([0, len(program.default), n, n]).tolist())
+        self.objective = self._call(program.objective, 1, x, p) + ca.dot(linear + quadratic * x, x)
+        self.gradient = self._call(program.gradient, n, x, p) + linear + 2 * quadratic * x
+        self.linearised = self._call(program.linearise, m + len(program.jacobian[1]), x, p)
+        # Ipopt asks for the rows and then for their slopes, and a callback keeps its last answer.
+        self.values = self.linearised if self.callbacks else self._call(program.row_values, m, x, p)
 
-    def set(self, p: np.ndarray, penalty: Penalty | None) -> None:
-        self._p, self._penalty, self._x = p, penalty, b""
+        (entries, rows, columns), self.multipliers = program.hessian, ca.MX.sym("lam_g", m)
+        weights = ca.vertcat(weight, _picked(self.multipliers, np.flatnonzero(program.row_degree > 1)))
+        own = ca.MX(_sparsity(rows, columns, n, n), self._call(entries, len(rows), x, p, weights))
+        curvature = own + ca.diag(2 * weight * quadratic)
+        self.hessian = ca.Function("hessian", [x, self.given, weight, self.multipliers], [curvature])
 
-    def objective(self, x: np.ndarray) -> Any:
-        value, penalty = self.program.objective(x, self._p), self._penalty
-        return value if penalty is None else value + (penalty.linear + penalty.quadratic * x) @ x
-
-    def gradient(self, x: np.ndarray) -> np.ndarray:
-        slopes, penalty = self.program.gradient(x, self._p), self._penalty
-        return slopes if penalty is None else slopes + penalty.linear + 2 * penalty.quadratic * x
-
-    def linearised(self, x: np.ndarray) -> np.ndarray:
-        """Ipopt asks for the rows and then for their slopes, at the same point."""
-        if (key := x.tobytes()) != self._x:
-            self._x, self._both = key, self.program.linearise(x, self._p)
-        return self._both
-
-    def curvature(self, x: np.ndarray, weight: np.ndarray, multipliers: np.ndarray) -> np.ndarray:
-        values = np.zeros(len(self._places))
-        values[self._own] = self.hessian.entries(
-            x, self._p, np.concatenate([weight, multipliers[self._nonlinear]])
-        )
-        if self._penalty is not None:
-            values[self._diagonal] += 2 * weight * self._penalty.quadratic
-        return values
+    def _call(self, function: Any, size: int, *arguments: ca.MX) -> ca.MX:
+        if isinstance(function, Function):
+            return function.compiled(*arguments)
+        self.callbacks.append(_Callback([own.numel() for own in arguments], size, function))
+        return self.callbacks[-1](*arguments)
 
 
 class Nlp:
@@ -101,32 +90,27 @@ class Nlp:
     def __init__(self, functions: NlpFunctions, rows: np.ndarray, options: dict[str, Any]) -> None:
         self.functions, self.rows = functions, rows
         (_, at, columns), n, m = functions.program.jacobian, functions.program.n, functions.program.m
-        kept = np.flatnonzero(np.isin(at, rows))
-        jacobian, entries = _sparsity(rows.searchsorted(at[kept]), columns[kept], len(rows), n), m + kept
-        x, f, g = (ca.Sparsity.dense(size) for size in (n, 1, len(rows)))
-        given, multipliers = {"x": x, "p": ca.Sparsity.dense(0)}, np.zeros(m)
-
-        def slopes(x: np.ndarray, _: Any) -> tuple[np.ndarray, np.ndarray]:
-            return (both := functions.linearised(x))[rows], both[entries]
-
-        def curvature(x: np.ndarray, _: Any, weight: np.ndarray, own: np.ndarray) -> list[np.ndarray]:
-            multipliers[rows] = own
-            return [functions.curvature(x, weight, multipliers)]
-
-        def gradient(x: np.ndarray, _: Any) -> list[np.ndarray]:
-            return [functions.objective(x), functions.gradient(x)]
-
-        hessian = {"triu_hess_gamma_x_x": functions.hessian_sparsity}
-        calls = (  # by the names under which CasADi looks for them, before it would make its own
-            ("nlp_f", given, {"f": f}, lambda x, _: [functions.objective(x)]),
-            ("nlp_g", given, {"g": g}, lambda x, _: [functions.linearised(x)[rows]]),
-            ("nlp_grad_f", given, {"f": f, "grad_f_x": x}, gradient),
-            ("nlp_jac_g", given, {"g": g, "jac_g_x": jacobian}, slopes),
-            ("nlp_hess_l", given | {"lam_f": f, "lam_g": g}, hessian, curvature),
-        )
-        self._callbacks = {call[0]: _Callback(*call) for call in calls}
-        sizes = {"x": ca.MX.sym("x", n), "f": ca.MX.zeros(1), "g": ca.MX.zeros(len(rows))}
-        how = _OPTIONS | {"inputs_check": False, "cache": self._callbacks, "ipopt": options}
+        kept, both = np.flatnonzero(np.isin(at, rows)), functions.linearised
+        pattern = _sparsity(rows.searchsorted(at[kept]), columns[kept], len(rows), n)
+        given, own = {"x": functions.x, "p": functions.given}, ca.MX.sym("lam_g", len(rows))
+        multipliers = ca.densify(ca.MX(_sparsity(rows, 0 * rows, m, 1), own))
+        hessian = functions.hessian(*given.values(), functions.weight, multipliers)
+        calls = {  # by the names under which CasADi looks for them, before it would make its own
+            "nlp_f": (given, {"f": functions.objective}),
+            "nlp_g": (given, {"g": _picked(functions.values, rows)}),
+            "nlp_grad_f": (given, {"f": functions.objective, "grad_f_x": functions.gradient}),
+            "nlp_jac_g": (
+                given,
+                {"g": _picked(both, rows), "jac_g_x": ca.MX(pattern, _picked(both, m + kept))},
+            ),
+            "nlp_hess_l": (
+                given | {"lam_f": functions.weight, "lam_g": own},
+                {"triu_hess_gamma_x_x": hessian},
+            ),
+        }
+        self._calls = {name: ca.Function(name, i | o, list(i), list(o)) for name, (i, o) in calls.items()}
+        sizes = given | {"f": ca.MX.zeros(1), "g": ca.MX.zeros(len(rows))}
+        how = _OPTIONS | {"inputs_check": False, "cache": self._calls, "ipopt": options}
         self._solver = ca.nlpsol("ipopt", "ipopt", sizes, how)
 
     def solve(
@@ -134,9 +118,9 @@ class Nlp:
     ) -> tuple[str, np.ndarray, np.ndarray]:
         """Ipopt's verdict, its last point, and the dual of every variable and row."""
         (low, high, row_low, row_high), rows = instance.bounds(), self.rows
-        self.functions.set(instance.p, penalty)
         given = {
             "x0": np.clip(start, low, high),
+            "p": np.concatenate([instance.p, *(np.zeros((2, len(low))) if penalty is None else penalty)]),
             "lbx": low,
             "ubx": high,
             "lbg": row_low[rows],
@@ -146,7 +130,7 @@ class Nlp:
             given |= {"lam_x0": -duals[: len(low)], "lam_g0": -duals[len(low) + rows]}
         found = {"x": np.zeros(len(low)), "lam_x": np.zeros(len(low)), "lam_g": np.zeros(len(rows))}
         with never_swallowed() as stopped:
-            for callback in self._callbacks.values():
+            for callback in self.functions.callbacks:
                 callback.stopped = stopped
             buffer, run = self._solver.buffer()
             for name, array in given.items():

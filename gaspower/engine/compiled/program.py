@@ -139,6 +139,10 @@ class Program(Recording):
         return reverse_cuthill_mckee(pattern @ pattern.T, symmetric_mode=True) if self.m else rows
 
     @cached_property
+    def row_values(self) -> Function:
+        return self._function(self.g)
+
+    @cached_property
     def linearise(self) -> Function:
         """(x, p) to g, followed by the entries of `jacobian`."""
         return self._function(self.algebra.join(self.g, self.jacobian[0]))

@@ -14,8 +14,8 @@ class Function:
     """A CasADi function of numpy vectors with one vector result, called without conversions."""
 
     def __init__(self, inputs: Sequence[ca.SX], output: ca.SX) -> None:
-        function = ca.Function("f", inputs, [ca.densify(output)])
-        self._buffer, self._run = function.buffer()
+        self.compiled = ca.Function("f", inputs, [ca.densify(output)])
+        self._buffer, self._run = self.compiled.buffer()
         self._inputs = [np.zeros(symbol.numel()) for symbol in inputs]
         self._output = np.zeros(output.numel())
         for i, array in enumerate(self._inputs):
