@@ -1,4 +1,4 @@
-"""Ipopt on a program's own functions, for any choice of its rows. CasADi joins them up and carries the calls."""
+"""Ipopt on a program's own functions, for any choice of its rows. CasADi joins them up."""
 
 from collections.abc import Sequence
 from typing import Any

@@ -12,7 +12,9 @@ from gaspower.engine.compiled.instance import Instance
 from gaspower.engine.compiled.magnitudes import misfit
 
 TOLERANCE = 1e-9
-_STEPS, _TRIES, _FEW_ROWS = 12, 8, 400
+_STEPS, _TRIES = 12, 8
+#: With no more rows than this, cautious steps settle more states than those of least change do.
+_FEW_ROWS = 400
 #: A band is factored in less time than a sparse matrix takes to set up, unless its rows times its width pass
 #: this.
 _BAND = 200_000
@@ -22,18 +24,18 @@ _MARGIN = 1e-4
 _FAR = 10
 
 
-def project(instance: Instance, start: np.ndarray, cautious: bool = False) -> np.ndarray | None:
+def project(instance: Instance, start: np.ndarray, singly: bool = False) -> np.ndarray | None:
     """A point within every bound and row of a presolved instance, or None. Integers must be fixed.
 
-    A `cautious` step never lets go of a limit that it has met. That settles more states of a small model, and
-    of one whose rows tie its variables so closely that they cannot all rest on their bounds.
+    Variables that would pass their bounds are stopped there: all at once, or `singly`, the worst first. That
+    is for variables that the rows tie to each other, so that they cannot all rest on their bounds.
     """
     if misfit(instance):
         return None
     program, m = instance.program, instance.program.m
     low, high, row_low, row_high = instance.bounds()
-    x, steps = np.clip(start, low, high), _Steps(instance)
-    take, best, stalls = steps.cautious if cautious or m < _FEW_ROWS else steps.least, np.inf, 0
+    x, steps = np.clip(start, low, high), _Steps(instance, singly)
+    take, best, stalls = steps.least if singly or m > _FEW_ROWS else steps.cautious, np.inf, 0
     for _ in range(_STEPS):
         both = program.linearise(x, instance.p)
         worst = np.maximum(row_low - both[:m], both[:m] - row_high).max(initial=0)
@@ -48,7 +50,8 @@ def project(instance: Instance, start: np.ndarray, cautious: bool = False) -> np
 
 
 class _Steps:
-    def __init__(self, instance: Instance) -> None:
+    def __init__(self, instance: Instance, singly: bool) -> None:
+        self.singly = singly
         self.low, self.high, self.row_low, self.row_high = low, high, row_low, row_high = instance.bounds()
         _, self.rows, self.columns = instance.program.jacobian
         margin = np.minimum(_MARGIN, (row_high - row_low) / 2)
@@ -106,7 +109,11 @@ class _Steps:
                 side[:] = sides
             elif ((moved != trial) == stopped).all():
                 return moved
-            stopped = moved != trial
+            if self.singly:
+                stopped[np.argmax(np.abs(moved - trial) * ~stopped)] = True
+                stopped &= moved != trial
+            else:
+                stopped = moved != trial
         return None
 
 

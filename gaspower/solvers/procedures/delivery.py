@@ -106,7 +106,7 @@ class Delivery:
         for near in self._starts(values, relaxed[GAS.fuel]) if self.small else ():
             instance = self._in_modes_of(near, values, relaxed)
             instance = instance and self._delivering(instance, relaxed)
-            if instance and (x := project(instance, near.x, cautious=True)) is not None:
+            if instance and (x := project(instance, near.x, singly=True)) is not None:
                 return Solution(replace(instance, values=values), x)
         sub = self._sub
         if self.small or not (instance := self._delivering(sub.instance(values | self._asking_all), relaxed)):
