@@ -152,7 +152,8 @@ class System:
 
     def totals(self, shed_mw: np.ndarray) -> dict[str, Any]:
         """The shed of each carrier, under its name in results."""
-        return {f"{carrier}_shed_mw": float(shed_mw[span].sum()) for carrier, span in self.load_spans.items()}
+        some, spans = np.count_nonzero(shed_mw), self.load_spans.items()
+        return {f"{carrier}_shed_mw": float(shed_mw[span].sum()) if some else 0.0 for carrier, span in spans}
 
     @cached_property
     def indicators(self) -> Indicators:

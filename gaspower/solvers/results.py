@@ -44,7 +44,7 @@ def make_result(system: System, state: State, found: Solution, settings: Setting
 
 def without_noise(result: Result, store: Subproblems, found: Solution) -> Result:
     """Where nothing is shed, what is left of the objective is the solver's noise."""
-    if store.curtails and result.shed_mw == 0:
+    if (result.objective or result.bound) and store.curtails and result.shed_mw == 0:
         result.objective = result.bound = 0.0
         result.status = status(found.but(objective=0.0, bound=0.0), store.settings)
     return result

@@ -52,9 +52,8 @@ def share(
     That loses equal shares wherever the network allows. `rebranch` lets the integers change too.
     """
     program = sub.program
-    if not solution.ok or not any(
-        solution.x[program.columns[name]].max(initial=0) > _TRACE for name in ties if name in program.columns
-    ):
+    shares = (solution.x[program.columns[name]] for name in ties if name in program.columns)
+    if not solution.ok or not any(np.count_nonzero(own > _TRACE) for own in shares):
         return solution
     penalty = Penalty(np.zeros(program.n), np.zeros(program.n))
     for name, (mw, whole) in ties.items():

@@ -131,10 +131,10 @@ class HighsBackend(Guarded):
 
     def _solve(self, instance: Instance, start: np.ndarray | None, limits: Limits, **how: Any) -> Solution:
         shift = self._shift(instance.p)
-        shift[self._dropped] = 0
         lower, upper = instance.lower - shift, instance.upper - shift
-        lower[self._dropped], upper[self._dropped] = -np.inf, np.inf
-        if (lower > upper + _CROSSED).any() or not self.program.n:
+        if len(self._dropped):
+            lower[self._dropped], upper[self._dropped] = -np.inf, np.inf
+        if np.count_nonzero(lower > upper + _CROSSED) or not self.program.n:
             return _without_solving(instance, lower, upper)
         if self._mixed and (found := self._by_rounding(instance, lower, upper, limits)):
             return found
