@@ -113,6 +113,16 @@ def test_every_public_name_resolves():
     assert all(callable(getattr(gp, name)) for name in gp.__all__)
 
 
+def test_reading_a_matpower_file_does_not_wait_for_scipy(tmp_path):
+    (path := tmp_path / "one.m").write_text(
+        "mpc.version = '2';\nmpc.baseMVA = 100;\n"
+        "mpc.bus = [1 3 0 0 0 0 1 1 0 230 1 1.1 0.9; 2 1 50 0 0 0 1 1 0 230 1 1.1 0.9];\n"
+        "mpc.gen = [1 0 0 9 -9 1 100 1 90 0];\nmpc.branch = [1 2 0 0.1 0 0 0 0 0 0 1 -360 360];\n"
+    )
+    code = f"import sys, gaspower; gaspower.load({str(path)!r}); print('scipy' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "False\n"
+
+
 def test_list_reads_as_text_what_the_library_holds():
     code = "import sys; from gaspower.cli.main import main; main(['list', '--json']); print(*sys.modules)"
     first, modules = subprocess.run(

@@ -47,10 +47,11 @@ def with_refill_bound(run: Run, found: Solution, deadline: float, aim: float = A
     refills = store.options.objective == "cost" and 0 < len(run.day.horizon.room) <= _MOST_SEGMENTS
     is_open = found.bound < enough and not run.settings.closed(found.objective, found.bound)
     sub, relaxed = exact.relaxation, exact.relaxed
-    assert relaxed is not None
     if not (refills and is_open and perf_counter() < deadline) or exact.nonconvex or sub.has(GAS.open):
         return found
-    if not relaxed.ok or misfit(instance := relaxed.instance) or not sub.backend.convexity.holds(instance):
+    if not (relaxed and relaxed.ok):
+        return found
+    if misfit(instance := relaxed.instance) or not sub.backend.convexity.holds(instance):
         return found
     if sub.program.kind in ("LP", "MILP") or relaxed.duals is None:
         relaxed = sub.helper("highs-lp").solve(instance, None, Limits(deadline))
