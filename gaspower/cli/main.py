@@ -20,13 +20,12 @@ from importlib import import_module
 from typing import Any, NoReturn
 
 from gaspower.cli.common import only_json
+from gaspower.engine.garbage import collect_seldom
 from gaspower.errors import InputError, InputWarning, unknown
 from gaspower.version import __version__
 
 #: After Ctrl-C, a command has so many seconds to store what it has solved.
 _GRACE = 3.0
-#: Imports and models make many objects and free few, so cycles are sought only after so many new ones.
-_YOUNG_OBJECTS = 200_000
 COMMANDS = {
     "solve": "least curtailment or cost, for one outage state or a file of them",
     "schedule": "least curtailment or cost over many periods, with linepack, storage and ramps",
@@ -146,7 +145,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         if argv is None and threading.current_thread() is threading.main_thread():  # the process is ours
             watchdog.arm()
-            gc.set_threshold(_YOUNG_OBJECTS)
+            collect_seldom()
             atexit.register(gc.freeze)  # the system takes the memory back sooner than Python would
         code = _run(sys.argv[1:] if argv is None else argv)
     except BaseException as error:  # a library may turn the interrupt into an error of its own

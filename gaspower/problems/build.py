@@ -7,6 +7,7 @@ import pyomo.core as pyo
 
 from gaspower.data.network import Network
 from gaspower.data.state import StateLike
+from gaspower.engine.garbage import no_garbage_collection
 from gaspower.errors import InputError
 from gaspower.formulations.options import AnyOptions, Options
 from gaspower.models.problem import Copy, Problem
@@ -15,7 +16,6 @@ from gaspower.problems.schedule.day import Day
 from gaspower.problems.schedule.inputs import ProfilesLike, read_horizon
 from gaspower.problems.schedule.start import starting_condition
 from gaspower.problems.steady import build_steady, gas_equations, steady_state
-from gaspower.solvers.procedures.base import no_garbage_collection
 
 
 def build(

@@ -1,7 +1,6 @@
 """What runs inside a solver process: compile once, then solve batches of states."""
 
 import ctypes
-import gc
 import math
 import os
 import pickle
@@ -16,11 +15,10 @@ from typing import Any, BinaryIO, NamedTuple
 
 from gaspower.data.carriers import CARRIERS
 from gaspower.data.state import State
+from gaspower.engine.garbage import collect_seldom
 from gaspower.errors import InputError
 
 _PR_SET_PDEATHSIG = 1
-#: New objects between two collections of garbage. With fewer, a large model is searched again and again.
-_YOUNG_OBJECTS = 200_000
 
 
 class Outcome(NamedTuple):
@@ -88,7 +86,7 @@ def serve() -> None:
         replies.write(pickle.dumps((kind, value)))
         replies.flush()
 
-    gc.set_threshold(_YOUNG_OBJECTS)
+    collect_seldom()
     compiled, solver = None, None
     while True:
         recipe, states, mode = requests.get()

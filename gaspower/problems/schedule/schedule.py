@@ -15,6 +15,7 @@ import pyomo.core as pyo
 from gaspower.data.io import is_model
 from gaspower.data.network import Network
 from gaspower.data.state import StateLike
+from gaspower.engine.garbage import no_garbage_collection
 from gaspower.engine.progress import on_standard_error
 from gaspower.engine.proof import status
 from gaspower.errors import InputError
@@ -30,7 +31,6 @@ from gaspower.problems.schedule.sources import Source, of_case, of_model
 from gaspower.problems.schedule.survival import survival
 from gaspower.problems.schedule.tries import solve_day, with_cause
 from gaspower.problems.security.security import Securing, kinds_given
-from gaspower.solvers.procedures.base import no_garbage_collection
 
 
 def schedule(

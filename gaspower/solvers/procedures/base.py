@@ -1,10 +1,8 @@
 """What procedures share: the models that they draw on."""
 
 import copy
-import gc
 import math
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, partial
 from time import perf_counter
@@ -13,6 +11,7 @@ from typing import Protocol
 from gaspower.data.state import State
 from gaspower.engine.compiled.instance import Solution
 from gaspower.engine.compiled.program import Program
+from gaspower.engine.garbage import no_garbage_collection
 from gaspower.engine.point import Point, Values
 from gaspower.engine.settings import Settings
 from gaspower.formulations.registry import claims, lookup
@@ -30,18 +29,6 @@ ABSOLUTE_GAP = 1e-6
 _PROOF_WORK = 5e11
 #: Of a problem with many copies, one of up to so many variables gets so many nodes, and a larger one none.
 _SMALL, LINKED_NODES = 700, 300
-
-
-@contextmanager
-def no_garbage_collection() -> Iterator[None]:
-    """Building a model makes many objects and frees few, so searching them for cycles only takes time."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()
 
 
 def settings_for(system: System) -> Settings:
