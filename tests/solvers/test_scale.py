@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from random_networks import random_gas
 
 import gaspower as gp
+from gaspower.engine.backends import tangents
 from gaspower.engine.backends.reduced import ReducedBackend
 from gaspower.solvers import subproblem
 from gaspower.solvers.procedures import exact
@@ -120,14 +121,14 @@ def test_equal_shares_are_what_the_quadratic_programme_gives(seed):
 
 
 def test_tangents_prove_only_what_the_global_solver_does(monkeypatch):
-    proofs, prove = [], exact.none_below
+    proofs, prove = [], tangents.none_below
 
     def checked(instance, x, cutoff):
         proofs.append(prove(instance, x, cutoff))
         assert not prove(instance, x, 1.001 * cutoff)
         return proofs[-1]
 
-    monkeypatch.setattr(exact, "none_below", checked)
+    monkeypatch.setattr(tangents, "none_below", checked)
     quick, true = gp.Solver("belgium"), gp.Solver("belgium", gas="minlp")
     for pipes in np.random.default_rng(1).integers(1, 25, (25, 2)).tolist() + [[5, 9], [1, 6], [14, 8]]:
         out = {f"pipe:{i}" for i in pipes}

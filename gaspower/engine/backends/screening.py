@@ -17,7 +17,7 @@ from gaspower.engine.compiled.instance import Instance
 #: A row joins once it has gone this share of the way from its value at the flat start to its limit.
 _NEAR = 0.2
 _ROUNDS, _KEPT = 5, 1e-8
-_ROUGH = {"tol": 1e3, "constr_viol_tol": 1e-2, "dual_inf_tol": 1e9, "compl_inf_tol": 1e3, "max_iter": 50}
+_ROUGH = {"tol": 1e3, "constr_viol_tol": 0.05, "dual_inf_tol": 1e9, "compl_inf_tol": 1e3, "max_iter": 50}
 _PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
 _WARM = {"warm_start_init_point": "yes", "mu_init": 0.1} | {f"warm_start_{name}": 1e-3 for name in _PUSHES}
 

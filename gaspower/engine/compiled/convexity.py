@@ -1,5 +1,7 @@
 """Whether a local optimum of an instance is global, once integrality is dropped."""
 
+from functools import cached_property
+
 import numpy as np
 
 from gaspower.engine.compiled.instance import Instance
@@ -12,13 +14,17 @@ class Convexity:
 
     def __init__(self, program: Program) -> None:
         self.program = program
-        promised = {id(row) for own in set(program.annotations.values()) for row in own.convex_rows()}
         # The objective counts as the last row.
-        owners = [*program.constraints, program.inventory.objective]
         self._nodes = np.array([*program.row_nodes, program.objective_node])
         self._nonlinear = np.flatnonzero(np.append(program.row_degree, program.objective_degree) > 1)
-        self._promised = np.array([id(owners[i]) in promised for i in self._nonlinear], dtype=bool)
         self._beneath: dict[bool, list[int]] = {}
+
+    @cached_property
+    def _promised(self) -> np.ndarray:
+        program = self.program
+        promised = {id(row) for own in set(program.annotations.values()) for row in own.convex_rows()}
+        owners = [*program.constraints, program.inventory.objective]
+        return np.array([id(owners[i]) in promised for i in self._nonlinear], dtype=bool)
 
     def _sides(self, instance: Instance) -> tuple[np.ndarray, np.ndarray]:
         _, _, row_low, row_high = instance.bounds()

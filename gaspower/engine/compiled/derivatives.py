@@ -92,7 +92,7 @@ class Derivatives(Graph):
         """By node beneath `vector`, whether it depends on these symbols; and the layers of those that do."""
         nodes, depends = self.nodes, np.zeros(self._size, bool)
         depends[on], layers = True, []
-        for operation, group in nodes.layers(nodes.beneath(vector)):
+        for operation, group in nodes.layers(self.beneath(vector)):
             if len(group := group[depends[nodes.first[group]] | depends[nodes.second[group]]]):
                 depends[group] = True
                 layers.append((operation, group))
@@ -154,7 +154,8 @@ class Derivatives(Graph):
         """Forwards: each node gets a sparse row of derivatives from those of its arguments."""
         (depends, layers), n = self._depending(vector, self.x), len(self.x)
         # The rows stand one after another in `entries`, which holds a column and a node for each.
-        (start, count), entries, used = np.zeros((2, self._size), np.int32), np.empty((2, 4 * n), np.int32), n
+        entries = np.empty((2, n + 4 * sum(len(group) for _, group in layers)), np.int32)
+        (start, count), used = np.zeros((2, self._size), np.int32), n
         start[self.x], count[self.x], entries[0, :n], entries[1, :n] = np.arange(n), 1, np.arange(n), self.one
 
         def rows(of: np.ndarray) -> Matrix:
@@ -185,10 +186,10 @@ class Derivatives(Graph):
         return entries[upper := rows <= columns], rows[upper], columns[upper]
 
     def parameters_in(self, vector: np.ndarray) -> np.ndarray:
-        return np.flatnonzero(np.isin(self.p, self.nodes.beneath(vector)))
+        return np.flatnonzero(np.isin(self.p, self.beneath(vector)))
 
     def varies(self, vector: np.ndarray) -> np.ndarray:
         return self._depending(vector, self.x)[0][vector]
 
     def function(self, inputs: Sequence[np.ndarray], output: np.ndarray) -> Evaluation:
-        return Evaluation(self.nodes, inputs, output)
+        return Evaluation(self, inputs, output)

@@ -11,6 +11,8 @@ import numpy as np
 from gaspower.engine.compiled.operations import BINARY, CODES, CONSTANT, LEAF, ON_ARRAYS, Nodes
 
 _TYPES = np.int8, np.int32, np.int32, float, np.int32
+#: Up to so many nodes, room is added in long strides: it takes no memory until it is written.
+_AMPLE = 4_000_000
 
 
 class Graph:
@@ -18,6 +20,8 @@ class Graph:
 
     def __init__(self) -> None:
         self._size, self._room = 0, Nodes(*(np.empty(0, kind) for kind in _TYPES))
+        #: The operations that were made together, none of which needs another of them.
+        self._batches: list[slice] = []
         self.zero, self.one, self.two = self.constants(np.arange(3.0))
 
     @property
@@ -27,7 +31,8 @@ class Graph:
     def _append(self, count: int, *columns: np.ndarray | float) -> np.ndarray:
         start, self._size = self._size, self._size + count
         if self._size > len(self._room.code):
-            before, self._room = self._room, Nodes(*(np.empty(2 * self._size, kind) for kind in _TYPES))
+            room = max(2 * self._size, min(16 * self._size, _AMPLE))
+            before, self._room = self._room, Nodes(*(np.empty(room, kind) for kind in _TYPES))
             for new, old in zip(self._room, before, strict=True):
                 new[:start] = old[:start]
         for array, values in zip(self._room, columns, strict=True):
@@ -65,7 +70,17 @@ class Graph:
             made[left[known]] = self.constants(values)
             left, a, b, below = (np.delete(own, known) for own in (left, a, b, below))
         made[left] = self._append(len(left), CODES[operation], a, b, 0, below + 1)
+        self._batches.append(slice(self._size - len(left), self._size))
         return made
+
+    def beneath(self, roots: np.ndarray) -> np.ndarray:
+        """The nodes that `roots` are made of, with themselves, in rising order."""
+        seen = np.zeros(self._size, bool)
+        seen[roots] = True
+        for batch in reversed(self._batches):
+            if len(used := seen[batch].nonzero()[0]):
+                seen[self._room.first[batch].take(used)] = seen[self._room.second[batch].take(used)] = True
+        return np.flatnonzero(seen)
 
     def _trivial(self, operation: str, a: np.ndarray, b: np.ndarray) -> np.ndarray:
         """The result where it is 0 or an argument, and otherwise −1."""
@@ -98,8 +113,9 @@ class Graph:
 class Evaluation:
     """A function from the values of some vectors of symbols to those of one vector of expressions."""
 
-    def __init__(self, nodes: Nodes, inputs: Sequence[np.ndarray], output: np.ndarray) -> None:
-        needed, place = nodes.beneath(output), np.empty(len(nodes.code), np.int32)
+    def __init__(self, graph: Graph, inputs: Sequence[np.ndarray], output: np.ndarray) -> None:
+        nodes, needed = graph.nodes, graph.beneath(output)
+        place = np.empty(len(nodes.code), np.int32)
         layers, constants = nodes.layers(needed), needed[nodes.code[needed] == CONSTANT]
         groups = [*inputs, constants, *(group for _, group in layers)]
         ends = np.cumsum(list(map(len, groups)))

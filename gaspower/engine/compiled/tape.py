@@ -92,7 +92,7 @@ class Tape:
         rules = (
             (pe.ProductExpression, self._product),
             (pe.SumExpression | pe.NPV_SumExpression, self._sum),
-            (pe.NegationExpression, lambda e: self._times(self._constant(-1), self.add(e.args[0]))),
+            (pe.NegationExpression, self._negation),
             (pe.UnaryFunctionExpression, self._function),
             (pe.Expr_ifExpression, self._choice),
         )
@@ -126,7 +126,14 @@ class Tape:
 
     def _product(self, expression: Any) -> int:
         a, b = expression.args
-        return self._times(self.add(a), self.add(b))
+        return self._times(self._constant(a) if type(a) is float else self.add(a), self.add(b))
+
+    def _negation(self, expression: Any) -> int:
+        """In a − 2·b the sign joins the 2, which spares a product here and in every derivative."""
+        (inner,) = expression.args
+        if type(inner) is pe.ProductExpression and type((args := inner.args)[0]) is float:
+            return self._times(self._constant(-args[0]), self.add(args[1]))
+        return self._times(self._constant(-1), self.add(inner))
 
     def _plus(self, a: int, b: int) -> int:
         """Sums and products are nearly all of a tape, so this and `_times` spare every call that they can."""

@@ -18,7 +18,6 @@ from typing import Any
 import numpy as np
 
 from gaspower.engine.backends.base import Limits
-from gaspower.engine.backends.tangents import none_below
 from gaspower.engine.compiled.instance import Instance, Solution
 from gaspower.engine.point import Overlay, Point, Values
 from gaspower.formulations.handles import COUPLING, GAS
@@ -299,6 +298,8 @@ class _Search:
             instance.lower[idle], instance.upper[idle] = -math.inf, math.inf
 
     def _tangents_prove(self, sub: Subproblem, instance: Instance, cutoff: float) -> bool:
+        from gaspower.engine.backends.tangents import none_below
+
         if sub.named or not self.exact.delivery.small or not sub.backend.convexity.holds(instance):
             return False
         best, gas = self.search.best, self.exact.subproblems.system.gas
