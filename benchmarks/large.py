@@ -60,7 +60,7 @@ def main(quick: bool = False) -> None:
         steady, days = [("ac", "118_ieee", 1), ("dc", "118_ieee", 1)], [("118_ieee", 4, 1)]
     else:
         steady = [("ac", "1354_pegase", 9), ("ac", "2869_pegase", 3), ("dc", "9241_pegase", 3)]
-        days = [("118_ieee", 24, 3), ("1354_pegase", 24, 2), ("1354_pegase", 168, 1)]
+        days = [("118_ieee", 24, 3), ("1354_pegase", 24, 4), ("1354_pegase", 168, 1)]
     note = "The costs agree within 1e-6."
     print_table("One state, as a whole command", [_steady(*own) for own in steady], note)
     print_table("Many hours in DC, without start-up", [_day(*own) for own in days], note)
